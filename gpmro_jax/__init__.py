@@ -1,0 +1,1 @@
+"""Robust mixed strategies from few noisy trials."""

@@ -1,0 +1,22 @@
+"""The errors that the package raises on purpose, and the wording that they share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause and the fix."""
+
+
+class NumericalError(ArithmeticError):
+    """The computation broke down, so there is no strategy to report."""
+
+
+def near_matches(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known names closest to `word`, or else lists a few."""
+    by_folded = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold(), by_folded, n=3, cutoff=0.5)
+    if close:
+        return f"Did you mean {' or '.join(repr(by_folded[name]) for name in close)}?"
+    names = [repr(name) for name in by_folded.values()]
+    return f"Choose from {', '.join(names[:12])}{', …' if len(names) > 12 else '.'}"
