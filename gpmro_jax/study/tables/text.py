@@ -1,0 +1,88 @@
+"""The text of a cell: trimming, comparing, guarding it in sheets, and quoting it in messages."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from gpmro_jax.errors import near_matches
+
+Value = str | int | float
+Entry = dict[str, Value]
+
+_SHOWN_LENGTH = 60
+_INVISIBLE = "\u200b\u2060\ufeff"
+_PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + _INVISIBLE
+_RISKY_START = re.compile(rf"'*[=+\-@\s{_INVISIBLE}]")
+
+
+class Record(NamedTuple):
+    """A row that is not empty, and its number in the file."""
+
+    number: int
+    cells: list[str]
+
+
+class StoredNumber(str):
+    """A number from a workbook. Its decimal mark is a point, whatever the other cells use."""
+
+    __slots__ = ()
+
+
+def trim(text: str) -> str:
+    return text.strip(_PADDING)
+
+
+def tidy(text: str) -> str:
+    """`text` without differences that nobody can see: spacing, and how accents are stored."""
+    return " ".join(unicodedata.normalize("NFC", trim(text)).split())
+
+
+def fold(text: str) -> str:
+    return tidy(text).casefold()
+
+
+def guard(label: str, *, formulas: bool = True) -> str:
+    """Add the apostrophes that keep `label` from being trimmed or taken for a formula."""
+    if _RISKY_START.match(label) and (formulas or label[0] not in "=+-@"):
+        label = "'" + label
+    return label + "'" if _ends_in_padding(label) else label
+
+
+def clean(cell: str) -> str:
+    """Trim a cell and undo `guard`."""
+    cell = trim(cell)
+    if "'" not in cell:
+        return cell
+    if cell[-1] == "'" and _ends_in_padding(cell):
+        cell = cell[:-1]
+    return cell[1:] if cell[0] == "'" and _RISKY_START.match(cell) else cell
+
+
+def _ends_in_padding(text: str) -> bool:
+    text = text.rstrip("'")
+    return bool(text) and text[-1] in _PADDING
+
+
+def _shorten(text: str) -> str:
+    return text if len(text) <= _SHOWN_LENGTH else text[: _SHOWN_LENGTH - 1] + "…"
+
+
+def shown(value: object) -> str:
+    """A user's text as it appears in a message."""
+    return repr(_shorten(value) if isinstance(value, str) else value)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    return near_matches(_shorten(word), map(_shorten, known))
+
+
+def describe(entry: Mapping[str, object]) -> str:
+    """A decision or a condition as it appears in a message."""
+    return " | ".join(map(shown, entry.values()))
+
+
+def some(items: Iterable[str], total: int, limit: int = 5) -> str:
+    """The first few of `total` items, as a phrase."""
+    first = [item for _, item in zip(range(limit), items, strict=False)]
+    return ", ".join(first) + (f" and {total - limit:,} more" if total > limit else "")
