@@ -1,0 +1,83 @@
+"""The pure functions that make an algorithm: init, select, update and report."""
+
+import abc
+from typing import ClassVar, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
+
+from gpmro_jax.arrays import Index
+from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.gp.confidence import Belief, Beta
+
+
+class State(NamedTuple):
+    """What an algorithm remembers besides the posterior."""
+
+    rounds: Index
+    """How many rounds have been played."""
+    horizon: Index
+    """How many will be."""
+    total_payoffs: Float[Array, " m"]
+    visited: Bool[Array, " n"]
+    last: Index
+
+
+class Choice(NamedTuple):
+    decision: Index
+    condition: Index
+    payoffs: Float[Array, " m"]
+    """The decision's upper bounds, as they stood before the observation."""
+    queries: Bool[Array, ""]
+    """Whether the pair is worth evaluating."""
+
+
+class Support(NamedTuple):
+    """A strategy in sparse form."""
+
+    decisions: Int[Array, "*t k"]
+    probabilities: Float[Array, "*t k"]
+
+
+class Report(eqx.Module):
+    """Turns what is known after a round into a strategy."""
+
+    averages: ClassVar[bool] = False
+    """Whether the strategy is the mean of all rounds' answers, rather than the latest."""
+    reads_table: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def __call__(self, state: State, belief: Belief, tradeoff: Tradeoff) -> tuple[Support, Belief]:
+        """This round's answer, and the belief to carry on with."""
+
+
+class Algorithm(eqx.Module):
+    """Subclasses give `select`. `report` is a field, so that any rule can go with any other."""
+
+    beta: Beta
+    tradeoff: Tradeoff
+    report: Report
+
+    needs_oracle: ClassVar[bool] = False
+    """Whether it reads the true objective in place of a posterior."""
+    reads_table: ClassVar[bool] = False
+    """Whether `select` reads every cell's bounds, so that a lazy posterior would gain nothing."""
+
+    def init(self, shape: tuple[int, int], horizon: ArrayLike, dtype: jnp.dtype) -> State:
+        n, m = shape
+        zero = jnp.zeros((), jnp.int32)
+        horizon = jnp.asarray(horizon, jnp.int32)
+        return State(zero, horizon, jnp.zeros(m, dtype), jnp.zeros(n, bool), zero)
+
+    @abc.abstractmethod
+    def select(self, key: PRNGKeyArray, state: State, belief: Belief) -> tuple[Choice, Belief]:
+        """The next pair to evaluate, and the belief to carry on with."""
+
+    def update(self, state: State, choice: Choice) -> State:
+        return state._replace(
+            rounds=state.rounds + 1,
+            total_payoffs=state.total_payoffs + choice.payoffs,
+            visited=state.visited.at[choice.decision].set(True),
+            last=choice.decision,
+        )

@@ -1,0 +1,61 @@
+"""GP-MRO: Algorithm 1 of Sessa, Bogunovic, Kamgarpour and Krause (AISTATS 2020)."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+from gpmro_jax.algorithms.base import Algorithm, Choice, State
+from gpmro_jax.algorithms.reports import report_named
+from gpmro_jax.arrays import Scalar, first_best, non_negative
+from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.weights import default_learning_rate, multiplicative_weights
+from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
+
+
+class GpMro(Algorithm):
+    eta: Scalar | None
+    query_threshold: Scalar | None
+
+    def select(self, key: PRNGKeyArray, state: State, belief: Belief) -> tuple[Choice, Belief]:
+        weights = self.tradeoff.blend(self.adversary(state, belief.span))  # line 2
+        decision, belief = belief.best_upper(lambda upper: upper @ weights)  # line 3
+        row = belief.row(decision)
+        condition = first_best(row.std, row.std.max())  # line 4
+        always = self.query_threshold is None
+        queries = jnp.asarray(always or row.std[condition] > self.query_threshold)
+        return Choice(decision, condition, row.upper, queries), belief
+
+    def adversary(self, state: State, span: Scalar) -> Float[Array, " m"]:
+        """The weights w_t, from the upper bounds of the earlier rounds rescaled to [0, 1]."""
+        m, horizon = len(state.total_payoffs), state.horizon.astype(span.dtype)
+        eta = default_learning_rate(m, horizon) if self.eta is None else self.eta
+        return multiplicative_weights(state.total_payoffs / span, eta)
+
+
+def gp_mro(
+    beta: Beta = 2.0,
+    eta: ArrayLike | None = None,
+    chi: ArrayLike = 1.0,
+    prior: Any = None,
+    *,
+    query_threshold: ArrayLike | None = None,
+    report: str = "uniform",
+) -> GpMro:
+    """The paper's algorithm: an optimistic best response to multiplicative weights.
+
+    Args:
+        beta: The bounds' width: a number, a function of the round, or `theory.lemma_beta(...)`.
+        eta: The adversary's learning rate on rewards rescaled to [0, 1]. None is √(8 ln m / T).
+        chi: The weight χ of the worst case; the rest goes to the average under `prior`.
+        prior: The distribution Q over conditions. None is uniform.
+        query_threshold: Evaluate a pair only where σ exceeds this.
+        report: "uniform" as in the paper, "game", "safest" or "last".
+    """
+    return GpMro(
+        checked_beta(beta),
+        Tradeoff.of(chi, prior),
+        report_named(report),
+        None if eta is None else non_negative("eta", eta),
+        None if query_threshold is None else non_negative("query_threshold", query_threshold),
+    )

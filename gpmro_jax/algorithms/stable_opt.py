@@ -1,0 +1,27 @@
+"""StableOpt (Bogunovic, Scarlett, Jegelka and Cevher, NeurIPS 2018)."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import ArrayLike, PRNGKeyArray
+
+from gpmro_jax.algorithms.base import Algorithm, Choice, State
+from gpmro_jax.algorithms.reports import report_named
+from gpmro_jax.arrays import first_best
+from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
+
+
+class StableOpt(Algorithm):
+    def select(self, key: PRNGKeyArray, state: State, belief: Belief) -> tuple[Choice, Belief]:
+        decision, belief = belief.best_upper(self.tradeoff.value)
+        row = belief.row(decision)
+        condition = first_best(-row.lower, belief.span)
+        return Choice(decision, condition, row.upper, jnp.asarray(True)), belief
+
+
+def stable_opt(
+    beta: Beta = 2.0, chi: ArrayLike = 1.0, prior: Any = None, *, report: str = "safest"
+) -> StableOpt:
+    """Seeks the best single decision: optimistic about decisions, pessimistic about conditions."""
+    return StableOpt(checked_beta(beta), Tradeoff.of(chi, prior), report_named(report))

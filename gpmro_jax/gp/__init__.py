@@ -1,0 +1,1 @@
+"""Gaussian processes: kernels, the incremental posterior, confidence bounds and fitting."""

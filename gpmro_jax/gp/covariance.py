@@ -1,0 +1,200 @@
+"""Ways to get Σⱼ weights[j] · k(zⱼ, ·) over the grid, for the observed points zⱼ.
+
+That sum is the only costly step of a posterior: with a row of L⁻¹ as weights it is the new row of
+L⁻¹K, and with K⁻¹y it is the mean. The classes trade memory for kernel evaluations.
+"""
+
+import abc
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from gpmro_jax.arrays import Index, put
+from gpmro_jax.gp.grid import Grid
+from gpmro_jax.gp.process import GaussianProcess
+from gpmro_jax.gp.structure import Term
+
+BLOCK = 8
+"""Rows summed per pass. Passes stop at the last observation, so empty buffer rows cost nothing."""
+
+
+def whole_blocks(count: int) -> int:
+    return -(-count // BLOCK) * BLOCK
+
+
+def _add_rows(
+    total: Array, row: Callable[[Index], Array], weights: Float[Array, " t"], stop: ArrayLike
+) -> Array:
+    def add_block(block: Index, total: Array) -> Array:
+        for offset in range(BLOCK):
+            slot = block * BLOCK + offset
+            total = total + lax.dynamic_index_in_dim(weights, slot, 0, False) * row(slot)
+        return total
+
+    return lax.fori_loop(jnp.int32(0), (stop + BLOCK - 1) // BLOCK, add_block, total)
+
+
+class Covariance(eqx.Module):
+    @abc.abstractmethod
+    def record(
+        self, process: GaussianProcess, grid: Grid, slot: Index, decision: Index, condition: Index
+    ) -> Self:
+        """Note that observation `slot` is at this cell."""
+
+    @abc.abstractmethod
+    def combine(
+        self,
+        process: GaussianProcess,
+        grid: Grid,
+        weights: Float[Array, " t"],
+        stop: Index,
+        start: ArrayLike,
+        size: int,
+    ) -> Float[Array, "size m"]:
+        """The weighted sum on `size` decisions from `start`. Weights from `stop` on are zero."""
+
+
+class StoredRows(Covariance):
+    """Keeps k(zⱼ, ·) for the first `depth` observations, and computes later ones afresh."""
+
+    rows: Float[Array, "depth cells"]
+    blocked: bool = eqx.field(static=True)
+    """Sum in blocks, as suits a CPU, rather than in one product over the whole buffer."""
+
+    @classmethod
+    def empty(cls, grid: Grid, depth: int, blocked: bool = True) -> Self:
+        n, m = grid.shape
+        return cls(jnp.zeros((depth, n * m), grid.decisions.dtype), blocked)
+
+    def record(
+        self, process: GaussianProcess, grid: Grid, slot: Index, decision: Index, condition: Index
+    ) -> Self:
+        depth = len(self.rows)
+        if depth == 0:
+            return self
+
+        def store(_: Index, rows: Array) -> Array:
+            row = grid.map(partial(process.covariance, grid.point(decision, condition)))
+            return put(rows, slot, row.ravel())
+
+        if depth >= process.capacity:
+            return replace(self, rows=store(slot, self.rows))
+        # A loop of one pass or none: unlike `cond`, it never copies the buffer.
+        passes = (slot < depth).astype(jnp.int32)
+        return replace(self, rows=lax.fori_loop(jnp.int32(0), passes, store, self.rows))
+
+    def combine(
+        self,
+        process: GaussianProcess,
+        grid: Grid,
+        weights: Float[Array, " t"],
+        stop: Index,
+        start: ArrayLike,
+        size: int,
+    ) -> Float[Array, "size m"]:
+        depth, m = len(self.rows), grid.shape[1]
+        first = jnp.asarray(start, jnp.int32) * m
+
+        def stored(slot: Index) -> Array:
+            return lax.dynamic_slice(self.rows, (slot, first), (1, size * m))[0]
+
+        def add_fresh(slot: Index, total: Array) -> Array:
+            row = grid.rows(start, size).map(partial(process.covariance, process.points[slot]))
+            return total + weights[slot] * row
+
+        total = jnp.zeros(size * m, weights.dtype)
+        if not self.blocked:
+            total = weights[:depth] @ lax.dynamic_slice_in_dim(self.rows, first, size * m, 1)
+        elif depth > 0:
+            total = _add_rows(total, stored, weights, jnp.minimum(stop, depth))
+        total = total.reshape(size, m)
+        if depth >= process.capacity:
+            return total
+        return lax.fori_loop(jnp.int32(depth), stop, add_fresh, total)
+
+
+class SharedGram(Covariance):
+    """Reads k(zⱼ, ·) from the kernel matrix of a small grid, which many runs share."""
+
+    gram: Float[Array, "cells cells"]
+    cells: Int[Array, " t"]
+
+    @classmethod
+    def empty(cls, process: GaussianProcess, grid: Grid) -> Self:
+        n, m = grid.shape
+        gram = grid.map(lambda point: grid.map(partial(process.covariance, point)))
+        return cls(gram.reshape(n * m, n * m), jnp.zeros(process.capacity, jnp.int32))
+
+    def record(
+        self, process: GaussianProcess, grid: Grid, slot: Index, decision: Index, condition: Index
+    ) -> Self:
+        return replace(self, cells=put(self.cells, slot, decision * grid.shape[1] + condition))
+
+    def combine(
+        self,
+        process: GaussianProcess,
+        grid: Grid,
+        weights: Float[Array, " t"],
+        stop: Index,
+        start: ArrayLike,
+        size: int,
+    ) -> Float[Array, "size m"]:
+        m = grid.shape[1]
+        first = jnp.asarray(start, jnp.int32) * m
+
+        def row(slot: Index) -> Array:
+            return lax.dynamic_slice(self.gram, (self.cells[slot], first), (1, size * m))[0]
+
+        return _add_rows(jnp.zeros(size * m, weights.dtype), row, weights, stop).reshape(size, m)
+
+
+class SeparableFactors(Covariance):
+    """For k = Σ k₁(x, x′) k₂(θ, θ′): keeps each factor's n or m values, and multiplies them."""
+
+    terms: list[Term]
+    on_decisions: Float[Array, "n t terms"]
+    on_conditions: Float[Array, "t terms m"]
+
+    @classmethod
+    def empty(cls, terms: list[Term], grid: Grid, capacity: int) -> Self:
+        (n, m), dtype = grid.shape, grid.decisions.dtype
+        return cls(
+            terms,
+            jnp.zeros((n, capacity, len(terms)), dtype),
+            jnp.zeros((capacity, len(terms), m), dtype),
+        )
+
+    def record(
+        self, process: GaussianProcess, grid: Grid, slot: Index, decision: Index, condition: Index
+    ) -> Self:
+        def factors(side: int, points: Array, index: Index) -> Array:
+            rows = [
+                jax.vmap(t[side].evaluate, (0, None))(points, points[index]) for t in self.terms
+            ]
+            return jnp.stack([row.astype(points.dtype) for row in rows])
+
+        on_decisions = factors(0, grid.decisions, decision).T
+        return replace(
+            self,
+            on_decisions=lax.dynamic_update_index_in_dim(self.on_decisions, on_decisions, slot, 1),
+            on_conditions=put(self.on_conditions, slot, factors(1, grid.conditions, condition)),
+        )
+
+    def combine(
+        self,
+        process: GaussianProcess,
+        grid: Grid,
+        weights: Float[Array, " t"],
+        stop: Index,
+        start: ArrayLike,
+        size: int,
+    ) -> Float[Array, "size m"]:
+        left = lax.dynamic_slice_in_dim(self.on_decisions, start, size) * weights[:, None]
+        return left.reshape(size, -1) @ self.on_conditions.reshape(-1, grid.shape[1])

@@ -1,0 +1,120 @@
+"""The posterior over the grid, behind the one small interface that algorithms rely on."""
+
+import abc
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from gpmro_jax.arrays import Index, Scalar, first_best
+from gpmro_jax.gp.covariance import Covariance
+from gpmro_jax.gp.grid import Grid
+from gpmro_jax.gp.process import GaussianProcess, is_valid_variance
+
+Table = Float[Array, "n m"]
+Row = Float[Array, " m"]
+Score = Callable[[Float[Array, "rows m"]], Float[Array, " rows"]]
+"""Scores each decision by its row. It must never fall when an entry of the row rises."""
+
+
+def deviation(variance: Array) -> Array:
+    return jnp.sqrt(jnp.maximum(variance, 0))
+
+
+class Posterior(eqx.Module):
+    @property
+    @abc.abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """(n, m)."""
+
+    @abc.abstractmethod
+    def moments(self) -> tuple[Table, Table]:
+        """The mean and the variance of every cell."""
+
+    def row(self, decision: Index) -> tuple[Row, Row]:
+        """The mean and the variance of one decision's cells."""
+        mean, variance = self.moments()
+        return mean[decision], variance[decision]
+
+    def best(
+        self, score: Score, width: Scalar, scale: Scalar, among: Bool[Array, " n"] | None = None
+    ) -> tuple[Index, Self]:
+        """The decision whose row of μ + width·σ scores highest; `scale` sets what is a tie.
+
+        A posterior that works lazily keeps what it computed, hence the second result.
+        """
+        mean, variance = self.moments()
+        scores = score(mean + width * deviation(variance))
+        if among is not None:
+            scores = jnp.where(among, scores, -jnp.inf)
+        return first_best(scores, scale), self
+
+
+class Tabulated(Posterior):
+    """Moments that are given outright. With zero variance it is an oracle."""
+
+    mean: Table
+    variance: Table
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.mean.shape[0], self.mean.shape[1]
+
+    def moments(self) -> tuple[Table, Table]:
+        return self.mean, self.variance
+
+
+class GridPosterior(Posterior):
+    """Keeps the moments of every cell current, at one weighted sum of rows per observation."""
+
+    process: GaussianProcess
+    grid: Grid
+    covariance: Covariance
+    mean: Table
+    variance: Table
+
+    @classmethod
+    def prior(cls, process: GaussianProcess, grid: Grid, covariance: Covariance) -> Self:
+        variance = grid.map(lambda point: process.covariance(point, point))
+        return cls(process, grid, covariance, jnp.full_like(variance, process.prior_mean), variance)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.grid.shape
+
+    def moments(self) -> tuple[Table, Table]:
+        return self.mean, self.variance
+
+    def is_healthy(self) -> Bool[Array, ""]:
+        prior_variance = self.grid.map(lambda point: self.process.covariance(point, point))
+        finite = jnp.isfinite(self.mean).all()
+        return self.process.healthy & finite & is_valid_variance(self.variance, prior_variance)
+
+    def observe(
+        self,
+        decision: Index,
+        condition: Index,
+        reward: ArrayLike,
+        mask: ArrayLike = True,
+        noise_variance: ArrayLike | None = None,
+    ) -> Self:
+        """The posterior after one more observation, or the same one where `mask` is false."""
+        point = self.grid.point(decision, condition)
+        process = self.process.observe(point, reward, mask, noise_variance)
+        slot = jnp.minimum(self.process.count, process.capacity - 1)
+        covariance = self.covariance.record(process, self.grid, slot, decision, condition)
+        return replace(self, process=process, covariance=covariance).absorb(slot)
+
+    def absorb(self, slot: Index) -> Self:
+        """Bring the moments up to date. The row of a masked observation is zero."""
+        v = self.combine(self.process.inverse_factor[slot], slot + 1, 0, self.shape[0])
+        mean = self.mean + self.process.innovations[slot] * v
+        return replace(self, mean=mean, variance=self.variance - v * v)
+
+    @property
+    def combine(self) -> Callable[[Array, Index, ArrayLike, int], Float[Array, "size m"]]:
+        return partial(self.covariance.combine, self.process, self.grid)

@@ -1,0 +1,54 @@
+"""Finds the structure in a kernel that lets the posterior work on each axis of the grid alone."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from tinygp.kernels import Constant, Kernel, Product, Sum
+
+from gpmro_jax.gp.kernels import Categorical, OnColumns, Radial, Separable
+
+Term = tuple[Kernel, Kernel]
+_MOST_TERMS = 4
+
+
+def with_split(kernel: Kernel, split: int) -> Kernel:
+    """Tell every separable part of a kernel how many columns belong to the decision."""
+
+    def is_separable(node: object) -> bool:
+        return isinstance(node, Separable)
+
+    def fill(node: Kernel) -> Kernel:
+        if is_separable(node):
+            return Separable(node.decision_kernel, node.condition_kernel, split)
+        return node
+
+    return jax.tree.map(fill, kernel, is_leaf=is_separable)
+
+
+def separable_terms(kernel: Kernel, dx: int, dc: int) -> list[Term] | None:
+    """Pairs (k₁, k₂) with kernel = Σ k₁(x, x′) k₂(θ, θ′), or None if no short sum is known."""
+    if type(kernel) is Separable:
+        return [(kernel.decision_kernel, kernel.condition_kernel)]
+    if type(kernel) is Constant:
+        return [(kernel, Constant(1.0))]
+    if type(kernel) is OnColumns:
+        if all(0 <= column < dx for column in kernel.columns):
+            return [(kernel, Constant(1.0))]
+        if all(dx <= column < dx + dc for column in kernel.columns):
+            shifted = tuple(column - dx for column in kernel.columns)
+            return [(Constant(1.0), OnColumns(kernel.kernel, shifted))]
+    if type(kernel) is Categorical or (type(kernel) is Radial and kernel.smoothness == math.inf):
+        if jnp.shape(kernel.scale) not in ((), (dx + dc,)):
+            return None
+        scale = jnp.broadcast_to(kernel.scale, (dx + dc,))
+        structure = jax.tree.structure(kernel)
+        return [(structure.unflatten([scale[:dx]]), structure.unflatten([scale[dx:]]))]
+    if type(kernel) not in (Sum, Product):
+        return None
+    left, right = (separable_terms(part, dx, dc) for part in (kernel.kernel1, kernel.kernel2))
+    if left is None or right is None:
+        return None
+    products = [(a * c, b * d) for a, b in left for c, d in right]
+    terms = left + right if type(kernel) is Sum else products
+    return terms if len(terms) <= _MOST_TERMS else None
