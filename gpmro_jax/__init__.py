@@ -1,1 +1,59 @@
 """Robust mixed strategies from few noisy trials."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gpmro_jax.algorithms.clss import clss as clss
+    from gpmro_jax.algorithms.gp_mro import gp_mro as gp_mro
+    from gpmro_jax.algorithms.gp_ucb import gp_ucb as gp_ucb
+    from gpmro_jax.algorithms.rand_max_min import rand_max_min as rand_max_min
+    from gpmro_jax.algorithms.stable_opt import stable_opt as stable_opt
+    from gpmro_jax.engine import theory as theory
+    from gpmro_jax.engine.assessment import assess as assess
+    from gpmro_jax.engine.model import Model as Model
+    from gpmro_jax.engine.model import fit as fit
+    from gpmro_jax.engine.problem import Observations as Observations
+    from gpmro_jax.engine.problem import Problem as Problem
+    from gpmro_jax.engine.run import run as run
+    from gpmro_jax.engine.run import run_many as run_many
+    from gpmro_jax.engine.trace import Trace as Trace
+    from gpmro_jax.errors import InputError as InputError
+    from gpmro_jax.errors import NumericalError as NumericalError
+    from gpmro_jax.games.exact import solve as solve
+    from gpmro_jax.gp import kernels as kernels
+
+# Names load on first use, so that commands which need no JAX start without it.
+_HOMES = {
+    "InputError": "errors",
+    "Model": "engine.model",
+    "NumericalError": "errors",
+    "Observations": "engine.problem",
+    "Problem": "engine.problem",
+    "Trace": "engine.trace",
+    "assess": "engine.assessment",
+    "clss": "algorithms.clss",
+    "fit": "engine.model",
+    "gp_mro": "algorithms.gp_mro",
+    "gp_ucb": "algorithms.gp_ucb",
+    "kernels": "gp.kernels",
+    "rand_max_min": "algorithms.rand_max_min",
+    "run": "engine.run",
+    "run_many": "engine.run",
+    "solve": "games.exact",
+    "stable_opt": "algorithms.stable_opt",
+    "theory": "engine.theory",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = importlib.import_module(f"{__name__}.{_HOMES[name]}")
+    globals()[name] = module if name in ("kernels", "theory") else getattr(module, name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

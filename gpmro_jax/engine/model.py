@@ -1,0 +1,148 @@
+"""The GP prior over the reward, and its hyperparameters by maximum likelihood or MAP."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import tinygp
+from jaxtyping import Array, ArrayLike, Bool, Float
+from tinygp.kernels import Kernel
+
+from gpmro_jax.arrays import Scalar, cast_floats, checked, is_traced, non_negative, positive
+from gpmro_jax.engine.problem import checked_rows
+from gpmro_jax.errors import InputError, NumericalError
+from gpmro_jax.gp.fitting import minimize
+from gpmro_jax.gp.grid import Features, Grid
+from gpmro_jax.gp.process import noise_floor
+from gpmro_jax.gp.structure import with_split
+
+MOST_OBSERVATIONS = 10_000
+_DEFINITENESS_SAMPLE = 256
+
+
+class Model(eqx.Module):
+    """A GP prior.
+
+    Args:
+        kernel: Any tinygp kernel over the feature vector.
+        noise_variance: λ, in the reward's units squared. It may differ from the true noise.
+        mean: The constant prior mean, in the reward's units.
+        features: `(x, theta) -> z`. By default `concatenate([x, theta])`.
+    """
+
+    kernel: Kernel
+    noise_variance: Scalar
+    mean: Scalar
+    features: Features | None
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        noise_variance: ArrayLike,
+        mean: ArrayLike = 0.0,
+        features: Features | None = None,
+    ) -> None:
+        if not isinstance(kernel, Kernel):
+            raise InputError(
+                f"kernel must be a tinygp kernel, such as kernels.matern52(0.5), not {kernel!r:.60}."
+            )
+        self.kernel = kernel
+        self.noise_variance = non_negative("noise_variance", noise_variance)
+        self.mean = checked("mean", mean)
+        self.features = features
+
+    def kernel_on(self, grid: Grid) -> Kernel:
+        if self.features is not None:
+            return self.kernel
+        return with_split(self.kernel, grid.decisions.shape[1])
+
+    def looks_definite(self, grid: Grid) -> Bool[Array, ""]:
+        """Whether the kernel is positive semi-definite on a fixed sample of the grid."""
+        n, m = grid.shape
+        cells = np.random.default_rng(0).choice(n * m, min(n * m, _DEFINITENESS_SAMPLE), False)
+        points = jax.vmap(grid.point)(jnp.asarray(cells // m), jnp.asarray(cells % m))
+        gram = self.kernel_on(grid)(points, points).astype(points.dtype)
+        slack = 10 * noise_floor(points.dtype) * jnp.abs(gram).max() + jnp.finfo(gram.dtype).tiny
+        factor = jnp.linalg.cholesky(gram + slack * jnp.eye(len(cells), dtype=gram.dtype))
+        return jnp.isfinite(factor).all()
+
+
+def fit(
+    model: Model,
+    decisions: Any,
+    conditions: Any,
+    rewards: Any,
+    *,
+    prior_std: ArrayLike | None = None,
+    fit_noise: bool = True,
+) -> Model:
+    """`model` with the hyperparameters that best explain rewards[i] at (decisions[i], conditions[i]).
+
+    The mean and every float in the kernel are fitted, the latter as logarithms, so they keep
+    their signs. Write `1.0 * kernel` to fit an amplitude.
+
+    Args:
+        prior_std: None for maximum likelihood. A number gives MAP, under log-normal priors of
+            this width around the model's present values.
+        fit_noise: False keeps the model's noise variance.
+    """
+    decisions, conditions = (
+        checked_rows("decisions", decisions),
+        checked_rows("conditions", conditions),
+    )
+    rewards = checked("rewards", rewards, ndim=(1,))
+    if not len(decisions) == len(conditions) == len(rewards) <= MOST_OBSERVATIONS:
+        raise InputError(
+            f"Give one decision and one condition per reward, for at most {MOST_OBSERVATIONS:,} "
+            f"rewards. There are {len(decisions)}, {len(conditions)} and {len(rewards)}."
+        )
+    precision = 0.0 if prior_std is None else positive("prior_std", prior_std) ** -2
+    dtype = jax.dtypes.canonicalize_dtype(np.result_type(decisions.dtype, np.float32))
+    arguments = cast_floats((model, decisions, conditions, rewards, precision), dtype)
+    fitted, loss = _fit(*arguments, fit_noise)
+    if not is_traced(loss) and not np.isfinite(loss):
+        raise NumericalError(
+            "The marginal likelihood is not finite at the model's starting values. Check that the "
+            "kernel is positive definite, or raise noise_variance."
+        )
+    return fitted
+
+
+@eqx.filter_jit
+def _fit(
+    model: Model,
+    decisions: Float[Array, "t dx"],
+    conditions: Float[Array, "t dc"],
+    rewards: Float[Array, " t"],
+    precision: Scalar,
+    fit_noise: bool,
+) -> tuple[Model, Scalar]:
+    grid = Grid(decisions, conditions, model.features)
+    points = jax.vmap(grid.encode)(decisions, conditions)
+    floats, rest = eqx.partition(model.kernel, eqx.is_inexact_array)
+    spread = jnp.where(rewards.std() > 0, rewards.std(), 1)
+    noise = jnp.where(model.noise_variance > 0, model.noise_variance, 1e-4 * spread**2)
+
+    def build(parameters: Any) -> Model:
+        log_factors, log_noise_factor, mean_shift = parameters
+        scaled = jax.tree.map(lambda value, log: value * jnp.exp(log), floats, log_factors)
+        return Model(
+            eqx.combine(scaled, rest),
+            noise * jnp.exp(log_noise_factor) if fit_noise else model.noise_variance,
+            model.mean + spread * mean_shift,
+            model.features,
+        )
+
+    def loss(parameters: Any) -> Scalar:
+        candidate = build(parameters)
+        kernel = candidate.kernel_on(grid)
+        diag = jnp.maximum(candidate.noise_variance, noise_floor(points.dtype) * kernel(points))
+        process = tinygp.GaussianProcess(kernel, points, diag=diag, mean=candidate.mean)
+        distance = sum(jnp.sum(log**2) for log in jax.tree.leaves(parameters[:2]))
+        return 0.5 * precision * distance - process.log_probability(rewards)
+
+    zero = jnp.zeros((), points.dtype)
+    best, value = minimize(loss, (jax.tree.map(jnp.zeros_like, floats), zero, zero), 300)
+    return build(best), value

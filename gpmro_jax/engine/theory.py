@@ -1,0 +1,65 @@
+"""The quantities of the paper's analysis: Lemma 1, the information gain and the sample bounds."""
+
+import math
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from gpmro_jax.arrays import Scalar, cast_floats, checked_count, non_negative, positive
+from gpmro_jax.engine import loop
+from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
+from gpmro_jax.engine.paths import choose_path
+from gpmro_jax.engine.problem import MOST_CELLS, Problem
+from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.gp.confidence import lemma_beta
+from gpmro_jax.gp.posterior import GridPosterior
+
+__all__ = ["information_gain_bound", "lemma_beta", "sample_bound"]
+
+
+def information_gain_bound(problem: Problem, model: Model, rounds: int) -> Float[Array, " t"]:
+    """Upper bounds on γ_1, …, γ_T (equation 11).
+
+    The gain is submodular, so always observing the most uncertain cell reaches 1 − 1/e of it.
+    """
+    rounds = checked_count("rounds", rounds, MOST_OBSERVATIONS)
+    return _greedy_gain(*cast_floats((problem, model), problem.dtype), rounds) / (1 - 1 / math.e)
+
+
+@eqx.filter_jit
+def _greedy_gain(problem: Problem, model: Model, rounds: int) -> Float[Array, " t"]:
+    shape = len(problem.decisions), len(problem.conditions)
+
+    def observe_most_uncertain(posterior: GridPosterior, _: Array) -> tuple[GridPosterior, Scalar]:
+        decision, condition = divmod(jnp.argmax(posterior.variance).astype(jnp.int32), shape[1])
+        posterior = posterior.observe(decision, condition, model.mean)
+        gain = posterior.process.information_gain
+        return posterior, jnp.where(posterior.process.healthy, gain, jnp.nan)
+
+    prior = loop.start(problem, model, choose_path(shape, problem.dtype, rounds), None)
+    return loop.scan(observe_most_uncertain, prior, jnp.arange(rounds))[1]
+
+
+def sample_bound(
+    epsilon: ArrayLike,
+    conditions: int,
+    beta: ArrayLike,
+    gamma: ArrayLike,
+    noise_variance: ArrayLike = 1.0,
+    chi: ArrayLike = 1.0,
+) -> Scalar:
+    """The rounds T that suffice for accuracy ε: Theorem 1, or its corollary if χ < 1.
+
+    (χ² ln(m)/2 + χ β_T √(32 λ γ_T ln m) + 16 β_T² λ γ_T) / ε². The theorem takes rewards in
+    [0, 1] and λ ≥ 1. β_T and γ_T grow with T, so look for a T that is at least its own bound.
+    """
+    log_m = math.log(checked_count("conditions", conditions, MOST_CELLS))
+    learning = (
+        non_negative("beta", beta) ** 2
+        * positive("noise_variance", noise_variance)
+        * non_negative("gamma", gamma)
+    )
+    weight = Tradeoff.of(chi).chi
+    terms = weight**2 * log_m / 2 + weight * jnp.sqrt(32 * learning * log_m) + 16 * learning
+    return terms / positive("epsilon", epsilon) ** 2
