@@ -1,0 +1,3 @@
+from gpmro_jax.cli import main
+
+main()

@@ -1,0 +1,18 @@
+"""The `gpmro` command. Modules here import JAX only inside the commands that need it."""
+
+import sys
+
+
+def main() -> None:
+    from gpmro_jax.cli.app import app
+    from gpmro_jax.cli.output import note
+    from gpmro_jax.errors import InputError, NumericalError
+
+    try:
+        app(prog_name="gpmro")
+    except (InputError, OSError) as error:
+        note(f"Error: {error}")
+        sys.exit(2)
+    except NumericalError as error:
+        note(f"Error: {error}")
+        sys.exit(1)

@@ -1,0 +1,43 @@
+"""Sets JAX up for a command, which, unlike the library, owns its process."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+_MOST_CACHE_BYTES = 300_000_000
+
+
+def start_jax(all_cores: bool = False) -> None:
+    """Keep compiled programs between commands and, if asked, make each CPU core a device."""
+    import jax
+
+    device_count_is_set = "JAX_NUM_CPU_DEVICES" in os.environ or (
+        "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
+    )
+    if all_cores and not device_count_is_set:
+        with contextlib.suppress(RuntimeError):  # A host program has started JAX already.
+            jax.config.update("jax_num_cpu_devices", usable_cores())
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        with contextlib.suppress(OSError):  # Without a cache the command is only slower.
+            jax.config.update("jax_compilation_cache_dir", str(_cache_folder()))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _cache_folder() -> Path:
+    folder = user_cache_path("gpmro-jax") / "compiled"
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise PermissionError(folder)
+    programs = list(folder.iterdir())
+    if sum(program.stat().st_size for program in programs) > _MOST_CACHE_BYTES:
+        for program in programs:
+            program.unlink(missing_ok=True)
+    return folder

@@ -1,0 +1,39 @@
+"""Shows users' labels as plain text."""
+
+import unicodedata
+from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that none can steer a terminal."""
+    return "".join(
+        repr(character)[1:-1] if unicodedata.category(character) in ("Cc", "Cs") else character
+        for character in text
+    )
+
+
+def describe(entry: Any) -> str:
+    """A decision or a condition, on one line."""
+    if isinstance(entry, Mapping):
+        return ", ".join(f"{describe(name)}={describe(value)}" for name, value in entry.items())
+    if hasattr(entry, "tolist"):
+        entry = entry.tolist()
+    if isinstance(entry, list | tuple):
+        return f"({', '.join(map(describe, entry))})"
+    return f"{entry:.6g}" if isinstance(entry, float) else printable(str(entry))
+
+
+def columns(
+    header: Sequence[str], rows: Iterable[Sequence[str]], right: Container[int] = ()
+) -> str:
+    """An indented, aligned table. The columns numbered in `right` are aligned right."""
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+
+    def align(index: int, cell: str) -> str:
+        return cell.rjust(widths[index]) if index in right else cell.ljust(widths[index])
+
+    return "\n".join(
+        "  " + "  ".join(align(*cell) for cell in enumerate(line)).rstrip() for line in lines
+    )
