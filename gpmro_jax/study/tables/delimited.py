@@ -8,13 +8,14 @@ from itertools import chain, islice
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.tables import limits
-from gpmro_jax.study.tables.headers import is_header_over, names_found
+from gpmro_jax.study.tables.headers import is_header_over, is_remark, names_found
 from gpmro_jax.study.tables.numerals import readings
 from gpmro_jax.study.tables.settings import ONE_COLUMN, ReadOptions
 from gpmro_jax.study.tables.text import Record, clean, shown
 
 _DELIMITERS = "\t;,|"
 _DECLARATION = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
+_CODE_FENCE = re.compile(r"\A```\w*(?=[\r\n])|(?<=[\r\n])```\s*\Z")
 _END = "\0"
 _LOCANTS = re.compile(r"(?<![^\W\d])[\dNOS]['′]?,[\dNOS]['′]?[-,]|\([RSEZ\d]+,[RSEZ\d,]+\)")
 
@@ -24,6 +25,8 @@ def split_text(text: str, options: ReadOptions, expect: Sequence[str]) -> tuple[
     lines = max(text.count("\n"), text.count("\r"))
     limits.check_limit(lines, limits.MAX_ROWS, "rows")
     limits.check_limit(lines + max(map(text.count, _DELIMITERS)), limits.MAX_CELLS, "cells")
+    if text.startswith("```"):
+        text = _CODE_FENCE.sub("", text)
     delimiter = options.delimiter
     if declared := _DECLARATION.match(text):
         text = text[declared.end() :]
@@ -104,31 +107,36 @@ def _detect_delimiter(text: str, header_row: int | None, expect: Sequence[str]) 
 
     best = max(samples, key=score)
     rows = samples[best]
-    if len(rows[0].cells) > 1 or named(rows):
+    if named(rows):
         return best
+    if len(rows[0].cells) > 1:
+        only_in_name = len(rows) > 2 and all(len(row.cells) == 1 for row in rows[1:])
+        return ONE_COLUMN if only_in_name and best == "," else best
     if header_row is not None or names_found(rows[0], expect):
         return ONE_COLUMN
-    return best if _is_titled_table(rows, best) else ONE_COLUMN
+    as_in_prose = text.count(best) == text.count(best + " ")
+    return best if _is_titled_table(rows, best, as_in_prose) else ONE_COLUMN
 
 
-def _is_titled_table(rows: list[Record], mark: str) -> bool:
+def _is_titled_table(rows: list[Record], mark: str, as_in_prose: bool) -> bool:
     """Tell a title over a table from the name of one column whose labels hold `mark`."""
-    start = next((index for index, row in enumerate(rows) if len(row.cells) > 1), None)
-    if start is None:
-        return False
+    widths = [1 if row.cells[0].endswith(":") else len(row.cells) for row in rows]
+    usual = max(set(widths), key=lambda width: (width > 1, widths.count(width), width))
+    start = widths.index(usual)
     header, *body = rows[start:]
-    even = sum(len(row.cells) == len(header.cells) for row in body)
-    if 2 * even <= len(body):
+    if usual == 1 or 2 * widths[start + 1 :].count(usual) <= len(body):
         return False
-    if mark != "," or header.number > rows[start - 1].number + 1:
-        return True
-    if _LOCANTS.search(",".join(header.cells)) or readings(",".join(header.cells)):
+    line, top = mark.join(header.cells), rows[0].cells[0]
+    if _LOCANTS.search(line) or readings(line):
         return False
-    if is_header_over(header, body):
+    has_gap = header.number > rows[start - 1].number + 1
+    if has_gap or is_remark(top) or is_header_over(header, body):
         return True
-    if any(len(row.cells) == 1 for row in body) or len(rows[0].cells[0].split()) == 1:
+    if mark != "," and not as_in_prose:
+        return True
+    if 1 in widths[start:] or (as_in_prose and len(top.split()) == 1):
         return False
     raise InputError(
-        f"Row {rows[0].number}, {shown(rows[0].cells[0])}, may be a title or the name of the only "
+        f"Row {rows[0].number}, {shown(top)}, may be a title or the name of the only "
         f"column. Pass --header-row {header.number} if it is a title, or else --delimiter none."
     )

@@ -1,19 +1,17 @@
 """Lists of decisions or conditions: reading one, and finding a row's entry in it."""
 
 import os
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.study.tables.margins import check_no_summary_row, is_row_index
 from gpmro_jax.study.tables.numerals import is_plain, positional, readings
 from gpmro_jax.study.tables.reading import read_table
 from gpmro_jax.study.tables.settings import DETECT, ReadOptions
 from gpmro_jax.study.tables.table import Table
 from gpmro_jax.study.tables.text import Entry, Value, describe, fold, shown, suggest, tidy
-
-_UNNAMED = re.compile(r"(Unnamed: \d+)?")
 
 
 def read_options(path: str | os.PathLike[str], options: ReadOptions = DETECT) -> list[Entry]:
@@ -33,15 +31,11 @@ def list_options(table: Table) -> list[Entry]:
                 f"{table.source}: Column {index + 1} has no name in row {table.header_row}. "
                 "Put a name above each column, or point at the header with --header-row."
             )
+    if len(columns) > 1:
+        check_no_summary_row(table, columns[0], totals_only=True)
     values = [_listed_values(table, index, columns) for index in columns]
     names = [table.header[index] for index in columns]
     return [dict(zip(names, row, strict=True)) for row in dict.fromkeys(zip(*values, strict=True))]
-
-
-def is_row_index(table: Table, index: int) -> bool:
-    """Whether this is the counter that pandas or R puts in front of a table."""
-    is_unnamed = index == 0 and len(table.header) > 1 and _UNNAMED.fullmatch(table.header[0])
-    return bool(is_unnamed) and all(cell.isdigit() for cell in table.cells(0))
 
 
 def _listed_values(table: Table, index: int, columns: list[int]) -> list[Value]:
@@ -134,10 +128,6 @@ class _Levels:
 
 
 def _spelling(value: Value) -> str:
-    return (
-        positional(value)
-        if isinstance(value, float)
-        else value
-        if isinstance(value, str)
-        else str(value)
-    )
+    if isinstance(value, str):
+        return value  # str() would lose the mark of a number from a workbook.
+    return positional(value) if isinstance(value, float) else str(value)

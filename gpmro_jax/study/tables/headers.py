@@ -19,6 +19,10 @@ def filled(row: Record) -> set[int]:
     return {index for index, cell in enumerate(row.cells) if cell}
 
 
+def is_remark(text: str) -> bool:
+    return text.startswith("# ") or ": " in text
+
+
 def is_header_over(row: Record, body: Sequence[Record]) -> bool:
     """Whether a cell of `row` stands out as a name: over numbers, or over labels that repeat."""
     for index, name in enumerate(row.cells):
@@ -42,7 +46,7 @@ def find_header(records: Sequence[Record], header_row: int | None, expect: Seque
     by_shape = _by_shape(head)
     found = [names_found(row, expect) for row in head]
     if not any(found):
-        return _top_of_one_column(head) if by_shape is None else by_shape
+        return _top_of_one_column(head) if by_shape is None else _last_header_row(head, by_shape)
     if by_shape is not None and found[by_shape] == max(found):
         return by_shape
     return found.index(max(found))
@@ -61,13 +65,37 @@ def _by_shape(head: Sequence[Record]) -> int | None:
         if len(own) == 1 and not (needed and own == needed):
             continue
         first = row.cells[min(own)]
-        is_remark = first.endswith(":") or (first.startswith("#") and not needed <= own)
+        is_caption = first.endswith(":") or (first.startswith("#") and not needed <= own)
         stands_apart = following.number > row.number + 1 and not needed <= own
         is_narrow = 2 * len(own) <= len(columns) or len(row.cells) <= max(columns)
         is_outdone = (stands_apart or is_narrow) and not any(map(readings, following.cells[:1]))
-        if not (is_remark or (is_outdone and len(filled(following)) > len(own))):
+        if not (is_caption or (is_outdone and len(filled(following)) > len(own))):
             return index
     return len(head) - 1 if len(filled(head[-1])) > 1 else None
+
+
+def _last_header_row(head: Sequence[Record], index: int) -> int:
+    """Check that the row under a header of full width is not itself the header."""
+    if len(head) < index + 4 or not _is_name_over_numbers(head[index + 1], head[index + 2 :]):
+        return index
+    if head[index + 1].number > head[index].number + 1:
+        return index + 1
+    raise _two_candidates(head[index], head[index + 1])
+
+
+def _is_name_over_numbers(row: Record, body: Sequence[Record]) -> bool:
+    columns = list(zip(row.cells, *(other.cells for other in body), strict=False))
+    if any(readings(name) or name in below for name, *below in columns if name):
+        return False
+    return any(not is_missing(name) and all(map(readings, below)) for name, *below in columns)
+
+
+def _two_candidates(upper: Record, lower: Record) -> InputError:
+    return InputError(
+        f"Row {upper.number}, {shown(upper.cells[min(filled(upper))])}, may be a title or the "
+        f"header. Pass --header-row {lower.number} if it is a title, or else "
+        f"--header-row {upper.number}."
+    )
 
 
 def _top_of_one_column(head: Sequence[Record]) -> int:
@@ -81,10 +109,7 @@ def _top_of_one_column(head: Sequence[Record]) -> int:
     below = gaps[0] if gaps and gaps[0] <= top + 3 and gaps[0] + 1 not in gaps else None
     if below is not None and below + 1 < len(head) and words >= _TITLE_WORDS:
         return below
-    if (below == top + 1 and words > 1) or words > _TITLE_WORDS:
-        raise InputError(
-            f"Row {head[top].number}, {shown(texts[top])}, may be a title or the column's name. "
-            f"Pass --header-row {head[top + 1].number} if it is a title, or else "
-            f"--header-row {head[top].number}."
-        )
+    is_set_apart = below == top + 1 or _is_name_over_numbers(head[top + 1], head[top + 2 :])
+    if (is_set_apart and words > 1) or words > _TITLE_WORDS:
+        raise _two_candidates(head[top], head[top + 1])
     return top

@@ -28,7 +28,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def _to_ascii(text: str) -> str:
+def to_ascii(text: str) -> str:
     if text.isascii():
         return text
     # Only wide digits and special spaces: full compatibility folding would turn 10² into 102.
@@ -51,7 +51,7 @@ def readings(text: str) -> dict[str, float]:
     found: dict[str, float] = {}
     if len(text) > _LONGEST_NUMBER:
         return found
-    text = _to_ascii(text)
+    text = to_ascii(text)
     for mark, pattern in _PATTERNS.items():
         if match := pattern.fullmatch(text):
             sign, whole, fraction, exponent = match.groups("")
@@ -64,7 +64,7 @@ def readings(text: str) -> dict[str, float]:
 
 def is_plain(text: str) -> bool:
     """Whether `text` is a quantity, as opposed to a code such as `007` or `1e3`."""
-    return bool(readings(text) and _PLAIN.fullmatch(_to_ascii(text)))
+    return bool(readings(text) and _PLAIN.fullmatch(to_ascii(text)))
 
 
 def marks_shown(found: Iterable[dict[str, float]]) -> set[str]:
@@ -82,7 +82,7 @@ def parse_number(text: str) -> float:
     found = readings(trim(text))
     if not found:
         raise InputError(f"{shown(text)} is not a finite number. Write it like 12.5.")
-    if "," in _to_ascii(text) and len(set(found.values())) > 1:
+    if "," in to_ascii(text) and len(set(found.values())) > 1:
         raise InputError(
             f"{shown(text)} is ambiguous. Write {positional(found[','])} or "
             f"{positional(found['.'])}."

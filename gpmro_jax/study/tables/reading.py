@@ -32,6 +32,8 @@ def read_table(
         if not records:
             raise InputError("The table is empty.")
         header, *body = records[find_header(records, options.header_row, expect) :]
+        if header is not records[0] and not expect and options.header_row is None:
+            notes.append(f"Took row {header.number} as the header; --header-row picks another.")
         notes += _drop_footer(header, body)
         _check_names(header)
         _even_out(header, body)

@@ -50,7 +50,8 @@ def read_rewards(
             raise InputError(
                 "A wide table has one condition per column: give --condition one name."
             )
-        table = wide_to_long(table, decision, *condition, reward=reward or "reward")
+        name = condition[0] if condition else "condition"
+        table = wide_to_long(table, decision, name, reward or "reward")
         *keys, condition_key, reward_key = range(len(table.header))
         if not wide:
             table.notes.append("Read as a wide table, with one column per condition.")

@@ -6,12 +6,20 @@ from functools import cached_property
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.tables.labels import unify
-from gpmro_jax.study.tables.numerals import is_missing, is_plain, marks_shown, positional, readings
+from gpmro_jax.study.tables.numerals import (
+    is_missing,
+    is_plain,
+    marks_shown,
+    positional,
+    readings,
+    to_ascii,
+)
 from gpmro_jax.study.tables.settings import DETECT, ReadOptions
 from gpmro_jax.study.tables.text import StoredNumber, Value, fold, shown, suggest, tidy
 
 Column = int | str
 _NOTES_PER_COLUMN = 3
+_OUTLIER = 100
 
 
 @dataclass(frozen=True)
@@ -68,6 +76,8 @@ class Table:
             for row, reading in enumerate(found)
         ]
         self._check_percentages(cells, numbers, column)
+        if self.options.decimal is None:
+            self._check_thousands(found, numbers, column)
         return numbers
 
     def values(self, column: Column, within: Sequence[Column] | None = None) -> list[Value]:
@@ -88,9 +98,16 @@ class Table:
             match_case = True
         labels, notes = unify(cells, lambda: self._contexts(index, within), match_case)
         for note in notes[:_NOTES_PER_COLUMN]:
-            if (sentence := f"In column {shown(self.header[index])}, {note}") not in self.notes:
-                self.notes.append(sentence)
+            self._note(index, note)
+        distinct = list(dict.fromkeys(labels))
+        odd = [label for label in distinct if not is_plain(label)]
+        if odd and 2 * len(odd) < len(distinct):
+            self._note(index, f"{shown(odd[0])} is no plain number, so all values are labels.")
         return list(labels)
+
+    def _note(self, index: int, remark: str) -> None:
+        if (sentence := f"In column {shown(self.header[index])}, {remark}") not in self.notes:
+            self.notes.append(sentence)
 
     def _quantities(self, cells: list[str], index: int) -> list[Value] | None:
         first_row = {cell: row for row, cell in reversed(list(enumerate(cells)))}
@@ -104,7 +121,7 @@ class Table:
             cell: self._settle(found[cell], marks, first_row[cell], index)
             for cell in dict.fromkeys(cells)
         }
-        if len(set(number.values())) < len(number):
+        if len(set(number.values())) < len(set(map(to_ascii, number))):
             return None
         kind = int if all(value.is_integer() for value in number.values()) else float
         return [kind(number[cell]) for cell in cells]
@@ -145,17 +162,33 @@ class Table:
                 f"{self.where(row, column)}: {shown(cell)} is not a number{reason}. "
                 "Correct it, or leave it blank if it is missing."
             )
-        marks = marks or self._marks_in_file
         if len(marks) == 1:
             return reading[min(marks)]
         # Semicolons stand in for commas where the comma is the decimal mark.
         customary = "," if self.delimiter == ";" else "."
-        if not marks and customary in cell:
-            return reading[customary]
-        raise InputError(
+        elsewhere = self._marks_in_file or {customary} & set(cell)
+        # Other columns may hold labels such as 2,6, so alone they never make a number larger.
+        if not marks and len(elsewhere) == 1 and min(elsewhere) in customary + cell:
+            return reading[min(elsewhere)]
+        raise self._ambiguity(row, column)
+
+    def _ambiguity(self, row: int, column: Column) -> InputError:
+        cell = self.rows[row][self.find(column)]
+        reading = readings(cell)
+        return InputError(
             f"{self.where(row, column)}: {shown(cell)} is {positional(reading['.'])} with "
             f"--decimal point and {positional(reading[','])} with --decimal comma. Pass one."
         )
+
+    def _check_thousands(
+        self, found: list[dict[str, float] | None], numbers: list[float | None], column: Column
+    ) -> None:
+        """Refuse 2,345 among 1.5 and 0.75, where the comma is as likely a slip as a thousand."""
+        sizes = {row: abs(number) for row, number in enumerate(numbers) if number}
+        grouped = {row for row in sizes if sizes[row] > min(map(abs, (found[row] or {}).values()))}
+        others = [size for row, size in sizes.items() if row not in grouped]
+        if grouped and others and min(sizes[row] for row in grouped) > _OUTLIER * max(others):
+            raise self._ambiguity(min(grouped), column)
 
     def _check_percentages(
         self, cells: list[str], numbers: list[float | None], column: Column

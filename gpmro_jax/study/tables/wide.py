@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.study.tables.entries import is_row_index
+from gpmro_jax.study.tables.margins import (
+    check_no_summary_column,
+    check_no_summary_row,
+    is_row_index,
+)
 from gpmro_jax.study.tables.numerals import is_missing, positional, readings
 from gpmro_jax.study.tables.table import Table
-from gpmro_jax.study.tables.text import StoredNumber, fold, shown
-
-_SUMMARIES = {"total", "grand total", "sum", "mean", "average", "avg", "median"}
+from gpmro_jax.study.tables.text import StoredNumber, shown
 
 
 def wide_to_long(
@@ -30,7 +32,8 @@ def wide_to_long(
         )
     notes = list(table.notes)
     conditions = _condition_columns(table, keys, notes)
-    _check_no_summary(table, keys[0], conditions)
+    check_no_summary_row(table, keys[0])
+    check_no_summary_column(table, conditions)
     names = [table.header[index] for index in conditions]
     rewards = zip(*map(table.numbers, conditions), strict=True)
     rows = [
@@ -71,18 +74,3 @@ def _condition_columns(table: Table, keys: list[int], notes: list[str]) -> list[
     if not conditions:
         raise InputError(f"{table.source}: No column beside the decisions holds numbers.")
     return conditions
-
-
-def _check_no_summary(table: Table, key: int, conditions: list[int]) -> None:
-    """A margin of totals or means would pass for one more decision or condition."""
-    last_column = table.header[conditions[-1]]
-    if len(conditions) > 2 and fold(last_column) in _SUMMARIES:
-        place = f"Column {shown(last_column)}"
-    elif len(table.rows) > 2 and fold(table.rows[-1][key]) in _SUMMARIES:
-        place = f"Row {table.row_numbers[-1]}, {shown(table.rows[-1][key])},"
-    else:
-        return
-    raise InputError(
-        f"{table.source}: {place} looks like a summary of the others. Delete it, or rename it if "
-        "it holds results of its own."
-    )
