@@ -22,6 +22,11 @@ if TYPE_CHECKING:
     from gpmro_jax.errors import NumericalError as NumericalError
     from gpmro_jax.games.exact import solve as solve
     from gpmro_jax.gp import kernels as kernels
+    from gpmro_jax.study.optimize import optimize as optimize
+    from gpmro_jax.study.spaces import Interval as Interval
+    from gpmro_jax.study.result import Result as Result
+    from gpmro_jax.study.trials import Trial as Trial
+    from gpmro_jax.algorithms.equilibrium import equilibrium as equilibrium
 
 # Names load on first use, so that commands which need no JAX start without it.
 _HOMES = {
@@ -43,6 +48,11 @@ _HOMES = {
     "solve": "games.exact",
     "stable_opt": "algorithms.stable_opt",
     "theory": "engine.theory",
+    "optimize": "study.optimize",
+    "Interval": "study.spaces",
+    "Result": "study.result",
+    "Trial": "study.trials",
+    "equilibrium": "algorithms.equilibrium",
 }
 __all__ = list(_HOMES)
 

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Float
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, ArrayLike, Float
 
 from gpmro_jax.arrays import Index, Scalar, Tree
 
@@ -21,7 +22,7 @@ class _Descent(NamedTuple):
 
 
 def minimize(
-    loss: Callable[[Tree], Scalar], start: Tree, evaluations: int, tolerance: float = 1e-4
+    loss: Callable[[Tree], Scalar], start: Tree, evaluations: ArrayLike, tolerance: float = 1e-4
 ) -> tuple[Tree, Scalar]:
     """The best parameters found, and their loss, which is infinite if none had a finite one.
 
@@ -53,3 +54,26 @@ def minimize(
     first = _Descent(flat, infinity, jnp.zeros_like(flat), lbfgs.init(flat), jnp.int32(0))
     last = jax.lax.while_loop(continues, step, first)
     return unravel(last.position), last.loss
+
+
+@jax.custom_vjp
+def negative_log_likelihood(gram: Float[Array, "t t"], residuals: Float[Array, " t"]) -> Scalar:
+    """½ rᵀK⁻¹r + ½ log det K, with its gradient in closed form, not through the Cholesky factor."""
+    return _likelihood_forward(gram, residuals)[0]
+
+
+def _likelihood_forward(gram: Array, residuals: Array) -> tuple[Scalar, tuple[Array, Array]]:
+    factor = jax.lax.linalg.cholesky(gram, symmetrize_input=False)
+    inverse_factor = solve_triangular(factor, jnp.eye(len(gram), dtype=gram.dtype), lower=True)
+    innovations = inverse_factor @ residuals
+    value = 0.5 * innovations @ innovations + jnp.log(jnp.diag(factor)).sum()
+    return value, (inverse_factor, innovations @ inverse_factor)
+
+
+def _likelihood_backward(saved: tuple[Array, Array], cotangent: Scalar) -> tuple[Array, Array]:
+    inverse_factor, alpha = saved
+    by_gram = 0.5 * (inverse_factor.T @ inverse_factor - jnp.outer(alpha, alpha))
+    return cotangent * by_gram, cotangent * alpha
+
+
+negative_log_likelihood.defvjp(_likelihood_forward, _likelihood_backward)

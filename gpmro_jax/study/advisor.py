@@ -1,0 +1,224 @@
+"""The one loop behind `optimize` and `Study`: from the trials so far, the next ones or a result."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Int
+
+from gpmro_jax.algorithms.base import Algorithm, State
+from gpmro_jax.algorithms.equilibrium import equilibrium
+from gpmro_jax.algorithms.gp_mro import gp_mro
+from gpmro_jax.algorithms.gp_ucb import gp_ucb
+from gpmro_jax.algorithms.rand_max_min import rand_max_min
+from gpmro_jax.algorithms.random_queries import random_queries
+from gpmro_jax.algorithms.stable_opt import stable_opt
+from gpmro_jax.arrays import cast_floats
+from gpmro_jax.errors import InputError, NumericalError
+from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.gp.confidence import beta_at
+from gpmro_jax.study.model import steps
+from gpmro_jax.study.model.knowledge import Knowledge, Learner
+from gpmro_jax.study.model.opening import opening_pair
+from gpmro_jax.study.result import ConditionEstimate, Result
+from gpmro_jax.study.task import Task
+from gpmro_jax.study.trials import Trial
+
+_BY_NAME: dict[str, Any] = {
+    "equilibrium": equilibrium,
+    "gp-mro": gp_mro,
+    "stable-opt": stable_opt,
+    "gp-ucb": gp_ucb,
+    "rand-max-min": rand_max_min,
+    "random": random_queries,
+}
+
+
+def certificate_width(count: int) -> float:
+    """β for the certificate. It is wider early on, when fitted hyperparameters are least sure."""
+    return 2.5 + 20 / count
+
+
+class Advisor:
+    """Its answers depend only on the task and the trials, so a resumed run repeats exactly.
+
+    Args:
+        horizon: The budget, if there is one. GP-MRO sets its learning rate by it.
+    """
+
+    def __init__(self, task: Task, horizon: int | None = None) -> None:
+        algorithm = (
+            _BY_NAME[task.algorithm]() if isinstance(task.algorithm, str) else task.algorithm
+        )
+        if not isinstance(algorithm, Algorithm) or algorithm.needs_oracle:
+            raise InputError(
+                f"algorithm must be one of {', '.join(_BY_NAME)}, or a value such as gp_mro(beta=1)."
+            )
+        self._task, self._horizon, self._learner = task, horizon, Learner(task)
+        self._algorithm: Algorithm = cast_floats(algorithm, np.float64)
+
+    def propose(self, trials: Sequence[Trial], count: int = 1) -> list[Trial]:
+        """Up to `count` new pending trials, numbered on from the highest id.
+
+        There are fewer only if every decision has been ruled out by failures, or if the rewards
+        are stated to be noise-free and every pair has been asked for.
+        """
+        known, next_id = list(trials), max((trial.id for trial in trials), default=0) + 1
+        with jax.enable_x64(True):
+            for number in range(next_id, next_id + count):
+                if (trial := self._next(known, number)) is None:
+                    break
+                known.append(trial)
+        return known[len(trials) :]
+
+    def result(self, trials: Sequence[Trial]) -> Result:
+        """What to do, given these trials. With nothing to recommend, its strategy is empty."""
+        with jax.enable_x64(True):
+            return self._result(trials)
+
+    def history(self, trials: Sequence[Trial]) -> list[tuple[int, float, float]]:
+        """(evaluations, lower, upper) at up to 25 points along the finished trials."""
+        finished = [trial for trial in trials if trial.state in ("completed", "failed")]
+        counts = np.unique(np.linspace(1, len(finished), min(25, len(finished))).astype(int))
+        results = ((int(count), self.result(finished[:count])) for count in counts)
+        return [(count, result.lower, result.upper) for count, result in results]
+
+    def _next(self, trials: Sequence[Trial], number: int) -> Trial | None:
+        task, knowledge = self._task, self._learner.knowledge(trials)
+        entries, conditions = knowledge.pool.entries, task.conditions.entries
+        rng = np.random.default_rng([task.seed, number])
+        if not knowledge.usable.to_try.any() or self._is_exhausted(knowledge):
+            return None
+        if (pair := opening_pair(task, knowledge, rng)) is not None:
+            return Trial(number, entries[pair[0]], conditions[pair[1]])
+        algorithm, state, view, beta = self._inputs(
+            trials, knowledge, knowledge.usable.to_try, True
+        )
+        seeds = rng.integers(2**32, size=2, dtype=np.uint32)
+        choice = jax.device_get(steps.select(algorithm, state, view, beta, seeds))
+        if not np.isfinite(choice.payoffs).all():
+            raise NumericalError(
+                "The confidence bounds are not finite. Check beta and the rewards."
+            )
+        decision, condition = view.rows[choice.decision], view.columns[choice.condition]
+        payoffs = tuple(choice.payoffs.tolist())
+        return Trial(number, entries[decision], conditions[condition], payoffs=payoffs)
+
+    def _is_exhausted(self, knowledge: Knowledge) -> bool:
+        if self._task.noise_std != 0 or self._task.decisions.is_continuous:
+            return False
+        unasked = np.outer(knowledge.usable.to_try, knowledge.usable.conditions)
+        for data in knowledge.completed, knowledge.pending:
+            unasked[data.decisions, data.conditions] = False
+        return not unasked.any()
+
+    def _inputs(
+        self,
+        trials: Sequence[Trial],
+        knowledge: Knowledge,
+        allowed: Bool[np.ndarray, " n"],
+        with_pending: bool,
+    ) -> tuple[Algorithm, State, steps.View, Any]:
+        task, live = self._task, knowledge.usable.conditions
+        surrogate, posterior = self._learner.model(knowledge, with_pending)
+        # Ties go to the lowest index, so shuffle: the order of a user's table must not matter.
+        order = np.random.default_rng(task.seed).permutation(len(allowed))
+        rows, columns = _with_stand_ins(order, allowed), _with_stand_ins(np.arange(len(live)), live)
+
+        rewards = knowledge.completed.values
+        span = float(np.ptp(rewards)) or float(surrogate.warp.width)
+        low, high = self._bounds()
+        if math.isfinite(high - low):
+            span = high - low
+        # Where no bound is known, keep hopes and fears within a span of what has been seen.
+        low = low if math.isfinite(low) else min(rewards.min(), high) - span
+        high = high if math.isfinite(high) else max(rewards.max(), low) + span
+        limits, moments = np.array([low, high]), posterior.moments()
+        view = steps.View(surrogate, *moments, rows, columns, limits, np.asarray(span))  # type: ignore[arg-type]
+
+        rounds = [t for t in trials if t.payoffs and t.state in ("completed", "pending")]
+        visited = np.isin(rows, knowledge.completed.decisions)
+        last = rows == knowledge.completed.decisions[-1]
+        state = State(
+            rounds=np.asarray(len(rounds), np.int32),  # type: ignore[arg-type]
+            horizon=np.asarray(self._horizon or len(rounds) + 1, np.int32),  # type: ignore[arg-type]
+            total_payoffs=np.sum([t.payoffs for t in rounds] or [np.zeros(len(live))], axis=0),
+            visited=visited if visited.any() else ~visited,  # type: ignore[arg-type]
+            last=np.asarray(np.argmax(last), np.int32),  # type: ignore[arg-type]
+        )
+        prior = task.prior * live if (task.prior * live).any() else live.astype(float)
+        tradeoff = Tradeoff(np.asarray(task.chi), prior / prior.sum())  # type: ignore[arg-type]
+        beta = self._algorithm.beta
+        if not isinstance(beta, np.ndarray):
+            beta = beta_at(beta, state.rounds + 1, posterior.process)
+        return replace(self._algorithm, tradeoff=tradeoff), state, view, beta
+
+    def _bounds(self) -> tuple[float, float]:
+        low, high = sorted(self._task.sign * bound for bound in self._task.bounds)
+        return low, high
+
+    def _result(self, trials: Sequence[Trial]) -> Result:
+        task, knowledge = self._task, self._learner.knowledge(trials)
+        usable, rewards = knowledge.usable, knowledge.completed.values
+        empty = Result(
+            decisions=[],
+            probabilities=np.zeros(0),
+            lower=task.bounds[0],
+            upper=task.bounds[1],
+            evaluations=[trial for trial in trials if trial.state in ("completed", "failed")],
+            minimize=task.minimize,
+            chi=task.chi,
+            is_continuous=task.decisions.is_continuous,
+        )
+        if len(rewards) == 0 or not usable.to_recommend.any():
+            return empty
+
+        n = len(usable.to_try)
+        played = [t for t in trials if t.payoffs and t.state == "completed"]
+        places = [self._learner.place(trial, knowledge.pool) for trial in played]
+        visits = np.bincount(places or knowledge.completed.decisions, minlength=n)
+        verdict = jax.device_get(
+            steps.judge(
+                *self._inputs(trials, knowledge, usable.to_recommend, False),
+                (visits * usable.to_recommend).astype(float),
+                _with_stand_ins(np.arange(n), usable.to_try),
+                np.array(self._bounds()),
+                np.asarray(certificate_width(len(rewards))),
+            )
+        )
+        if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(verdict)):
+            raise NumericalError("The model gave no finite strategy. Check the rewards for a typo.")
+
+        support = np.argsort(-verdict.strategy, kind="stable")[: (verdict.strategy > 1e-6).sum()]
+        lower, upper = sorted(task.sign * float(bound) for bound in verdict.certificate)
+        if len(np.unique(rewards)) < 2 or len(rewards) < 4:  # Too little to know the scale.
+            lower, upper = task.bounds
+        estimates = np.sort(task.sign * verdict.by_condition, axis=0).T.tolist()
+        conditions, entries = task.conditions.entries, knowledge.pool.entries
+        return replace(
+            empty,
+            decisions=[entries[place] for place in support],
+            probabilities=verdict.strategy[support] / verdict.strategy[support].sum(),
+            lower=lower,
+            upper=upper,
+            estimate=task.sign * float(verdict.estimate),
+            by_condition=[
+                ConditionEstimate(conditions[j], *estimates[j])
+                for j in np.argsort(verdict.by_condition[1], kind="stable")
+                if usable.conditions[j]
+            ],
+            unmeasured_conditions=[conditions[j] for j in np.flatnonzero(~usable.conditions)],
+            single_decision=entries[verdict.single],
+            single_estimate=task.sign * float(verdict.single_estimate),
+        )
+
+
+def _with_stand_ins(
+    order: Int[np.ndarray, " p"], allowed: Bool[np.ndarray, " p"]
+) -> Int[np.ndarray, " p"]:
+    """`order`, with each index that is not allowed replaced by one that is."""
+    kept = allowed[order]
+    return np.where(kept, order, np.resize(order[kept], len(order)))

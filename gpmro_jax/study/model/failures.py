@@ -1,0 +1,66 @@
+"""Tells failures that will recur from those that are bad luck."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from gpmro_jax.study.model.tracker import Data, Tracker
+
+_MOST_ATTEMPTS = 6
+_LEAST_FAILURES_TO_DROP_A_CONDITION = 4
+
+
+class Usable(NamedTuple):
+    to_try: Bool[np.ndarray, " n"]
+    to_recommend: Bool[np.ndarray, " n"]
+    conditions: Bool[np.ndarray, " m"]
+    """False where no decision has ever worked, so that nothing can be said."""
+
+
+def usable(
+    decisions: Float[np.ndarray, "n dx"], m: int, outcomes: Data, tracker: Tracker
+) -> Usable:
+    """`outcomes` has the value 1 for each failed trial and 0 for each completed one.
+
+    A decision is ruled out if it cannot be evaluated under some condition that works for others:
+    either the pair failed too often for bad luck, or a GP on the outcomes predicts that it would.
+    """
+    n = len(decisions)
+    everything = np.ones(n, bool)
+    if not outcomes.values.any():
+        return Usable(everything, everything, np.ones(m, bool))
+    failures, successes = np.zeros((2, n, m))
+    np.add.at(failures, outcomes[:2], outcomes.values)
+    np.add.at(successes, outcomes[:2], 1 - outcomes.values)
+    unproven = successes == 0
+    works, tried = successes.any(1), (failures + successes).any(1)
+
+    # A failed pair is retried; how often a retry succeeds shows how much is bad luck.
+    recovered = ((failures > 0) & ~unproven).sum()
+    luck = failures[~unproven].sum() / max((failures + successes)[~unproven].sum(), 1)
+    if recovered:
+        attempts = int(np.clip(np.ceil(np.log(0.003) / np.log(luck)), 3, _MOST_ATTEMPTS))
+    else:
+        attempts = 1 if (unproven & (failures >= 2)).sum() >= 4 else 2
+    doomed = unproven & (failures >= attempts)
+
+    # Only decisions that work elsewhere can put the blame on a condition.
+    never_worked = ~successes.any(0)
+    witnesses = (failures[works] > 0).sum(0)
+    enough = min(_LEAST_FAILURES_TO_DROP_A_CONDITION, max(works.sum(), 1))
+    conditions = ~(never_worked & (witnesses >= enough) & (doomed[works].any(0)))
+    to_try = ~doomed[:, conditions].any(1)
+
+    if doomed[:, conditions].any() and successes.any():
+        kept = conditions[outcomes.conditions]
+        surrogate, posterior = tracker.posterior(decisions, Data(*(c[kept] for c in outcomes)))
+        threshold = float(surrogate.warp.latent(np.asarray(0.5 + luck / 2)))  # type: ignore[arg-type]
+        likely = unproven & (np.asarray(posterior.mean) > threshold)
+        narrowed = to_try & ~likely[:, conditions & ~never_worked].any(1)
+        to_try = narrowed if narrowed.any() else to_try
+
+    # Where failures recur, a decision must have been seen to work before it is recommended.
+    clean = to_try & ~(unproven & (failures > 0))[:, conditions].any(1)
+    proven = clean & works if doomed[:, conditions].any() else clean & (works | ~tried)
+    return Usable(to_try, proven if proven.any() else to_try & works, conditions)
