@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from gpmro_jax.study.optimize import optimize as optimize
     from gpmro_jax.study.spaces import Interval as Interval
     from gpmro_jax.study.result import Result as Result
+    from gpmro_jax.study.study import Study as Study
     from gpmro_jax.study.trials import Trial as Trial
     from gpmro_jax.algorithms.equilibrium import equilibrium as equilibrium
 
@@ -51,6 +52,7 @@ _HOMES = {
     "optimize": "study.optimize",
     "Interval": "study.spaces",
     "Result": "study.result",
+    "Study": "study.study",
     "Trial": "study.trials",
     "equilibrium": "algorithms.equilibrium",
 }

@@ -1,0 +1,54 @@
+"""Hands out new trials while other processes do the same, without a lock around the model."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.study.spaces import identity
+from gpmro_jax.study.storage import Store
+from gpmro_jax.study.trials import MOST_TRIALS, Trial
+
+Propose = Callable[[Sequence[Trial], int], list[Trial]]
+MOST_REFITS = 8
+_SPARES = 16
+
+
+def hand_out(store: Store, propose: Propose, count: int) -> list[Trial]:
+    """Propose, then store the proposals if no trial was added meanwhile, or else start over.
+
+    Results that arrive meanwhile force no refit: it is as if they had come just after.
+    """
+    for _ in range(MOST_REFITS):
+        known, last_id = _snapshot(store, count)
+        proposals = propose(known, count)
+        with store.writing() as ledger:
+            if ledger.last_id() == last_id:
+                return [ledger.add(trial) for trial in proposals]
+
+    # So as never to starve, bring spares and pass over the pairs that others took meanwhile.
+    known, last_id = _snapshot(store, count)
+    proposals = propose(known, count + _SPARES)
+    with store.writing() as ledger:
+        newcomers = ledger.trials(after=last_id)
+        check_room(len(known) + len(newcomers), count)
+        taken = set(map(pair_of, newcomers))
+        proposals.sort(key=lambda trial: pair_of(trial) in taken)
+        return [ledger.add(replace(trial, id=0)) for trial in proposals[:count]]
+
+
+def pair_of(trial: Trial) -> Hashable:
+    return identity(trial.decision), identity(trial.condition)
+
+
+def check_room(stored: int, more: int) -> None:
+    if stored + more > MOST_TRIALS:
+        raise InputError(
+            f"A study holds at most {MOST_TRIALS:,} trials. This one has {stored:,}, so there is "
+            f"no room for {more:,} more. Add fewer, or start another study."
+        )
+
+
+def _snapshot(store: Store, count: int) -> tuple[list[Trial], int]:
+    known = store.trials()
+    check_room(len(known), count)
+    return known, known[-1].id if known else 0
