@@ -1,7 +1,9 @@
 """Results go to standard output and notes to standard error, always as plain text."""
 
 import json
+import math
 import sys
+from collections.abc import Iterable
 from typing import Annotated, Any, TextIO
 
 import typer
@@ -27,3 +29,13 @@ def note(text: str) -> None:
 
 def show_json(result: Any) -> None:
     print(json.dumps(result, indent=2, allow_nan=False), flush=True)
+
+
+def finite_or_none(value: float) -> float | None:
+    """JSON has no infinity, so a bound that is not known is null."""
+    return value if math.isfinite(value) else None
+
+
+def strategy_json(decisions: Iterable[Any], probabilities: Iterable[float]) -> list[dict[str, Any]]:
+    pairs = zip(decisions, probabilities, strict=True)
+    return [{"decision": decision, "probability": float(share)} for decision, share in pairs]
