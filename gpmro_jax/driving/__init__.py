@@ -1,0 +1,30 @@
+"""The overtaking planner of the paper's section 4.2. It is a research simulation.
+
+AV is the autonomous vehicle and HV the human-driven one. Lengths are in metres, times in seconds
+and angles in radians; x runs along the road and y to the left of its centre line. Besides the
+package's axis letters, `s` counts scenarios, `k` time steps and `r` closed-loop runs.
+"""
+
+from gpmro_jax.driving.building import build
+from gpmro_jax.driving.closed_loop import simulate
+from gpmro_jax.driving.planner import Planner, learned_score
+from gpmro_jax.driving.planning import plan
+from gpmro_jax.driving.policy_file import load_policy
+from gpmro_jax.driving.scenarios import Scenario, ScenarioGrid
+from gpmro_jax.driving.score import Score
+from gpmro_jax.driving.world import Cars, Road, World
+
+__all__ = [
+    "Cars",
+    "Planner",
+    "Road",
+    "Scenario",
+    "ScenarioGrid",
+    "Score",
+    "World",
+    "build",
+    "learned_score",
+    "load_policy",
+    "plan",
+    "simulate",
+]
