@@ -2,7 +2,7 @@
 
 import typer
 
-from gpmro_jax.cli import demo, study_init, study_results, study_trials, tables
+from gpmro_jax.cli import demo, drive, study_init, study_results, study_trials, tables
 
 app = typer.Typer(
     help="Find the mix of decisions with the best worst case, from few trials.",
@@ -23,3 +23,4 @@ app.command("import")(study_trials.import_)
 app.command()(study_trials.export)
 app.command()(study_results.status)
 app.command()(study_results.report)
+app.add_typer(drive.app, name="drive")

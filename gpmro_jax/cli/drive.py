@@ -1,0 +1,160 @@
+"""`gpmro drive`: the paper's overtaking planner."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gpmro_jax.cli.output import JsonFlag, note, show, show_json
+from gpmro_jax.cli.runtime import start_jax
+from gpmro_jax.errors import InputError
+from gpmro_jax.text import columns
+
+if TYPE_CHECKING:
+    from gpmro_jax.driving import Score
+    from gpmro_jax.driving.planning import Plan
+
+app = typer.Typer(
+    help="Plan overtakes against a human driver. A research simulation, not for real vehicles.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+PolicyPath = Annotated[Path, typer.Argument(metavar="POLICY", help="The policy file.")]
+Out = Annotated[Path, typer.Option(metavar="FOLDER", help="Where to save the figures.")]
+Caution = Annotated[
+    float | None,
+    typer.Option(help="The score's weight on keeping clear, 0 to 0.75. [default: 0.295]"),
+]
+_TRADEOFFS = 1.0, 0.8
+_ROWS = {
+    "overtakes": "overtakes",
+    "av_final": "mean final position, AV",
+    "hv_final": "mean final position, HV",
+    "near_misses": "near misses (centres under 1.5 m apart)",
+    "collisions": "collisions (bodies overlap)",
+    "off_road": "road exits",
+}
+
+
+@app.command()
+def plan(caution: Caution = None, out: Out = Path(), as_json: JsonFlag = False) -> None:
+    """Plan the paper's scenario, for χ = 1 and χ = 0.8, and draw the strategies."""
+    start_jax(all_cores=True)
+    from gpmro_jax import driving
+    from gpmro_jax.driving.drawing import plan_figure
+
+    score, figure = _score(caution), _folder(out) / "driving-plan.png"
+    plans = [driving.plan(score=score, chi=chi) for chi in _TRADEOFFS]
+    plan_figure(plans).savefig(figure, dpi=110)
+    results = [_plan_result(plan, score) for plan in plans]
+    if as_json:
+        show_json({"plans": results, "figure": str(figure)})
+    else:
+        show("\n\n".join(map(_plan_text, results)))
+        note(f"Saved {figure}.")
+
+
+@app.command()
+def build(
+    policy: PolicyPath,
+    caution: Caution = None,
+    small: Annotated[bool, typer.Option("--small", help="A coarse grid, for a trial.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Plan every scenario of a grid. After an interruption, run it again to carry on."""
+    start_jax(all_cores=True)
+    from gpmro_jax import driving
+
+    grid = driving.ScenarioGrid.small() if small else None
+    built = driving.build(policy, _score(caution), grid=grid, progress=True)
+    scenarios, queries = len(built.counts), len(built.queries)
+    if as_json:
+        show_json({"scenarios": scenarios, "queries": queries, "policy": str(policy)})
+    else:
+        show(f"{policy} holds strategies for {scenarios:,} scenarios, from {queries:,} queries.")
+
+
+@app.command()
+def simulate(
+    policy: PolicyPath,
+    runs: Annotated[int, typer.Option(help="How many runs of 10 s for each policy.")] = 1000,
+    seed: Annotated[int, typer.Option(help="The seed of both drivers' choices.")] = 0,
+    out: Out = Path(),
+    as_json: JsonFlag = False,
+) -> None:
+    """Drive the mixed and the deterministic policy in closed loop, and compare them."""
+    start_jax(all_cores=True)
+    from gpmro_jax import driving
+    from gpmro_jax.driving.replay import save_animation, snapshots_figure
+
+    simulation = driving.simulate(driving.load_policy(policy), runs, seed)
+    snapshots, animation = _folder(out) / "driving-snapshots.png", out / "driving-animation.gif"
+    snapshots_figure(simulation).savefig(snapshots, dpi=100)
+    save_animation(simulation, animation)
+    results = {name: part.summary() for name, part in simulation._asdict().items()}
+    if as_json:
+        files = {"snapshots": str(snapshots), "animation": str(animation)}
+        show_json({"runs": runs, "seed": seed, **results, **files})
+        return
+
+    def cell(key: str, value: float) -> str:
+        return f"{value:.1f} m" if key.endswith("_final") else f"{value:,}/{runs:,}"
+
+    rows = [
+        [label, *(cell(key, result[key]) for result in results.values())]
+        for key, label in _ROWS.items()
+    ]
+    show(columns(["", *results], rows, right=(1, 2)))
+    note(f"Saved {snapshots} and {animation}.")
+
+
+def _score(caution: float | None) -> "Score":
+    from gpmro_jax.driving import Score
+
+    return Score() if caution is None else Score(caution=caution)
+
+
+def _folder(out: Path) -> Path:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out {str(out)!r} cannot be a folder: {error.strerror}.") from None
+    return out
+
+
+def _plan_result(plan: "Plan", score: "Score") -> dict[str, Any]:
+    def action(decision: int) -> dict[str, Any]:
+        steering, acceleration = plan.world.cars.decisions[decision].tolist()
+        manoeuvre = str(plan.manoeuvres[decision])
+        return {"steering": steering, "acceleration": acceleration, "manoeuvre": manoeuvre}
+
+    likeliest = (-plan.strategy).argsort(kind="stable")[: (plan.strategy > 0).sum()]
+    return {
+        "chi": plan.chi,
+        "queries": len(plan.queries),
+        "shares": plan.shares,
+        "strategy": [{**action(i), "probability": float(plan.strategy[i])} for i in likeliest],
+        "deterministic": action(plan.deterministic),
+        **plan.values(score),
+    }
+
+
+def _plan_text(result: dict[str, Any]) -> str:
+    def row(share: str, action: dict[str, Any]) -> list[str]:
+        steering, acceleration = action["steering"], action["acceleration"]
+        return [share, f"{steering:+.4f}", f"{acceleration:+.1f}", action["manoeuvre"]]
+
+    likely = [action for action in result["strategy"] if action["probability"] >= 0.03]
+    rows = [row(f"{action['probability']:.0%}", action) for action in likely]
+    if others := result["strategy"][len(likely) :]:
+        share = sum(action["probability"] for action in others)
+        rows.append([f"{share:.0%}", "", "", f"{len(others)} others"])
+    rows.append(row("deterministic", result["deterministic"]))
+    header = ["probability", "steering (rad)", "acceleration (m/s²)", "manoeuvre"]
+    return (
+        f"χ = {result['chi']:g}, after {result['queries']} queries\n"
+        f"{columns(header, rows, right=(0, 1, 2))}\n"
+        f"  True value {result['value']:.3f}. The best mix has {result['mixed_optimum']:.3f}, "
+        f"and the deterministic strategy {result['pure_optimum']:.3f}."
+    )
