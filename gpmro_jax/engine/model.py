@@ -144,5 +144,5 @@ def _fit(
         return 0.5 * precision * distance - process.log_probability(rewards)
 
     zero = jnp.zeros((), points.dtype)
-    best, value = minimize(loss, (jax.tree.map(jnp.zeros_like, floats), zero, zero), 300)
+    best, value = minimize(loss, (jax.tree.map(jnp.zeros_like, floats), zero, zero))
     return build(best), value

@@ -46,12 +46,15 @@ class EffectsKernel(Kernel):
     layout: Layout = eqx.field(static=True)
 
     def evaluate(self, a: Point, b: Point) -> Scalar:
-        layout, gaps = self.layout, [a[i] - b[i] for i in range(len(a))]
-        shifted = list(gaps)
+        return self.at_gaps([a[i] - b[i] for i in range(len(a))])
+
+    def at_gaps(self, gaps: list[Float[Array, "*pairs"]]) -> Float[Array, "*pairs"]:
+        """The kernel between points that differ by gaps[i] in column i."""
+        layout, shifted = self.layout, list(gaps)
         if self.shifts.size:
             for row, i in enumerate(layout.decision_numbers):
                 for column, j in enumerate(layout.condition_numbers):
-                    shifted[i] += self.shifts[row, column] * gaps[j]
+                    shifted[i] = shifted[i] + self.shifts[row, column] * gaps[j]
         on_decisions = self._side(0, gaps, shifted, *layout[:2])
         on_conditions = self._side(1, gaps, gaps, *layout[2:])
         decision, condition, interaction = self.variances
