@@ -1,36 +1,67 @@
-"""The default method."""
+"""The default method: evaluate where the game on the upper bounds is least certain."""
 
 from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import ArrayLike, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State
 from gpmro_jax.algorithms.reports import report_named
-from gpmro_jax.arrays import first_best
+from gpmro_jax.arrays import Index, Scalar, first_best
 from gpmro_jax.games.simplex import solve_game
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
+
+_LEAST_LESSON = 0.02
+"""A pair teaches next to nothing if it teaches less than this share of what another would."""
+_MOST_WIDENINGS = 6
 
 
 class Equilibrium(Algorithm):
     reads_table: ClassVar[bool] = True
 
     def select(self, key: PRNGKeyArray, state: State, belief: Belief) -> tuple[Choice, Belief]:
-        lower, upper, std = belief.table()
-        game = solve_game(self.tradeoff.payoffs(upper))
-        m = lower.shape[1]
-        worst = jax.nn.one_hot(jnp.argmin(game.strategy @ lower), m, dtype=lower.dtype)
-        weights = self.tradeoff.blend((game.adversary + worst) / 2)
-        scores = (
-            game.strategy[:, None] * weights * std**2 / jnp.sqrt(std**2 + belief.noise_variance)
+        std = belief.table().std
+        # One observation moves a cell's mean by this share of its σ.
+        signal = jnp.where(std > 0, std / jnp.sqrt(std**2 + belief.noise_variance), 0)
+        lessons = (std * signal).ravel()
+        teaches = lessons >= _LEAST_LESSON * lessons.max()
+
+        def attempt(carry: tuple[Scalar, Index, Array, Index]) -> tuple[Scalar, Index, Array, Index]:
+            width, _, _, attempts = carry
+            scores = (self.stakes(belief, width) * signal).ravel()
+            scores = jnp.where(teaches, scores, 0)
+            cell = first_best(scores, scores.max())
+            return jnp.maximum(1.5 * width, width + 1), cell, scores[cell] > 0, attempts + 1
+
+        # A random width mostly confirms the leader, and now and then backs an outsider.
+        width = belief.beta * jnp.sqrt(0.125 + jax.random.exponential(key, dtype=std.dtype))
+        _, cell, found, _ = jax.lax.while_loop(
+            lambda carry: ~carry[2] & (carry[3] < _MOST_WIDENINGS),
+            attempt,
+            (width, jnp.int32(0), jnp.asarray(False), jnp.int32(0)),
         )
-        decision, condition = divmod(first_best(scores.ravel(), scores.max()), m)
-        return Choice(decision, condition, upper[decision], jnp.asarray(True)), belief
+        cell = jnp.where(found, cell, jnp.argmax(lessons).astype(jnp.int32))
+        decision, condition = divmod(cell, std.shape[1])
+        return Choice(decision, condition, belief.row(decision).upper, jnp.asarray(True)), belief
+
+    def stakes(self, belief: Belief, width: Scalar) -> Float[Array, "n m"]:
+        """How much of the gap between the optimistic strategy's bounds is due to each cell."""
+        game = solve_game(self.tradeoff.payoffs(belief.table(width).upper))
+        lower, upper, _ = belief.table(jnp.maximum(width, 1))
+        worst = jax.nn.one_hot(jnp.argmin(game.strategy @ lower), lower.shape[1], dtype=lower.dtype)
+        weights = self.tradeoff.blend((game.adversary + worst) / 2)
+        return game.strategy[:, None] * weights * (upper - lower)
 
 
 def equilibrium(
-    beta: Beta = 2.0, chi: ArrayLike = 1.0, prior: Any = None, *, report: str = "game"
+    beta: Beta = 1.4, chi: ArrayLike = 1.0, prior: Any = None, *, report: str = "game"
 ) -> Equilibrium:
+    """The query rule that `optimize` uses by default. It has no sample bound like GP-MRO's.
+
+    Each round it solves the game on upper bounds of a random width, about `beta` on average, and
+    evaluates the pair that most narrows that strategy's bounds. If no such pair would teach
+    anything, it widens the bounds and solves again.
+    """
     return Equilibrium(checked_beta(beta), Tradeoff.of(chi, prior), report_named(report))

@@ -34,9 +34,8 @@ def car_keys() -> list[Line2D]:
 def draw_road(axes: Axes, world: World, start: float, end: float) -> None:
     """A stretch of road, to scale."""
     edge = world.road.half_width
-    axes.set(
-        xlim=(start, end), ylim=(-_VIEW * edge, _VIEW * edge), aspect="equal", facecolor=_VERGE
-    )
+    across = -_VIEW * edge, _VIEW * edge
+    axes.set(xlim=(start, end), ylim=across, aspect="equal", facecolor=_VERGE)
     axes.axhspan(-edge, edge, facecolor=_ASPHALT, zorder=0)
     for side in -edge, edge:
         axes.axhline(side, color="#8a8d93", linewidth=0.8, zorder=0.5)

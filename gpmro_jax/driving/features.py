@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 from gpmro_jax.driving.bicycle import Pose, drive
 from gpmro_jax.driving.scenarios import Scenario
 from gpmro_jax.driving.world import World
+from gpmro_jax.engine.batching import map_over_devices
 
 _UNROLLED_STEPS = 10
 
@@ -76,7 +77,8 @@ def approaches(
 ) -> tuple[Fan, Float[Array, "s m n"]]:
     """The AV's trajectories, and z₃ for each gap and offset. Its lateral position plays no part."""
     av, hv = fans(world, av_speed, av_heading)
-    return av, jax.lax.map(lambda placement: clearances(av, hv, *placement), placements)
+    of_each = partial(jax.lax.map, lambda placement: clearances(av, hv, *placement))
+    return av, map_over_devices(of_each, placements)
 
 
 class Encounter(NamedTuple):

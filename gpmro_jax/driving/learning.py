@@ -19,7 +19,7 @@ from gpmro_jax.driving.features import Fan, Features, approaches
 from gpmro_jax.driving.knowledge import Knowledge
 from gpmro_jax.driving.planner import Planner
 from gpmro_jax.driving.policy import Policy, Query
-from gpmro_jax.driving.rounds import Game, Group, advance
+from gpmro_jax.driving.rounds import CHUNK, Game, Group, advance
 from gpmro_jax.driving.scenarios import ScenarioGrid
 from gpmro_jax.driving.score import Score, Scorer
 from gpmro_jax.driving.world import World
@@ -38,7 +38,10 @@ def learn(
     """Finish `policy`. `record` sees it after each new answer and each batch of scenarios."""
     settings, done = policy.settings, len(policy.counts)
     world, grid = settings.world, settings.grid
-    true_score = cast_floats(score, np.float64) if type(score) is Score else None
+    knows_score = np.array(type(score) is Score)
+    true_score = cast_floats(score if knows_score else Score(), np.float64)
+    m = len(world.cars.hv_steering)
+    prior = np.full(m, 1 / m) if prior is None else prior
     counts = np.pad(policy.counts, ((0, len(grid) - done), (0, 0)))
     deterministic = np.pad(policy.deterministic, (0, len(grid) - done))
     asking, silent = (
@@ -56,7 +59,7 @@ def learn(
         algorithm: GpMro = asking if oracle.absorbed < planner.budget else silent
         groups = dealer.starting_at(done, game)
         with jax.enable_x64(True):
-            results = advance(oracle.knowledge, algorithm, true_score, new_game, groups)
+            results = advance(oracle.knowledge, algorithm, true_score, knows_score, new_game, groups)
         results = jax.device_get(results)
         for index, first in enumerate(groups.first):
             result = jax.tree.map(lambda leaf, index=index: leaf[index], results)
@@ -80,13 +83,16 @@ class _Dealer:
     def __init__(self, world: World, grid: ScenarioGrid, new_game: Game) -> None:
         self.world, self.size, self.new_game = world, grid.group_size, new_game
         self.scenarios = grid.points.reshape(-1, grid.group_size, 5)
-        self.devices = min(jax.device_count(), len(self.scenarios))
+        self.devices = jax.device_count()
         # Consecutive groups differ only in the AV's lateral position, and so share this.
         self.approaches = lru_cache(self.devices + 1)(self._approaches)
 
     def _approaches(self, speed: float, heading: float) -> tuple[Fan, Any]:
+        placements = self.scenarios[0, :, 3:]
         with jax.enable_x64(True):
-            return jax.device_get(approaches(self.world, speed, heading, self.scenarios[0, :, 3:]))
+            av, clearances = jax.device_get(approaches(self.world, speed, heading, placements))
+        # Padded, so that a single plan and most grids run the same compiled program.
+        return av, np.pad(clearances, ((0, -self.size % (4 * CHUNK)), (0, 0), (0, 0)))
 
     def starting_at(self, scenario: int, game: Game) -> Group:
         current, first = divmod(scenario, self.size)

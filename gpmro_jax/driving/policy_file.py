@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from dataclasses import asdict
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ _MOST_HEADER_BYTES = 2**20
 _DTYPES = {"counts": "<u2", "deterministic": "<u2", "query_pairs": "<i4", "query_values": "<f8"}
 # What zipfile, json, NumPy's header parser and the settings' own checks raise on damaged input.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
-_MALFORMED = (ValueError, TypeError, LookupError, SyntaxError, OverflowError)
+_MALFORMED = (ValueError, TypeError, LookupError, SyntaxError, OverflowError, TokenError)
 
 
 def save_policy(policy: Policy, path: Path) -> None:
@@ -72,8 +73,10 @@ def load_policy(path: str | os.PathLike[str]) -> Policy:
     if not path.exists():
         raise InputError(f"There is no policy {name}. Make it with `gpmro drive build`.")
     foreign = InputError(f"{name} is not a driving policy. Give another path.")
-    if not path.is_file() or path.stat().st_size > MOST_BYTES:
+    if not path.is_file():
         raise foreign
+    if path.stat().st_size > MOST_BYTES:
+        raise InputError(f"{name} is past the limit of {MOST_BYTES:,} bytes for a driving policy.")
     with path.open("rb") as file:
         # The header is the first member and is not compressed, so even a cut file shows it.
         start = file.read(256)
@@ -83,8 +86,10 @@ def load_policy(path: str | os.PathLike[str]) -> Policy:
             with zipfile.ZipFile(file) as archive:
                 header = json.loads(_member(archive, _HEADER, _MOST_HEADER_BYTES))
                 version = header["version"]
-                if version <= VERSION:
+                if version == VERSION:
                     return _policy(_settings(header), archive)
+                if version < VERSION:
+                    raise ValueError("its version is unknown")
         except _DAMAGE + _MALFORMED as error:
             raise InputError(
                 f"The policy {name} is truncated or damaged ({str(error).rstrip('.'):.200}). "

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from gpmro_jax.algorithms.base import State
 from gpmro_jax.algorithms.gp_mro import GpMro
@@ -18,7 +18,7 @@ from gpmro_jax.engine.batching import map_over_devices
 from gpmro_jax.gp import posterior
 from gpmro_jax.gp.confidence import Belief
 
-_CHUNK = 8
+CHUNK = 14
 """Scenarios under one `vmap`. Their tables fit the cache, and little is lost at a query."""
 
 
@@ -98,13 +98,15 @@ def _play(
 def advance(
     knowledge: Knowledge,
     algorithm: GpMro,
-    true_score: Score | None,
+    true_score: Score,
+    knows_score: Bool[ArrayLike, ""],
     new_game: Game,
     groups: Group,
 ) -> Advance:
     """Play each group, on its own device, up to its first scenario that asks for a score.
 
-    The deterministic decision is the max-min of `true_score`, or else of the posterior mean.
+    The deterministic decision is the max-min of `true_score` if `knows_score`, and else of the
+    posterior mean.
     """
 
     def play_group(group: Group) -> Advance:
@@ -118,14 +120,14 @@ def advance(
             )
             game = _play(algorithm, mean, variance, start)
             features = Features(group.progress, group.excursion, clearance)
-            rewards = mean if true_score is None else true_score(features)
+            rewards = jnp.where(knows_score, true_score(features), mean)
             deterministic = first_best(algorithm.tradeoff.value(rewards.T), 1.0)
             x, theta = game.state.last, game.condition
             asked = group.progress[x], group.excursion[x], clearance[theta, x]
             return game, deterministic, jnp.stack(asked)
 
         def play_chunk(so_far: Advance) -> Advance:
-            indices = so_far.reached + jnp.arange(_CHUNK, dtype=jnp.int32)
+            indices = so_far.reached + jnp.arange(CHUNK, dtype=jnp.int32)
             games, deterministic, features = jax.vmap(play_scenario)(indices)
             asks = games.asks & (indices < group.end)
             asker = jnp.argmax(asks)

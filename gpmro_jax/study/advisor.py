@@ -104,6 +104,10 @@ class Advisor:
                 "The confidence bounds are not finite. Check beta and the rewards."
             )
         decision, condition = view.rows[choice.decision], view.columns[choice.condition]
+        dropped = np.flatnonzero(~knowledge.usable.conditions)
+        if len(dropped) and number.bit_count() == 1:
+            # Ever more rarely, see if a dropped condition works with a promising decision.
+            return Trial(number, entries[decision], conditions[rng.choice(dropped)])
         payoffs = tuple(choice.payoffs.tolist())
         return Trial(number, entries[decision], conditions[condition], payoffs=payoffs)
 

@@ -7,6 +7,8 @@ from jaxtyping import Bool, Float
 
 from gpmro_jax.study.model.tracker import Data, Tracker
 
+_BAD_LUCK = 0.003
+"""Failures less likely than this are not put down to chance."""
 _MOST_ATTEMPTS = 6
 _LEAST_FAILURES_TO_DROP_A_CONDITION = 4
 
@@ -40,17 +42,17 @@ def usable(
     recovered = ((failures > 0) & ~unproven).sum()
     luck = failures[~unproven].sum() / max((failures + successes)[~unproven].sum(), 1)
     if recovered:
-        attempts = int(np.clip(np.ceil(np.log(0.003) / np.log(luck)), 3, _MOST_ATTEMPTS))
+        attempts = int(np.clip(np.ceil(np.log(_BAD_LUCK) / np.log(luck)), 3, _MOST_ATTEMPTS))
     else:
         attempts = 1 if (unproven & (failures >= 2)).sum() >= 4 else 2
     doomed = unproven & (failures >= attempts)
 
-    # Only decisions that work elsewhere can put the blame on a condition.
+    conditions = ~_dead_conditions(failures, successes, doomed)
     never_worked = ~successes.any(0)
-    witnesses = (failures[works] > 0).sum(0)
-    enough = min(_LEAST_FAILURES_TO_DROP_A_CONDITION, max(works.sum(), 1))
-    conditions = ~(never_worked & (witnesses >= enough) & (doomed[works].any(0)))
     to_try = ~doomed[:, conditions].any(1)
+    # Under a condition that has yet to work, another decision tells more than a retry.
+    fresh = to_try & ~failures[:, conditions & never_worked].any(1)
+    to_try = fresh if fresh.any() else to_try
 
     if doomed[:, conditions].any() and successes.any():
         kept = conditions[outcomes.conditions]
@@ -64,3 +66,18 @@ def usable(
     clean = to_try & ~(unproven & (failures > 0))[:, conditions].any(1)
     proven = clean & works if doomed[:, conditions].any() else clean & (works | ~tried)
     return Usable(to_try, proven if proven.any() else to_try & works, conditions)
+
+
+def _dead_conditions(
+    failures: Float[np.ndarray, "n m"],
+    successes: Float[np.ndarray, "n m"],
+    doomed: Bool[np.ndarray, "n m"],
+) -> Bool[np.ndarray, " m"]:
+    """Those that never worked, on more decisions than the other conditions' record can explain."""
+    worked = successes.any(0)
+    if not worked.any():
+        return worked
+    bad, good = failures[:, worked].sum(), successes.sum()
+    chance = ((bad + 1) / (bad + good + 2)) ** (failures > 0).sum(0)
+    many = (failures > 0).sum(0) >= _LEAST_FAILURES_TO_DROP_A_CONDITION
+    return ~worked & ((many & (chance < _BAD_LUCK)) | doomed.all(0))

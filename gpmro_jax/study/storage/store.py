@@ -163,7 +163,7 @@ def _checked_reward(state: TrialState, reward: Any) -> float | None:
         return None
     if getattr(reward, "ndim", None) == 0:
         reward = reward.item()
-    size = abs(reward) if isinstance(reward, numbers.Real) else math.nan
+    size: Any = abs(reward) if isinstance(reward, numbers.Real) else math.nan
     if not size <= LARGEST_REWARD:
         raise InputError(
             f"A reward is a finite number of size at most {LARGEST_REWARD:g}, not {reward!r:.60}. "

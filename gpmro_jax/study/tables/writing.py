@@ -41,12 +41,13 @@ def write_sheet(target: str | os.PathLike[str] | TextIO, header: Sequence[str], 
         else:
             # Without a byte-order mark Excel assumes the local code page.
             content = "".join(_line(row, delimiter) + "\r\n" for row in lines).encode("utf-8-sig")
-        _replace_file(Path(target), content)
+        replace_file(Path(target), content)
     except OSError as error:
         raise InputError(f"{os.fspath(target)!r} cannot be written: {error.strerror}.") from None
 
 
-def _replace_file(path: Path, content: bytes) -> None:
+def replace_file(path: Path, content: bytes) -> None:
+    """Write in one step, so that a failure leaves the old file whole."""
     if path.exists() and not path.is_file():
         path.write_bytes(content)  # A pipe or a device must not be replaced by a file.
         return

@@ -1,0 +1,89 @@
+"""Times the full policy build against a NumPy loop over scenarios, and compares their picks.
+
+python -m experiments.driving_benchmark [--sample BLOCKS]
+"""
+
+import argparse
+import json
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from experiments.driving_numpy import NumpyPlanner
+from gpmro_jax.cli.runtime import usable_cores
+from gpmro_jax.driving import Planner, ScenarioGrid, Score, World, build
+from gpmro_jax.driving.policy import Policy
+
+
+def peak_megabytes() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def timed_build(grid: ScenarioGrid) -> tuple[Policy, float]:
+    """As the command does it, with each answer written to disk."""
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        policy = build(Path(folder) / "policy.npz", grid=grid)
+        return policy, time.perf_counter() - start
+
+
+def measure(grid: ScenarioGrid | None = None, sample_blocks: int = 6) -> dict[str, Any]:
+    """NumPy plays evenly spaced blocks, each of all scenarios with one AV speed and heading.
+
+    It begins each block with the answers that the build had at that point, and makes its own
+    queries inside it. Its time is scaled up to the whole grid; with every block it is exact.
+    """
+    grid = grid or ScenarioGrid()
+    jax.clear_caches()
+    _, first_seconds = timed_build(grid)
+    policy, steady_seconds = timed_build(grid)
+    peak = peak_megabytes()
+
+    blocks = np.arange(len(grid)).reshape(len(grid.av_speeds) * len(grid.av_headings), -1)
+    count = min(sample_blocks, len(blocks))
+    sample = blocks[((np.arange(count) + 0.5) * len(blocks) / count).astype(int)]
+    seconds, same_picks = 0.0, 0
+    for block in sample:
+        peer = NumpyPlanner(World(), Planner(), Score())
+        for query in policy.queries:
+            if query.scenario < block[0]:
+                peer.observe(query.features, query.score)
+        start = time.perf_counter()
+        results = [peer.play(grid[index]) for index in block]
+        seconds += time.perf_counter() - start
+        same_picks += sum(
+            np.array_equal(counts, policy.counts[index]) and safest == policy.deterministic[index]
+            for index, (counts, safest) in zip(block, results, strict=True)
+        )
+    numpy_seconds = seconds * len(grid) / sample.size
+    return {
+        "scenarios": len(grid),
+        "queries": len(policy.queries),
+        "devices": jax.device_count(),
+        "compile_seconds": first_seconds - steady_seconds,
+        "steady_seconds": steady_seconds,
+        "peak_megabytes": peak,
+        "numpy_sample": sample.size,
+        "numpy_seconds": numpy_seconds,
+        "same_picks": int(same_picks),
+        "speedup": numpy_seconds / steady_seconds,
+        "speedup_with_compile": numpy_seconds / first_seconds,
+    }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sample", type=int, default=6, help="blocks that NumPy plays, of 30")
+    blocks = max(1, parser.parse_args().sample)
+    jax.config.update("jax_num_cpu_devices", usable_cores())
+    result = measure(sample_blocks=blocks)
+    print(json.dumps(result, indent=2))
+    if result["same_picks"] != result["numpy_sample"]:
+        sys.exit("The two sides made different picks.")

@@ -1,0 +1,1 @@
+"""How good a strategy each method finds per evaluation."""

@@ -1,0 +1,1 @@
+"""How fast the engine is, against NumPy and BoTorch."""

@@ -1,0 +1,141 @@
+"""`gpmro init`: a new study from a list of decisions and a list of conditions."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpmro_jax.cli.output import JsonFlag, note, show, show_json
+from gpmro_jax.cli.table_options import MatchCase
+from gpmro_jax.errors import InputError
+from gpmro_jax.study.study import Study
+
+_TWICE = "Give it twice to set the decisions, then the conditions; auto leaves one to be detected."
+
+
+def _per_file(flag: str, meaning: str) -> Any:
+    return typer.Option(flag, help=f"{meaning} {_TWICE}", rich_help_panel="Reading files")
+
+
+def init(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="The file to create.")],
+    conditions: Annotated[Path, typer.Option(help="A table with one condition per row.")],
+    decisions: Annotated[
+        Path | None, typer.Option(help="A table with one decision per row.")
+    ] = None,
+    interval: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=LOW:HIGH", help="A continuous decision. May be repeated."),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The same seed and results give the same trials.")] = 0,
+    minimize: Annotated[bool, typer.Option("--minimize", help="Lower results are better.")] = False,
+    chi: Annotated[
+        float, typer.Option(help="Weight of the worst case, 0 to 1. The rest is on the average.")
+    ] = 1.0,
+    prior: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="The conditions' column of weights for that average."),
+    ] = None,
+    bounds: Annotated[
+        str | None,
+        typer.Option(metavar="LOW:HIGH", help="The range of true results. An end may be left out."),
+    ] = None,
+    noise_std: Annotated[
+        float | None,
+        typer.Option("--noise-std", "--noise", help="Standard deviation of replicates, if known."),
+    ] = None,
+    algorithm: Annotated[
+        str, typer.Option(help="equilibrium, gp-mro, stable-opt, gp-ucb, rand-max-min or random.")
+    ] = "equilibrium",
+    sheet: Annotated[list[str] | None, _per_file("--sheet", "Sheet, by name or from 1.")] = None,
+    encoding: Annotated[list[str] | None, _per_file("--encoding", "Such as cp1250.")] = None,
+    delimiter: Annotated[list[str] | None, _per_file("--delimiter", "Such as tab or none.")] = None,
+    decimal: Annotated[list[str] | None, _per_file("--decimal", "point or comma.")] = None,
+    header_row: Annotated[list[str] | None, _per_file("--header-row", "From 1.")] = None,
+    match_case: MatchCase = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Start a study from your lists of decisions and conditions."""
+    from gpmro_jax.study.sheets import Layout, read_conditions, read_decisions
+    from gpmro_jax.study.tables import ReadOptions
+
+    if decisions is None and not interval:
+        raise InputError("Give the decisions with --decisions FILE, --interval or both.")
+    if prior is not None and chi == 1:
+        note("The prior has no effect unless --chi is below 1.")
+    flags = map(_for_each_file, (sheet, encoding, delimiter, decimal, header_row))
+    first, second = (
+        ReadOptions(name, code, separator, mark, _row_number(row), match_case)
+        for name, code, separator, mark, row in zip(*flags, strict=True)
+    )
+    choices, notes = read_decisions(decisions, first, _intervals(interval or []))
+    cases, weights, more_notes = read_conditions(conditions, second, prior)
+    for path, remarks in (decisions, notes), (conditions, more_notes):
+        for remark in remarks:
+            note(f"{path}: {remark}")
+    task = Study.create(
+        study,
+        choices,
+        cases,
+        seed=seed,
+        minimize=minimize,
+        algorithm=algorithm,
+        chi=chi,
+        prior=weights,
+        bounds=None if bounds is None else _ends(bounds, "--bounds", "0:100"),
+        noise_std=noise_std,
+    ).task
+    layout, count = Layout(task), len(task.decisions.entries) or None
+    if as_json:
+        return show_json(
+            {
+                "study": str(study),
+                "decisions": count,
+                "conditions": len(cases),
+                "decision_columns": layout.decisions.names,
+                "condition_columns": layout.conditions.names,
+            }
+        )
+    show(f"Created {study}.")
+    show(f"Decisions: {count or 'continuous'} ({', '.join(layout.decisions.names)})")
+    show(f"Conditions: {len(cases)} ({', '.join(layout.conditions.names)})")
+    note("Next, get trials with `gpmro ask`, or add earlier results with `gpmro import`.")
+
+
+def _for_each_file(values: list[str] | None) -> tuple[str | None, str | None]:
+    if values and len(values) > 2:
+        raise InputError(f"A flag for reading files was given {len(values)} times. {_TWICE}")
+    given = [None if value == "auto" else value for value in values or ["auto"]]
+    return given[0], given[-1]
+
+
+def _row_number(text: str | None) -> int | None:
+    try:
+        return None if text is None else int(text)
+    except ValueError:
+        raise InputError(f"--header-row takes a row's number or auto, not {text!r:.60}.") from None
+
+
+def _intervals(texts: list[str]) -> dict[str, Any]:
+    from gpmro_jax.study.spaces import Interval
+
+    intervals = {}
+    for text in texts:
+        name, _, span = map(str.strip, text.rpartition("="))
+        low, high = _ends(span, "--interval", "temperature=20:80")
+        if not name or name in intervals or low is None or high is None:
+            raise InputError(
+                f"--interval takes a new name and two ends, as in temperature=20:80, not "
+                f"{text!r:.60}."
+            )
+        intervals[name] = Interval(low, high)
+    return intervals
+
+
+def _ends(text: str, flag: str, example: str) -> tuple[float | None, float | None]:
+    from gpmro_jax.study.tables import parse_number
+
+    ends = [parse_number(end) if end.strip() else None for end in text.split(":") if ":" in text]
+    if len(ends) != 2 or (ends[0] is not None and ends[1] is not None and ends[0] >= ends[1]):
+        raise InputError(f"{flag} needs LOW:HIGH, rising, as in {example}, not {text!r:.60}.")
+    return ends[0], ends[1]

@@ -1,0 +1,181 @@
+"""How decisions and conditions spread over the columns of a sheet, and are found there again."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.study.spaces import Interval, Space, identity, is_number
+from gpmro_jax.study.tables import Entry, Matcher, Value
+from gpmro_jax.study.tables.numerals import readings
+from gpmro_jax.study.tables.text import fold, shown
+from gpmro_jax.study.task import Task
+from gpmro_jax.study.trials import Trial
+
+ID, REWARD, STATE = "id", "reward", "state"
+RESAVE_TOLERANCE = 1e-9
+"""A spreadsheet keeps about ten digits of a number when it saves text."""
+
+
+class _Choice:
+    """Columns that together name one of several values."""
+
+    def __init__(self, values: Sequence[Any], name: str) -> None:
+        rows = [_flat(value, name) for value in values]
+        if not rows[0] or any(row.keys() != rows[0].keys() for row in rows):
+            rows = [{name: _cell(value)} for value in values]
+        self.names, self._values, self._rows = list(rows[0]), values, rows
+        self._by_identity = dict(zip(map(identity, values), rows, strict=True))
+
+    def cells(self, value: Any) -> list[Value]:
+        row = self._by_identity[identity(value)]
+        return [row[name] for name in self.names]
+
+    def match(self, cells: Sequence[Value], decimal: str | None) -> Any:
+        return self._values[self._matcher.match(cells, decimal)]
+
+    def agrees(self, name: str, cell: str, value: Value) -> bool:
+        if (name, cell) in self._spellings:
+            return cell == value
+        # A spreadsheet turns the label 007 into 7, and rounds long numbers.
+        numbers = readings(value).values() if isinstance(value, str) else [value]
+        return fold(cell) == fold(str(value)) or any(
+            math.isclose(number, reading, rel_tol=RESAVE_TOLERANCE)
+            for number in numbers
+            for reading in readings(cell).values()
+        )
+
+    @cached_property
+    def _spellings(self) -> set[tuple[str, Value]]:
+        return {item for row in self._rows for item in row.items()}
+
+    @cached_property
+    def _matcher(self) -> Matcher:
+        return Matcher(self._rows)
+
+
+class _Range:
+    """The column of a continuous decision."""
+
+    def __init__(self, interval: Interval, name: str) -> None:
+        self.names, self._interval = [name], interval
+
+    def cells(self, value: float) -> list[Value]:
+        return [value]
+
+    def match(self, cells: Sequence[Value], decimal: str | None) -> Any:
+        (value,), low, high = cells, self._interval.low, self._interval.high
+        if isinstance(value, str) or not low <= value <= high:
+            raise InputError(
+                f"Column {shown(self.names[0])} needs a number from {low:g} to {high:g}, not "
+                f"{shown(value)}."
+            )
+        return value
+
+    def agrees(self, name: str, cell: str, value: Value) -> bool:
+        """Whether `cell` is `value`, rounded to however many digits it shows."""
+        for reading in readings(cell).values():
+            place = int(Decimal(repr(reading)).normalize().as_tuple().exponent)
+            step = 10.0 ** (place if "e" in cell.lower() else min(place, 0))
+            if math.isclose(reading, float(value), rel_tol=RESAVE_TOLERANCE, abs_tol=0.51 * step):
+                return True
+        return False
+
+
+class Columns:
+    """The columns of the decisions, or of the conditions."""
+
+    def __init__(self, space: Space, role: str) -> None:
+        self._space = space
+        self._parts: list[_Choice | _Range]
+        if space.is_continuous:
+            self._parts = [
+                _Range(f.interval, str(name)) if f.interval else _Choice(f.levels, str(name))
+                for name, f in zip(space.names or (), space.factors, strict=True)
+            ]
+        else:
+            self._parts = [_Choice(space.entries, role)]
+        self._columns = [(part, name) for part in self._parts for name in part.names]
+        self.names = _distinct(name for _, name in self._columns)
+        self.is_continuous = [isinstance(part, _Range) for part, _ in self._columns]
+
+    def cells(self, entry: Any) -> Entry:
+        """A flat mapping of column to text or number, whatever the form of `entry`."""
+        values = self._space.values(entry) if self._space.is_continuous else [entry]
+        cells = (cell for p, v in zip(self._parts, values, strict=True) for cell in p.cells(v))
+        return dict(zip(self.names, cells, strict=True))
+
+    def match(self, cells: Sequence[Value], decimal: str | None) -> Any:
+        """The entry that `cells` name. Those of continuous columns are numbers already."""
+        rest = iter(cells)
+        values = [part.match([next(rest) for _ in part.names], decimal) for part in self._parts]
+        return self._space.entry(values) if self._space.is_continuous else values[0]
+
+    def check(self, entry: Any, cells: Sequence[Value]) -> None:
+        """Refuse cells that are not blank and cannot be a re-saved copy of those of `entry`."""
+        own = self.cells(entry).values()
+        for (part, name), value, cell in zip(self._columns, own, cells, strict=True):
+            if isinstance(cell, str) and cell and not part.agrees(name, cell, value):
+                raise InputError(f"has {shown(value)} for {shown(name)}, not {shown(cell)}")
+
+
+class Layout:
+    """A sheet of trials: id, the decision's columns, the condition's, reward and state."""
+
+    def __init__(self, task: Task) -> None:
+        self.decisions = Columns(task.decisions, "decision")
+        self.conditions = Columns(task.conditions, "condition")
+        self.names = self.decisions.names + self.conditions.names
+        self.headings = _distinct(
+            [
+                *_qualified(self.decisions.names, "decision", self.conditions.names),
+                *_qualified(self.conditions.names, "condition", self.decisions.names),
+            ]
+        )
+        """`names`, with the role in front of any that could be taken for another column."""
+
+    def cells(self, trial: Trial) -> list[Value]:
+        decision, condition = self.pair(trial)
+        return [*decision.values(), *condition.values()]
+
+    def pair(self, trial: Trial) -> tuple[Entry, Entry]:
+        return self.decisions.cells(trial.decision), self.conditions.cells(trial.condition)
+
+    def to_fill_in(self, trials: Iterable[Trial]) -> tuple[list[str], list[list[object]]]:
+        """A header and rows, with an empty column for the rewards."""
+        return [ID, *self.headings, REWARD], [[t.id, *self.cells(t), None] for t in trials]
+
+    def export(self, trials: Iterable[Trial]) -> tuple[list[str], list[list[object]]]:
+        header = [ID, *self.headings, REWARD, STATE]
+        return header, [[t.id, *self.cells(t), t.reward, t.state] for t in trials]
+
+
+def _qualified(names: list[str], role: str, others: list[str]) -> list[str]:
+    taken = {"", ID, REWARD, STATE, *map(fold, others)}
+    return [f"{role}.{name}" if fold(name) in taken else name for name in names]
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    result: list[str] = []
+    for name in names:
+        while name in result:
+            name += "_"
+        result.append(name)
+    return result
+
+
+def _flat(value: Any, name: str) -> Entry:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return {f"{name}_{place}": _cell(item) for place, item in enumerate(value, 1)}
+    if isinstance(value, Mapping):
+        names = _distinct(map(str, value))
+        return dict(zip(names, map(_cell, value.values()), strict=True))
+    return {name: _cell(value)}
+
+
+def _cell(value: Any) -> Value:
+    return value if is_number(value) else str(value.tolist() if hasattr(value, "tolist") else value)

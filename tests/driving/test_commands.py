@@ -1,0 +1,93 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from gpmro_jax.cli import drive, main
+from gpmro_jax.driving import load_policy
+
+POLICY = str(Path(__file__).with_name("policy-v1.npz"))
+
+
+@pytest.fixture
+def gpmro(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(drive, "start_jax", lambda all_cores: None)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["gpmro", "drive", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_plan_prints_both_strategies_and_draws_them(gpmro):
+    code, out, _ = gpmro("plan", "--json", "--out", "figures")
+    plans = json.loads(out)["plans"]
+    assert (code, [plan["chi"] for plan in plans]) == (0, [1, 0.8])
+    assert sum(entry["probability"] for entry in plans[0]["strategy"]) == pytest.approx(1)
+    assert Path("figures/driving-plan.png").stat().st_size > 10_000
+    assert "deterministic" in gpmro("plan")[1]
+
+
+def test_build_can_be_repeated_but_not_changed(gpmro):
+    first = gpmro("build", "policy", "--small")
+    assert first == gpmro("build", "policy", "--small")
+    assert "54 scenarios" in first[1]
+    code, out, err = gpmro("build", "policy", "--small", "--caution", "0.4")
+    assert (code, out) == (2, "")
+    assert "other settings: caution" in err
+
+
+def test_simulate_prints_the_same_table_as_text_and_json_and_saves_figures(gpmro):
+    code, out, _ = gpmro("simulate", POLICY, "--seed", "4", "--json")
+    result = json.loads(out)
+    keys = {"overtakes", "near_misses", "collisions", "off_road", "av_final", "hv_final"}
+    assert (code, set(result["mixed"]), set(result["deterministic"])) == (0, keys, keys)
+    assert Path(result["snapshots"]).stat().st_size > 10_000
+    with Image.open(result["animation"]) as animation:
+        assert animation.n_frames > 50
+    assert f"{result['mixed']['av_final']:.1f} m" in gpmro("simulate", POLICY, "--seed", "4")[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["simulate", "missing"], "gpmro drive build"),
+        (["simulate", "."], "not a driving policy"),
+        (["simulate", POLICY, "--runs", "0"], "at least 1"),
+        (["simulate", POLICY, "--runs", "1000000000000"], "past the limit"),
+        (["simulate", POLICY, "--seed", "-1"], "seed must be"),
+        (["build", "policy", "--caution", "2"], "caution must be"),
+        (["plan", "--out", POLICY], "cannot be a folder"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(gpmro, arguments, message):
+    code, out, err = gpmro(*arguments)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+    assert not os.listdir()
+
+
+def test_the_help_states_the_default_caution(gpmro, small_policy):
+    assert f"{small_policy.settings.score.caution}]" in gpmro("build", "--help")[1]
+
+
+def test_two_devices_build_the_same_policy_as_one(tmp_path, small_policy):
+    command = [sys.executable, "-m", "gpmro_jax", "drive", "build", "policy", "--small", "--json"]
+    devices = {"JAX_NUM_CPU_DEVICES": "2", "JAX_COMPILATION_CACHE_DIR": ""}
+    result = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | devices, capture_output=True, check=True
+    )
+    assert json.loads(result.stdout)["queries"] == len(small_policy.queries)
+    sharded = load_policy(tmp_path / "policy")
+    np.testing.assert_array_equal(sharded.counts, small_policy.counts)
+    np.testing.assert_array_equal(sharded.deterministic, small_policy.deterministic)
+    assert [query[:3] for query in sharded.queries] == [q[:3] for q in small_policy.queries]
