@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from experiments.driving_numpy import NumpyPlanner
+from experiments.speed.driving_peer import NumpyPlanner
 from gpmro_jax.driving import Planner, Road, ScenarioGrid, Score, World, build, load_policy
 from gpmro_jax.driving.planner import additive_model
 from gpmro_jax.driving.policy_file import save_policy

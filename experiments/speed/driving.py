@@ -1,6 +1,6 @@
 """Times the full policy build against a NumPy loop over scenarios, and compares their picks.
 
-python -m experiments.driving_benchmark [--sample BLOCKS]
+python -m experiments.speed.driving [--sample BLOCKS]
 """
 
 import argparse
@@ -15,7 +15,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from experiments.driving_numpy import NumpyPlanner
+from experiments.speed.driving_peer import NumpyPlanner
 from gpmro_jax.cli.runtime import usable_cores
 from gpmro_jax.driving import Planner, ScenarioGrid, Score, World, build
 from gpmro_jax.driving.policy import Policy
