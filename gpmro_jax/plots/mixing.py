@@ -18,7 +18,8 @@ def mixing_figure(
     labels: tuple[str, str, str],
 ) -> Figure:
     """`mixed` and `single` are expected rewards; `labels` name decision, condition and reward."""
-    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    figure = Figure(figsize=(11, 3.4))
+    figure.set_layout_engine("constrained", wspace=0.06)
     hidden, shares, outcome = figure.subplots(1, 3, width_ratios=(1.15, 0.85, 1))
 
     mesh = hidden.pcolormesh(decisions, conditions, table.T, cmap="Greens", vmin=0)

@@ -1,7 +1,5 @@
 import csv
-import json
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -10,29 +8,10 @@ from pathlib import Path
 import pytest
 
 import gpmro_jax as gm
-from gpmro_jax.cli import main
 from gpmro_jax.study.tables import read_table, write_sheet
 
 DOCS = Path(__file__).parents[2] / "docs"
 INIT = "init s --decisions recipes.csv --conditions substrates.csv"
-
-
-@pytest.fixture
-def gpmro(tmp_path, monkeypatch, capsys):
-    """Runs a command among the examples. Gives its JSON, or else all that it printed."""
-    shutil.copytree(DOCS / "examples", tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path / "cache"))
-
-    def run(line, code=0):
-        monkeypatch.setattr(sys, "argv", ["gpmro", *shlex.split(line)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        out, err = capsys.readouterr()
-        assert stop.value.code == code, err
-        return json.loads(out) if "--json" in line else out + err
-
-    return run
 
 
 def write(name, text):
@@ -47,13 +26,9 @@ def rewards():
     return [trial.reward for trial in gm.Study("s").trials]
 
 
-def blocks(language):
-    page = (DOCS / "study.md").read_text(encoding="utf-8")
-    return "".join(re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL))
-
-
 def test_the_tutorial_runs(gpmro):
-    for line in blocks("sh").splitlines():
+    page = (DOCS / "study.md").read_text(encoding="utf-8")
+    for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines():
         gpmro(line.removeprefix("gpmro "))
     status = gpmro("status coupling.study --total 20 --json")
     assert (status["completed"], status["pending"], status["failed"]) == (23, 4, 1)
@@ -63,10 +38,10 @@ def test_the_tutorial_runs(gpmro):
     assert " of 20" in Path("coupling.html").read_text(encoding="utf-8")
 
 
-def test_the_python_example_runs(gpmro):
-    exec(blocks("python"), {})
-    assert gpmro("status dose.study --json")["completed"] == 13
-    assert list(gpmro("ask dose.study --json")["trials"][0]["condition"]) == ["condition"]
+def test_commands_work_on_a_study_made_in_python(gpmro):
+    gm.Study.create("s", [(1, 2), (3, 4)], [2.0, 4.0])
+    (trial,) = gpmro("ask s --json")["trials"]
+    assert [*trial["decision"], *trial["condition"]] == ["decision_1", "decision_2", "condition"]
 
 
 @pytest.mark.parametrize("line", ["--help", "tell s 1 -1.5"])
@@ -97,7 +72,8 @@ def test_init_passes_its_options_on(gpmro):
     write("sites.csv", "Sites of the trial this year\nsite,share\nOslo,3\nRome,1\n")
     gpmro(
         "init s --interval t=-5:2,5 --conditions sites.csv --header-row auto --header-row 2 "
-        "--prior share --chi 0.5 --minimize --bounds -1: --noise-std 0.1 --algorithm GP_MRO --seed 4"
+        "--prior share --chi 0.5 --minimize --bounds -1: --noise-std 0.1 "
+        "--algorithm GP_MRO --seed 4"
     )
     task = gm.Study("s").task
     assert task.decisions.factors[0].interval == gm.Interval(-5, 2.5)
@@ -190,15 +166,51 @@ def test_an_import_is_all_or_nothing(gpmro, row, message):
     assert rewards() == [None]
 
 
-def test_other_layouts_take_a_flag(gpmro):
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Run no.,ligand,temperature,substrate,by,notes,Yield (%)\n"
+        "3 May,1,dppf,60,pyridyl,Ana,2,-1.5\n3 May,2,dppf,60,hindered,Ana,,2\n",
+        "id,ligand,temperature,substrate,y\nA7,dppf,60,pyridyl,-1.5\nA8,dppf,60,hindered,2\n",
+        "ligand,temperature,condition,y\ndppf,60,pyridyl,-1.5\ndppf,60,hindered,2\n",
+        "ligand,temperature,Pyridyl,hindered\ndppf,60,-1.5,2\nXPhos,60,,\n",
+    ],
+    ids=["notebook", "own ids", "by role", "wide"],
+)
+def test_earlier_results_need_no_flag(gpmro, text):
     gpmro(INIT)
-    assert "--reward: 'date', 'yield'" in gpmro("import s notebook.csv", code=2)
-    write("wide.csv", "ligand,temperature,pyridyl,hindered\ndppf,60,1,2\nXPhos,60,,3\n")
-    assert "--wide" in gpmro("import s wide.csv", code=2)
-    gpmro("import s wide.csv --wide")
-    write("own.csv", "id,ligand,temperature,substrate,y\nA7,dppf,60,pyridyl,4\n")
-    gpmro("import s own.csv --ignore-ids")
-    assert rewards() == [1, 2, 3, 4]
+    write("log.csv", text)
+    for _ in range(2):
+        gpmro("import s log.csv")
+        found = [(condition["substrate"], reward) for _, _, condition, _, reward in contents()]
+        assert found == [("pyridyl", -1.5), ("hindered", 2)]
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "message", "flag"),
+    [
+        ("substrate,yield,purity", "pyridyl,4,99", "--reward: 'yield', 'purity'", "--reward yield"),
+        ("substrate,yield,mass", "pyridyl,,4", "--reward: 'yield', 'mass'", "--reward mass"),
+        ("substrate,plate", "pyridyl,4", "column of results", "--reward plate"),
+        ("substrate,id,y", "pyridyl,0,4", "--ignore-ids", "--ignore-ids"),
+    ],
+)
+def test_a_doubtful_layout_takes_a_flag(gpmro, columns, cells, message, flag):
+    gpmro(INIT)
+    write("log.csv", f"ligand,temperature,{columns}\ndppf,60,{cells}\n")
+    assert message in gpmro("import s log.csv", code=2)
+    gpmro(f"import s log.csv {flag}")
+    assert rewards() == [4]
+
+
+def test_results_need_only_the_columns_that_tell_options_apart(gpmro):
+    write("d.csv", "base,pKa,notes\nDBU,12,\nTBD,12,dry it\nTEA,10.7,\n")
+    assert "'notes' was left out" in gpmro("init s --decisions d.csv --conditions substrates.csv")
+    write("log.csv", "pKa,substrate,y\n12,pyridyl,3\n")
+    assert "no column 'base'" in gpmro("import s log.csv", code=2)
+    write("log.csv", "base,substrate,y\ntbd,pyridyl,3\n")
+    gpmro("import s log.csv")
+    assert contents()[0][1] == {"base": "TBD", "pKa": 12}
 
 
 def test_columns_named_like_each_other_or_the_studys_own_stay_apart(gpmro):

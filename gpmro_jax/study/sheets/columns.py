@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 from gpmro_jax.errors import InputError
@@ -28,13 +29,28 @@ class _Choice:
             rows = [{name: _cell(value)} for value in values]
         self.names, self._values, self._rows = list(rows[0]), values, rows
         self._by_identity = dict(zip(map(identity, values), rows, strict=True))
+        self._matchers: dict[tuple[str, ...], Matcher | None] = {}
 
     def cells(self, value: Any) -> list[Value]:
         row = self._by_identity[identity(value)]
         return [row[name] for name in self.names]
 
     def match(self, cells: Sequence[Value], decimal: str | None) -> Any:
+        given = {name: cell for name, cell in zip(self.names, cells, strict=True) if cell != ""}
+        if (matcher := self._matcher_by(tuple(given))) is not None:
+            return self._values[matcher.match(list(given.values()), decimal)]
         return self._values[self._matcher.match(cells, decimal)]
+
+    def is_named_by(self, names: Sequence[str]) -> bool:
+        return len(names) == len(self.names) or self._matcher_by(tuple(names)) is not None
+
+    def _matcher_by(self, names: tuple[str, ...]) -> Matcher | None:
+        """For columns that tell all the values apart, as a name does without its descriptors."""
+        if names not in self._matchers:
+            rows = [{name: row[name] for name in names} for row in self._rows]
+            is_enough = len({tuple(row.values()) for row in rows}) == len(rows)
+            self._matchers[names] = Matcher(rows) if names and is_enough else None
+        return self._matchers[names]
 
     def agrees(self, name: str, cell: str, value: Value) -> bool:
         if (name, cell) in self._spellings:
@@ -73,6 +89,9 @@ class _Range:
                 f"{shown(value)}."
             )
         return value
+
+    def is_named_by(self, names: Sequence[str]) -> bool:
+        return bool(names)
 
     def agrees(self, name: str, cell: str, value: Value) -> bool:
         """Whether `cell` is `value`, rounded to however many digits it shows."""
@@ -113,6 +132,14 @@ class Columns:
         values = [part.match([next(rest) for _ in part.names], decimal) for part in self._parts]
         return self._space.entry(values) if self._space.is_continuous else values[0]
 
+    def lacking(self, present: Sequence[bool]) -> list[bool]:
+        """Which of the columns that are not `present` are needed to name an entry."""
+        rest, needed = iter(present), []
+        for part in self._parts:
+            own = [name for name in part.names if next(rest)]
+            needed += [name not in own and not part.is_named_by(own) for name in part.names]
+        return needed
+
     def check(self, entry: Any, cells: Sequence[Value]) -> None:
         """Refuse cells that are not blank and cannot be a re-saved copy of those of `entry`."""
         own = self.cells(entry).values()
@@ -139,6 +166,12 @@ class Layout:
     def cells(self, trial: Trial) -> list[Value]:
         decision, condition = self.pair(trial)
         return [*decision.values(), *condition.values()]
+
+    def lacking(self, present: Sequence[bool]) -> list[str]:
+        """The headings that a table with the `present` columns still needs to name a pair."""
+        split = len(self.decisions.names)
+        needed = self.decisions.lacking(present[:split]) + self.conditions.lacking(present[split:])
+        return list(compress(self.headings, needed))
 
     def pair(self, trial: Trial) -> tuple[Entry, Entry]:
         return self.decisions.cells(trial.decision), self.conditions.cells(trial.condition)

@@ -1,4 +1,4 @@
-"""Reads a sheet of results: which column is which, and what each row says."""
+"""Reads a sheet of results: what each row says."""
 
 import os
 from collections.abc import Sequence
@@ -7,11 +7,18 @@ from typing import NamedTuple, get_args
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.sheets.columns import ID, REWARD, STATE, Layout
+from gpmro_jax.study.sheets.roles import (
+    is_plainly_wide,
+    pair_columns,
+    refuse_missing,
+    reward_column,
+    spare_column,
+    unfolded,
+)
 from gpmro_jax.study.storage.store import LARGEST_ID
-from gpmro_jax.study.tables import ReadOptions, Table, Value, read_table, wide_to_long
-from gpmro_jax.study.tables.margins import is_row_index
+from gpmro_jax.study.tables import ReadOptions, Table, Value, read_table
 from gpmro_jax.study.tables.numerals import is_missing, readings
-from gpmro_jax.study.tables.text import fold, shown, some
+from gpmro_jax.study.tables.text import fold, shown
 from gpmro_jax.study.trials import TrialState
 
 _STATES: dict[str, TrialState] = {state: state for state in get_args(TrialState)}
@@ -47,21 +54,22 @@ def read_rows(
 ) -> Sheet:
     expect = [*layout.headings, *layout.names, ID, reward or REWARD]
     table = read_table(path, options, expect)
-    if wide:
-        table, reward = _unfolded(table, layout), REWARD
-    pair = _pair_columns(table, layout)
+    if wide or is_plainly_wide(table, layout):
+        table, reward = unfolded(table, layout), REWARD
+    pair = pair_columns(table, layout)
     named = None if reward is None else table.find(reward)
     if named is not None and named in pair:
         raise InputError(f"--reward {shown(reward)} is a column of the decisions or conditions.")
-    id_column, state_column = (_spare(table, name, [*pair, named]) for name in (ID, STATE))
-    ids = [None if ignore_ids else _id(table, row, id_column) for row in range(len(table.rows))]
-    if None in pair and (None in ids or id_column is None):
-        _refuse_missing(table, layout.headings[pair.index(None)])
+    id_column, state_column = (spare_column(table, name, [*pair, named]) for name in (ID, STATE))
+    lacking = layout.lacking([index is not None for index in pair])
+    ids = _ids(table, id_column, ignore_ids, can_do_without=not lacking)
+    if lacking and (None in ids or id_column is None):
+        refuse_missing(table, lacking[0])
     # A column that only happens to be called state is like any other.
     if state_column is not None and not _STATES.keys() & {*map(fold, table.cells(state_column))}:
         state_column = None
     if named is None:
-        named = _reward_column(table, [*pair, id_column, state_column])
+        named = reward_column(table, [*pair, id_column, state_column])
 
     outcomes = _outcomes(table, named, state_column)
     cells = [[""] * len(ids) if index is None else table.cells(index) for index in pair]
@@ -82,49 +90,13 @@ def read_rows(
     return Sheet(rows, state_column is not None, options.decimal, table.notes)
 
 
-def _unfolded(table: Table, layout: Layout) -> Table:
-    if len(layout.conditions.names) > 1:
-        raise InputError("--wide needs conditions of one column. Give one result per row instead.")
-    count = len(layout.decisions.names)
-    long = wide_to_long(table, layout.decisions.names, "(condition)", "(reward)")
-    return replace(long, header=(*layout.headings[: count + 1], REWARD))
-
-
-def _pair_columns(table: Table, layout: Layout) -> list[int | None]:
-    """By the headings that the study writes or, in a file of the user's own, by the bare names."""
-    written = list(map(table.lookup, layout.headings))
-    bare = list(map(table.lookup, layout.names))
-    qualified = [i for i, name in enumerate(layout.names) if name != layout.headings[i]]
-    is_own = all(written[i] is None for i in qualified)
-    return bare if is_own and len(set(bare) - {None}) == len(bare) else written
-
-
-def _spare(table: Table, name: str, used: Sequence[int | None]) -> int | None:
-    index = table.lookup(name)
-    return None if index in used else index
-
-
-def _refuse_missing(table: Table, heading: str) -> None:
-    try:
-        table.find(heading)
-    except InputError as error:
-        raise InputError(
-            f"{error} A row needs a trial's id, or else all the columns of its decision and "
-            "condition. If the table has one column per condition, pass --wide."
-        ) from None
-
-
-def _reward_column(table: Table, used: Sequence[int | None]) -> int:
-    if (index := _spare(table, REWARD, used)) is not None:
-        return index
-    left = [i for i in range(len(table.header)) if i not in used and not is_row_index(table, i)]
-    if not left:
-        raise InputError(f"{table.source}: No column holds results. Add one named {REWARD!r}.")
-    names = some((shown(table.header[index]) for index in left), len(left), limit=12)
-    if len(left) > 1:
-        raise InputError(f"{table.source}: Name the column of results with --reward: {names}.")
-    table.notes.append(f"Took column {names} as the reward.")
-    return left[0]
+def _ids(table: Table, column: int | None, ignore: bool, can_do_without: bool) -> list[int | None]:
+    cells = [] if column is None or ignore else table.cells(column)
+    own = [cell for cell in cells if not is_missing(cell)]
+    if can_do_without and own and not any(map(readings, own)):
+        table.notes.append(f"Ignored column {ID!r}: {shown(own[0])} is no id of this study.")
+        cells = []
+    return [_id(table, row, column if cells else None) for row in range(len(table.rows))]
 
 
 def _id(table: Table, row: int, column: int | None) -> int | None:

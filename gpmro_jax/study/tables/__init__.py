@@ -6,7 +6,7 @@ from gpmro_jax.study.tables.reading import read_table
 from gpmro_jax.study.tables.rewards import RewardTable, read_rewards
 from gpmro_jax.study.tables.settings import ReadOptions
 from gpmro_jax.study.tables.table import Table
-from gpmro_jax.study.tables.text import Entry, Value, describe
+from gpmro_jax.study.tables.text import Entry, Value
 from gpmro_jax.study.tables.wide import wide_to_long
 from gpmro_jax.study.tables.writing import write_sheet
 
@@ -17,7 +17,6 @@ __all__ = [
     "RewardTable",
     "Table",
     "Value",
-    "describe",
     "list_options",
     "parse_number",
     "read_options",

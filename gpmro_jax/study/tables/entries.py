@@ -11,7 +11,9 @@ from gpmro_jax.study.tables.numerals import is_plain, positional, readings
 from gpmro_jax.study.tables.reading import read_table
 from gpmro_jax.study.tables.settings import DETECT, ReadOptions
 from gpmro_jax.study.tables.table import Table
-from gpmro_jax.study.tables.text import Entry, Value, describe, fold, shown, suggest, tidy
+from gpmro_jax.study.tables.text import Entry, Value, fold, shown, suggest, tidy
+from gpmro_jax.study.tables.vocabulary import is_remarks_name
+from gpmro_jax.text import describe
 
 
 def read_options(path: str | os.PathLike[str], options: ReadOptions = DETECT) -> list[Entry]:
@@ -20,7 +22,7 @@ def read_options(path: str | os.PathLike[str], options: ReadOptions = DETECT) ->
 
 
 def list_options(table: Table) -> list[Entry]:
-    """The distinct rows of a table, in order, without a row index that has no name."""
+    """The distinct rows of a table, in order, without an unnamed row index or remarks."""
     if not table.rows:
         raise InputError(f"{table.source}: There are no rows under the header. Add one per option.")
     columns = [i for i in range(len(table.header)) if not is_row_index(table, i)]
@@ -31,11 +33,27 @@ def list_options(table: Table) -> list[Entry]:
                 f"{table.source}: Column {index + 1} has no name in row {table.header_row}. "
                 "Put a name above each column, or point at the header with --header-row."
             )
+    columns = _without_remarks(table, columns)
     if len(columns) > 1:
         check_no_summary_row(table, columns[0], totals_only=True)
     values = [_listed_values(table, index, columns) for index in columns]
     names = [table.header[index] for index in columns]
     return [dict(zip(names, row, strict=True)) for row in dict.fromkeys(zip(*values, strict=True))]
+
+
+def _without_remarks(table: Table, columns: list[int]) -> list[int]:
+    """Leave out columns of notes and mostly blank ones, if the others tell the rows apart."""
+
+    def distinct(among: list[int]) -> int:
+        return len({tuple(row[index] for index in among) for row in table.rows})
+
+    for index in reversed(columns):
+        name, rest = table.header[index], [other for other in columns if other != index]
+        is_remarks = is_remarks_name(name) or 2 * table.cells(index).count("") > len(table.rows)
+        if is_remarks and rest and distinct(rest) == distinct(columns):
+            table.notes.append(f"Column {shown(name)} was left out as remarks.")
+            columns = rest
+    return columns
 
 
 def _listed_values(table: Table, index: int, columns: list[int]) -> list[Value]:
@@ -123,7 +141,7 @@ class _Levels:
         cell = cell if readings(cell) else tidy(cell)
         numbers = [value for mark, value in readings(cell).items() if decimal in (None, mark)]
         found = {value for number in numbers for value in self._numeric.get(number, ())}
-        # 1e-05 is how a spreadsheet saves a small number, but it is never the label 0.00001.
+        # 1e3 may be the number 1000, but it is never the label 1000.
         return {value for value in found if is_plain(cell) or not isinstance(value, str)}
 
 

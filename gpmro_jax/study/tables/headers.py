@@ -7,6 +7,7 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.study.tables.limits import HEADER_SEARCH_ROWS
 from gpmro_jax.study.tables.numerals import is_missing, readings
 from gpmro_jax.study.tables.text import Record, fold, shown
+from gpmro_jax.study.tables.vocabulary import is_options_name
 
 _TITLE_WORDS = 3
 
@@ -107,6 +108,14 @@ def _top_of_one_column(head: Sequence[Record]) -> int:
         return top
     words = len(texts[top].split())
     below = gaps[0] if gaps and gaps[0] <= top + 3 and gaps[0] + 1 not in gaps else None
+    named = [i for i in range(top + 1, len(head)) if is_options_name(texts[i])]
+    if named == [below]:
+        return named[0]
+    if named == [top + 1]:
+        if words > 1 or texts[top].casefold().endswith("s"):
+            return top + 1
+        if not is_options_name(texts[top]):
+            raise _two_candidates(head[top], head[top + 1])
     if below is not None and below + 1 < len(head) and words >= _TITLE_WORDS:
         return below
     is_set_apart = below == top + 1 or _is_name_over_numbers(head[top + 1], head[top + 2 :])

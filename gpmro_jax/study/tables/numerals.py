@@ -13,6 +13,8 @@ _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "
 _LONGEST_NUMBER = 400
 _ASCII_FORMS = str.maketrans(dict.fromkeys("−–‐‑‒", "-") | {"’": "'"})
 _PLAIN = re.compile(r"[+-]?(?!0\d)(?!\d{16})(?=[.,]?\d)[\d.,' ]*\d ?%?", re.ASCII)
+# Programs write an exponent with a sign and two digits, as in 1e-05. Codes such as 1e3 lack them.
+_SCIENTIFIC = re.compile(r"[+-]?\d(?:[.,]\d+)?[eE][+-]\d\d", re.ASCII)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -64,7 +66,8 @@ def readings(text: str) -> dict[str, float]:
 
 def is_plain(text: str) -> bool:
     """Whether `text` is a quantity, as opposed to a code such as `007` or `1e3`."""
-    return bool(readings(text) and _PLAIN.fullmatch(to_ascii(text)))
+    forms = _PLAIN, _SCIENTIFIC
+    return bool(readings(text)) and any(form.fullmatch(to_ascii(text)) for form in forms)
 
 
 def marks_shown(found: Iterable[dict[str, float]]) -> set[str]:

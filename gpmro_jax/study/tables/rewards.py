@@ -12,8 +12,9 @@ from gpmro_jax.study.tables import limits
 from gpmro_jax.study.tables.reading import read_table
 from gpmro_jax.study.tables.settings import DETECT, ReadOptions
 from gpmro_jax.study.tables.table import Table
-from gpmro_jax.study.tables.text import Entry, Value, describe, shown, some
+from gpmro_jax.study.tables.text import Entry, Value, shown, some
 from gpmro_jax.study.tables.wide import name_corner, wide_to_long
+from gpmro_jax.text import describe
 
 if TYPE_CHECKING:
     import numpy as np
@@ -45,7 +46,7 @@ def read_rewards(
     table = read_table(path, options, expect)
     if not table.rows:
         raise InputError(f"{table.source}: There are no rows under the header.")
-    if wide or (reward is None and _is_plainly_wide(table, decision, condition)):
+    if wide or _is_plainly_wide(table, decision, condition, reward):
         if len(condition) > 1:
             raise InputError(
                 "A wide table has one condition per column: give --condition one name."
@@ -59,9 +60,11 @@ def read_rewards(
     return _tabulate(table, *_long_columns(table, decision, condition, reward), drop_incomplete)
 
 
-def _is_plainly_wide(table: Table, decision: Sequence[str], condition: Sequence[str]) -> bool:
-    """No column is the condition, and no decision comes twice as it would in long form."""
-    if any(table.lookup(name) is not None for name in condition):
+def _is_plainly_wide(
+    table: Table, decision: Sequence[str], condition: Sequence[str], reward: str | None
+) -> bool:
+    """No column is the condition or the reward, and no decision repeats as in long form."""
+    if any(table.lookup(name) is not None for name in [*condition, reward or ""]):
         return False
     table = name_corner(table, decision)
     keys = [table.find(name) for name in decision] or [0]
@@ -133,7 +136,7 @@ def _tabulate(
     complete = ~missing.any(axis=1)
     if drop_incomplete and complete.any():
         dropped = np.flatnonzero(~complete)
-        names = some((describe(decisions[i]) for i in dropped), len(dropped))
+        names = some((describe(decisions[i]) for i in dropped), len(dropped), separator="; ")
         notes.append(f"Dropped {len(dropped):,} of {n:,} decisions as incomplete: {names}.")
         kept = [decisions[i] for i in np.flatnonzero(complete)]
         return replace(full, decisions=kept, rewards=full.rewards[complete])
@@ -153,5 +156,5 @@ def _tabulate(
     total = int(missing.sum())
     raise InputError(
         f"{table.source}: {shown(table.header[reward])} is missing for {total:,} of {n * m:,} "
-        f"pairs: {some(gaps, total)}. {fix}"
+        f"pairs: {some(gaps, total, separator='; ')}. {fix}"
     )

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from gpmro_jax.errors import near_matches
@@ -77,12 +77,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return near_matches(_shorten(word), map(_shorten, known))
 
 
-def describe(entry: Mapping[str, object]) -> str:
-    """A decision or a condition as it appears in a message."""
-    return " | ".join(map(shown, entry.values()))
-
-
-def some(items: Iterable[str], total: int, limit: int = 5) -> str:
+def some(items: Iterable[str], total: int, limit: int = 5, separator: str = ", ") -> str:
     """The first few of `total` items, as a phrase."""
     first = [item for _, item in zip(range(limit), items, strict=False)]
-    return ", ".join(first) + (f" and {total - limit:,} more" if total > limit else "")
+    return separator.join(first) + (f" and {total - limit:,} more" if total > limit else "")

@@ -88,3 +88,24 @@ def test_rows_are_matched_by_column_name(saved):
     assert MATCHER.match_rows(read_table(saved("T,X\n20,CO\n20,Co\n"))) == [1, 0]
     with pytest.raises(InputError, match="row 3: Column 'x' has no 'Ni'"):
         MATCHER.match_rows(read_table(saved("T,X\n20,CO\n20,Ni\n")))
+
+
+@pytest.mark.parametrize("title", ["Conditions\n", "Sites\n\n", "Field sites\n", "Our list\n\n"])
+def test_a_usual_header_is_found_under_a_short_title(saved, title):
+    assert read_options(saved(f"{title}site\nOslo\nRome\n")) == [{"site": "Oslo"}, {"site": "Rome"}]
+
+
+def test_an_option_that_looks_like_a_header_is_not_lost(saved):
+    assert len(read_options(saved("condition\nsolvent\nneat\nmelt\n"))) == 3
+    with pytest.raises(InputError, match="--header-row 2"):
+        read_options(saved("medium\nsolvent\nneat\nmelt\n"))
+
+
+def test_exponents_as_programs_write_them_are_numbers(saved):
+    entries = read_options(saved("rate,code\n1e-05,1e3\n2.5E-01,2e3\n0.5,5\n"))
+    assert [tuple(row.values()) for row in entries] == [(1e-5, "1e3"), (0.25, "2e3"), (0.5, "5")]
+
+
+def test_remarks_are_left_out_unless_they_tell_rows_apart(saved):
+    assert read_options(saved("base,stock\na,\nb,low\nc,\n")) == [{"base": b} for b in "abc"]
+    assert read_options(saved("base,notes\na,dry\na,wet\n"))[1] == {"base": "a", "notes": "wet"}

@@ -14,14 +14,14 @@ def test_replicates_are_averaged_with_a_note(saved):
 
 
 def test_missing_cells_are_named(saved):
-    with pytest.raises(InputError, match=r"'b' under 'u' \(row 4\), 'e' under 'v'.*--drop-inc"):
+    with pytest.raises(InputError, match=r"d=b under c=u \(row 4\); d=e under c=v.*--drop-inc"):
         read_rewards(saved(GAPPY), *COLUMNS)
 
 
 def test_incomplete_decisions_can_be_dropped(saved):
     table = read_rewards(saved(GAPPY), *COLUMNS, drop_incomplete=True)
     assert (table.decisions, table.rewards.tolist()) == ([{"d": "a"}], [[1, 2]])
-    assert "'b', 'e'" in table.notes[0]
+    assert "d=b; d=e" in table.notes[0]
     with pytest.raises(InputError, match="No decision is complete"):
         read_rewards(saved("d,c,y\na,u,1\nb,v,2\n"), *COLUMNS, drop_incomplete=True)
 
@@ -53,7 +53,7 @@ def test_wide_to_long_keeps_gaps_and_row_numbers(saved):
 @pytest.mark.parametrize(
     ("content", "columns", "message"),
     [
-        ("d,u,v\na,1,2\n", COLUMNS, "--wide"),
+        ("d,u,v\na,1,2\na,3,4\n", COLUMNS, "--wide"),
         ("d,c,y\na,1,1\na,2,2\n", (["d"], [], None), "--reward"),
         ("d,c,y\na,u,1\n", (["d"], ["D"], "y"), "named twice"),
         ("d,u,v,Mean\na,1,3,2\n", (["d"], [], None), "'Mean' looks like a summary"),
