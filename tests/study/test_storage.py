@@ -71,6 +71,11 @@ def execute(path, statement):
         (lambda path: execute(path, "UPDATE trials SET reward = 13.5 WHERE id = 1"), "damaged"),
         (lambda path: execute(path, "UPDATE metadata SET settings = '{'"), "damaged"),
         (lambda path: execute(path, "DROP TABLE trials"), "damaged"),
+        (lambda path: execute(path, "UPDATE trials SET state = CAST(state AS BLOB)"), "damaged"),
+        (
+            lambda path: path.write_bytes(path.read_bytes().replace(b"GER PRI", b"GEZ PRI")),
+            "damaged",
+        ),
     ],
 )
 def test_an_unusable_file_is_explained_and_left_alone(store, spoil, message):

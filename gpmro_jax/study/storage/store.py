@@ -46,6 +46,10 @@ class Store:
         with database.transaction(self.path, write=False) as connection:
             if connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
                 raise DamageError("its pages do not fit together")
+            # With one letter of `PRIMARY KEY` changed, the trials would just seem to be gone.
+            stored = connection.execute("SELECT sql FROM sqlite_master").fetchall()
+            if any(own.split() not in [str(sql).split() for (sql,) in stored] for own in _TABLES):
+                raise DamageError("its tables are not defined as they were written")
             rows = _select(connection, "metadata")
             if len(rows) != 1:
                 raise DamageError("its settings are missing")
@@ -192,7 +196,12 @@ def _insert(connection: sqlite3.Connection, table: str, row: tuple[Any, ...]) ->
 def _select(
     connection: sqlite3.Connection, table: str, where: str = "", *values: int
 ) -> list[tuple[Any, ...]]:
-    rows = connection.execute(f"SELECT * FROM {table} {where} ORDER BY rowid", values).fetchall()
+    cursor = connection.execute(f"SELECT * FROM {table} {where} ORDER BY rowid", values)
+    rows = cursor.fetchall()
+    # One bit turns text into a blob of the same bytes, which has the same checksum.
+    for (name, *_), column in zip(cursor.description, zip(*rows, strict=True), strict=False):
+        if (str if name == "payoffs" else bytes) in map(type, column):
+            raise DamageError(f"a {name} in its {table} has changed its type")
     if any(_checksum(row[:-1]) != row[-1] for row in rows):
         raise DamageError(f"a row of its {table} fails the checksum")
     return [row[:-1] for row in rows]
