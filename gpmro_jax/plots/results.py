@@ -54,7 +54,18 @@ def draw_certificate(axes: Axes, history: Float[np.ndarray, "t 3"]) -> None:
     if high > low:
         axes.set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend(frameon=False, ncols=2, loc="upper right")
+    # Beside the title, where no curve can run through it.
+    axes.legend(
+        frameon=False,
+        ncols=2,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+        borderpad=0.2,
+        handlelength=1,
+        handletextpad=0.4,
+        columnspacing=1,
+    )
 
 
 def result_figure(
@@ -64,10 +75,12 @@ def result_figure(
     bounds: Float[np.ndarray, "m 3"],
     history: Float[np.ndarray, "t 3"],
 ) -> Figure:
-    heights = [0.3 + 0.25 * min(len(rows), MOST_ROWS) for rows in (decisions, conditions)] + [2.0]
-    figure = Figure(figsize=(8, sum(heights) + 2.4), layout="constrained")
-    top, middle, bottom = figure.subplots(3, height_ratios=heights)
+    heights = [0.3 + 0.25 * min(len(rows), MOST_ROWS) for rows in (decisions, conditions)]
+    heights += [2.0] if len(history) else []
+    figure = Figure(figsize=(8, sum(heights) + 0.8 * len(heights)), layout="constrained")
+    top, middle, *bottom = figure.subplots(len(heights), height_ratios=heights)
     draw_strategy(top, decisions, probabilities)
     draw_conditions(middle, conditions, bounds)
-    draw_certificate(bottom, history)
+    for axes in bottom:
+        draw_certificate(axes, history)
     return figure

@@ -46,11 +46,18 @@ def test_a_cost_is_promised_from_above(tmp_path):
     assert "80% worst case and 20% average" in text
 
 
-def test_a_young_study_promises_nothing(tmp_path):
-    study = gm.Study.create(tmp_path / "s", {"x": list("abc"), "t": [1, 2]}, HOSTILE)
+@pytest.mark.parametrize("bounds", [None, (0, 10)])
+def test_a_young_study_promises_nothing(tmp_path, bounds):
+    study = gm.Study.create(tmp_path / "s", {"x": list("abc"), "t": [1, 2]}, HOSTILE, bounds=bounds)
     assert "nothing to recommend yet" in text_of(study.report(tmp_path / "r.html", total=5))
     study.tell(study.ask()[0].id, 1.0)
-    assert "only a first guess" in text_of(study.report(tmp_path / "r.html"))
+    text = text_of(study.report(tmp_path / "r.html"))
+    assert "only a first guess" in text
+    assert "the band is its range" not in text
+
+
+def test_the_plot_shows_the_certificates_course_only_if_it_was_asked_for(study):
+    assert [len(study.result(history).plot().axes) for history in (False, True)] == [2, 3]
 
 
 @pytest.mark.parametrize("width", [1200, 360])
@@ -60,7 +67,9 @@ def test_in_a_browser_labels_stay_text_and_the_page_fits(study, width):
         pytest.skip("Chromium is not installed")
     address, requests = study.store.path.with_suffix(".html").as_uri(), []
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=browser_path)
+        browser = playwright.chromium.launch(
+            executable_path=browser_path, args=["--disable-background-networking", "--disable-quic"]
+        )
         page = browser.new_page(viewport={"width": width, "height": 800})
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address)

@@ -22,7 +22,6 @@ def certificate_image(history: Sequence[tuple[int, float, float]]) -> str:
     axes = figure.subplots()
     draw_certificate(axes, np.array(history).reshape(-1, 3))
     tidy(axes, "The range so far", "finished trials", "worst case")
-    axes.legend(frameon=False, ncols=2, loc="lower right", borderaxespad=0)
     return _address(figure)
 
 
@@ -31,6 +30,7 @@ def results_image(completed: Sequence[Trial]) -> str:
     axes = figure.subplots()
     ids, rewards = np.array([(trial.id, trial.reward) for trial in completed]).T
     axes.plot(ids, rewards, "o", color=BLUE, markersize=4, alpha=0.7, markeredgewidth=0)
+    axes.set_xlim(0, 1.02 * ids.max() + 1)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     tidy(axes, "Measured results", "trial", "result")
     return _address(figure)

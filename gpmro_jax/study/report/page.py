@@ -33,7 +33,9 @@ def write_report(
 ) -> None:
     completed = [trial for trial in trials if trial.state == "completed"]
     tried = Counter(identity(trial.decision) for trial in completed)
-    is_certified = bool(result.decisions) and math.isfinite(result.upper - result.lower)
+    # A range that only repeats the stated bounds has learned nothing from the results.
+    is_informed = bool(result.decisions) and (result.lower, result.upper) != task.bounds
+    is_certified = is_informed and math.isfinite(result.upper - result.lower)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("gpmro_jax.study.report", "."),
         autoescape=True,
