@@ -33,7 +33,7 @@ def demo(
     if not as_json:
         show(
             "On which day do you sow, when the rains may start on any day from 5 to 55?\n"
-            f"There are {len(days) * len(rains)} pairs to try. We can afford {_BUDGET} noisy trials."
+            f"There are {len(days) * len(rains)} pairs, and we can afford {_BUDGET} noisy trials."
         )
     result = optimize(
         lambda x, theta: harvest(x["sow on day"], theta["rain"]) + rng.normal(0, 0.2),
@@ -58,10 +58,12 @@ def demo(
             }
         )
     else:
+        certificate = f"{result.lower:.2f} to {result.upper:.2f}"
+        show("\nSplit the field:")
+        show(strategy_table(result.decisions, result.probabilities.tolist()))
         show(
-            f"\nSplit the field:\n{strategy_table(result.decisions, result.probabilities.tolist())}\n"
             f"\nHarvest in the worst year, in t/ha:\n"
-            f"  {mixed.min():.2f}  this mix (certificate: {result.lower:.2f} to {result.upper:.2f})\n"
+            f"  {mixed.min():.2f}  this mix (certificate: {certificate})\n"
             f"  {exact.pure_optimum:.2f}  the best single decision, "
             f"{describe({'sow on day': days[exact.pure_decision]})}\n"
             f"  {exact.mixed_optimum:.2f}  the best mix, had every pair been known"

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from gpmro_jax.cli.output import JsonFlag, show, show_json
+from gpmro_jax.cli.study_model import load_model
 from gpmro_jax.cli.study_output import StudyPath, counts, counts_line, trials_table
 from gpmro_jax.study.study import Study
 from gpmro_jax.text import columns, describe
@@ -21,11 +22,10 @@ _MOST_PENDING_SHOWN = 20
 
 def status(path: StudyPath, total: Total = None, as_json: JsonFlag = False) -> None:
     """Show the progress, the current strategy and its certificate."""
-    from gpmro_jax.cli.runtime import start_jax
     from gpmro_jax.study.sheets import Layout
 
     study = Study(path)
-    start_jax()
+    load_model()
     trials, layout, result = study.trials, Layout(study.task), study.result()
     decisions = list(map(layout.decisions.cells, result.decisions))
     shares = result.allocate(total) if total and decisions else []
@@ -72,10 +72,9 @@ def report(
     as_json: JsonFlag = False,
 ) -> None:
     """Write an HTML page on what to do, and how sure that is."""
-    from gpmro_jax.cli.runtime import start_jax
 
     study = Study(path)
-    start_jax()
+    load_model()
     beside = path.with_suffix(".report.html" if path.suffix.lower() == ".html" else ".html")
     written = study.report(output or beside, total)
     if as_json:

@@ -10,6 +10,7 @@ import typer
 
 from gpmro_jax.cli import table_options as flags
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
+from gpmro_jax.cli.study_model import load_model
 from gpmro_jax.cli.study_output import StudyPath, counts, counts_line, trial_json, trials_table
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.storage import check_not_a_store
@@ -31,18 +32,18 @@ def ask(
     as_json: JsonFlag = False,
 ) -> None:
     """Propose the next trials. They are pending until you give their results."""
-    from gpmro_jax.cli.runtime import start_jax
     from gpmro_jax.study.sheets import Layout
-    from gpmro_jax.study.tables import write_sheet
+    from gpmro_jax.study.tables.writing import writable_suffix, write_sheet
 
     study = Study(path)
     if output is not None:
+        writable_suffix(output)
         check_not_a_store(output, study.store.path)
         if output.is_file():
             raise InputError(f"{str(output)!r} exists and may hold results. Use another name.")
         if output.is_dir() or not output.parent.is_dir():
             raise InputError(f"{str(output)!r} cannot be written. Name a file in a folder.")
-    start_jax()
+    load_model()
     trials, layout = study.ask(count), Layout(study.task)
     if as_json:
         show_json({"trials": [trial_json(trial, layout) for trial in trials]})

@@ -89,8 +89,12 @@ def replay(
         show_json({**_optima_json(best), "runs": list(map(_run_json, runs))})
         return
     rows = [
-        [str(seed), str(len(result.evaluations)), f"{worst_case:.4g}"]
-        + [f"[{result.lower:.4g}, {result.upper:.4g}]"]
+        [
+            str(seed),
+            str(len(result.evaluations)),
+            f"{worst_case:.4g}",
+            f"[{result.lower:.4g}, {result.upper:.4g}]",
+        ]
         for seed, result, worst_case in runs
     ]
     mean = sum(run.worst_case for run in runs) / len(runs)

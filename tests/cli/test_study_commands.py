@@ -1,5 +1,6 @@
 import csv
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -33,9 +34,30 @@ def test_the_tutorial_runs(gpmro):
     status = gpmro("status coupling.study --total 20 --json")
     assert (status["completed"], status["pending"], status["failed"]) == (23, 4, 1)
     assert 0 <= status["lower"] < status["upper"] <= 100
-    assert {row["decision"]["ligand"] for row in status["strategy"][:2]} == {"XPhos", "dppf"}
+    assert sum(row["probability"] for row in status["strategy"]) == pytest.approx(1)
     assert sum(row["count"] for row in status["strategy"]) == 20
     assert " of 20" in Path("coupling.html").read_text(encoding="utf-8")
+
+
+def test_the_notebook_alone_calls_for_two_ligands(gpmro):
+    gpmro(f"{INIT} --bounds 0:100")
+    gpmro("import s notebook.csv")
+    strategy = gpmro("status s --json")["strategy"]
+    assert {row["decision"]["ligand"] for row in strategy[:2]} == {"XPhos", "dppf"}
+
+
+def test_a_published_table_is_imported_as_it_is(gpmro, shared_data):
+    path = shared_data / "amidation" / "amidation.csv"
+    table = read_table(path)
+    for name, columns in (
+        ("d", ["base_name", "solvent_name", "activator_name"]),
+        ("c", ["nucleophile_id"]),
+    ):
+        write_sheet(f"{name}.csv", columns, zip(*map(table.cells, columns), strict=True))
+    gpmro("init s --decisions d.csv --conditions c.csv")
+    for _ in range(2):
+        gpmro(f"import s {shlex.quote(str(path))}")
+        assert rewards() == table.numbers("yield")
 
 
 def test_commands_work_on_a_study_made_in_python(gpmro):
@@ -109,6 +131,7 @@ def test_nothing_overwrites_a_study_or_a_sheet_of_results(gpmro):
         for target in "./s", "link", "other":
             assert "holds a study" in gpmro(f"{command} s --output {target}", code=2)
     assert "may hold results" in gpmro("ask s --output notebook.csv", code=2)
+    assert "Use .xlsx" in gpmro("ask s --output batch.xls", code=2)
     assert Path("s").read_bytes() == Path("other").read_bytes() == before
 
 
@@ -268,6 +291,9 @@ def test_hostile_labels_survive_every_command(gpmro, suffix):
     gpmro(f"import s b.{suffix}")
     gpmro("tell s 10 failed")
     gpmro("tell s 11 withdrawn")
+    every_label = [[label, sites[n % 4], n] for n, label in enumerate(labels)]
+    write_sheet(f"log.{suffix}", ["=name", "<site>", "y"], every_label)
+    gpmro(f"import s log.{suffix}")
     assert "\x1b" not in printed + gpmro("status s")
     gpmro("report s")
     assert '<i>"a' not in Path("s.html").read_text(encoding="utf-8")
@@ -278,6 +304,6 @@ def test_hostile_labels_survive_every_command(gpmro, suffix):
         gpmro(f"import {name} out.{suffix}")
     assert contents("fresh") == contents()
     listed = gpmro("export fresh --json")["trials"]
-    assert len(listed) == 12
+    assert len(listed) == 18
     assert {trial["decision"]["=name"] for trial in listed} == set(labels)
     assert {trial["condition"]["<site>"] for trial in listed} == set(sites)

@@ -78,7 +78,9 @@ def unfolded(table: Table, layout: Layout) -> Table:
     if len(layout.conditions.names) > 1:
         raise InputError("--wide needs conditions of one column. Give one result per row instead.")
     count = len(layout.decisions.names)
-    long = wide_to_long(table, layout.decisions.names, "(condition)", "(reward)")
+    found = zip(pair_columns(table, layout), layout.decisions.names, strict=False)
+    keys = [name if index is None else table.header[index] for index, name in found]
+    long = wide_to_long(table, keys, "(condition)", "(reward)")
     return replace(long, header=(*layout.headings[: count + 1], REWARD))
 
 

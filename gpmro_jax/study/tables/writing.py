@@ -31,9 +31,7 @@ def write_sheet(target: str | os.PathLike[str] | TextIO, header: Sequence[str], 
     if not isinstance(target, str | os.PathLike):
         target.writelines(_line(row, ",") + "\n" for row in lines)
         return
-    suffix = Path(target).suffix.lower()
-    if suffix in _UNWRITABLE_SUFFIXES:
-        raise InputError(f"{suffix} files cannot be written. Use .xlsx, .csv or .tsv.")
+    suffix = writable_suffix(target)
     delimiter = "\t" if suffix in (".tsv", ".tab") else ","
     try:
         if suffix == ".xlsx":
@@ -44,6 +42,13 @@ def write_sheet(target: str | os.PathLike[str] | TextIO, header: Sequence[str], 
         replace_file(Path(target), content)
     except OSError as error:
         raise InputError(f"{os.fspath(target)!r} cannot be written: {error.strerror}.") from None
+
+
+def writable_suffix(target: str | os.PathLike[str]) -> str:
+    suffix = Path(target).suffix.lower()
+    if suffix in _UNWRITABLE_SUFFIXES:
+        raise InputError(f"{suffix} files cannot be written. Use .xlsx, .csv or .tsv.")
+    return suffix
 
 
 def replace_file(path: Path, content: bytes) -> None:
