@@ -1,10 +1,10 @@
 """How good the driving policy is: its worst case, its closed loop, and the price of caution.
 
-python -m experiments.driving [--out FOLDER]
+python -m experiments.driving [--out FOLDER] [--small] [--raters]
 """
 
-import argparse
 import itertools
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,16 +13,23 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from experiments import common
 from gpmro_jax.cli.runtime import start_jax
-from gpmro_jax.driving import Scenario, ScenarioGrid, Score, build, simulate
-from gpmro_jax.driving.drawing import HV_COLOUR, MIXED_COLOUR
+from gpmro_jax.driving import Scenario, ScenarioGrid, Score, build, load_scores, plan, simulate
 from gpmro_jax.driving.features import encounter
 from gpmro_jax.driving.policy import Policy
+from gpmro_jax.driving.rating.scores import Clip, Scores
+from gpmro_jax.driving.rating.session import Session
 from gpmro_jax.driving.traffic import LEGS, run_traffic
 from gpmro_jax.games.exact import solve
-from gpmro_jax.text import columns
+from gpmro_jax.plots.style import BLUE, GREEN, GREY, ORANGE, tidy
 
-CAUTIONS = (0.2, 0.24, 0.26, 0.27, 0.28, 0.285, 0.29, 0.295, 0.3, 0.305, 0.31, 0.32, 0.34)
+CAUTIONS = (0.2, 0.26, 0.28, 0.29, 0.295, 0.3, 0.305, 0.32)
+RATERS = {
+    "cautious": Score(caution=0.5),
+    # Keen on progress and content to pass closely, but not to touch.
+    "bold": Score(caution=0.3, road_weight=0.1, full_progress=190, safe_distance=2),
+}
 
 
 def worst_cases(policy: Policy, score: Score, sample: int = 500) -> dict[str, float]:
@@ -99,20 +106,18 @@ def caution_figure(rows: list[dict[str, float]]) -> Figure:
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     overtakes, gain, risk = panels = figure.subplots(1, 3, sharex=True)
     lines = [
-        (overtakes, "overtakes", "mixed", MIXED_COLOUR),
-        (overtakes, "deterministic_overtakes", "deterministic", "#1b9e3e"),
-        (gain, "gain", None, MIXED_COLOUR),
-        (risk, "collisions", "collisions", HV_COLOUR),
-        (risk, "near_misses", "near misses", "#e08a00"),
+        (overtakes, "overtakes", "mixed", BLUE),
+        (overtakes, "deterministic_overtakes", "deterministic", GREEN),
+        (gain, "gain", None, BLUE),
+        (risk, "collisions", "collisions", ORANGE),
+        (risk, "near_misses", "near misses", BLUE),
     ]
     for axes, key, label, colour in lines:
         axes.plot(series["caution"], series[key], "o-", markersize=3.5, label=label, color=colour)
-    titles = "Runs that overtake", "Mixed policy's extra distance (m)", "Mixed policy's risky runs"
+    titles = "Runs that overtake", "Extra distance by mixing (m)", "Mixed policy's risky runs"
     for axes, title in zip(panels, titles, strict=True):
-        axes.axvline(Score().caution, color="0.4", linewidth=0.8, linestyle="--", label="default")
-        axes.set_title(title, loc="left", fontsize=10)
-        axes.set_xlabel("caution")
-        axes.spines[["top", "right"]].set_visible(False)
+        axes.axvline(Score().caution, color=GREY, linewidth=0.8, linestyle="--", label="default")
+        tidy(axes, title, "caution")
         axes.grid(axis="y", color="0.92")
     for axes in overtakes, risk:
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -120,28 +125,60 @@ def caution_figure(rows: list[dict[str, float]]) -> Figure:
     return figure
 
 
+def rate(path: Path, rater: Score, noise: float, seed: int, budget: int = 60) -> None:
+    """Fill a scores file as a scripted rater would: its score plus noise, in the slider's steps."""
+    session, random = Session(Scores.open_or_create(path, budget)), np.random.default_rng(seed)
+    while (trial := session.current().pending) is not None:
+        score = rater(Clip.of(trial).features) + random.normal(0, noise)
+        session.scores.score(trial.id, round(20 * float(np.clip(score, 0, 1))) / 20)
+
+
+def raters_table(folder: Path, noises: Sequence[float], seeds: int, budget: int) -> str:
+    """How many plans give most of their probability to each kind of manoeuvre."""
+    rows = []
+    for (name, rater), noise in itertools.product(RATERS.items(), noises):
+        results = []
+        for seed in range(seeds):
+            rate(path := folder / f"{name}-{noise}-{seed}", rater, noise, seed, budget)
+            planner = load_scores(path)
+            shares = plan(planner=planner).shares
+            kinds = shares["behind"], shares["left"] + shares["right"], shares["through"]
+            results.append((np.argmax(kinds), planner.model.noise_variance**0.5))
+        likeliest, learned = np.transpose(results)
+        counts = [f"{np.sum(likeliest == kind)}/{seeds}" for kind in range(3)]
+        rows.append([name, f"{noise:g}", f"{np.median(learned):.3f}", *counts])
+    header = ["rater", "noise", "learned noise", "brakes", "overtakes", "heads for the HV"]
+    return common.markdown_table(header, rows)
+
+
 def _print(title: str, values: dict[str, Any]) -> None:
     print(title, *(f"  {key}: {value:.6g}" for key, value in values.items()), sep="\n", flush=True)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("results"))
-    out = parser.parse_args().out
-    out.mkdir(parents=True, exist_ok=True)
-    start_jax(all_cores=True)
+    parser = common.parser(__doc__)
+    parser.add_argument("--raters", action="store_true", help="the scripted raters instead")
+    flags = parser.parse_args()
+    start_jax(all_cores=not flags.raters)
+    if flags.raters:
+        sizes = ((0.1,), 1, 10) if flags.small else ((0.1, 0.2), 10, 60)
+        with tempfile.TemporaryDirectory() as folder:
+            print(raters_table(Path(folder), *sizes))
+        return
 
-    policy = build()
+    grid = ScenarioGrid.small() if flags.small else None
+    policy = build(grid=grid)
     _print("Worst case under the true score", worst_cases(policy, Score()))
     _print("Deterministic policy against every HV", against_every_human(policy))
     print("Mixed policy, least and most over 20 seeds of 1,000 runs")
     for key, values in over_seeds(policy).items():
         print(f"  {key}: {min(values):.4g} to {max(values):.4g}", flush=True)
 
-    rows = caution_sweep()
+    rows = caution_sweep(CAUTIONS[::4] if flags.small else CAUTIONS, grid=grid)
     print("Caution, 10,000 runs each")
-    print(columns(list(rows[0]), [[f"{value:.4g}" for value in row.values()] for row in rows]))
-    caution_figure(rows).savefig(out / "driving-caution.png", dpi=100)
+    cells = [[f"{value:.4g}" for value in row.values()] for row in rows]
+    print(common.markdown_table(list(rows[0]), cells))
+    common.save(caution_figure(rows), flags.out, "driving-caution")
 
 
 if __name__ == "__main__":

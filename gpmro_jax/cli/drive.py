@@ -11,7 +11,8 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.text import columns
 
 if TYPE_CHECKING:
-    from gpmro_jax.driving import Score
+    from gpmro_jax.driving import Planner, Score
+    from gpmro_jax.driving.planner import LearnedScore
     from gpmro_jax.driving.planning import Plan
 
 app = typer.Typer(
@@ -26,6 +27,12 @@ Caution = Annotated[
     float | None,
     typer.Option(help="The score's weight on keeping clear, 0 to 0.75. [default: 0.295]"),
 ]
+ScoresFlag = Annotated[
+    Path | None,
+    typer.Option(
+        "--scores", metavar="SCORES", help="Go by these ratings in place of the built-in score."
+    ),
+]
 _TRADEOFFS = 1.0, 0.8
 _ROWS = {
     "overtakes": "overtakes",
@@ -38,16 +45,19 @@ _ROWS = {
 
 
 @app.command()
-def plan(caution: Caution = None, out: Out = Path(), as_json: JsonFlag = False) -> None:
+def plan(
+    caution: Caution = None, scores: ScoresFlag = None, out: Out = Path(), as_json: JsonFlag = False
+) -> None:
     """Plan the paper's scenario, for χ = 1 and χ = 0.8, and draw the strategies."""
     start_jax(all_cores=True)
     from gpmro_jax import driving
     from gpmro_jax.driving.drawing import plan_figure
 
-    score, figure = _score(caution), _folder(out) / "driving-plan.png"
-    plans = [driving.plan(score=score, chi=chi) for chi in _TRADEOFFS]
+    score, planner = _preferences(caution, scores)
+    figure = _folder(out) / "driving-plan.png"
+    plans = [driving.plan(score=score, chi=chi, planner=planner) for chi in _TRADEOFFS]
     plan_figure(plans).savefig(figure, dpi=110)
-    results = [_plan_result(plan, score) for plan in plans]
+    results = [_plan_result(plan, score, planner) for plan in plans]
     if as_json:
         show_json({"plans": results, "figure": str(figure)})
     else:
@@ -59,6 +69,7 @@ def plan(caution: Caution = None, out: Out = Path(), as_json: JsonFlag = False) 
 def build(
     policy: PolicyPath,
     caution: Caution = None,
+    scores: ScoresFlag = None,
     small: Annotated[bool, typer.Option("--small", help="A coarse grid, for a trial.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -67,12 +78,18 @@ def build(
     from gpmro_jax import driving
 
     grid = driving.ScenarioGrid.small() if small else None
-    built = driving.build(policy, _score(caution), grid=grid, progress=True)
-    scenarios, queries = len(built.counts), len(built.queries)
+    score, planner = _preferences(caution, scores)
+    built = driving.build(
+        policy, score, grid=grid, planner=planner, score_name="rated", progress=True
+    )
+    scenarios, queries, rated = len(built.counts), len(built.queries), len(planner.observations)
     if as_json:
-        show_json({"scenarios": scenarios, "queries": queries, "policy": str(policy)})
+        show_json(
+            {"scenarios": scenarios, "queries": queries, "scores": rated, "policy": str(policy)}
+        )
     else:
-        show(f"{policy} holds strategies for {scenarios:,} scenarios, from {queries:,} queries.")
+        source = f"{rated} scores" if rated else f"{queries:,} queries"
+        show(f"{policy} holds strategies for {scenarios:,} scenarios, from {source}.")
 
 
 @app.command()
@@ -109,10 +126,49 @@ def simulate(
     note(f"Saved {snapshots} and {animation}.")
 
 
-def _score(caution: float | None) -> "Score":
-    from gpmro_jax.driving import Score
+@app.command()
+def rate(
+    scores: Annotated[Path, typer.Argument(metavar="SCORES", help="The file that keeps them.")],
+    port: Annotated[int, typer.Option(help="On this computer. 0 takes any free one.")] = 8765,
+    budget: Annotated[
+        int | None,
+        typer.Option(help="Stop at this many scores in all. [default: the file's first, or 60]"),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Score clips of driving in a browser, for `plan --scores` and `build --scores`."""
+    start_jax()
+    from gpmro_jax.driving.rating import server
+    from gpmro_jax.driving.rating.app import create_app
+    from gpmro_jax.driving.rating.scores import Scores
+    from gpmro_jax.driving.rating.session import Session
 
-    return Score() if caution is None else Score(caution=caution)
+    with server.listen(port) as listener:
+        session = Session(Scores.open_or_create(scores, budget))
+        note("Preparing the planner…")
+        session.warm_up()
+        if as_json:
+            show_json({"url": server.address(listener), "budget": session.scores.budget})
+        else:
+            show(f"Rate the clips at {server.address(listener)}")
+        note("Each score is saved at once. Ctrl-C stops; the same command carries on.")
+        server.serve(create_app(session), listener)
+    count = len(session.scores.history().observations)
+    note(f"{scores} holds {count} of {session.scores.budget} scores.")
+
+
+def _preferences(
+    caution: float | None, scores: Path | None
+) -> tuple["Score | LearnedScore", "Planner"]:
+    from gpmro_jax.driving import Planner, Score, load_scores
+    from gpmro_jax.driving.planner import LearnedScore
+
+    if scores is None:
+        return Score() if caution is None else Score(caution=caution), Planner()
+    if caution is not None:
+        raise InputError("--caution sets the built-in score, which --scores replaces. Give one.")
+    planner = load_scores(scores)
+    return LearnedScore(planner), planner
 
 
 def _folder(out: Path) -> Path:
@@ -123,7 +179,7 @@ def _folder(out: Path) -> Path:
     return out
 
 
-def _plan_result(plan: "Plan", score: "Score") -> dict[str, Any]:
+def _plan_result(plan: "Plan", score: "Score | LearnedScore", planner: "Planner") -> dict[str, Any]:
     def action(decision: int) -> dict[str, Any]:
         steering, acceleration = plan.world.cars.decisions[decision].tolist()
         manoeuvre = str(plan.manoeuvres[decision])
@@ -133,6 +189,7 @@ def _plan_result(plan: "Plan", score: "Score") -> dict[str, Any]:
     return {
         "chi": plan.chi,
         "queries": len(plan.queries),
+        "scores": len(planner.observations),
         "shares": plan.shares,
         "strategy": [{**action(i), "probability": float(plan.strategy[i])} for i in likeliest],
         "deterministic": action(plan.deterministic),
@@ -152,9 +209,10 @@ def _plan_text(result: dict[str, Any]) -> str:
         rows.append([f"{share:.0%}", "", "", f"{len(others)} others"])
     rows.append(row("deterministic", result["deterministic"]))
     header = ["probability", "steering (rad)", "acceleration (m/s²)", "manoeuvre"]
+    source, value = ("scores", "Estimated") if result["scores"] else ("queries", "True")
     return (
-        f"χ = {result['chi']:g}, after {result['queries']} queries\n"
+        f"χ = {result['chi']:g}, after {result[source]} {source}\n"
         f"{columns(header, rows, right=(0, 1, 2))}\n"
-        f"  True value {result['value']:.3f}. The best mix has {result['mixed_optimum']:.3f}, "
+        f"  {value} value {result['value']:.3f}. The best mix has {result['mixed_optimum']:.3f}, "
         f"and the deterministic strategy {result['pure_optimum']:.3f}."
     )

@@ -7,9 +7,10 @@ package's axis letters, `s` counts scenarios, `k` time steps and `r` closed-loop
 
 from gpmro_jax.driving.building import build
 from gpmro_jax.driving.closed_loop import simulate
-from gpmro_jax.driving.planner import Planner, learned_score
+from gpmro_jax.driving.planner import Planner
 from gpmro_jax.driving.planning import plan
 from gpmro_jax.driving.policy_file import load_policy
+from gpmro_jax.driving.rating.preferences import load_scores
 from gpmro_jax.driving.scenarios import Scenario, ScenarioGrid
 from gpmro_jax.driving.score import Score
 from gpmro_jax.driving.world import Cars, Road, World
@@ -23,8 +24,8 @@ __all__ = [
     "Score",
     "World",
     "build",
-    "learned_score",
     "load_policy",
+    "load_scores",
     "plan",
     "simulate",
 ]

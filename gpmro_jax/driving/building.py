@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from gpmro_jax.driving.learning import learn
-from gpmro_jax.driving.planner import Planner
+from gpmro_jax.driving.planner import Planner, default_score
 from gpmro_jax.driving.policy import Policy, Settings
 from gpmro_jax.driving.policy_file import MOST_BYTES, load_policy, save_policy
 from gpmro_jax.driving.scenarios import ScenarioGrid
-from gpmro_jax.driving.score import Score, Scorer
+from gpmro_jax.driving.score import Scorer
 from gpmro_jax.driving.world import World
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.progress import progress_bar
@@ -34,12 +34,13 @@ def build(
 
     Args:
         path: Where to keep it. Each answer is written there before the next query.
-        score: A function of the features. By default the built-in `Score` for the road.
+        score: A function of the features. By default the built-in `Score` for the road, or
+            what the planner has learned if it comes from `load_scores`.
         score_name: Stored in place of a score that is not a `Score`. Give different scores
             different names, and a build refuses to carry on with the wrong one.
     """
     world, grid, planner = world or World(), grid or ScenarioGrid(), planner or Planner()
-    score = Score.on(world.road) if score is None else score
+    score = default_score(world, planner) if score is None else score
     if 2 * len(grid) * len(world.cars.decisions) > 0.9 * MOST_BYTES:
         raise InputError("The policy would be too large. Use fewer scenarios or decisions.")
     saved = Policy.empty(Settings.of(world, grid, score, score_name, planner))

@@ -16,7 +16,7 @@ from gpmro_jax.errors import NumericalError
 from gpmro_jax.gp.process import GaussianProcess
 
 Observation = tuple[Features, float]
-_LEAST_CAPACITY = 128
+LEAST_CAPACITY = 128
 
 
 class Knowledge(NamedTuple):
@@ -30,7 +30,7 @@ class Knowledge(NamedTuple):
         cls, model: Model, observations: Sequence[Observation], start: Self | None = None
     ) -> Self:
         """The posterior given `observations`. `start` may hold all but the last of them."""
-        capacity = max(_LEAST_CAPACITY, 2 ** len(observations).bit_length())
+        capacity = max(LEAST_CAPACITY, 2 ** len(observations).bit_length())
         if start is not None and start.process.capacity == capacity:
             process, observations = start.process, observations[-1:]
         else:

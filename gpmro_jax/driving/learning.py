@@ -59,7 +59,9 @@ def learn(
         algorithm: GpMro = asking if oracle.absorbed < planner.budget else silent
         groups = dealer.starting_at(done, game)
         with jax.enable_x64(True):
-            results = advance(oracle.knowledge, algorithm, true_score, knows_score, new_game, groups)
+            results = advance(
+                oracle.knowledge, algorithm, true_score, knows_score, new_game, groups
+            )
         results = jax.device_get(results)
         for index, first in enumerate(groups.first):
             result = jax.tree.map(lambda leaf, index=index: leaf[index], results)

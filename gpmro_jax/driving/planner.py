@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, ArrayLike, Float
 
 from gpmro_jax.arrays import checked, checked_count, non_negative
 from gpmro_jax.driving.additive import AdditiveMatern
 from gpmro_jax.driving.features import Features
 from gpmro_jax.driving.knowledge import Knowledge, Observation
-from gpmro_jax.driving.score import Scorer
+from gpmro_jax.driving.score import Score
+from gpmro_jax.driving.world import World
 from gpmro_jax.engine.model import Model
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.process import GaussianProcess
@@ -82,18 +85,31 @@ def _checked_observation(observation: Observation) -> Observation:
     return Features(*values.tolist()), float(checked("score", score))
 
 
-def learned_score(planner: Planner) -> Scorer:
+class LearnedScore:
     """The posterior mean given the planner's observations, cut to [0, 1], as a score."""
-    with jax.enable_x64(True):
-        process = Knowledge.of(planner.model, planner.observations).process
 
-    def score(features: Features) -> float:
+    def __init__(self, planner: Planner) -> None:
+        self._planner = planner
+
+    def __call__(self, features: Features) -> float:
+        return float(self.table(np.array([[features]], float))[0, 0])
+
+    def table(self, features: Float[ArrayLike, "n m 3"]) -> Float[np.ndarray, "n m"]:
         with jax.enable_x64(True):
-            return float(_clipped_mean(process, np.array([features], float)))
+            mean = _mean(self._process, np.reshape(features, (-1, 3)))
+        return np.asarray(mean).clip(0, 1).reshape(np.shape(features)[:2])
 
-    return score
+    @cached_property
+    def _process(self) -> GaussianProcess:
+        return Knowledge.of(self._planner.model, self._planner.observations).process
 
 
 @eqx.filter_jit
-def _clipped_mean(process: GaussianProcess, points: np.ndarray) -> jax.Array:
-    return jnp.clip(process.predict(jnp.asarray(points))[0][0], 0, 1)
+def _mean(process: GaussianProcess, points: Float[ArrayLike, "p 3"]) -> Float[Array, " p"]:
+    return process.predict(jnp.asarray(points))[0]
+
+
+def default_score(world: World, planner: Planner) -> Score | LearnedScore:
+    """A planner that may ask nothing goes by its observations, and any other by the built-in."""
+    is_taught = planner.observations and planner.budget == 0
+    return LearnedScore(planner) if is_taught else Score.on(world.road)

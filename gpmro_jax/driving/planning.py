@@ -8,7 +8,7 @@ from jaxtyping import Float, Shaped
 
 from gpmro_jax.driving.features import Encounter, encounter
 from gpmro_jax.driving.learning import learn
-from gpmro_jax.driving.planner import Planner
+from gpmro_jax.driving.planner import LearnedScore, Planner, default_score
 from gpmro_jax.driving.policy import Policy, Query, Settings
 from gpmro_jax.driving.scenarios import Scenario, ScenarioGrid
 from gpmro_jax.driving.score import Score, Scorer
@@ -47,8 +47,8 @@ class Plan:
         kinds, manoeuvres = ("left", "right", "behind", "through"), self.manoeuvres
         return {kind: round(float(self.strategy[manoeuvres == kind].sum()), 12) for kind in kinds}
 
-    def values(self, score: Score) -> dict[str, float]:
-        """The strategy's W under the true score, beside the exact optima."""
+    def values(self, score: Score | LearnedScore) -> dict[str, float]:
+        """The strategy's W under `score`, beside the exact optima."""
         table = score.table(self.encounter.av_features)
         solution = solve(table, chi=self.chi, prior=self.prior)
         return {
@@ -74,12 +74,13 @@ def plan(
     """Run GP-MRO on one scenario, by default the paper's.
 
     Args:
-        score: A function of the features. By default the built-in `Score` for the road.
+        score: A function of the features. By default the built-in `Score` for the road, or
+            what the planner has learned if it comes from `load_scores`.
         chi: The weight of the worst case. The rest goes to the average under `prior`.
         prior: Q, over the HV's steering angles. By default all of it is on the straightest.
     """
     scenario, world, planner = scenario or Scenario(), world or World(), planner or Planner()
-    score = Score.on(world.road) if score is None else score
+    score = default_score(world, planner) if score is None else score
     if prior is None:
         prior = np.eye(len(world.cars.hv_steering))[_straightest(world)]
     settings = Settings.of(world, ScenarioGrid.of(scenario), score, "custom", planner)

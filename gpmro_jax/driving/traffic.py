@@ -1,6 +1,6 @@
 """Drives many runs at once, leg by leg, and watches each at every time step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -57,14 +57,21 @@ class Runs:
 
     def trajectories(self, run: int) -> tuple[Pose, Pose]:
         """The AV's and the HV's poses at every time step of one run."""
-        world, steps = self.world, self.world.steps_in(LEG_SECONDS)
-        poses = _starting_poses(world, self.start, 1).T
-        for decision, condition in zip(self.decisions[run], self.conditions[run], strict=True):
-            controls = np.c_[world.cars.decisions[decision], (world.cars.hv_steering[condition], 0)]
-            with jax.enable_x64(True):
-                leg = np.stack(_drive(world, Pose(*poses[-1]), *controls, steps), 1)
-            poses = np.concatenate([poses, leg[1:]])
-        return Pose(*poses[..., 0].T), Pose(*poses[..., 1].T)
+        legs = zip(self.decisions[run], self.conditions[run], strict=True)
+        return trajectories(self.world, self.start, legs, LEG_SECONDS)
+
+
+def trajectories(
+    world: World, start: Scenario, legs: Iterable[tuple[int, int]], seconds: float
+) -> tuple[Pose, Pose]:
+    """The AV's and the HV's poses at every time step, each pair being held for `seconds`."""
+    poses, steps = _starting_poses(world, start, 1).T, world.steps_in(seconds)
+    for decision, condition in legs:
+        controls = np.c_[world.cars.decisions[decision], (world.cars.hv_steering[condition], 0)]
+        with jax.enable_x64(True):
+            leg = np.stack(_drive(world, Pose(*poses[-1]), *controls, steps), 1)
+        poses = np.concatenate([poses, leg[1:]])
+    return Pose(*poses[..., 0].T), Pose(*poses[..., 1].T)
 
 
 def run_traffic(

@@ -1,5 +1,8 @@
+import sys
+
 import pytest
 
+from gpmro_jax.cli import drive, main
 from gpmro_jax.driving import ScenarioGrid, build
 
 
@@ -11,3 +14,17 @@ def small_policy():
 @pytest.fixture(scope="session")
 def full_policy():
     return build()
+
+
+@pytest.fixture
+def gpmro(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(drive, "start_jax", lambda all_cores=False: None)
+
+    def run(*arguments, group=("drive",)):
+        monkeypatch.setattr(sys, "argv", ["gpmro", *group, *arguments])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run

@@ -8,24 +8,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from gpmro_jax.cli import drive, main
 from gpmro_jax.driving import load_policy
 
 POLICY = str(Path(__file__).with_name("policy-v1.npz"))
-
-
-@pytest.fixture
-def gpmro(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(drive, "start_jax", lambda all_cores: None)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["gpmro", "drive", *arguments])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_plan_prints_both_strategies_and_draws_them(gpmro):

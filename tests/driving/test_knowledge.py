@@ -2,10 +2,10 @@ import equinox as eqx
 import numpy as np
 import pytest
 
-from gpmro_jax.driving import Planner, Score, learned_score
+from gpmro_jax.driving import Planner, Score
 from gpmro_jax.driving.features import Features
 from gpmro_jax.driving.knowledge import Knowledge
-from gpmro_jax.driving.planner import additive_model
+from gpmro_jax.driving.planner import LearnedScore, additive_model
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -47,6 +47,6 @@ def test_a_learned_score_averages_out_the_noise():
     truth = Score()(Features(*points.T))
     noisy = truth + np.random.default_rng(1).normal(0, 0.1, len(points))
     model = additive_model(noise_variance=0.01, scales=(250, 8, 5))
-    learned = learned_score(Planner(model, list(zip(points, noisy, strict=True))))
+    learned = LearnedScore(Planner(model, list(zip(points, noisy, strict=True))))
     errors = [learned(Features(*z)) for z in points] - truth
     assert errors.std() < 0.6 * (noisy - truth).std()

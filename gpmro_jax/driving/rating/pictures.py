@@ -1,0 +1,56 @@
+"""What the page draws, as plain data in metres, seconds and radians."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from gpmro_jax.driving.features import Fan
+from gpmro_jax.driving.planning import Plan
+from gpmro_jax.driving.rating.scores import Clip
+from gpmro_jax.driving.traffic import bodies_overlap, trajectories
+from gpmro_jax.driving.world import World
+
+_PLAN_STRIDE = 10
+_overlap = jax.jit(bodies_overlap, static_argnums=0)
+
+
+def world_picture(world: World) -> dict[str, float]:
+    return {
+        "half_width": world.road.half_width,
+        "car_length": world.cars.length,
+        "car_width": world.cars.width,
+        "time_step": world.time_step,
+    }
+
+
+def clip_picture(world: World, clip: Clip) -> dict[str, Any]:
+    """Each car's x, y and heading at every time step, and what the score is taken to depend on."""
+    av, hv = trajectories(world, clip.scenario, [(clip.decision, clip.condition)], world.horizon)
+    return {
+        "av": _rounded(np.c_[av.x, av.y, av.heading]),
+        "hv": _rounded(np.c_[hv.x, hv.y, hv.heading]),
+        "features": clip.features._asdict(),
+        "collides": bool(np.asarray(_overlap(world, av, hv)).any()),
+        "overtakes": bool(av.x[-1] > hv.x[-1]),
+    }
+
+
+def plan_picture(plan: Plan) -> dict[str, Any]:
+    def path(fan: Fan, option: int) -> list[list[float]]:
+        return _rounded(np.c_[fan.x[:, option], fan.y[:, option]][::_PLAN_STRIDE])
+
+    av, hv = plan.encounter.av, plan.encounter.hv
+    return {
+        "strategy": [
+            {"probability": float(plan.strategy[decision]), "path": path(av, decision)}
+            for decision in np.flatnonzero(plan.strategy).tolist()
+        ],
+        "hv": [path(hv, condition) for condition in range(hv.x.shape[1])],
+        "shares": plan.shares,
+    }
+
+
+def _rounded(rows: Float[np.ndarray, "k columns"]) -> list[list[float]]:
+    return rows.round(3).tolist()

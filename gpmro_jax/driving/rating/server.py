@@ -1,0 +1,41 @@
+"""Serves the page to this computer only."""
+
+import errno
+import logging
+import socket
+
+import waitress
+from flask import Flask
+
+from gpmro_jax.errors import InputError
+
+_LOOPBACK = "127.0.0.1"
+_MOST_BUFFERED_BYTES = 2**22
+"""Waitress reads a body before the app may refuse it. Past this it answers 413 itself."""
+
+
+def listen(port: int) -> socket.socket:
+    """Claim the port. With 0 the system picks a free one."""
+    if not 0 <= port <= 65_535:
+        raise InputError(f"--port must be from 0 to 65535, not {port!s:.20}.")
+    try:
+        return socket.create_server((_LOOPBACK, port))
+    except OSError as error:
+        in_use = error.errno == errno.EADDRINUSE
+        cause = "is in use, perhaps by another rating page" if in_use else "is closed to you"
+        raise InputError(
+            f"Port {port} {cause}. Give another with --port, or --port 0 for any free one."
+        ) from None
+
+
+def address(listener: socket.socket) -> str:
+    return f"http://{_LOOPBACK}:{listener.getsockname()[1]}/"
+
+
+def serve(app: Flask, listener: socket.socket) -> None:
+    """Returns on Ctrl-C."""
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # A request waiting is no news.
+    server = waitress.create_server(
+        app, sockets=[listener], max_request_body_size=_MOST_BUFFERED_BYTES
+    )
+    server.run()
