@@ -17,7 +17,9 @@ METHODS = {
     "RandMaxMin": gm.rand_max_min(beta=2.0),
     "CLSS": gm.clss(),
 }
-COLOURS = dict(zip([*METHODS, GAME], [BLUE, ORANGE, "#cc79a7", "#e69f00", GREY, GREEN], strict=True))
+COLOURS = dict(
+    zip([*METHODS, GAME], [BLUE, ORANGE, "#cc79a7", "#e69f00", GREY, GREEN], strict=True)
+)
 
 
 class Curve(NamedTuple):

@@ -23,7 +23,9 @@ def perturbed(x: Array, theta: Array) -> Array:
     return x - theta
 
 
-def fitted_model(decisions: np.ndarray, conditions: np.ndarray, rng: np.random.Generator) -> gm.Model:
+def fitted_model(
+    decisions: np.ndarray, conditions: np.ndarray, rng: np.random.Generator
+) -> gm.Model:
     """Maximum likelihood on noisy rewards at random pairs, which no method gets to observe."""
     xs, thetas = (rng.choice(points, FITTING_PAIRS) for points in (decisions, conditions))
     rewards = polynomial.reward(xs, thetas) + rng.normal(size=FITTING_PAIRS)
@@ -56,7 +58,9 @@ def draw_strategies(axes: Axes, decisions: np.ndarray, strategies: dict[str, np.
     tidy(axes, "Supports (mass over 1 %), first seed", "x₁", "x₂")
 
 
-def experiment(side: int, m: int, rounds: int, seeds: int, radius: float, out: Path) -> dict[str, Curve]:
+def experiment(
+    side: int, m: int, rounds: int, seeds: int, radius: float, out: Path
+) -> dict[str, Curve]:
     rng = np.random.default_rng(0)
     decisions, conditions = polynomial.decision_grid(side), polynomial.perturbations(m, radius, rng)
     table = polynomial.reward(decisions[:, None], conditions)
@@ -64,7 +68,9 @@ def experiment(side: int, m: int, rounds: int, seeds: int, radius: float, out: P
     model, exact = fitted_model(decisions, conditions, rng), gm.solve(table)
     keys = jax.random.split(jax.random.key(0), seeds)
 
-    traces = {name: gm.run_many(keys, rule, problem, model, rounds) for name, rule in METHODS.items()}
+    traces = {
+        name: gm.run_many(keys, rule, problem, model, rounds) for name, rule in METHODS.items()
+    }
     curves = {
         name: Curve(np.arange(1, rounds + 1), np.asarray(trace.worst_cases(table)))
         for name, trace in traces.items()

@@ -21,8 +21,9 @@ LENGTH_SCALE = 0.5
 def sample_functions(key: PRNGKeyArray, kernel: Kernel, points: Array, count: int) -> Array:
     """By eigenvectors, since close points make the kernel matrix too singular for Cholesky."""
     variances, directions = jnp.linalg.eigh(kernel(points, points))
+    rounding = len(points) * jnp.finfo(variances.dtype).eps * variances.max()
     scores = jax.random.normal(key, (count, len(points)), variances.dtype)
-    return (scores * jnp.sqrt(jnp.maximum(variances, 0))) @ directions.T
+    return (scores * jnp.sqrt(jnp.where(variances > rounding, variances, 0))) @ directions.T
 
 
 def experiment(n: int, m: int, rounds: int, draws: int, out: Path) -> dict[str, Curve]:

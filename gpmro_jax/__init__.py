@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gpmro_jax.algorithms.clss import clss as clss
+    from gpmro_jax.algorithms.equilibrium import equilibrium as equilibrium
     from gpmro_jax.algorithms.gp_mro import gp_mro as gp_mro
     from gpmro_jax.algorithms.gp_ucb import gp_ucb as gp_ucb
     from gpmro_jax.algorithms.rand_max_min import rand_max_min as rand_max_min
@@ -23,11 +24,10 @@ if TYPE_CHECKING:
     from gpmro_jax.games.exact import solve as solve
     from gpmro_jax.gp import kernels as kernels
     from gpmro_jax.study.optimize import optimize as optimize
-    from gpmro_jax.study.spaces import Interval as Interval
     from gpmro_jax.study.result import Result as Result
+    from gpmro_jax.study.spaces import Interval as Interval
     from gpmro_jax.study.study import Study as Study
     from gpmro_jax.study.trials import Trial as Trial
-    from gpmro_jax.algorithms.equilibrium import equilibrium as equilibrium
 
 # Names load on first use, so that commands which need no JAX start without it.
 _HOMES = {

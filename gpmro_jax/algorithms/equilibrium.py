@@ -28,7 +28,9 @@ class Equilibrium(Algorithm):
         lessons = (std * signal).ravel()
         teaches = lessons >= _LEAST_LESSON * lessons.max()
 
-        def attempt(carry: tuple[Scalar, Index, Array, Index]) -> tuple[Scalar, Index, Array, Index]:
+        def attempt(
+            carry: tuple[Scalar, Index, Array, Index],
+        ) -> tuple[Scalar, Index, Array, Index]:
             width, _, _, attempts = carry
             scores = (self.stakes(belief, width) * signal).ravel()
             scores = jnp.where(teaches, scores, 0)

@@ -46,7 +46,7 @@ class Model(eqx.Module):
     ) -> None:
         if not isinstance(kernel, Kernel):
             raise InputError(
-                f"kernel must be a tinygp kernel, such as kernels.matern52(0.5), not {kernel!r:.60}."
+                f"kernel must be a tinygp kernel, like kernels.matern52(0.5), not {kernel!r:.60}."
             )
         self.kernel = kernel
         self.noise_variance = non_negative("noise_variance", noise_variance)
@@ -78,7 +78,7 @@ def fit(
     prior_std: ArrayLike | None = None,
     fit_noise: bool = True,
 ) -> Model:
-    """`model` with the hyperparameters that best explain rewards[i] at (decisions[i], conditions[i]).
+    """`model` refitted to rewards[i], as seen at (decisions[i], conditions[i]).
 
     The mean and every float in the kernel are fitted, the latter as logarithms, so they keep
     their signs. Write `1.0 * kernel` to fit an amplitude.

@@ -45,7 +45,7 @@ def run(
     Args:
         key: Seeds the observation noise and the algorithm's own coins.
         observations: Earlier rewards for the posterior to start from.
-        cache_mb: The most memory to spend on stored kernel values. Less is slower, never less exact.
+        cache_mb: The most memory for stored kernel values. Less is slower, never less exact.
 
     Raises:
         NumericalError: The run broke down. Under your own `jit` or `vmap` nothing can be raised:

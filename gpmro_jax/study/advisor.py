@@ -23,6 +23,7 @@ from gpmro_jax.gp.confidence import beta_at
 from gpmro_jax.study.model import steps
 from gpmro_jax.study.model.knowledge import Knowledge, Learner
 from gpmro_jax.study.model.opening import opening_pair
+from gpmro_jax.study.model.replicates import looks_noise_free
 from gpmro_jax.study.result import ConditionEstimate, Result
 from gpmro_jax.study.task import Task
 from gpmro_jax.study.trials import Trial
@@ -55,7 +56,7 @@ class Advisor:
         )
         if not isinstance(algorithm, Algorithm) or algorithm.needs_oracle:
             raise InputError(
-                f"algorithm must be one of {', '.join(_BY_NAME)}, or a value such as gp_mro(beta=1)."
+                f"algorithm must be one of {', '.join(_BY_NAME)}, or a value like gp_mro(beta=1)."
             )
         self._task, self._horizon, self._learner = task, horizon, Learner(task)
         self._algorithm: Algorithm = cast_floats(algorithm, np.float64)
@@ -82,7 +83,8 @@ class Advisor:
     def history(self, trials: Sequence[Trial]) -> list[tuple[int, float, float]]:
         """(evaluations, lower, upper) at up to 25 points along the finished trials."""
         finished = [trial for trial in trials if trial.state in ("completed", "failed")]
-        counts = np.unique(np.linspace(1, len(finished), min(25, len(finished))).astype(int))
+        points = min(len(finished), 25 if len(finished) <= 400 else 8)  # Each needs its own fit.
+        counts = np.unique(np.linspace(1, len(finished), points).astype(int))
         results = ((int(count), self.result(finished[:count])) for count in counts)
         return [(count, result.lower, result.upper) for count, result in results]
 
@@ -112,22 +114,29 @@ class Advisor:
         return Trial(number, entries[decision], conditions[condition], payoffs=payoffs)
 
     def _is_exhausted(self, knowledge: Knowledge) -> bool:
-        if self._task.noise_std != 0 or self._task.decisions.is_continuous:
-            return False
-        unasked = np.outer(knowledge.usable.to_try, knowledge.usable.conditions)
-        for data in knowledge.completed, knowledge.pending:
-            unasked[data.decisions, data.conditions] = False
-        return not unasked.any()
+        is_finite = not self._task.decisions.is_continuous
+        return self._task.noise_std == 0 and is_finite and not knowledge.has_unasked_pair()
+
+    def _settled(self, knowledge: Knowledge, room: int, proposing: bool) -> Int[np.ndarray, "2 t"]:
+        """Without noise, no pair is worth asking for twice while another is left."""
+        settled = np.full((2, room), np.iinfo(np.int32).max)
+        completed, noise_std = knowledge.completed, self._task.noise_std
+        if not proposing or noise_std or not knowledge.has_unasked_pair():
+            return settled
+        if noise_std == 0 or looks_noise_free(np.stack(completed[:2], 1), completed.values):
+            asked = np.c_[completed[:2], knowledge.pending[:2]]
+            settled[:, : asked.shape[1]] = asked
+        return settled
 
     def _inputs(
         self,
         trials: Sequence[Trial],
         knowledge: Knowledge,
         allowed: Bool[np.ndarray, " n"],
-        with_pending: bool,
+        proposing: bool,
     ) -> tuple[Algorithm, State, steps.View, Any]:
         task, live = self._task, knowledge.usable.conditions
-        surrogate, posterior = self._learner.model(knowledge, with_pending)
+        surrogate, posterior = self._learner.model(knowledge, proposing)
         # Ties go to the lowest index, so shuffle: the order of a user's table must not matter.
         order = np.random.default_rng(task.seed).permutation(len(allowed))
         rows, columns = _with_stand_ins(order, allowed), _with_stand_ins(np.arange(len(live)), live)
@@ -141,7 +150,8 @@ class Advisor:
         low = low if math.isfinite(low) else min(rewards.min(), high) - span
         high = high if math.isfinite(high) else max(rewards.max(), low) + span
         limits, moments = np.array([low, high]), posterior.moments()
-        view = steps.View(surrogate, *moments, rows, columns, limits, np.asarray(span))  # type: ignore[arg-type]
+        settled = self._settled(knowledge, posterior.process.capacity, proposing)
+        view = steps.View(surrogate, *moments, rows, columns, limits, np.asarray(span), settled)  # type: ignore[arg-type]
 
         rounds = [t for t in trials if t.payoffs and t.state in ("completed", "pending")]
         visited = np.isin(rows, knowledge.completed.decisions)

@@ -134,7 +134,7 @@ class _Search:
             failed = sum(trial.state == "failed" for trial in self.finished)
             raise NumericalError(
                 f"No decision can be recommended: {failed} of {len(self.finished)} evaluations "
-                "failed with None, NaN or infinity. Check f, or narrow the decisions and conditions."
+                "gave None, NaN or infinity, and so failed. Check f, or narrow the two sets."
             )
         return replace(result, history=history, stop_reason=reason)
 

@@ -128,9 +128,10 @@ class Result:
             f"Certificate: {certificate}",
             f"Best single decision: {describe(self.single_decision)}, about "
             f"{self.single_estimate:.4g} (the strategy gains {self.gain:.4g})",
-            "Worst conditions:",
-            columns(("expected", "bounds", "condition"), worst, right=(0, 1)),
         ]
+        if math.isfinite(self.upper - self.lower):
+            header = "expected", "bounds", "condition"
+            lines += ["Worst conditions:", columns(header, worst, right=(0, 1))]
         if self.unmeasured_conditions:
             names = "; ".join(map(describe, self.unmeasured_conditions))
             lines.append(f"Not covered, because every evaluation failed there: {names}")

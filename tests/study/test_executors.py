@@ -76,7 +76,9 @@ def test_a_dask_cluster_survives_a_dead_worker(tmp_path):
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 1}),
-        LocalCluster(dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options) as cluster,
+        LocalCluster(
+            dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
+        ) as cluster,
         Client(cluster) as client,
     ):
         f = partial(deadly, tmp_path)

@@ -22,7 +22,9 @@ EXACT = gm.solve(TABLE)
 
 
 def worst_case(result):
-    return (result.probabilities @ guard(np.array(result.decisions)[:, None], np.array(THETAS))).min()
+    return (
+        result.probabilities @ guard(np.array(result.decisions)[:, None], np.array(THETAS))
+    ).min()
 
 
 def optimize(f=guard, budget=40, **options):
@@ -50,7 +52,9 @@ def test_finds_the_mix_and_certifies_it(result):
 
 def test_a_result_samples_allocates_prints_and_plots(result):
     draws = Counter(result.sample(seed) for seed in range(600))
-    np.testing.assert_allclose([draws[x] / 600 for x in result.decisions], result.probabilities, atol=0.07)
+    np.testing.assert_allclose(
+        [draws[x] / 600 for x in result.decisions], result.probabilities, atol=0.07
+    )
     for total in 0, 1, 7, 100:
         assert sum(result.allocate(total)) == total
         assert np.abs(result.allocate(total) - total * result.probabilities).max() < 1
@@ -189,3 +193,16 @@ def test_a_longer_budget_compiles_nothing_new(result, caplog):
         assert "Compiling" not in caplog.text
         jax.jit(lambda x: x + 1)(1)
         assert "Compiling" in caplog.text
+
+
+def test_coarse_rewards_that_agree_by_chance_are_not_taken_for_noise_free():
+    rng, seen = np.random.default_rng(0), {}
+
+    def passes(x, theta):
+        fresh = float(rng.random() < 0.1 + 0.8 * guard(x, theta))
+        is_opening = len(seen) < 9  # The opening's replicates agree.
+        return seen.setdefault((x, theta), fresh) if is_opening else fresh
+
+    found = optimize(passes, budget=120)
+    truth = 0.1 + 0.8 * worst_case(found), 0.1 + 0.8 * EXACT.mixed_optimum
+    assert found.lower <= truth[0] <= truth[1] <= found.upper

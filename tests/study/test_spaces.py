@@ -7,10 +7,14 @@ from gpmro_jax.study.task import Task
 
 
 def test_numbers_are_scaled_and_labels_coded():
-    space = Space({"t": [20, 40, 100], "rate": [1e-4, 1e-3, 1e-2], "gas": ["N2", "Ar"]}, "decisions")
+    space = Space(
+        {"t": [20, 40, 100], "rate": [1e-4, 1e-3, 1e-2], "gas": ["N2", "Ar"]}, "decisions"
+    )
     assert len(space.entries) == 18
     assert [factor.is_numeric for factor in space.factors] == [True, True, False]
-    np.testing.assert_allclose(space.encode([{"gas": "Ar", "t": 40, "rate": 1e-3}]), [[0.25, 0.5, 1]])
+    np.testing.assert_allclose(
+        space.encode([{"gas": "Ar", "t": 40, "rate": 1e-3}]), [[0.25, 0.5, 1]]
+    )
 
 
 @pytest.mark.parametrize(
@@ -28,7 +32,7 @@ def test_numbers_are_scaled_and_labels_coded():
         [{"layers": [8, 8]}, {"layers": [16]}],
         {"b", "a"},
     ],
-    ids=repr,
+    ids=lambda given: type(given).__name__,
 )
 def test_every_form_gives_distinct_rows_and_finds_its_entries(given):
     space = Space(given, "decisions")

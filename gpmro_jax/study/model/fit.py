@@ -13,10 +13,12 @@ from jaxtyping import Array, Bool, Float
 from scipy.linalg import lapack
 from threadpoolctl import ThreadpoolController
 
+from gpmro_jax.arrays import Scalar
 from gpmro_jax.errors import NumericalError
 from gpmro_jax.gp.fitting import begin_descent, descend
 from gpmro_jax.gp.warp import Warp
 from gpmro_jax.study.model.kernel import Layout
+from gpmro_jax.study.model.replicates import rounding_noise
 from gpmro_jax.study.model.surrogate import Surrogate, build_surrogate, hyperprior
 
 MOST_FITTED = 512
@@ -46,7 +48,9 @@ def fit_surrogate(
     prior = hyperprior(
         layout, warped and extent > 0, None if noise_std is None else noise_std / spread
     )
-    posterior = _LogPosterior(layout, prior, points, (rewards - centre) / spread)
+    scaled = (rewards - centre) / spread
+    least_noise = rounding_noise(points, scaled) if noise_std is None and warped else 0.0
+    posterior = _LogPosterior(layout, prior, points, scaled, least_noise)
 
     # Parameters are counted in the prior's standard deviations from its mean.
     state = _begin(np.zeros(prior.shape[1]))
@@ -73,6 +77,7 @@ class _LogPosterior:
         prior: Float[np.ndarray, "2 p"],
         points: Float[np.ndarray, "t d"],
         rewards: Float[np.ndarray, " t"],
+        least_noise: float,
     ) -> None:
         self._layout, self._prior, self._count = layout, prior, len(rewards)
         self._pairs = np.tril_indices(len(rewards))
@@ -80,7 +85,8 @@ class _LogPosterior:
         gaps = np.pad(gaps, ((0, -len(gaps) % _TILE), (0, 0)))
         self._tiles = jax.device_put([tile.T.copy() for tile in np.split(gaps, len(gaps) // _TILE)])
         real = np.arange(MOST_FITTED) < len(rewards)
-        self._data = jax.device_put((np.pad(rewards, (0, MOST_FITTED - len(rewards))), real))
+        padded = np.pad(rewards, (0, MOST_FITTED - len(rewards)))
+        self._data = jax.device_put((padded, real, np.asarray(least_noise)))
 
     def surrogate(self, scores: Float[np.ndarray, " p"]) -> Surrogate:
         parameters = self._prior[0] + self._prior[1] * scores
@@ -123,8 +129,9 @@ def _terms(
     gaps: Float[Array, "d pairs"],
     rewards: Float[Array, " t"],
     real: Bool[Array, " t"],
+    least_noise: Scalar,
 ) -> tuple[Float[Array, " pairs"], Float[Array, "3 t"]]:
-    model = build_surrogate(layout, parameters, rewards, real)
+    model = build_surrogate(layout, parameters, rewards, real, least_noise)
     stretch = jnp.log(model.warp.slope(rewards))
     by_point = jnp.stack([model.warp.latent(rewards), model.latent_noise(rewards), stretch])
     return model.kernel.at_gaps(list(gaps)), by_point
@@ -143,6 +150,9 @@ def _backward(
     by_point: Float[Array, "3 t"],
     rewards: Float[Array, " t"],
     real: Bool[Array, " t"],
+    least_noise: Scalar,
 ) -> Float[Array, " p"]:
-    pull_back = jax.vjp(lambda p: _terms(layout, p, gaps, rewards, real), parameters)[1]
+    pull_back = jax.vjp(lambda p: _terms(layout, p, gaps, rewards, real, least_noise), parameters)[
+        1
+    ]
     return pull_back((by_pair, by_point))[0]

@@ -37,6 +37,12 @@ class Knowledge:
     pending: Data
     failures_by_condition: Int[np.ndarray, " m"]
 
+    def has_unasked_pair(self) -> bool:
+        unasked = np.outer(self.usable.to_try, self.usable.conditions)
+        for data in self.completed, self.pending:
+            unasked[data.decisions, data.conditions] = False
+        return bool(unasked.any())
+
 
 class Learner:
     """Holds the caches. Its answers depend only on the task and on the trials passed in."""

@@ -29,9 +29,12 @@ class View(NamedTuple):
     columns: Int[Array, " m"]
     limits: Float[Array, " 2"]
     span: Scalar
+    settled: Int[Array, "2 t"]
+    """Cells that are known exactly, so that a repeat is worth nothing. The rest is off the grid."""
 
     def belief(self, beta: Scalar) -> Belief:
-        mean, variance = (table[self.rows][:, self.columns] for table in (self.mean, self.variance))
+        variance = self.variance.at[*self.settled].set(0, mode="drop")
+        mean, variance = (table[self.rows][:, self.columns] for table in (self.mean, variance))
         warp = self.surrogate.warp
         noise = self.surrogate.latent_noise(warp(mean))
         return Belief(Tabulated(mean, variance), beta, self.limits, self.span, noise, warp)

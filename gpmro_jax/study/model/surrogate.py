@@ -13,18 +13,6 @@ from gpmro_jax.gp.warp import Warp
 from gpmro_jax.study.model.kernel import EffectsKernel, Layout
 
 _JITTER = 1e-8
-KNOBS = dict(
-    warp=1.2,
-    shift=0.3,
-    main=0.0,
-    var_std=1.0,
-    own=-3.0,
-    rate=3.0,
-    label=2.0,
-    width=2.0,
-    centre=1.0,
-    noise=0.1,
-)
 
 
 class Surrogate(eqx.Module):
@@ -43,24 +31,19 @@ def hyperprior(layout: Layout, warped: bool, noise_std: float | None) -> Float[n
 
     They are meant for rewards of standard deviation 1 and numeric columns in [0, 1].
     """
-    K = KNOBS
     rates = np.zeros(layout.width)
     for numbers, labels in (layout[:2], layout[2:]):
-        rates[list(numbers)] = math.log(K["rate"] / math.sqrt(max(len(numbers), 1)))
-        rates[list(labels)] = math.log(K["label"] / max(len(labels), 1))
-    noise = (math.log(K["noise"]), 2.0) if noise_std is None else (math.log(noise_std + 1e-12), 0.0)
+        rates[list(numbers)] = math.log(3 / math.sqrt(max(len(numbers), 1)))
+        rates[list(labels)] = math.log(2 / max(len(labels), 1))
     priors = [
-        noise,
-        (0.0, K["centre"]),  # the warp's centre
-        (math.log(K["width"]), K["warp"])
-        if warped and K["warp"]
-        else (math.log(100), 0.0),  # its log width
+        (math.log(0.1), 2.0) if noise_std is None else (math.log(noise_std + 1e-12), 0.0),
+        (0.0, 1.0),  # the warp's centre
+        (math.log(2), 1.2) if warped else (math.log(100), 0.0),  # its log width
         (0.0, 2.0),  # logit of the roughness
-        *[(K["own"], 2.0)] * 2,  # logits of the own shares
-        *[(math.log(0.3) + K["main"], K["var_std"])] * 2,
-        (math.log(0.5), K["var_std"]),
+        *[(-3.0, 2.0)] * 2,  # logits of the own shares
+        *[(math.log(variance), 1.0) for variance in (0.3, 0.3, 0.5)],
         *[(rate, 1.0) for rate in rates],
-        *[(0.0, K["shift"])] * math.prod(layout.shift_shape),
+        *[(0.0, 0.3)] * math.prod(layout.shift_shape),
     ]
     return np.array(priors).T
 
@@ -76,9 +59,10 @@ def build_surrogate(
     parameters: Float[Array, " p"],
     rewards: Float[Array, " t"],
     real: Bool[Array, " t"],
+    least_noise: Scalar,
 ) -> Surrogate:
     """The warp is scaled so that the `real` rewards come out with mean 0 and variance 1."""
-    noise, centre = jnp.exp(parameters[0]), parameters[1]
+    noise, centre = least_noise + jnp.exp(parameters[0]), parameters[1]
     # The warp must be nearly straight across the noise, or it would bias the expected reward.
     width = 0.02 + 3 * noise + jnp.exp(parameters[2])
     bent = jnp.arcsinh((rewards - centre) / width)

@@ -19,8 +19,8 @@ from gpmro_jax.engine.paths import Path, choose_path, prior_posterior
 from gpmro_jax.errors import NumericalError
 from gpmro_jax.gp.grid import Grid
 from gpmro_jax.gp.posterior import GridPosterior
-from gpmro_jax.study.model.kernel import Layout
 from gpmro_jax.study.model.fit import fit_surrogate
+from gpmro_jax.study.model.kernel import Layout
 from gpmro_jax.study.model.surrogate import Surrogate
 
 _LEAST_CAPACITY = 256
