@@ -107,7 +107,7 @@ def caution_figure(rows: list[dict[str, float]]) -> Figure:
     overtakes, gain, risk = panels = figure.subplots(1, 3, sharex=True)
     lines = [
         (overtakes, "overtakes", "mixed", BLUE),
-        (overtakes, "deterministic_overtakes", "deterministic", GREEN),
+        (overtakes, "deterministic_overtakes", "max-min", GREEN),
         (gain, "gain", None, BLUE),
         (risk, "collisions", "collisions", ORANGE),
         (risk, "near_misses", "near misses", BLUE),
@@ -121,7 +121,8 @@ def caution_figure(rows: list[dict[str, float]]) -> Figure:
         axes.grid(axis="y", color="0.92")
     for axes in overtakes, risk:
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        axes.legend(frameon=False, fontsize=9)
+        axes.legend(frameon=False, fontsize=9, loc="lower left", bbox_to_anchor=(0, 0.05))
+    risk.locator_params("x", nbins=5)
     return figure
 
 

@@ -39,7 +39,7 @@ def learn(
     settings, done = policy.settings, len(policy.counts)
     world, grid = settings.world, settings.grid
     knows_score = np.array(type(score) is Score)
-    true_score = cast_floats(score if knows_score else Score(), np.float64)
+    true_score = cast_floats(score if type(score) is Score else Score(), np.float64)
     m = len(world.cars.hv_steering)
     prior = np.full(m, 1 / m) if prior is None else prior
     counts = np.pad(policy.counts, ((0, len(grid) - done), (0, 0)))

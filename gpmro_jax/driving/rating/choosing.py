@@ -18,7 +18,7 @@ from gpmro_jax.driving.world import World
 from gpmro_jax.gp.confidence import Belief
 from gpmro_jax.gp.posterior import Tabulated
 
-# No option in the paper's scenario leaves the road, so it cannot teach a policy about the edge.
+# Few options in the paper's scenario leave the road, yet a policy must know about the edge.
 _NEAR_THE_EDGE = (
     Scenario(20.0, 0.04, 8.0, 25.0, -3.0),
     Scenario(20.0, -0.08, -8.0, 18.0, 1.0),

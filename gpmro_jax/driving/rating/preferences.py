@@ -74,7 +74,7 @@ def _fit(
         values = parameters(deviations)
         noise = jnp.where(real, values[6] ** 2, 1e12)  # Padding says nothing.
         kernel = AdditiveMatern(values[:3], values[3:6])
-        process = tinygp.GaussianProcess(kernel, points, diag=noise, mean=_MEAN)
+        process = tinygp.GaussianProcess(kernel, points, diag=noise, mean=jnp.asarray(_MEAN))
         return 0.5 * deviations @ deviations - process.log_probability(scores)
 
     return parameters(minimize(loss, jnp.zeros(7), evaluations=30, tolerance=1e-2)[0])
