@@ -5,6 +5,7 @@ import numpy as np
 import gpmro_jax as gm
 from experiments import polynomial
 from experiments.common import mean_and_error, parser
+from gpmro_jax.cli.runtime import start_jax
 
 DECISIONS = {"x": gm.Interval(*polynomial.X_RANGE), "y": gm.Interval(*polynomial.Y_RANGE)}
 
@@ -22,11 +23,11 @@ def one_run(seed: int, m: int, budget: int) -> tuple[float, float, float, bool]:
     found = (result.probabilities @ polynomial.reward(support[:, None], conditions)).min()
     exact = gm.solve(polynomial.reward(polynomial.decision_grid(300)[:, None], conditions))
     held = result.lower <= found and exact.mixed_optimum <= result.upper
-    print(f"seed {seed}: {found:.2f} in [{result.lower:.2f}, {result.upper:.2f}], pure {exact.pure_optimum:.2f}, mixed {exact.mixed_optimum:.2f}", flush=True)
     return found, exact.pure_optimum, exact.mixed_optimum, held
 
 
 if __name__ == "__main__":
+    start_jax()
     seeds, m, budget = (2, 10, 30) if parser(__doc__).parse_args().small else (16, 100, 200)
     found, pure, mixed, held = np.array([one_run(seed, m, budget) for seed in range(seeds)]).T
     for name, values in ("Found", found), ("Pure optimum", pure), ("Mixed optimum", mixed):

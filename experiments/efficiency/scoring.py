@@ -1,17 +1,29 @@
 """Runs one method on one instance, and scores its reports against the hidden table."""
 
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 
 import gpmro_jax as gm
+from experiments.efficiency.alternatives import FixedWidth, Sampling, alternative
 from experiments.efficiency.families import FAMILIES
 from gpmro_jax.study.advisor import Advisor
 from gpmro_jax.study.task import Task
 
 CHECKPOINTS = np.array([0.2, 0.4, 0.6, 0.8, 1.0])
+# The entries of one group share their queries and differ only in what they report.
+RULES: list[dict[str, Any]] = [
+    {"default": "equilibrium"},
+    {"GP-MRO": "gp-mro", "GP-MRO + game": gm.gp_mro(report="game")},
+    {"StableOpt": "stable-opt", "StableOpt + game": gm.stable_opt(report="game")},
+    {"random + game": "random"},
+    {"fixed width": alternative(FixedWidth)},
+    {"sampling": alternative(Sampling)},
+]
 
 
 def score_run(
@@ -53,9 +65,15 @@ def score_run(
                         result.lower - slack <= value
                         and optimum.mixed_optimum <= result.upper + slack
                     ),
-                    "lower_holds": bool(result.lower - slack <= value),
                     "width": (result.upper - result.lower) / float(np.ptp(table)),
                     "repeats": 1 - len(pairs) / len(trials),
                 }
             )
+    return rows
+
+
+def score_family(family: str, seeds: Sequence[int]) -> list[dict[str, Any]]:
+    rows = [row for rule in RULES for seed in seeds for row in score_run(family, seed, rule)]
+    print(f"{family} is done.", file=sys.stderr, flush=True)
+    jax.clear_caches()
     return rows
