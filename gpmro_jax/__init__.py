@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from gpmro_jax.algorithms.stable_opt import stable_opt as stable_opt
     from gpmro_jax.engine import theory as theory
     from gpmro_jax.engine.assessment import assess as assess
+    from gpmro_jax.engine.hyperparameters import fit as fit
     from gpmro_jax.engine.model import Model as Model
-    from gpmro_jax.engine.model import fit as fit
     from gpmro_jax.engine.problem import Observations as Observations
     from gpmro_jax.engine.problem import Problem as Problem
     from gpmro_jax.engine.run import run as run
@@ -39,7 +39,7 @@ _HOMES = {
     "Trace": "engine.trace",
     "assess": "engine.assessment",
     "clss": "algorithms.clss",
-    "fit": "engine.model",
+    "fit": "engine.hyperparameters",
     "gp_mro": "algorithms.gp_mro",
     "gp_ucb": "algorithms.gp_ucb",
     "kernels": "gp.kernels",

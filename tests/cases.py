@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import gpmro_jax as gm
 from gpmro_jax.engine.paths import Path
+from gpmro_jax.gp.lazy import Tiling
 from tests.reference import gp as reference
 
 N, M, ROUNDS = 11, 4, 18
@@ -24,9 +25,9 @@ PATHS = {
     "accelerator": ("joint", Path(24, 24, on_cpu=False)),
     "separable": ("separable", Path(24, 24)),
     "additive": ("additive", Path(24, 24)),
-    "lazy-stored": ("joint", Path(24, 8, tile_size=2)),
-    "lazy-unstored": ("joint", Path(24, 0, tile_size=3)),
-    "lazy-separable": ("separable", Path(24, 24, tile_size=2)),
+    "lazy-stored": ("joint", Path(32, 16, Tiling(2, 2, 2))),
+    "lazy-unstored": ("joint", Path(32, 0, Tiling(3, 1, 1))),
+    "lazy-separable": ("separable", Path(32, 32, Tiling(1, 3, 3))),
 }
 
 

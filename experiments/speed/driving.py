@@ -5,7 +5,6 @@ python -m experiments.speed.driving [--sample BLOCKS]
 
 import argparse
 import json
-import resource
 import sys
 import tempfile
 import time
@@ -16,14 +15,10 @@ import jax
 import numpy as np
 
 from experiments.speed.driving_peer import NumpyPlanner
+from experiments.speed.side import peak_megabytes
 from gpmro_jax.cli.runtime import usable_cores
 from gpmro_jax.driving import Planner, ScenarioGrid, Score, World, build
 from gpmro_jax.driving.policy import Policy
-
-
-def peak_megabytes() -> float:
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def timed_build(grid: ScenarioGrid) -> tuple[Policy, float]:

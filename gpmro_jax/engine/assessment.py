@@ -65,7 +65,7 @@ def assess(
                 f"strategy must have one probability for each of {shape[0]} decisions."
             )
     path = choose_path(shape, problem.dtype, count, reads_table=False, cache_mb=0)
-    if path.tile_size is None:
+    if path.tiling is None:
         path = choose_path(shape, problem.dtype, count)
     setup = Setup(gp_mro(beta, chi=chi, prior=prior), problem, model, seen)
     assessment, status = _assess(*cast_floats((setup, strategy), problem.dtype), path)

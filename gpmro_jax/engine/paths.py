@@ -18,14 +18,16 @@ from gpmro_jax.gp.covariance import (
     whole_blocks,
 )
 from gpmro_jax.gp.grid import Grid
-from gpmro_jax.gp.lazy import LazyPosterior
+from gpmro_jax.gp.lazy import LazyPosterior, Tiling
 from gpmro_jax.gp.posterior import GridPosterior
 from gpmro_jax.gp.process import GaussianProcess
 from gpmro_jax.gp.structure import separable_terms
+from gpmro_jax.gp.tiled import SLAB, TiledFactors, TiledRows
 
-DEFAULT_CACHE_MB = 1100
-_LEAST_LAZY_CELLS = 50_000
-_TILE_CELLS = 1600
+DEFAULT_CACHE_MB = 1160
+_LEAST_LAZY_CELLS = 100_000
+_LEAST_LAZY_OBSERVATIONS = 80
+_TILE_CELLS = 400
 _MOST_GRAM_BYTES = 100e6
 
 
@@ -35,8 +37,8 @@ class Path:
     """Room for this many observations."""
     stored_rows: int
     """How many of them keep their kernel values over the grid."""
-    tile_size: int | None = None
-    """Decisions per tile of the lazy posterior. None keeps every cell current."""
+    tiling: Tiling | None = None
+    """For the lazy posterior. None keeps every cell current."""
     shared_gram: bool = False
     on_cpu: bool = True
 
@@ -56,9 +58,12 @@ def choose_path(
     row_bytes = n * m * jnp.dtype(dtype).itemsize
     stored_rows = min(capacity, int(cache_mb * 1e6 / row_bytes) // BLOCK * BLOCK)
     on_cpu = jax.default_backend() == "cpu"
-    tile_size = max(1, _TILE_CELLS // m)
-    if on_cpu and not reads_table and n * m >= _LEAST_LAZY_CELLS and n >= 16 * tile_size:
-        return Path(capacity, stored_rows, tile_size)
+    tiling = Tiling(max(1, _TILE_CELLS // m), batch=32, steps=4)
+    is_large = n * m >= _LEAST_LAZY_CELLS and n >= 8 * tiling.size * tiling.batch
+    is_long = observations >= _LEAST_LAZY_OBSERVATIONS or stored_rows < capacity
+    if on_cpu and not reads_table and is_large and is_long:
+        capacity += -capacity % SLAB
+        return Path(capacity, min(capacity, int(cache_mb * 1e6 / row_bytes) // SLAB * SLAB), tiling)
     gram_fits = n * m * row_bytes <= min(_MOST_GRAM_BYTES, cache_mb * 1e6)
     shared_gram = on_cpu and gram_fits and runs * observations >= 2 * n * m
     return Path(capacity, stored_rows, None, shared_gram, on_cpu)
@@ -66,21 +71,29 @@ def choose_path(
 
 def prior_posterior(model: Model, grid: Grid, path: Path) -> GridPosterior:
     n = grid.shape[0]
-    if path.tile_size is not None:
-        padding = (0, -n % path.tile_size), (0, 0)
+    if path.tiling is not None:
+        padding = (0, -n % path.tiling.size), (0, 0)
         grid = replace(grid, decisions=jnp.pad(grid.decisions, padding, mode="edge"))
     kernel = model.kernel_on(grid)
     process = GaussianProcess.prior(
         kernel, model.noise_variance, model.mean, grid.point(0, 0), path.capacity
     )
     posterior = GridPosterior.prior(process, grid, _covariance(process, grid, path))
-    return posterior if path.tile_size is None else LazyPosterior.wrap(posterior, n, path.tile_size)
+    if (tiling := path.tiling) is None:
+        return posterior
+    if isinstance(posterior.covariance, TiledFactors):
+        # Factors are read from cache, so there is less to gain from doing much in one pass.
+        tiling = tiling._replace(batch=-(-tiling.batch // 2), steps=max(tiling.steps - 1, 1))
+    return LazyPosterior.wrap(posterior, n, tiling)
 
 
 def _covariance(process: GaussianProcess, grid: Grid, path: Path) -> Covariance:
     widths = grid.decisions.shape[1], grid.conditions.shape[1]
     if grid.features is None and (terms := separable_terms(process.kernel, *widths)):
-        return SeparableFactors.empty(terms, grid, path.capacity)
+        factors = SeparableFactors if path.tiling is None else TiledFactors
+        return factors.empty(terms, grid, path.capacity)
+    if path.tiling is not None:
+        return TiledRows.empty(grid, path.stored_rows, path.tiling.size)
     if path.shared_gram:
         return SharedGram.empty(process, grid)
     return StoredRows.empty(grid, path.stored_rows, blocked=path.on_cpu)

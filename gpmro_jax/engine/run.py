@@ -122,7 +122,7 @@ def _prepare(
         cache_mb=float(non_negative("cache_mb", cache_mb)),
     )
     if algorithm.needs_oracle:
-        path = replace(path, tile_size=None)
+        path = replace(path, tiling=None)
     return cast_floats(Setup(algorithm, problem, model, observations), problem.dtype), path
 
 
@@ -145,7 +145,7 @@ def run_on_path(key: PRNGKeyArray, setup: Setup, rounds: int, path: Path) -> Tra
             return _player(setup, rounds, path)(key)
 
     # Batched, the lazy search would copy its buffers at every step.
-    return play(key) if path.tile_size is None else sequential_under_vmap(play, key)
+    return play(key) if path.tiling is None else sequential_under_vmap(play, key)
 
 
 @eqx.filter_jit
@@ -156,7 +156,7 @@ def _run_many(keys: PRNGKeyArray, setup: Setup, rounds: int, path: Path, shard: 
 
     def play_all(keys: PRNGKeyArray) -> Trace:
         with jax.default_matmul_precision("highest"):
-            if path.tile_size is not None:
+            if path.tiling is not None:
                 return jax.lax.map(lambda key: run_on_path(key, setup, rounds, path), keys)
             return jax.lax.map(_player(setup, rounds, path), keys, batch_size=chunk)
 

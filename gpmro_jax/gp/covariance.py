@@ -29,16 +29,24 @@ def whole_blocks(count: int) -> int:
     return -(-count // BLOCK) * BLOCK
 
 
-def _add_rows(
-    total: Array, row: Callable[[Index], Array], weights: Float[Array, " t"], stop: ArrayLike
-) -> Array:
+def _take(array: Array, index: Index) -> Array:
+    return lax.dynamic_index_in_dim(array, index, keepdims=False)
+
+
+def _sum_rows(
+    rows: Float[Array, "p cells"],
+    row_of: Callable[[Index], Index],
+    weights: Float[Array, " t"],
+    stop: ArrayLike,
+) -> Float[Array, " cells"]:
     def add_block(block: Index, total: Array) -> Array:
         for offset in range(BLOCK):
             slot = block * BLOCK + offset
-            total = total + lax.dynamic_index_in_dim(weights, slot, 0, False) * row(slot)
+            total = total + _take(weights, slot) * _take(rows, row_of(slot))
         return total
 
-    return lax.fori_loop(jnp.int32(0), (stop + BLOCK - 1) // BLOCK, add_block, total)
+    zeros = jnp.zeros(rows.shape[1], weights.dtype)
+    return lax.fori_loop(jnp.int32(0), (stop + BLOCK - 1) // BLOCK, add_block, zeros)
 
 
 class Covariance(eqx.Module):
@@ -48,20 +56,16 @@ class Covariance(eqx.Module):
     ) -> Self:
         """Note that observation `slot` is at this cell."""
 
+
+class Whole(Covariance):
     @abc.abstractmethod
     def combine(
-        self,
-        process: GaussianProcess,
-        grid: Grid,
-        weights: Float[Array, " t"],
-        stop: Index,
-        start: ArrayLike,
-        size: int,
-    ) -> Float[Array, "size m"]:
-        """The weighted sum on `size` decisions from `start`. Weights from `stop` on are zero."""
+        self, process: GaussianProcess, grid: Grid, weights: Float[Array, " t"], stop: Index
+    ) -> Float[Array, "n m"]:
+        """The weighted sum on every cell. Weights from `stop` on are zero."""
 
 
-class StoredRows(Covariance):
+class StoredRows(Whole):
     """Keeps k(zⱼ, ·) for the first `depth` observations, and computes later ones afresh."""
 
     rows: Float[Array, "depth cells"]
@@ -80,47 +84,37 @@ class StoredRows(Covariance):
         if depth == 0:
             return self
 
-        def store(_: Index, rows: Array) -> Array:
-            row = grid.map(partial(process.covariance, grid.point(decision, condition)))
+        def store(zero: Index, rows: Array) -> Array:
+            # Using the counter keeps XLA from hoisting the kernel out of a loop of no pass.
+            row = grid.map(partial(process.covariance, grid.point(decision + zero, condition)))
             return put(rows, slot, row.ravel())
 
         if depth >= process.capacity:
-            return replace(self, rows=store(slot, self.rows))
+            return replace(self, rows=store(jnp.int32(0), self.rows))
         # A loop of one pass or none: unlike `cond`, it never copies the buffer.
         passes = (slot < depth).astype(jnp.int32)
         return replace(self, rows=lax.fori_loop(jnp.int32(0), passes, store, self.rows))
 
     def combine(
-        self,
-        process: GaussianProcess,
-        grid: Grid,
-        weights: Float[Array, " t"],
-        stop: Index,
-        start: ArrayLike,
-        size: int,
-    ) -> Float[Array, "size m"]:
-        depth, m = len(self.rows), grid.shape[1]
-        first = jnp.asarray(start, jnp.int32) * m
-
-        def stored(slot: Index) -> Array:
-            return lax.dynamic_slice(self.rows, (slot, first), (1, size * m))[0]
+        self, process: GaussianProcess, grid: Grid, weights: Float[Array, " t"], stop: Index
+    ) -> Float[Array, "n m"]:
+        depth = len(self.rows)
 
         def add_fresh(slot: Index, total: Array) -> Array:
-            row = grid.rows(start, size).map(partial(process.covariance, process.points[slot]))
+            row = grid.map(partial(process.covariance, process.points[slot]))
             return total + weights[slot] * row
 
-        total = jnp.zeros(size * m, weights.dtype)
-        if not self.blocked:
-            total = weights[:depth] @ lax.dynamic_slice_in_dim(self.rows, first, size * m, 1)
-        elif depth > 0:
-            total = _add_rows(total, stored, weights, jnp.minimum(stop, depth))
-        total = total.reshape(size, m)
+        if self.blocked and depth > 0:
+            total = _sum_rows(self.rows, lambda slot: slot, weights, jnp.minimum(stop, depth))
+        else:
+            total = weights[:depth] @ self.rows
+        total = total.reshape(grid.shape)
         if depth >= process.capacity:
             return total
         return lax.fori_loop(jnp.int32(depth), stop, add_fresh, total)
 
 
-class SharedGram(Covariance):
+class SharedGram(Whole):
     """Reads k(zⱼ, ·) from the kernel matrix of a small grid, which many runs share."""
 
     gram: Float[Array, "cells cells"]
@@ -138,24 +132,14 @@ class SharedGram(Covariance):
         return replace(self, cells=put(self.cells, slot, decision * grid.shape[1] + condition))
 
     def combine(
-        self,
-        process: GaussianProcess,
-        grid: Grid,
-        weights: Float[Array, " t"],
-        stop: Index,
-        start: ArrayLike,
-        size: int,
-    ) -> Float[Array, "size m"]:
-        m = grid.shape[1]
-        first = jnp.asarray(start, jnp.int32) * m
-
-        def row(slot: Index) -> Array:
-            return lax.dynamic_slice(self.gram, (self.cells[slot], first), (1, size * m))[0]
-
-        return _add_rows(jnp.zeros(size * m, weights.dtype), row, weights, stop).reshape(size, m)
+        self, process: GaussianProcess, grid: Grid, weights: Float[Array, " t"], stop: Index
+    ) -> Float[Array, "n m"]:
+        return _sum_rows(self.gram, lambda slot: _take(self.cells, slot), weights, stop).reshape(
+            grid.shape
+        )
 
 
-class SeparableFactors(Covariance):
+class SeparableFactors(Whole):
     """For k = Σ k₁(x, x′) k₂(θ, θ′): keeps each factor's n or m values, and multiplies them."""
 
     terms: list[Term]
@@ -188,13 +172,7 @@ class SeparableFactors(Covariance):
         )
 
     def combine(
-        self,
-        process: GaussianProcess,
-        grid: Grid,
-        weights: Float[Array, " t"],
-        stop: Index,
-        start: ArrayLike,
-        size: int,
-    ) -> Float[Array, "size m"]:
-        left = lax.dynamic_slice_in_dim(self.on_decisions, start, size) * weights[:, None]
-        return left.reshape(size, -1) @ self.on_conditions.reshape(-1, grid.shape[1])
+        self, process: GaussianProcess, grid: Grid, weights: Float[Array, " t"], stop: Index
+    ) -> Float[Array, "n m"]:
+        left = self.on_decisions * weights[:, None]
+        return left.reshape(len(left), -1) @ self.on_conditions.reshape(-1, grid.shape[1])

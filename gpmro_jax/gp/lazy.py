@@ -2,27 +2,36 @@
 
 Two facts keep it exact. A variance never grows, so an old σ bounds the present one. And if E is
 the sum of squared innovations since a mean was computed, then by Cauchy–Schwarz the present
-μ + βσ is at most the old μ plus √(β² + E) times the old σ. The search takes the tile with the
-highest bound and tightens it, first by a new mean (one weighted sum, however old the tile), then
-by a new variance (one sum per missed observation), until an exact score tops every bound.
+μ + βσ is at most the old μ plus √(β² + E) times the old σ. The search takes the tiles with the
+highest bounds and tightens them, until an exact score tops every bound. One pass over a tile
+renews its mean, however old, and takes the next few missed observations off its variance.
 """
 
 from dataclasses import replace
 from typing import NamedTuple, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from gpmro_jax.arrays import Index, Scalar, first_best, put, tie_tolerance
+from gpmro_jax.arrays import Index, Scalar, first_best, tie_tolerance
 from gpmro_jax.gp.posterior import GridPosterior, Row, Score, Table, deviation
+from gpmro_jax.gp.tiled import Tiled
+
+
+class Tiling(NamedTuple):
+    size: int
+    """Decisions per tile."""
+    batch: int
+    """Tiles per pass."""
+    steps: int
+    """Missed observations per pass."""
 
 
 class _Search(NamedTuple):
-    mean: Table
-    variance: Table
+    mean: Float[Array, "tiles size m"]
+    variance: Float[Array, "tiles size m"]
     mean_count: Int[Array, " tiles"]
     variance_count: Int[Array, " tiles"]
     scores: Float[Array, "tiles size"]
@@ -32,16 +41,18 @@ class _Search(NamedTuple):
 class LazyPosterior(GridPosterior):
     """`mean` and `variance` hold each tile as of the observation counts beside them."""
 
+    covariance: Tiled
     mean_count: Int[Array, " tiles"]
     variance_count: Int[Array, " tiles"]
     n: int = eqx.field(static=True)
+    tiling: Tiling = eqx.field(static=True)
 
     @classmethod
-    def wrap(cls, prior: GridPosterior, n: int, tile_size: int) -> Self:
+    def wrap(cls, prior: GridPosterior, n: int, tiling: Tiling) -> Self:
         """`prior` has its `n` decisions padded to a whole number of tiles."""
-        counts = jnp.zeros(prior.shape[0] // tile_size, jnp.int32)
+        counts = jnp.zeros(prior.shape[0] // tiling.size, jnp.int32)
         parts = prior.process, prior.grid, prior.covariance, prior.mean, prior.variance
-        return cls(*parts, counts, counts, n)
+        return cls(*parts, counts, counts, n, tiling)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -59,71 +70,61 @@ class LazyPosterior(GridPosterior):
     def best(
         self, score: Score, width: Scalar, scale: Scalar, among: Bool[Array, " n"] | None = None
     ) -> tuple[Index, Self]:
-        process, tiles = self.process, len(self.mean_count)
-        size = len(self.mean) // tiles
+        process, tiles, (size, batch, steps) = self.process, len(self.mean_count), self.tiling
         allowed = jnp.ones(self.n, bool) if among is None else among
         allowed = jnp.pad(allowed, (0, tiles * size - self.n)).reshape(tiles, size)
-        mean_weights = process.innovations @ process.inverse_factor
+        mean_weights = jnp.tile(process.innovations @ process.inverse_factor, (batch, 1, 1))
         # A suffix sum, since a difference of two prefix sums would lose small terms.
         energy_since = jnp.pad(lax.cumsum(process.innovations**2, reverse=True), (0, 1))
 
-        def reach(mean_count: Array, variance_count: Array) -> Array:
-            stale = jnp.sqrt(jnp.maximum(width, 0) ** 2 + energy_since[mean_count])
-            return jnp.where(variance_count == process.count, width, stale)
+        def bound(mean: Array, variance: Array, energy: Array, is_exact: Array) -> Array:
+            reach = jnp.where(is_exact, width, jnp.sqrt(jnp.maximum(width, 0) ** 2 + energy))
+            values = mean + reach[:, None, None] * deviation(variance)
+            return score(values.reshape(-1, values.shape[-1])).reshape(-1, size)
 
-        def contender(search: _Search) -> Index:
-            """The top tile, or, once that is exact, the first tile that ties with it."""
-            top = jnp.argmax(search.tile_scores).astype(jnp.int32)
-            is_exact = search.variance_count[top] == process.count
-            return jnp.where(is_exact, first_best(search.tile_scores, scale), top)
+        def contenders(search: _Search) -> Bool[Array, " tiles"]:
+            """The tiles that are not exact, and may beat or precede the best that is."""
+            is_exact = search.variance_count == process.count
+            exact_scores = jnp.where(is_exact, search.tile_scores, -jnp.inf)
+            best, tie = exact_scores.max(), tie_tolerance(exact_scores, scale)
+            precedes = jnp.arange(tiles, dtype=jnp.int32) < first_best(exact_scores, scale)
+            return ~is_exact & (search.tile_scores > best + jnp.where(precedes, -tie, tie))
 
-        def tighten(carry: tuple[_Search, Index]) -> tuple[_Search, Index]:
-            search, tile = carry
-            start = tile * size
-            mean, variance = (lax.dynamic_slice_in_dim(a, start, size) for a in search[:2])
-
-            def refresh_mean() -> tuple[Array, Array, Index]:
-                total = self.combine(mean_weights, process.count, start, size)
-                return process.prior_mean + total, variance, search.variance_count[tile]
-
-            def refresh_variance() -> tuple[Array, Array, Index]:
-                def subtract(slot: Index, variance: Array) -> Array:
-                    v = self.combine(process.inverse_factor[slot], slot + 1, start, size)
-                    return variance - v * v
-
-                missed = search.variance_count[tile], process.count
-                return mean, lax.fori_loop(*missed, subtract, variance), process.count
-
-            has_mean = search.mean_count[tile] == process.count
-            mean, variance, count = lax.cond(has_mean, refresh_variance, refresh_mean)
-            scores = score(mean + reach(process.count, count) * deviation(variance))
-            scores = jnp.where(allowed[tile], scores, -jnp.inf)
-            search = _Search(
-                lax.dynamic_update_slice_in_dim(search.mean, mean, start, 0),
-                lax.dynamic_update_slice_in_dim(search.variance, variance, start, 0),
-                put(search.mean_count, tile, process.count),
-                put(search.variance_count, tile, count),
-                put(search.scores, tile, scores),
-                put(search.tile_scores, tile, scores.max()),
+        def tighten(search: _Search) -> _Search:
+            scores = jnp.where(contenders(search), search.tile_scores, -jnp.inf)
+            # XLA's fast top-k is for float32, which keeps the order best near 0.
+            chosen = lax.top_k((scores - scores.max()).astype(jnp.float32), batch)[1]
+            missed = search.variance_count[chosen, None] + jnp.arange(steps, dtype=jnp.int32)
+            # The last row of the factor is always empty.
+            variance_weights = process.inverse_factor[jnp.minimum(missed, process.count)]
+            weights = jnp.concatenate([mean_weights, variance_weights], 1)
+            rows = chosen[:, None] * size + jnp.arange(size, dtype=jnp.int32)
+            sums = self.covariance.combine_tiles(process, self.grid, weights, rows)
+            mean = process.prior_mean + sums[:, 0]
+            variance = search.variance[chosen] - sum(sums[:, 1 + i] ** 2 for i in range(steps))
+            counts = jnp.minimum(missed[:, -1] + 1, process.count)
+            scores = bound(mean, variance, energy_since[-1], counts == process.count)
+            scores = jnp.where(allowed[chosen], scores, -jnp.inf)
+            news = mean, variance, process.count, counts, scores, scores.max(1)
+            return _Search(
+                *(
+                    old.at[chosen].set(new, unique_indices=True, mode="promise_in_bounds")
+                    for old, new in zip(search, news, strict=True)
+                )
             )
-            return search, contender(search)
 
-        reaches = jnp.repeat(reach(self.mean_count, self.variance_count), size)
-        bounds = score(self.mean + reaches[:, None] * deviation(self.variance))
-        scores = jnp.where(allowed, bounds.reshape(tiles, size), -jnp.inf)
-        search = _Search(
-            self.mean, self.variance, self.mean_count, self.variance_count, scores, scores.max(1)
-        )
-        search, tile = jax.lax.while_loop(
-            lambda carry: carry[0].variance_count[carry[1]] < process.count,
-            tighten,
-            (search, contender(search)),
-        )
-        tied = search.scores[tile] >= search.tile_scores.max() - tie_tolerance(scores, scale)
-        return tile * size + jnp.argmax(tied).astype(jnp.int32), replace(
+        moments = [table.reshape(tiles, size, -1) for table in (self.mean, self.variance)]
+        is_exact = self.variance_count == process.count
+        scores = bound(*moments, energy_since[self.mean_count], is_exact)
+        scores = jnp.where(allowed, scores, -jnp.inf)
+        search = _Search(*moments, self.mean_count, self.variance_count, scores, scores.max(1))
+        search = lax.while_loop(lambda search: contenders(search).any(), tighten, search)
+        is_exact = search.variance_count == process.count
+        exact_scores = jnp.where(is_exact[:, None], search.scores, -jnp.inf)
+        return first_best(exact_scores.ravel(), scale), replace(
             self,
-            mean=search.mean,
-            variance=search.variance,
+            mean=search.mean.reshape(self.mean.shape),
+            variance=search.variance.reshape(self.mean.shape),
             mean_count=search.mean_count,
             variance_count=search.variance_count,
         )

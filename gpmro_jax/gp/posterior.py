@@ -3,15 +3,14 @@
 import abc
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Self
+from typing import Self, cast
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from gpmro_jax.arrays import Index, Scalar, first_best
-from gpmro_jax.gp.covariance import Covariance
+from gpmro_jax.gp.covariance import Covariance, Whole
 from gpmro_jax.gp.grid import Grid
 from gpmro_jax.gp.process import GaussianProcess, is_valid_variance
 
@@ -111,10 +110,7 @@ class GridPosterior(Posterior):
 
     def absorb(self, slot: Index) -> Self:
         """Bring the moments up to date. The row of a masked observation is zero."""
-        v = self.combine(self.process.inverse_factor[slot], slot + 1, 0, self.shape[0])
-        mean = self.mean + self.process.innovations[slot] * v
+        process, covariance = self.process, cast(Whole, self.covariance)
+        v = covariance.combine(process, self.grid, process.inverse_factor[slot], slot + 1)
+        mean = self.mean + process.innovations[slot] * v
         return replace(self, mean=mean, variance=self.variance - v * v)
-
-    @property
-    def combine(self) -> Callable[[Array, Index, ArrayLike, int], Float[Array, "size m"]]:
-        return partial(self.covariance.combine, self.process, self.grid)

@@ -20,10 +20,11 @@ if port:
     )
 import gpmro_jax as gm
 model, picks = gm.Model(gm.kernels.matern52(0.5), 0.01), []
-for n in 20, 2000:
+for n in 20, 4000:
     x, theta = np.linspace(-1, 1, n)[:, None], np.linspace(-1, 1, 30)[:, None]
     problem = gm.Problem(x, theta, lambda x, t: jnp.sin(3 * x[0] + t[0]), 0.3, (-2, 2))
-    traces = gm.run_many(jax.random.split(jax.random.key(0), 5), gm.gp_mro(), problem, model, 12)
+    keys = jax.random.split(jax.random.key(0), 5)
+    traces = gm.run_many(keys, gm.gp_mro(), problem, model, 12, cache_mb=1)
     picks.append(np.asarray(traces.decision_index).tolist())
 print(json.dumps([picks, len(traces.strategy.sharding.device_set)]))
 """

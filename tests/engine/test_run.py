@@ -24,7 +24,7 @@ def waves(phase=0.0, decisions=LINE, conditions=LINE[::4], noise_std=0.1):
 
 
 MODEL = gm.Model(gm.kernels.matern52(0.5), 0.01)
-LARGE = np.linspace(-1, 1, 2001)[:, None], np.linspace(-1, 1, 30)[:, None]
+LARGE = np.linspace(-1, 1, 4001)[:, None], np.linspace(-1, 1, 30)[:, None]
 
 
 def assert_same_run(a, b):
@@ -50,7 +50,7 @@ def pick(traces, index):
 )
 def test_run_many_equals_single_runs(algorithm, sets, runs):
     keys, problem = jax.random.split(KEY, runs), waves(0.0, *sets)
-    traces = gm.run_many(keys, algorithm, problem, MODEL, 12)
+    traces = gm.run_many(keys, algorithm, problem, MODEL, 12, cache_mb=1)
     for index in 0, runs - 1:
         assert_same_run(pick(traces, index), gm.run(keys[index], algorithm, problem, MODEL, 12))
 
@@ -59,7 +59,7 @@ def test_run_many_equals_single_runs(algorithm, sets, runs):
 @pytest.mark.parametrize("sets", [(), LARGE], ids=["dense", "lazy"])
 def test_jit_and_vmap_over_keys_objectives_beta_and_chi(sets):
     def play(key, phase, beta, chi):
-        return gm.run(key, gm.gp_mro(beta, chi=chi), waves(phase, *sets), MODEL, 10)
+        return gm.run(key, gm.gp_mro(beta, chi=chi), waves(phase, *sets), MODEL, 10, cache_mb=1)
 
     arguments = jax.random.split(KEY, 2), *jnp.array([[0, 1], [0.5, 2], [1, 0.3]])
     traces = jax.jit(jax.vmap(play))(*arguments).check()
@@ -158,7 +158,7 @@ def test_the_engine_lowers_for_accelerators_without_callbacks(platform, algorith
 
 
 def test_the_path_follows_the_sizes():
-    assert choose_path((10_000, 100), float, 200, reads_table=False).tile_size
+    assert choose_path((10_000, 100), float, 200, reads_table=False).tiling
     assert choose_path((10_000, 100), float, 200, cache_mb=100).stored_rows * 8 <= 100
     assert choose_path((100, 30), float, 40, runs=512).shared_gram
     assert not choose_path((100, 30), float, 40).shared_gram
