@@ -14,7 +14,7 @@ from gpmro_jax.gp.process import noise_floor
 from gpmro_jax.gp.structure import with_split
 
 MOST_OBSERVATIONS = 10_000
-_DEFINITENESS_SAMPLE = 160
+_DEFINITENESS_SAMPLE = 256
 
 
 class Model(eqx.Module):
@@ -60,11 +60,5 @@ class Model(eqx.Module):
         points = jax.vmap(grid.point)(jnp.asarray(cells // m), jnp.asarray(cells % m))
         gram = self.kernel_on(grid)(points, points).astype(points.dtype)
         slack = 10 * noise_floor(points.dtype) * jnp.abs(gram).max() + jnp.finfo(gram.dtype).tiny
-
-        # Elimination by hand, since loading LAPACK for this alone would cost 25 MB.
-        def eliminate(rest: Array, index: Array) -> tuple[Array, Scalar]:
-            row = rest[index]
-            pivot = row[index] + slack
-            return rest - row[:, None] * (row / pivot), pivot
-
-        return jnp.all(jax.lax.scan(eliminate, gram, jnp.arange(len(cells)))[1] > 0)
+        factor = jnp.linalg.cholesky(gram + slack * jnp.eye(len(cells), dtype=gram.dtype))
+        return jnp.isfinite(factor).all()

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import equinox as eqx
@@ -154,7 +155,7 @@ def test_the_engine_lowers_for_accelerators_without_callbacks(platform, algorith
 
     module = jax.export.export(jax.jit(play), platforms=[platform])(jnp.arange(4)).mlir_module()
     assert "stablehlo.while" in module
-    assert "callback" not in module
+    assert not re.search(r"custom_call @\w*callback|stablehlo\.(send|recv|outfeed)", module)
 
 
 def test_the_path_follows_the_sizes():

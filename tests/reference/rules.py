@@ -46,3 +46,20 @@ def game_value(table):
         [1],
         [(0, None)] * m + [(None, None)],
     ).fun
+
+
+def equilibrium_scores(mean, std, noise, width, chi, prior):
+    """What each pair is worth to the default rule, where the game has one equilibrium."""
+    from scipy.optimize import linprog
+
+    n, m = mean.shape
+    upper = mean + width * std
+    payoffs = chi * upper + (1 - chi) * (upper @ prior)[:, None]
+    free = [(0, None)] * m + [(None, None)]
+    program = linprog(
+        [0] * m + [1], np.c_[payoffs, -np.ones(n)], np.zeros(n), [[1] * m + [0]], [1], free
+    )
+    strategy, adversary = -program.ineqlin.marginals, program.x[:m]
+    worst = np.eye(m)[np.argmin(strategy @ (mean - max(width, 1) * std))]
+    weights = (1 - chi) * prior + chi * (adversary + worst) / 2
+    return np.outer(strategy, weights) * std**2 / np.sqrt(std**2 + noise)
