@@ -22,8 +22,8 @@ class GpMro(Algorithm):
         decision, belief = belief.best_upper(lambda upper: upper @ weights)  # line 3
         row = belief.row(decision)
         condition = first_best(row.std, row.std.max())  # line 4
-        always = self.query_threshold is None
-        queries = jnp.asarray(always or row.std[condition] > self.query_threshold)
+        least = self.query_threshold
+        queries = jnp.asarray(least is None or row.std[condition] > least)
         return Choice(decision, condition, row.upper, queries), belief
 
     def adversary(self, state: State, span: Scalar) -> Float[Array, " m"]:

@@ -49,7 +49,9 @@ def fit(
         )
     precision = 0.0 if prior_std is None else positive("prior_std", prior_std) ** -2
     dtype = jax.dtypes.canonicalize_dtype(np.result_type(decisions.dtype, np.float32))
-    arguments = cast_floats((model, decisions, conditions, rewards, precision), dtype)
+    arguments: tuple[Model, Array, Array, Array, Any] = cast_floats(
+        (model, decisions, conditions, rewards, precision), dtype
+    )
     fitted, loss = _fit(*arguments, fit_noise)
     if not is_traced(loss) and not np.isfinite(loss):
         raise NumericalError(

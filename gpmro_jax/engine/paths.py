@@ -24,7 +24,7 @@ from gpmro_jax.gp.process import GaussianProcess
 from gpmro_jax.gp.structure import separable_terms
 from gpmro_jax.gp.tiled import SLAB, TiledFactors, TiledRows
 
-DEFAULT_CACHE_MB = 1160
+DEFAULT_CACHE_MB = 1100
 _LEAST_LAZY_CELLS = 100_000
 _LEAST_LAZY_OBSERVATIONS = 80
 _TILE_CELLS = 400
@@ -79,12 +79,7 @@ def prior_posterior(model: Model, grid: Grid, path: Path) -> GridPosterior:
         kernel, model.noise_variance, model.mean, grid.point(0, 0), path.capacity
     )
     posterior = GridPosterior.prior(process, grid, _covariance(process, grid, path))
-    if (tiling := path.tiling) is None:
-        return posterior
-    if isinstance(posterior.covariance, TiledFactors):
-        # Factors are read from cache, so there is less to gain from doing much in one pass.
-        tiling = tiling._replace(batch=-(-tiling.batch // 2), steps=max(tiling.steps - 1, 1))
-    return LazyPosterior.wrap(posterior, n, tiling)
+    return posterior if path.tiling is None else LazyPosterior.wrap(posterior, n, path.tiling)
 
 
 def _covariance(process: GaussianProcess, grid: Grid, path: Path) -> Covariance:

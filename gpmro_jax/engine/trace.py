@@ -69,7 +69,7 @@ class Trace(eqx.Module):
     def worst_cases(
         self, table: Float[ArrayLike, "*runs n m"], chi: ArrayLike = 1.0, prior: Any = None
     ) -> Float[Array, "*runs t"]:
-        """The reported strategy's worst case (equation 15), or W, after every round."""
+        """The reported strategy's worst case (equation 17), or W, after every round."""
 
         def expected(decisions: Array, probabilities: Array, table: Array) -> Array:
             return jnp.einsum("tk,tkm->tm", probabilities, table[decisions])

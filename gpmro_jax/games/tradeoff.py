@@ -38,7 +38,7 @@ class Tradeoff(eqx.Module):
         return self.prior
 
     def blend(self, weights: Float[Array, " m"]) -> Float[Array, " m"]:
-        """The weights (1 − χ) Q + χ w that the best response of equation 14 puts on conditions."""
+        """The weights (1 − χ) Q + χ w that the best response of equation 16 puts on conditions."""
         return (1 - self.chi) * self.distribution(len(weights)) + self.chi * weights
 
     def payoffs(self, table: Any) -> Any:

@@ -12,4 +12,4 @@ def default_learning_rate(m: int, rounds: ArrayLike) -> Float[Array, ""]:
 
 def multiplicative_weights(total_rewards: Float[Array, " m"], eta: ArrayLike) -> Float[Array, " m"]:
     """w[i] ∝ exp(−η · total_rewards[i]): most weight where the learner has earned least."""
-    return jax.nn.softmax(-eta * total_rewards)
+    return jax.nn.softmax(-total_rewards * eta)

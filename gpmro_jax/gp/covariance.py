@@ -14,7 +14,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
 from gpmro_jax.arrays import Index, put
 from gpmro_jax.gp.grid import Grid
@@ -37,7 +37,7 @@ def _sum_rows(
     rows: Float[Array, "p cells"],
     row_of: Callable[[Index], Index],
     weights: Float[Array, " t"],
-    stop: ArrayLike,
+    stop: Index,
 ) -> Float[Array, " cells"]:
     def add_block(block: Index, total: Array) -> Array:
         for offset in range(BLOCK):
@@ -122,9 +122,10 @@ class SharedGram(Whole):
 
     @classmethod
     def empty(cls, process: GaussianProcess, grid: Grid) -> Self:
-        n, m = grid.shape
-        gram = grid.map(lambda point: grid.map(partial(process.covariance, point)))
-        return cls(gram.reshape(n * m, n * m), jnp.zeros(process.capacity, jnp.int32))
+        # One row per feature, so that the kernel vectorises along the cells.
+        points = grid.map(lambda point: point).reshape(-1, process.points.shape[1]).T
+        gram = jax.vmap(jax.vmap(process.covariance, (None, 1)), (1, None))(points, points)
+        return cls(gram, jnp.zeros(process.capacity, jnp.int32))
 
     def record(
         self, process: GaussianProcess, grid: Grid, slot: Index, decision: Index, condition: Index

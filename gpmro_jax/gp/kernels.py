@@ -39,8 +39,8 @@ def radial_profile(smoothness: float, squared_distance: Float[Array, "..."]) -> 
     # The tiny term keeps the gradient of the square root finite where two points coincide.
     tiny = float(jnp.finfo(squared_distance.dtype).eps) ** 2
     r = jnp.sqrt(2 * smoothness * squared_distance + tiny)
-    polynomial = {0.5: 1.0, 1.5: 1 + r, 2.5: 1 + r + r * r / 3}[smoothness]
-    return polynomial * jnp.exp(-r)
+    polynomials: dict[float, ArrayLike] = {0.5: 1.0, 1.5: 1 + r, 2.5: 1 + r + r * r / 3}
+    return jnp.exp(-r) * polynomials[smoothness]
 
 
 def _sum_over_dimensions(term: Callable[..., Array], a: Point, b: Point, scale: Array) -> Scalar:

@@ -8,7 +8,7 @@ renews its mean, however old, and takes the next few missed observations off its
 """
 
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -51,7 +51,7 @@ class LazyPosterior(GridPosterior):
     def wrap(cls, prior: GridPosterior, n: int, tiling: Tiling) -> Self:
         """`prior` has its `n` decisions padded to a whole number of tiles."""
         counts = jnp.zeros(prior.shape[0] // tiling.size, jnp.int32)
-        parts = prior.process, prior.grid, prior.covariance, prior.mean, prior.variance
+        parts = prior.process, prior.grid, cast(Tiled, prior.covariance), prior.mean, prior.variance
         return cls(*parts, counts, counts, n, tiling)
 
     @property
@@ -95,7 +95,7 @@ class LazyPosterior(GridPosterior):
             # XLA's fast top-k is for float32, which keeps the order best near 0.
             chosen = lax.top_k((scores - scores.max()).astype(jnp.float32), batch)[1]
             missed = search.variance_count[chosen, None] + jnp.arange(steps, dtype=jnp.int32)
-            # The last row of the factor is always empty.
+            # Row `count` of the factor is empty, so steps past the last observation take nothing.
             variance_weights = process.inverse_factor[jnp.minimum(missed, process.count)]
             weights = jnp.concatenate([mean_weights, variance_weights], 1)
             rows = chosen[:, None] * size + jnp.arange(size, dtype=jnp.int32)
@@ -113,7 +113,7 @@ class LazyPosterior(GridPosterior):
                 )
             )
 
-        moments = [table.reshape(tiles, size, -1) for table in (self.mean, self.variance)]
+        moments = self.mean.reshape(tiles, size, -1), self.variance.reshape(tiles, size, -1)
         is_exact = self.variance_count == process.count
         scores = bound(*moments, energy_since[self.mean_count], is_exact)
         scores = jnp.where(allowed, scores, -jnp.inf)

@@ -1,6 +1,7 @@
 """Finds the structure in a kernel that lets the posterior work on each axis of the grid alone."""
 
 import math
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +20,7 @@ def with_split(kernel: Kernel, split: int) -> Kernel:
         return isinstance(node, Separable)
 
     def fill(node: Kernel) -> Kernel:
-        if is_separable(node):
+        if isinstance(node, Separable):
             return Separable(node.decision_kernel, node.condition_kernel, split)
         return node
 
@@ -42,9 +43,8 @@ def separable_terms(kernel: Kernel, dx: int, dc: int) -> list[Term] | None:
         if jnp.shape(kernel.scale) not in ((), (dx + dc,)):
             return None
         scale = jnp.broadcast_to(kernel.scale, (dx + dc,))
-        structure = jax.tree.structure(kernel)
-        return [(structure.unflatten([scale[:dx]]), structure.unflatten([scale[dx:]]))]
-    if type(kernel) not in (Sum, Product):
+        return [(replace(kernel, scale=scale[:dx]), replace(kernel, scale=scale[dx:]))]
+    if type(kernel) is not Sum and type(kernel) is not Product:
         return None
     left, right = (separable_terms(part, dx, dc) for part in (kernel.kernel1, kernel.kernel2))
     if left is None or right is None:

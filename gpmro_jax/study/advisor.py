@@ -1,13 +1,11 @@
 """The one loop behind `optimize` and `Study`: from the trials so far, the next ones or a result."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Int
 
 from gpmro_jax.algorithms.base import Algorithm, State
 from gpmro_jax.algorithms.equilibrium import equilibrium
@@ -18,12 +16,18 @@ from gpmro_jax.algorithms.random_queries import random_queries
 from gpmro_jax.algorithms.stable_opt import stable_opt
 from gpmro_jax.arrays import cast_floats
 from gpmro_jax.errors import InputError, NumericalError
-from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import beta_at
 from gpmro_jax.study.model import steps
 from gpmro_jax.study.model.knowledge import Knowledge, Learner
 from gpmro_jax.study.model.opening import opening_pair
-from gpmro_jax.study.model.replicates import looks_noise_free
+from gpmro_jax.study.model.situation import (
+    on_host,
+    signed_bounds,
+    state_of,
+    tradeoff_of,
+    view_of,
+    with_stand_ins,
+)
 from gpmro_jax.study.result import ConditionEstimate, Result
 from gpmro_jax.study.task import Task
 from gpmro_jax.study.trials import Trial
@@ -96,16 +100,14 @@ class Advisor:
             return None
         if (pair := opening_pair(task, knowledge, rng)) is not None:
             return Trial(number, entries[pair[0]], conditions[pair[1]])
-        algorithm, state, view, beta = self._inputs(
-            trials, knowledge, knowledge.usable.to_try, True
-        )
-        seeds = rng.integers(2**32, size=2, dtype=np.uint32)
+        algorithm, state, view, beta = self._inputs(trials, knowledge, proposing=True)
+        seeds = on_host(rng.integers(2**32, size=2, dtype=np.uint32))
         choice = jax.device_get(steps.select(algorithm, state, view, beta, seeds))
         if not np.isfinite(choice.payoffs).all():
             raise NumericalError(
                 "The confidence bounds are not finite. Check beta and the rewards."
             )
-        decision, condition = view.rows[choice.decision], view.columns[choice.condition]
+        decision, condition = int(view.rows[choice.decision]), int(view.columns[choice.condition])
         dropped = np.flatnonzero(~knowledge.usable.conditions)
         if len(dropped) and number.bit_count() == 1:
             # Ever more rarely, see if a dropped condition works with a promising decision.
@@ -117,62 +119,16 @@ class Advisor:
         is_finite = not self._task.decisions.is_continuous
         return self._task.noise_std == 0 and is_finite and not knowledge.has_unasked_pair()
 
-    def _settled(self, knowledge: Knowledge, room: int, proposing: bool) -> Int[np.ndarray, "2 t"]:
-        """Without noise, no pair is worth asking for twice while another is left."""
-        settled = np.full((2, room), np.iinfo(np.int32).max)
-        completed, noise_std = knowledge.completed, self._task.noise_std
-        if not proposing or noise_std or not knowledge.has_unasked_pair():
-            return settled
-        if noise_std == 0 or looks_noise_free(np.stack(completed[:2], 1), completed.values):
-            asked = np.c_[completed[:2], knowledge.pending[:2]]
-            settled[:, : asked.shape[1]] = asked
-        return settled
-
     def _inputs(
-        self,
-        trials: Sequence[Trial],
-        knowledge: Knowledge,
-        allowed: Bool[np.ndarray, " n"],
-        proposing: bool,
+        self, trials: Sequence[Trial], knowledge: Knowledge, proposing: bool
     ) -> tuple[Algorithm, State, steps.View, Any]:
-        task, live = self._task, knowledge.usable.conditions
-        surrogate, posterior = self._learner.model(knowledge, proposing)
-        # Ties go to the lowest index, so shuffle: the order of a user's table must not matter.
-        order = np.random.default_rng(task.seed).permutation(len(allowed))
-        rows, columns = _with_stand_ins(order, allowed), _with_stand_ins(np.arange(len(live)), live)
-
-        rewards = knowledge.completed.values
-        span = float(np.ptp(rewards)) or float(surrogate.warp.width)
-        low, high = self._bounds()
-        if math.isfinite(high - low):
-            span = high - low
-        # Where no bound is known, keep hopes and fears within a span of what has been seen.
-        low = low if math.isfinite(low) else min(rewards.min(), high) - span
-        high = high if math.isfinite(high) else max(rewards.max(), low) + span
-        limits, moments = np.array([low, high]), posterior.moments()
-        settled = self._settled(knowledge, posterior.process.capacity, proposing)
-        view = steps.View(surrogate, *moments, rows, columns, limits, np.asarray(span), settled)  # type: ignore[arg-type]
-
-        rounds = [t for t in trials if t.payoffs and t.state in ("completed", "pending")]
-        visited = np.isin(rows, knowledge.completed.decisions)
-        last = rows == knowledge.completed.decisions[-1]
-        state = State(
-            rounds=np.asarray(len(rounds), np.int32),  # type: ignore[arg-type]
-            horizon=np.asarray(self._horizon or len(rounds) + 1, np.int32),  # type: ignore[arg-type]
-            total_payoffs=np.sum([t.payoffs for t in rounds] or [np.zeros(len(live))], axis=0),
-            visited=visited if visited.any() else ~visited,  # type: ignore[arg-type]
-            last=np.asarray(np.argmax(last), np.int32),  # type: ignore[arg-type]
-        )
-        prior = task.prior * live if (task.prior * live).any() else live.astype(float)
-        tradeoff = Tradeoff(np.asarray(task.chi), prior / prior.sum())  # type: ignore[arg-type]
-        beta = self._algorithm.beta
+        model = self._learner.model(knowledge, with_pending=proposing)
+        view = view_of(self._task, knowledge, model, proposing)
+        state, beta = state_of(trials, knowledge, view, self._horizon), self._algorithm.beta
         if not isinstance(beta, np.ndarray):
-            beta = beta_at(beta, state.rounds + 1, posterior.process)
-        return replace(self._algorithm, tradeoff=tradeoff), state, view, beta
-
-    def _bounds(self) -> tuple[float, float]:
-        low, high = sorted(self._task.sign * bound for bound in self._task.bounds)
-        return low, high
+            beta = beta_at(beta, state.rounds + 1, model[1].process)
+        algorithm = replace(self._algorithm, tradeoff=tradeoff_of(self._task, knowledge))
+        return algorithm, state, view, beta
 
     def _result(self, trials: Sequence[Trial]) -> Result:
         task, knowledge = self._task, self._learner.knowledge(trials)
@@ -196,11 +152,11 @@ class Advisor:
         visits = np.bincount(places or knowledge.completed.decisions, minlength=n)
         verdict = jax.device_get(
             steps.judge(
-                *self._inputs(trials, knowledge, usable.to_recommend, False),
-                (visits * usable.to_recommend).astype(float),
-                _with_stand_ins(np.arange(n), usable.to_try),
-                np.array(self._bounds()),
-                np.asarray(certificate_width(len(rewards))),
+                *self._inputs(trials, knowledge, proposing=False),
+                on_host(visits * usable.to_recommend, float),
+                with_stand_ins(np.arange(n), usable.to_try),
+                on_host(signed_bounds(task)),
+                on_host(certificate_width(len(rewards))),
             )
         )
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(verdict)):
@@ -228,11 +184,3 @@ class Advisor:
             single_decision=entries[verdict.single],
             single_estimate=task.sign * float(verdict.single_estimate),
         )
-
-
-def _with_stand_ins(
-    order: Int[np.ndarray, " p"], allowed: Bool[np.ndarray, " p"]
-) -> Int[np.ndarray, " p"]:
-    """`order`, with each index that is not allowed replaced by one that is."""
-    kept = allowed[order]
-    return np.where(kept, order, np.resize(order[kept], len(order)))

@@ -151,7 +151,7 @@ def _finish(trial: Trial, reward: float | None) -> Trial:
 
 
 def _earlier_trials(resume: Any, task: Task) -> list[Trial]:
-    trials = []
+    trials: list[Trial] = []
     for earlier in resume.evaluations if isinstance(resume, Result) else resume:
         if isinstance(earlier, tuple | list) and len(earlier) == 3:
             earlier = Trial(0, earlier[0], earlier[1], "completed", earlier[2])

@@ -74,7 +74,7 @@ def _dead_conditions(
     doomed: Bool[np.ndarray, "n m"],
 ) -> Bool[np.ndarray, " m"]:
     """Those that never worked, on more decisions than the other conditions' record can explain."""
-    worked = successes.any(0)
+    worked = np.any(successes, axis=0)
     if not worked.any():
         return worked
     bad, good = failures[:, worked].sum(), successes.sum()

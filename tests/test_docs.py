@@ -1,0 +1,70 @@
+"""The manual's examples run, its links lead somewhere, and the names that it gives exist."""
+
+import importlib
+import operator
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gpmro_jax as gm
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    page: page.read_text("utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+
+
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(PAGES[p], "python")], ids=lambda p: p.name
+)
+def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(PAGES[page], "python")), {"__name__": "example"})
+    printed = capsys.readouterr().out
+    assert printed
+    assert not re.search(r"\bnan\b", printed)
+
+
+def test_the_table_commands_of_getting_started_run(tmp_path):
+    shutil.copy(ROOT / "docs/examples/harvests.csv", tmp_path)
+    (block,) = blocks(PAGES[ROOT / "docs/getting-started.md"], "sh")
+    for line in block.splitlines():
+        command = [sys.executable, "-m", "gpmro_jax", *shlex.split(line)[1:]]
+        assert "Best mix" in subprocess.check_output(command, cwd=tmp_path, text=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        target = (page.parent / file).resolve() if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+def test_the_api_page_lists_every_export():
+    for name in [*gm.__all__, *gm.kernels.__all__, *gm.theory.__all__]:
+        assert re.search(rf"`{name}\b", PAGES[ROOT / "docs/api.md"]), name
+    assert all(getattr(gm, name) for name in gm.__all__)
+
+
+def test_the_map_of_the_paper_names_real_functions():
+    rows = re.findall(r"\| ([^|]*) \| ([^|]*\.py`) \|\n", PAGES[ROOT / "docs/paper.md"])
+    assert len(rows) > 15
+    for names, files in rows:
+        known = {}
+        for file in re.findall(r"`(.*?)\.py`", files):
+            known |= vars(importlib.import_module(f"gpmro_jax.{file.replace('/', '.')}"))
+        for name in set(re.findall(r"`(.*?)`", names)) - {"jit"}:
+            owner, _, member = name.partition(".")
+            assert operator.attrgetter(member or "__name__")(known[owner])

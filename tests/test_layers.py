@@ -1,0 +1,48 @@
+import ast
+from pathlib import Path
+
+import gpmro_jax
+
+PACKAGE = Path(gpmro_jax.__file__).parent
+DOWNWARDS = [
+    "cli",
+    "driving",
+    "study",
+    "plots",
+    "engine",
+    "algorithms",
+    "games",
+    "gp",
+    "arrays",
+    "text",
+    "errors",
+]
+
+
+def imported_layers(file):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{file} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            continue
+        yield from (f"{name}.".split(".")[1] for name in names if name.startswith("gpmro_jax"))
+
+
+def test_imports_point_down_the_layers():
+    seen = set()
+    for file in PACKAGE.rglob("*.py"):
+        layer = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        if not layer.startswith("__"):
+            used = set(imported_layers(file))
+            assert used <= set(DOWNWARDS[DOWNWARDS.index(layer) :]), file
+            seen |= used
+    assert seen == set(DOWNWARDS)
+
+
+def test_the_numpy_reference_shares_no_code_with_the_package():
+    files = list((Path(__file__).parent / "reference").glob("*.py"))
+    assert files
+    assert not any("jax" in file.read_text(encoding="utf-8") for file in files)
