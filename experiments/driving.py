@@ -1,12 +1,10 @@
 """How good the driving policy is: its worst case, its closed loop, and the price of caution.
 
-python -m experiments.driving [--out FOLDER] [--small] [--raters]
+python -m experiments.driving [--out FOLDER] [--small]
 """
 
 import itertools
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,21 +13,14 @@ from matplotlib.ticker import PercentFormatter
 
 from experiments import common
 from gpmro_jax.cli.runtime import start_jax
-from gpmro_jax.driving import Scenario, ScenarioGrid, Score, build, load_scores, plan, simulate
+from gpmro_jax.driving import Scenario, ScenarioGrid, Score, build, simulate
 from gpmro_jax.driving.features import encounter
 from gpmro_jax.driving.policy import Policy
-from gpmro_jax.driving.rating.scores import Clip, Scores
-from gpmro_jax.driving.rating.session import Session
 from gpmro_jax.driving.traffic import LEGS, run_traffic
 from gpmro_jax.games.exact import solve
 from gpmro_jax.plots.style import BLUE, GREEN, GREY, ORANGE, tidy
 
 CAUTIONS = (0.2, 0.26, 0.28, 0.29, 0.295, 0.3, 0.305, 0.32)
-RATERS = {
-    "cautious": Score(caution=0.5),
-    # Keen on progress and content to pass closely, but not to touch.
-    "bold": Score(caution=0.3, road_weight=0.1, full_progress=190, safe_distance=2),
-}
 
 
 def worst_cases(policy: Policy, score: Score, sample: int = 500) -> dict[str, float]:
@@ -126,47 +117,13 @@ def caution_figure(rows: list[dict[str, float]]) -> Figure:
     return figure
 
 
-def rate(path: Path, rater: Score, noise: float, seed: int, budget: int = 60) -> None:
-    """Fill a scores file as a scripted rater would: its score plus noise, in the slider's steps."""
-    session, random = Session(Scores.open_or_create(path, budget)), np.random.default_rng(seed)
-    while (trial := session.current().pending) is not None:
-        score = rater(Clip.of(trial).features) + random.normal(0, noise)
-        session.scores.score(trial.id, round(20 * float(np.clip(score, 0, 1))) / 20)
-
-
-def raters_table(folder: Path, noises: Sequence[float], seeds: int, budget: int) -> str:
-    """How many plans give most of their probability to each kind of manoeuvre."""
-    rows = []
-    for (name, rater), noise in itertools.product(RATERS.items(), noises):
-        results = []
-        for seed in range(seeds):
-            rate(path := folder / f"{name}-{noise}-{seed}", rater, noise, seed, budget)
-            planner = load_scores(path)
-            shares = plan(planner=planner).shares
-            kinds = shares["behind"], shares["left"] + shares["right"], shares["through"]
-            results.append((np.argmax(kinds), planner.model.noise_variance**0.5))
-        likeliest, learned = np.transpose(results)
-        counts = [f"{np.sum(likeliest == kind)}/{seeds}" for kind in range(3)]
-        rows.append([name, f"{noise:g}", f"{np.median(learned):.3f}", *counts])
-    header = ["rater", "noise", "learned noise", "brakes", "overtakes", "heads for the HV"]
-    return common.markdown_table(header, rows)
-
-
 def _print(title: str, values: dict[str, Any]) -> None:
     print(title, *(f"  {key}: {value:.6g}" for key, value in values.items()), sep="\n", flush=True)
 
 
 def main() -> None:
-    parser = common.parser(__doc__)
-    parser.add_argument("--raters", action="store_true", help="the scripted raters instead")
-    flags = parser.parse_args()
-    start_jax(all_cores=not flags.raters)
-    if flags.raters:
-        sizes = ((0.1,), 1, 10) if flags.small else ((0.1, 0.2), 10, 60)
-        with tempfile.TemporaryDirectory() as folder:
-            print(raters_table(Path(folder), *sizes))
-        return
-
+    flags = common.parser(__doc__).parse_args()
+    start_jax(all_cores=True)
     grid = ScenarioGrid.small() if flags.small else None
     policy = build(grid=grid)
     _print("Worst case under the true score", worst_cases(policy, Score()))

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Array
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import SymmetricalLogLocator
 
 import gpmro_jax as gm
 from experiments import polynomial
@@ -50,10 +51,11 @@ def draw_strategies(axes: Axes, decisions: np.ndarray, strategies: dict[str, np.
     levels = np.arange(-40, 25, 5)
     filled = axes.contourf(x, y, polynomial.g_poly(x, y), levels, cmap="Greys_r", extend="min")
     axes.figure.colorbar(filled, label="g_poly")
-    for (name, strategy), marker in zip(strategies.items(), "osD", strict=True):
-        shown = strategy > 0.01
-        sizes, colour = 25 + 200 * strategy[shown], COLOURS.get(name, "yellow")
-        axes.scatter(*decisions[shown].T, sizes, colour, marker=marker, edgecolors="w", label=name)
+    for (name, strategy), marker, size in zip(
+        strategies.items(), "osD", (160, 60, 16), strict=True
+    ):
+        shown, colour = strategy > 0.01, COLOURS.get(name, "black")
+        axes.scatter(*decisions[shown].T, size, colour, marker=marker, edgecolors="w", label=name)
     axes.legend(loc="center", fontsize=8, markerscale=0.6)
     tidy(axes, "Supports (mass over 1 %), first seed", "x₁", "x₂")
 
@@ -83,6 +85,8 @@ def experiment(
     draw_strategies(left, decisions, strategies | {"mixed optimum": exact.strategy})
     draw_performance(right, curves, exact.mixed_optimum, exact.pure_optimum)
     right.set_yscale("symlog", linthresh=1)
+    right.set_ylim(top=exact.mixed_optimum + 0.25 * abs(exact.mixed_optimum))
+    right.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 2, 5)))
     right.yaxis.set_major_formatter("{x:g}")
     save(figure, out, f"g-poly-{radius:g}")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from experiments.driving import RATERS, rate
+from experiments.raters import RATERS, rate
 from gpmro_jax.driving import Score, load_policy, load_scores, plan
 from gpmro_jax.driving.rating import server
 from gpmro_jax.driving.rating.preferences import fitted_planner
