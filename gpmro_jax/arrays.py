@@ -4,8 +4,9 @@ Axis letters, throughout the package: `n` decisions, `m` conditions, `t` observa
 `d` features (`dx` of a decision, `dc` of a condition), `k` entries of a support, `p` points.
 """
 
+import contextlib
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -21,14 +22,15 @@ Index = Int[Array, ""]
 Tree = TypeVar("Tree")
 
 
-def tie_tolerance(values: Float[Array, "..."], scale: ArrayLike) -> Scalar:
-    """How far apart two values of about this scale may be and still count as a tie."""
-    return jnp.asarray(float(jnp.finfo(values.dtype).eps) ** 0.75 * scale, values.dtype)
+def tie_tolerance(best: Scalar, scale: ArrayLike) -> Scalar:
+    """How far below `best` a value may be and still tie. `scale` is the values' range, at most."""
+    eps, size = float(jnp.finfo(best.dtype).eps), jnp.where(jnp.isfinite(best), jnp.abs(best), 0)
+    return eps**0.75 * jnp.minimum(jnp.asarray(scale, best.dtype), size) + 2 * eps * size
 
 
 def first_best(values: Float[Array, " p"], scale: ArrayLike) -> Index:
-    """The lowest index that is maximal within rounding, so that every path picks the same."""
-    tied = values >= values.max() - tie_tolerance(values, scale)
+    """The lowest index that is maximal within rounding, so that paths break exact ties alike."""
+    tied = values >= values.max() - tie_tolerance(values.max(), scale)
     last = len(values) - 1
     return jnp.where(tied, jnp.arange(len(values), dtype=jnp.int32), last).min()
 
@@ -50,6 +52,18 @@ def cast_floats(tree: Tree, dtype: Any) -> Tree:
         return leaf
 
     return jax.tree.map(cast, tree)
+
+
+def as_pytree(function: Any) -> Any:
+    """A plain function as a pytree with no leaves, so that `jax.jit` takes what holds it."""
+    return jax.tree_util.Partial(function) if jax.tree_util.all_leaves([function]) else function
+
+
+@contextlib.contextmanager
+def engine_numerics() -> Iterator[None]:
+    """Accelerators would multiply float32 in fewer bits, and callers may forbid broadcasting."""
+    with jax.default_matmul_precision("highest"), jax.numpy_rank_promotion("allow"):
+        yield
 
 
 def is_traced(tree: Any) -> bool:

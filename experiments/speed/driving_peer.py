@@ -34,7 +34,8 @@ def trajectories(
 
 
 def first_best(values: Float[np.ndarray, " p"], scale: float) -> int:
-    return int((values >= values.max() - _TIE * scale).argmax())
+    best = values.max()
+    return int((values >= best - _TIE * min(scale, abs(best))).argmax())
 
 
 @lru_cache(8)

@@ -8,7 +8,8 @@ _TIE = np.finfo(float).eps ** 0.75
 
 
 def first_best(values: np.ndarray, scale: float) -> int:
-    return int((values >= values.max() - _TIE * scale).argmax())
+    best = values.max()
+    return int((values >= best - _TIE * min(scale, abs(best))).argmax())
 
 
 def _matern(scaled_squares: np.ndarray, scratch: np.ndarray) -> np.ndarray:

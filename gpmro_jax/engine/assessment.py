@@ -3,13 +3,12 @@
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from gpmro_jax.algorithms.gp_mro import gp_mro
 from gpmro_jax.algorithms.reports import Game
-from gpmro_jax.arrays import Scalar, cast_floats, checked, checked_count, is_traced
+from gpmro_jax.arrays import Scalar, cast_floats, checked, checked_count, engine_numerics, is_traced
 from gpmro_jax.engine import loop
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.paths import Path, choose_path
@@ -71,13 +70,14 @@ def assess(
     assessment, status = _assess(*cast_floats((setup, strategy), problem.dtype), path)
     if not is_traced(status):
         raise_on_failure(status)
+        problem.warn_if_out_of_bounds(seen.reward, seen.queried)
     return assessment
 
 
 @eqx.filter_jit
 def _assess(setup: Setup, strategy: Array | None, path: Path) -> tuple[Assessment, Array]:
     algorithm, problem, model, observations = setup
-    with jax.default_matmul_precision("highest"):
+    with engine_numerics():
         posterior = loop.start(problem, model, path, observations)
         process = posterior.process
         mean, variance = posterior.moments()
@@ -93,5 +93,7 @@ def _assess(setup: Setup, strategy: Array | None, path: Path) -> tuple[Assessmen
     status = jnp.where(
         model.looks_definite(posterior.grid), status, Status.KERNEL_NOT_DEFINITE.value
     )
+    valid = algorithm.tradeoff.is_valid() & (belief.beta >= 0)
+    status = jnp.where(valid, status, Status.INVALID_SETTING.value)
     answer = (jnp.where(status == 0, part, jnp.nan) for part in (strategy, *bounds))
     return Assessment(mean, deviation(variance), process.information_gain, *answer), status

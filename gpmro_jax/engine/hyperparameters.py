@@ -1,5 +1,6 @@
 """Fits a model's hyperparameters by maximum likelihood or MAP."""
 
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -9,7 +10,7 @@ import numpy as np
 import tinygp
 from jaxtyping import Array, ArrayLike, Float
 
-from gpmro_jax.arrays import Scalar, cast_floats, checked, is_traced, positive
+from gpmro_jax.arrays import Scalar, cast_floats, checked, engine_numerics, is_traced, positive
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.problem import checked_rows
 from gpmro_jax.errors import InputError, NumericalError
@@ -49,16 +50,27 @@ def fit(
         )
     precision = 0.0 if prior_std is None else positive("prior_std", prior_std) ** -2
     dtype = jax.dtypes.canonicalize_dtype(np.result_type(decisions.dtype, np.float32))
+    model = replace(model, kernel=jax.tree.map_with_path(_as_parameter, model.kernel))
     arguments: tuple[Model, Array, Array, Array, Any] = cast_floats(
         (model, decisions, conditions, rewards, precision), dtype
     )
-    fitted, loss = _fit(*arguments, fit_noise)
+    with engine_numerics():
+        fitted, loss = _fit(*arguments, fit_noise)
     if not is_traced(loss) and not np.isfinite(loss):
         raise NumericalError(
             "The marginal likelihood is not finite at the model's starting values. Check that the "
             "kernel is positive definite, or raise noise_variance."
         )
     return fitted
+
+
+def _as_parameter(path: tuple[Any, ...], leaf: Any) -> Any:
+    """Only floats are fitted. In tinygp's kernels a scale may be an int, and an order a float."""
+    name = getattr(path[-1], "name", None)
+    if name == "order" and isinstance(leaf, float) and leaf.is_integer():
+        return int(leaf)
+    is_size = name in ("value", "scale", "sigma", "alpha", "gamma") and type(leaf) is int
+    return float(leaf) if is_size else leaf
 
 
 @eqx.filter_jit

@@ -58,6 +58,7 @@ def play(
     def one_round(carry: tuple[State, Posterior], inputs: Any) -> tuple[Any, Any]:
         (state, posterior), (key, noise) = carry, inputs
         belief = belief_at(state.rounds + 1, algorithm, problem, posterior)
+        beta = belief.beta
         choice, belief = algorithm.select(key, state, belief)
         x, theta = problem.decisions[choice.decision], problem.conditions[choice.condition]
         reward = jax.lax.cond(
@@ -69,7 +70,7 @@ def play(
         state = algorithm.update(state, choice)
         belief = belief_at(state.rounds + 1, algorithm, problem, posterior)
         support, belief = algorithm.report(state, belief, algorithm.tradeoff)
-        record = choice.decision, choice.condition, reward, choice.queries, support
+        record = choice.decision, choice.condition, reward, choice.queries, beta, support
         return (state, belief.posterior), record
 
     choice_key, noise_key = jax.random.split(key)
@@ -78,7 +79,7 @@ def play(
     inputs = jax.random.split(choice_key, rounds), noise
     (state, posterior), (*record, reports) = scan(one_round, first, inputs)
 
-    decisions, conditions, rewards, queried = record
+    decisions, conditions, rewards, queried, betas = record
     strategy = _strategy(reports, algorithm.report.averages, posterior.shape[0])
     sound = jnp.isfinite(state.total_payoffs).all() & jnp.isfinite(strategy).all()
     finite_rewards = jnp.isfinite(rewards).all()
@@ -87,6 +88,8 @@ def play(
     else:
         finite_rewards &= jnp.isfinite(posterior.moments()[0]).all()
     status = jnp.where(sound, Status.OK.value, Status.BREAKDOWN.value)
+    valid = algorithm.tradeoff.is_valid() & (betas >= 0).all()
+    status = jnp.where(valid, status, Status.INVALID_SETTING.value)
     status = jnp.where(definite, status, Status.KERNEL_NOT_DEFINITE.value)
     status = jnp.where(finite_rewards, status, Status.REWARD_NOT_FINITE.value).astype(jnp.int32)
     strategy = jnp.where(status == 0, strategy, jnp.nan)

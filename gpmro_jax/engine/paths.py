@@ -1,6 +1,6 @@
 """Chooses how the posterior is computed, from the kernel, the sizes and the device.
 
-Every path is exact, so the choice changes time and memory, never the picks.
+Every path is exact, so the choice changes time and memory. Picks differ only by rounding.
 """
 
 from dataclasses import dataclass, replace

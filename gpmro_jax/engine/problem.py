@@ -1,5 +1,6 @@
 """What is to be optimised, and what has been seen of it already."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from gpmro_jax.arrays import Scalar, checked, is_traced, non_negative
+from gpmro_jax.arrays import Scalar, as_pytree, checked, is_traced, non_negative
 from gpmro_jax.errors import InputError
 
 MOST_CELLS = 50_000_000
@@ -34,7 +35,8 @@ class Problem(eqx.Module):
     """A reward over finite sets of decisions and conditions.
 
     Args:
-        decisions: An (n, dx) array. With `conditions`, it sets the dtype of a run.
+        decisions: An (n, dx) array. With `conditions`, it sets the dtype of a run. Integers
+            become floats, so index with `x.astype(int)`.
         conditions: An (m, dθ) array.
         objective: A traceable, noise-free `(x, theta) -> reward`. If it is a pytree, such as a
             `jax.tree_util.Partial`, new values of its arrays do not recompile.
@@ -56,7 +58,9 @@ class Problem(eqx.Module):
         noise_std: ArrayLike = 0.0,
         bounds: Any = (0.0, 1.0),
     ) -> None:
-        if not (hasattr(decisions, "__len__") and hasattr(conditions, "__len__")):
+        if not all(
+            hasattr(s, "__len__") and getattr(s, "ndim", 1) for s in (decisions, conditions)
+        ):
             raise InputError("decisions and conditions must be arrays with one row per entry.")
         if len(decisions) * len(conditions) > MOST_CELLS:
             raise InputError(
@@ -71,7 +75,7 @@ class Problem(eqx.Module):
         dtype = jax.dtypes.canonicalize_dtype(widest)
         self.decisions = decisions.astype(dtype)
         self.conditions = conditions.astype(dtype)
-        self.objective = objective
+        self.objective = as_pytree(objective)
         self.noise_std = non_negative("noise_std", noise_std)
         self.bounds = checked_bounds(bounds)
 
@@ -80,10 +84,27 @@ class Problem(eqx.Module):
         return jax.dtypes.canonicalize_dtype(self.decisions.dtype)
 
     def reward(self, x: Float[Array, " dx"], theta: Float[Array, " dc"]) -> Scalar:
-        reward = jnp.asarray(self.objective(x, theta), self.dtype)
+        try:
+            reward = jnp.asarray(self.objective(x, theta), self.dtype)
+        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+            raise InputError(
+                "The objective must be traceable: write it with jax.numpy, and no `if` on its "
+                "arguments. `optimize` takes any Python function."
+            ) from error
         if reward.size != 1:
             raise InputError(f"The objective must return one number, not shape {reward.shape}.")
         return reward.reshape(())
+
+    def warn_if_out_of_bounds(self, rewards: Float[Array, "..."], queried: Any) -> None:
+        """Truncation at bounds that the reward passes makes the picks and the certificate wrong."""
+        (low, high), seen = np.asarray(self.bounds), np.asarray(rewards)[np.asarray(queried)]
+        slack = 7 * float(self.noise_std) + 1e-3 * (high - low)
+        if seen.size and (seen.min() < low - slack or seen.max() > high + slack):
+            warnings.warn(
+                f"Rewards from {seen.min():.4g} to {seen.max():.4g} were seen, but the problem's "
+                f"bounds are ({low:g}, {high:g}). The result cannot be trusted: widen `bounds`.",
+                stacklevel=3,
+            )
 
     def table(self) -> Float[Array, "n m"]:
         """The noise-free reward of every pair."""
@@ -102,6 +123,8 @@ class Observations(eqx.Module):
 
 
 def checked_observations(observations: Any, problem: Problem) -> Observations:
+    if not hasattr(observations, "queried"):
+        raise InputError("Give a Trace, or Observations(decision_index, condition_index, reward).")
     reward = checked("reward", observations.reward, ndim=(1,))
     indices = []
     for name, size in ("decision", len(problem.decisions)), ("condition", len(problem.conditions)):
@@ -113,4 +136,6 @@ def checked_observations(observations: Any, problem: Problem) -> Observations:
             raise InputError(f"{name}_index must hold whole numbers from 0 to {size - 1}.")
         indices.append(jnp.asarray(given, jnp.int32))
     queried = np.ones(len(reward), bool) if observations.queried is None else observations.queried
+    if np.shape(queried) != reward.shape:
+        raise InputError(f"queried must have one entry for each of the {len(reward)} rewards.")
     return Observations(indices[0], indices[1], reward, jnp.asarray(queried, bool))

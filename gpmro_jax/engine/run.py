@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm
-from gpmro_jax.arrays import cast_floats, checked_count, is_traced, non_negative
+from gpmro_jax.arrays import cast_floats, checked_count, engine_numerics, is_traced, non_negative
 from gpmro_jax.engine import loop
 from gpmro_jax.engine.batching import chunk_size, map_over_devices, sequential_under_vmap
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
@@ -54,7 +54,9 @@ def run(
     key = _checked_keys(key, ndim=0)
     setup, path = _prepare(algorithm, problem, model, observations, rounds, 1, cache_mb)
     trace = run_on_path(key, setup, int(rounds), path)
-    return trace if is_traced(trace) else trace.check()
+    if not is_traced(trace):
+        problem.warn_if_out_of_bounds(trace.check().reward, trace.queried)
+    return trace
 
 
 def run_many(
@@ -74,7 +76,9 @@ def run_many(
     keys = _checked_keys(keys, ndim=1)
     setup, path = _prepare(algorithm, problem, model, observations, rounds, len(keys), cache_mb)
     traces = _run_many(keys, setup, int(rounds), path, shard=not is_traced((keys, setup)))
-    return traces if is_traced(traces) else traces.check()
+    if not is_traced(traces):
+        problem.warn_if_out_of_bounds(traces.check().reward, traces.queried)
+    return traces
 
 
 def _checked_keys(keys: Any, ndim: int) -> PRNGKeyArray:
@@ -109,6 +113,7 @@ def _prepare(
     if observations is not None:
         observations = checked_observations(observations, problem)
     earlier = 0 if observations is None else len(observations.reward)
+    checked_count("The number of observations", earlier + 1, MOST_OBSERVATIONS)
     most = MOST_ORACLE_ROUNDS if algorithm.needs_oracle else MOST_OBSERVATIONS - earlier
     rounds = checked_count("rounds", rounds, most)
     per_round = 4 + 2 * (min(shape) if algorithm.report.reads_table else 1)
@@ -140,8 +145,7 @@ def _player(setup: Setup, rounds: int, path: Path) -> Any:
 @eqx.filter_jit
 def run_on_path(key: PRNGKeyArray, setup: Setup, rounds: int, path: Path) -> Trace:
     def play(key: PRNGKeyArray) -> Trace:
-        # Accelerators would otherwise multiply float32 in fewer bits.
-        with jax.default_matmul_precision("highest"):
+        with engine_numerics():
             return _player(setup, rounds, path)(key)
 
     # Batched, the lazy search would copy its buffers at every step.
@@ -155,7 +159,7 @@ def _run_many(keys: PRNGKeyArray, setup: Setup, rounds: int, path: Path, shard: 
     chunk = chunk_size(run_bytes * setup.problem.dtype.itemsize, path.on_cpu)
 
     def play_all(keys: PRNGKeyArray) -> Trace:
-        with jax.default_matmul_precision("highest"):
+        with engine_numerics():
             if path.tiling is not None:
                 return jax.lax.map(lambda key: run_on_path(key, setup, rounds, path), keys)
             return jax.lax.map(_player(setup, rounds, path), keys, batch_size=chunk)

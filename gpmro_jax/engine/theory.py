@@ -6,11 +6,20 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from gpmro_jax.arrays import Scalar, cast_floats, checked_count, non_negative, positive
+from gpmro_jax.arrays import (
+    Scalar,
+    cast_floats,
+    checked_count,
+    engine_numerics,
+    is_traced,
+    non_negative,
+    positive,
+)
 from gpmro_jax.engine import loop
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.paths import choose_path
 from gpmro_jax.engine.problem import MOST_CELLS, Problem
+from gpmro_jax.engine.trace import Status, raise_on_failure
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import lemma_beta
 from gpmro_jax.gp.posterior import GridPosterior
@@ -24,7 +33,11 @@ def information_gain_bound(problem: Problem, model: Model, rounds: int) -> Float
     The gain is submodular, so always observing the most uncertain cell reaches 1 − 1/e of it.
     """
     rounds = checked_count("rounds", rounds, MOST_OBSERVATIONS)
-    return _greedy_gain(*cast_floats((problem, model), problem.dtype), rounds) / (1 - 1 / math.e)
+    with engine_numerics():
+        gains = _greedy_gain(*cast_floats((problem, model), problem.dtype), rounds)
+    if not is_traced(gains):
+        raise_on_failure(jnp.where(jnp.isnan(gains[-1]), Status.KERNEL_NOT_DEFINITE.value, 0))
+    return gains / (1 - 1 / math.e)
 
 
 @eqx.filter_jit

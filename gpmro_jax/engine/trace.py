@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from gpmro_jax.algorithms.base import Support
-from gpmro_jax.errors import NumericalError
+from gpmro_jax.errors import InputError, NumericalError
 from gpmro_jax.games.tradeoff import Tradeoff
 
 
@@ -18,6 +18,7 @@ class Status(enum.IntEnum):
     REWARD_NOT_FINITE = 1
     KERNEL_NOT_DEFINITE = 2
     BREAKDOWN = 3
+    INVALID_SETTING = 4
 
 
 _MESSAGES = {
@@ -27,6 +28,8 @@ _MESSAGES = {
     "tinygp's Matérn kernels need distance=L2Distance(); those in gpmro_jax.kernels have it.",
     Status.BREAKDOWN: "The posterior broke down. Check that the kernel is positive definite and "
     "that beta is finite, raise noise_variance, or compute in float64.",
+    Status.INVALID_SETTING: "chi must be between 0 and 1, prior a distribution, and beta a number "
+    "of 0 or more in every round.",
 }
 
 
@@ -70,6 +73,11 @@ class Trace(eqx.Module):
         self, table: Float[ArrayLike, "*runs n m"], chi: ArrayLike = 1.0, prior: Any = None
     ) -> Float[Array, "*runs t"]:
         """The reported strategy's worst case (equation 17), or W, after every round."""
+        n = self.strategy.shape[-1]
+        if np.shape(table)[-2:-1] != (n,):
+            raise InputError(
+                f"table must have a row for each of {n} decisions, not {np.shape(table)}."
+            )
 
         def expected(decisions: Array, probabilities: Array, table: Array) -> Array:
             return jnp.einsum("tk,tkm->tm", probabilities, table[decisions])

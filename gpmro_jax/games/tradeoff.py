@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from gpmro_jax.arrays import Scalar, checked
 from gpmro_jax.errors import InputError
@@ -25,6 +25,11 @@ class Tradeoff(eqx.Module):
             prior = checked("prior", prior, need, _is_distribution, ndim=(1,))
             prior = prior / prior.sum()
         return cls(chi, prior)
+
+    def is_valid(self) -> Bool[Array, ""]:
+        """For traced values, which `of` could not check."""
+        valid = (self.chi >= 0) & (self.chi <= 1)
+        return valid if self.prior is None else valid & (self.prior >= 0).all()
 
     def distribution(self, m: int) -> Float[Array, " m"] | float:
         """Q, in a form that broadcasts against m conditions."""

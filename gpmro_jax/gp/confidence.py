@@ -5,10 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from gpmro_jax.arrays import Index, Scalar, checked, non_negative, positive
+from gpmro_jax.arrays import Index, Scalar, as_pytree, checked, non_negative, positive
+from gpmro_jax.errors import InputError
 from gpmro_jax.gp.posterior import Posterior, Score, deviation
 from gpmro_jax.gp.process import GaussianProcess, noise_floor
 
@@ -75,12 +77,14 @@ class LemmaBeta(eqx.Module):
         gain = process.information_gain
         if self.gamma is not None:
             gain = jnp.maximum(gain, jnp.pad(self.gamma, (1, 0))[process.count])
-        regulariser = jnp.maximum(process.noise_variance, noise_floor(gain.dtype))
+        least_prior = jax.vmap(process.covariance)(process.points, process.points).min()
+        floor = noise_floor(gain.dtype) * least_prior + float(jnp.finfo(gain.dtype).tiny) ** 0.5
+        regulariser = jnp.maximum(process.noise_variance, floor)
         radius = jnp.sqrt(2 * (gain - jnp.log(self.delta)) / regulariser)
         return self.norm_bound + self.noise_std * radius
 
 
-Beta = ArrayLike | Callable[[Index], ArrayLike] | LemmaBeta
+Beta = ArrayLike | Callable[[Scalar], ArrayLike] | LemmaBeta
 """A constant, a function of the round t = 1, 2, …, or `lemma_beta(...)`."""
 
 
@@ -104,10 +108,17 @@ def lemma_beta(
 
 
 def checked_beta(beta: Beta) -> Beta:
-    return beta if callable(beta) or isinstance(beta, LemmaBeta) else non_negative("beta", beta)
+    if isinstance(beta, LemmaBeta):
+        return beta
+    return as_pytree(beta) if callable(beta) else non_negative("beta", beta)
 
 
 def beta_at(beta: Beta, round_number: Index, process: GaussianProcess) -> Scalar:
     if isinstance(beta, LemmaBeta):
         return beta.at(process)
-    return jnp.asarray(beta(round_number) if callable(beta) else beta, process.points.dtype)
+    # A float, since the usual schedules multiply t² by the grid's size, past any int32.
+    t = jnp.asarray(round_number, process.points.dtype)
+    width = jnp.asarray(beta(t) if callable(beta) else beta, t.dtype)
+    if width.size != 1:
+        raise InputError(f"A schedule for beta must return one number, not shape {width.shape}.")
+    return width.reshape(())

@@ -24,7 +24,7 @@ class Grid(eqx.Module):
     def encode(self, x: Float[Array, " dx"], theta: Float[Array, " dc"]) -> Float[Array, " d"]:
         if self.features is None:
             return jnp.concatenate([x, theta])
-        return jnp.atleast_1d(jnp.asarray(self.features(x, theta), x.dtype))
+        return jnp.asarray(self.features(x, theta), x.dtype).ravel()
 
     def point(self, decision: ArrayLike, condition: ArrayLike) -> Float[Array, " d"]:
         return self.encode(self.decisions[decision], self.conditions[condition])

@@ -11,8 +11,10 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 from tinygp.kernels import DotProduct, Kernel
+from tinygp.kernels.quasisep import Quasisep
+from tinygp.transforms import Subspace
 
-from gpmro_jax.arrays import Scalar, checked, positive
+from gpmro_jax.arrays import Scalar, as_pytree, checked, positive
 from gpmro_jax.errors import InputError
 
 __all__ = [
@@ -114,8 +116,8 @@ class Separable(Kernel):
     def evaluate(self, a: Point, b: Point) -> Scalar:
         if self.split is None:
             raise InputError(
-                "A separable kernel works on decisions and conditions themselves. Use it in a "
-                "Model without `features`, or multiply two `on_columns` kernels."
+                "A separable kernel works on decisions and conditions themselves. Use it with no "
+                "`features` or transform around it, or multiply two `on_columns` kernels."
             )
         on_decisions = self.decision_kernel.evaluate(a[: self.split], b[: self.split])
         return on_decisions * self.condition_kernel.evaluate(a[self.split :], b[self.split :])
@@ -123,6 +125,11 @@ class Separable(Kernel):
 
 def _radial(scale: Scales, smoothness: float) -> Kernel:
     return Radial(positive("scale", scale, ndim=(0, 1)), smoothness)
+
+
+def _on_vectors(kernel: Kernel) -> Kernel:
+    """tinygp's quasiseparable kernels take a number, where all others take a vector."""
+    return Subspace(0, kernel) if isinstance(kernel, Quasisep) else kernel
 
 
 def linear() -> Kernel:
@@ -158,14 +165,14 @@ def categorical(scale: Scales = 1.0) -> Kernel:
 def on_columns(kernel: Kernel, columns: int | Sequence[int]) -> Kernel:
     """`kernel` on the chosen columns of its input."""
     chosen = checked("columns", columns, "whole numbers", lambda c: c % 1 == 0, ndim=(0, 1))
-    return OnColumns(kernel, tuple(int(column) for column in chosen.ravel()))
+    return OnColumns(_on_vectors(kernel), tuple(int(column) for column in chosen.ravel()))
 
 
 def on_features(kernel: Kernel, feature_map: Callable[[Point], Array]) -> Kernel:
     """k(a, b) = kernel(feature_map(a), feature_map(b))."""
-    return OnFeatures(kernel, feature_map)
+    return OnFeatures(kernel, as_pytree(feature_map))
 
 
 def separable(decision_kernel: Kernel, condition_kernel: Kernel) -> Kernel:
     """k((x, θ), (x′, θ′)) = k₁(x, x′) · k₂(θ, θ′). The engine has a fast path for it."""
-    return Separable(decision_kernel, condition_kernel)
+    return Separable(_on_vectors(decision_kernel), _on_vectors(condition_kernel))

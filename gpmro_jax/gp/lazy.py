@@ -86,14 +86,18 @@ class LazyPosterior(GridPosterior):
             """The tiles that are not exact, and may beat or precede the best that is."""
             is_exact = search.variance_count == process.count
             exact_scores = jnp.where(is_exact, search.tile_scores, -jnp.inf)
-            best, tie = exact_scores.max(), tie_tolerance(exact_scores, scale)
+            best, scores = exact_scores.max(), search.tile_scores
+            tie = tie_tolerance(best, scale)
             precedes = jnp.arange(tiles, dtype=jnp.int32) < first_best(exact_scores, scale)
-            return ~is_exact & (search.tile_scores > best + jnp.where(precedes, -tie, tie))
+            matters = jnp.where(precedes, scores >= best - tie, scores > best + tie)
+            return ~is_exact & matters & (scores > -jnp.inf)
 
         def tighten(search: _Search) -> _Search:
-            scores = jnp.where(contenders(search), search.tile_scores, -jnp.inf)
+            contends = contenders(search)
+            top = jnp.where(contends, search.tile_scores, -jnp.inf).max()
             # XLA's fast top-k is for float32, which keeps the order best near 0.
-            chosen = lax.top_k((scores - scores.max()).astype(jnp.float32), batch)[1]
+            lags = jnp.where(search.tile_scores == top, 0, search.tile_scores - top)
+            chosen = lax.top_k(jnp.where(contends, lags, -jnp.inf).astype(jnp.float32), batch)[1]
             missed = search.variance_count[chosen, None] + jnp.arange(steps, dtype=jnp.int32)
             # Row `count` of the factor is empty, so steps past the last observation take nothing.
             variance_weights = process.inverse_factor[jnp.minimum(missed, process.count)]

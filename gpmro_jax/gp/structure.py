@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-import jax
 import jax.numpy as jnp
 from tinygp.kernels import Constant, Kernel, Product, Sum
 
@@ -14,17 +13,12 @@ _MOST_TERMS = 4
 
 
 def with_split(kernel: Kernel, split: int) -> Kernel:
-    """Tell every separable part of a kernel how many columns belong to the decision."""
-
-    def is_separable(node: object) -> bool:
-        return isinstance(node, Separable)
-
-    def fill(node: Kernel) -> Kernel:
-        if isinstance(node, Separable):
-            return Separable(node.decision_kernel, node.condition_kernel, split)
-        return node
-
-    return jax.tree.map(fill, kernel, is_leaf=is_separable)
+    """Tell each separable part how many columns belong to the decision, if it sees them as is."""
+    if isinstance(kernel, Separable):
+        return Separable(kernel.decision_kernel, kernel.condition_kernel, split)
+    if type(kernel) is Sum or type(kernel) is Product:
+        return type(kernel)(with_split(kernel.kernel1, split), with_split(kernel.kernel2, split))
+    return kernel
 
 
 def separable_terms(kernel: Kernel, dx: int, dc: int) -> list[Term] | None:
