@@ -1,8 +1,11 @@
 """Gathers the command groups."""
 
+from typing import Annotated
+
 import typer
 
 from gpmro_jax.cli import demo, drive, study_init, study_results, study_trials, tables
+from gpmro_jax.cli.output import show
 
 app = typer.Typer(
     help="Find the mix of decisions with the best worst case, from few trials.",
@@ -11,6 +14,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        show(f"gpmro {version('gpmro-jax')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    pass
+
 
 app.command()(demo.demo)
 app.command()(tables.solve)

@@ -47,6 +47,7 @@ def status(path: StudyPath, total: Total = None, as_json: JsonFlag = False) -> N
             | {"strategy": strategy}
             | {name: value if math.isfinite(value) else None for name, value in figures.items()}
             | {"minimize": result.minimize, "by_condition": by_condition}
+            | {"disproved_bounds": result.disproved_bounds}
             | {"unmeasured": list(map(layout.conditions.cells, result.unmeasured_conditions))}
         )
     show(counts_line(trials))

@@ -23,24 +23,33 @@ def map_over_devices(function: Callable[[Any], Tree], items: Any) -> Tree:
 
     `items` is a pytree of arrays with one leading axis, which `function` must map over.
     """
-    count = len(jax.tree.leaves(items)[0])
-    devices = jax.devices()
-    if len(devices) == 1 or count == 1:
+    return gather(spread(function, items), len(jax.tree.leaves(items)[0]))
+
+
+def spread(function: Callable[[Any], Tree], items: Any) -> Tree:
+    """The first half of `map_over_devices`: results stay on their devices, padded."""
+    count, devices = len(jax.tree.leaves(items)[0]), jax.device_count()
+    if devices == 1 or count == 1:
         return function(items)
-    padded = jnp.minimum(jnp.arange(count + -count % len(devices)), count - 1)
-    mesh = Mesh(np.array(devices), ("items",))
+    padded = jnp.minimum(jnp.arange(count + -count % devices), count - 1)
+    share = PartitionSpec("items")
     sharded = jax.shard_map(
-        function,
-        mesh=mesh,
-        in_specs=PartitionSpec("items"),
-        out_specs=PartitionSpec("items"),
-        check_vma=False,
+        function, mesh=_mesh(), in_specs=share, out_specs=share, check_vma=False
     )
-    results = sharded(jax.tree.map(lambda leaf: leaf[padded], items))
-    everywhere = jax.sharding.NamedSharding(mesh, PartitionSpec())
+    return sharded(jax.tree.map(lambda leaf: leaf[padded], items))
+
+
+def gather(results: Tree, count: int) -> Tree:
+    if jax.device_count() == 1 or count == 1:
+        return results
+    everywhere = jax.sharding.NamedSharding(_mesh(), PartitionSpec())
     return jax.tree.map(
         lambda leaf: jax.lax.with_sharding_constraint(leaf[:count], everywhere), results
     )
+
+
+def _mesh() -> Mesh:
+    return Mesh(np.array(jax.devices()), ("items",))
 
 
 def sequential_under_vmap(function: Callable[[Any], Tree], argument: Any) -> Tree:

@@ -11,7 +11,7 @@ from jaxtyping import PRNGKeyArray
 from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.arrays import cast_floats, checked_count, engine_numerics, is_traced, non_negative
 from gpmro_jax.engine import loop
-from gpmro_jax.engine.batching import chunk_size, map_over_devices, sequential_under_vmap
+from gpmro_jax.engine.batching import chunk_size, gather, sequential_under_vmap, spread
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.paths import DEFAULT_CACHE_MB, Path, choose_path
 from gpmro_jax.engine.problem import Observations, Problem, checked_observations
@@ -75,7 +75,11 @@ def run_many(
     """
     keys = _checked_keys(keys, ndim=1)
     setup, path = _prepare(algorithm, problem, model, observations, rounds, len(keys), cache_mb)
-    traces = _run_many(keys, setup, int(rounds), path, shard=not is_traced((keys, setup)))
+    shard = jax.device_count() > 1 and not is_traced((keys, setup))
+    traces = _run_many(keys, setup, int(rounds), path, shard)
+    if shard:
+        # In a program of its own: XLA aborts when one CPU device waits long for another.
+        traces = _gather(jax.block_until_ready(traces), len(keys))
     if not is_traced(traces):
         problem.warn_if_out_of_bounds(traces.check().reward, traces.queried)
     return traces
@@ -164,4 +168,7 @@ def _run_many(keys: PRNGKeyArray, setup: Setup, rounds: int, path: Path, shard: 
                 return jax.lax.map(lambda key: run_on_path(key, setup, rounds, path), keys)
             return jax.lax.map(_player(setup, rounds, path), keys, batch_size=chunk)
 
-    return map_over_devices(play_all, keys) if shard else play_all(keys)
+    return spread(play_all, keys) if shard else play_all(keys)
+
+
+_gather = eqx.filter_jit(gather)

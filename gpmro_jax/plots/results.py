@@ -35,6 +35,7 @@ def draw_conditions(
     axes.plot(estimate, range(len(lower)), "o", color=BLUE)
     axes.set_yticks(range(len(lower)), map(literal, conditions[:MOST_ROWS]))
     axes.set_ylim(len(lower) - 0.4, -0.6)
+    axes.xaxis.set_major_locator(MaxNLocator(4))  # Long labels leave little width.
     more = f" (worst {MOST_ROWS} of {len(conditions)})" if len(conditions) > MOST_ROWS else ""
     tidy(axes, "By condition" + more, "expected reward, with its bounds")
 

@@ -21,8 +21,8 @@ from gpmro_jax.study.model import steps
 from gpmro_jax.study.model.knowledge import Knowledge, Learner
 from gpmro_jax.study.model.opening import opening_pair
 from gpmro_jax.study.model.situation import (
+    credible_bounds,
     on_host,
-    signed_bounds,
     state_of,
     tradeoff_of,
     view_of,
@@ -150,12 +150,18 @@ class Advisor:
         played = [t for t in trials if t.payoffs and t.state == "completed"]
         places = [self._learner.place(trial, knowledge.pool) for trial in played]
         visits = np.bincount(places or knowledge.completed.decisions, minlength=n)
+        algorithm, state, view, beta = self._inputs(trials, knowledge, proposing=False)
+        signed = credible_bounds(task, knowledge, view.surrogate)
+        bounds = tuple(sorted(task.sign * end for end in signed))
         verdict = jax.device_get(
             steps.judge(
-                *self._inputs(trials, knowledge, proposing=False),
+                algorithm,
+                state,
+                view,
+                beta,
                 on_host(visits * usable.to_recommend, float),
                 with_stand_ins(np.arange(n), usable.to_try),
-                on_host(signed_bounds(task)),
+                on_host(signed),
                 on_host(certificate_width(len(rewards))),
             )
         )
@@ -165,7 +171,7 @@ class Advisor:
         support = np.argsort(-verdict.strategy, kind="stable")[: (verdict.strategy > 1e-6).sum()]
         lower, upper = sorted(task.sign * float(bound) for bound in verdict.certificate)
         if len(np.unique(rewards)) < 2 or len(rewards) < 4:  # Too little to know the scale.
-            lower, upper = task.bounds
+            lower, upper = bounds
         estimates = np.sort(task.sign * verdict.by_condition, axis=0).T.tolist()
         conditions, entries = task.conditions.entries, knowledge.pool.entries
         return replace(
@@ -181,6 +187,7 @@ class Advisor:
                 if usable.conditions[j]
             ],
             unmeasured_conditions=[conditions[j] for j in np.flatnonzero(~usable.conditions)],
+            disproved_bounds=[end for end in task.bounds if end not in bounds],
             single_decision=entries[verdict.single],
             single_estimate=task.sign * float(verdict.single_estimate),
         )

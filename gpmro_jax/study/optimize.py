@@ -33,7 +33,7 @@ def optimize(
     bounds: tuple[float | None, float | None] | None = None,
     noise_std: float | None = None,
     tolerance: float | None = None,
-    resume: Result | Iterable[Trial | tuple[Any, Any, float | None]] = (),
+    resume: Result | Iterable[Trial | tuple[Any, Any, float | None]] | None = None,
     executor: Executor | None = None,
     in_flight: int | None = None,
     progress: bool = True,
@@ -152,7 +152,8 @@ def _finish(trial: Trial, reward: float | None) -> Trial:
 
 def _earlier_trials(resume: Any, task: Task) -> list[Trial]:
     trials: list[Trial] = []
-    for earlier in resume.evaluations if isinstance(resume, Result) else resume:
+    given = resume.evaluations if isinstance(resume, Result) else () if resume is None else resume
+    for earlier in given if isinstance(given, Iterable) else [given]:
         if isinstance(earlier, tuple | list) and len(earlier) == 3:
             earlier = Trial(0, earlier[0], earlier[1], "completed", earlier[2])
         if not isinstance(earlier, Trial) or not (
@@ -163,12 +164,14 @@ def _earlier_trials(resume: Any, task: Task) -> list[Trial]:
             )
         if earlier.state in ("completed", "failed"):
             fits = earlier.payoffs is not None and len(earlier.payoffs) == len(task.prior)
-            trial = Trial(
-                len(trials) + 1,
-                task.decisions.find(earlier.decision),
-                task.conditions.find(earlier.condition),
-                payoffs=earlier.payoffs if fits else None,
-            )
+            try:
+                pair = (
+                    task.decisions.find(earlier.decision),
+                    task.conditions.find(earlier.condition),
+                )
+            except InputError as error:
+                raise InputError(f"In resume, {error} Or leave that evaluation out.") from None
+            trial = Trial(len(trials) + 1, *pair, payoffs=earlier.payoffs if fits else None)
             trials.append(_finish(trial, earlier.reward))
     if trials:
         checked_count("The number of earlier evaluations", len(trials), MOST_TRIALS)

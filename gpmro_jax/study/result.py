@@ -53,6 +53,8 @@ class Result:
     """Worst first."""
     unmeasured_conditions: list[Any] = field(default_factory=list)
     """Conditions under which every evaluation failed. The certificate does not cover them."""
+    disproved_bounds: list[float] = field(default_factory=list)
+    """Ends of the stated `bounds` that a reward passed by more than its noise. They are ignored."""
     single_decision: Any = None
     single_estimate: float = math.nan
     """The model's best guess at the worst case of `single_decision`, the best on its own."""
@@ -89,11 +91,12 @@ class Result:
         from gpmro_jax.plots.results import result_figure
 
         self._require_strategy()
+        shown = [0, 1, 2] if math.isfinite(self.upper - self.lower) else [1, 1, 1]
         return result_figure(
             list(map(describe, self.decisions)),
             self.probabilities,
             [describe(row.condition) for row in self.by_condition],
-            np.array([row[1:] for row in self.by_condition]),
+            np.array([row[1:] for row in self.by_condition])[:, shown],
             np.array(self.history).reshape(-1, 3),
         )
 
@@ -108,31 +111,41 @@ class Result:
         if not self.decisions:
             return f"No strategy yet, after {spent}."
         why = f", when {_STOP_REASONS[self.stop_reason]}" if self.stop_reason else ""
-        value = "Worst-case expected " + ("cost" if self.minimize else "reward")
-        if self.chi < 1:
-            value = f"Blend of worst case ({self.chi:.0%}) and average"
-        rival = "any strategy on the candidates searched" if self.is_continuous else "any strategy"
-        certificate = (
-            f"it and the best of {rival} lie in [{self.lower:.4g}, {self.upper:.4g}]"
-            if math.isfinite(self.upper - self.lower)
-            else "none yet; it needs more results that differ"
-        )
-        worst = [
-            (f"{row.estimate:.4g}", f"[{row.lower:.4g}, {row.upper:.4g}]", describe(row.condition))
-            for row in self.by_condition[:3]
-        ]
         lines = [
             f"Strategy after {spent}{why}:",
             strategy_table(self.decisions, self.probabilities.tolist()),
-            f"{value}: about {self.estimate:.4g}",
-            f"Certificate: {certificate}",
-            f"Best single decision: {describe(self.single_decision)}, about "
-            f"{self.single_estimate:.4g} (the strategy gains {self.gain:.4g})",
+            *self._assessment(),
         ]
-        if math.isfinite(self.upper - self.lower):
-            header = "expected", "bounds", "condition"
-            lines += ["Worst conditions:", columns(header, worst, right=(0, 1))]
         if self.unmeasured_conditions:
             names = "; ".join(map(describe, self.unmeasured_conditions))
             lines.append(f"Not covered, because every evaluation failed there: {names}")
+        for end in self.disproved_bounds:
+            lines.append(f"Warning: a result lies past the stated bound {end:g}, which is ignored.")
         return "\n".join(lines)
+
+    def _assessment(self) -> list[str]:
+        gap = self.upper - self.lower
+        if not math.isfinite(gap):
+            return ["Certificate: none yet. It needs more results that differ."]
+        # Enough digits to tell the certificate's ends apart, however large their common part.
+        size = max(abs(self.lower), abs(self.upper))
+        digits = min(max(4, 2 + int(math.log10(size / gap))), 12) if 0 < gap < size else 4
+        amount = f"{{:.{digits}g}}".format
+        value = "Worst-case expected " + ("cost" if self.minimize else "reward")
+        if self.chi < 1:
+            value = f"Blend of worst case ({self.chi:.0%}) and average"
+        best = "the best on the candidates searched" if self.is_continuous else "the best possible"
+        gain = f"gains {self.gain:.4g}" if self.gain > 1e-9 * gap else "shows no gain over it"
+        worst = [
+            (amount(estimate), f"[{amount(lower)}, {amount(upper)}]", describe(condition))
+            for condition, lower, estimate, upper in self.by_condition[:3]
+        ]
+        return [
+            f"{value}: about {amount(self.estimate)}",
+            f"Certificate: that value and {best} both lie in "
+            f"[{amount(self.lower)}, {amount(self.upper)}]",
+            f"Best single decision: {describe(self.single_decision)}, about "
+            f"{amount(self.single_estimate)} (the strategy {gain})",
+            "Worst conditions:",
+            columns(("expected", "bounds", "condition"), worst, right=(0, 1)),
+        ]

@@ -54,8 +54,11 @@ class Factor:
         given = (values.low, values.high) if isinstance(values, Interval) else values
         if any(isinstance(value, Interval) for value in given):
             raise InputError(f"In {where}, write an Interval as {{name: Interval(low, high)}}.")
-        if any(is_number(value) and not math.isfinite(value) for value in given):
-            raise InputError(f"There is a NaN or infinity in {where}. Remove or replace it.")
+        for place, value in enumerate(given):
+            if is_number(value) and not math.isfinite(value):
+                raise InputError(
+                    f"There is a NaN or infinity in {where}, at index {place}. Replace it."
+                )
         self.levels = list({identity(value): value for value in given}.values())
         self.is_numeric = all(map(is_number, self.levels))
         self._codes = {identity(level): float(code) for code, level in enumerate(self.levels)}
@@ -112,7 +115,10 @@ class Space:
             self.names, columns = _columns(listed, role)
         if not 0 < len(columns) <= MOST_COLUMNS:
             raise InputError(f"{role} need 1 to {MOST_COLUMNS} columns, not {len(columns):,}.")
-        self.factors = [Factor(column, role) for column in columns]
+        titles = self.names or range(len(columns))
+        self.factors = [
+            Factor(c, f"{role}, column {t!r}") for c, t in zip(columns, titles, strict=True)
+        ]
         self.is_continuous = any(factor.interval is not None for factor in self.factors)
         self._index: dict[Hashable, int] = {}
         self.given_index = [self._index.setdefault(identity(e), len(self._index)) for e in listed]
@@ -197,6 +203,12 @@ def _listed(given: Any, where: str) -> list[Any]:
 
 
 def _levels(given: Any, where: str) -> list[Any] | Interval:
+    if isinstance(given, Mapping):
+        raise InputError(
+            f"{where} must be a list of levels. For a table, pass the DataFrame itself."
+        )
+    if isinstance(given, str) or is_number(given):
+        raise InputError(f"{where} must be a list of levels. For one level, write [{given!r:.60}].")
     return given if isinstance(given, Interval) else [_plain(v) for v in _listed(given, where)]
 
 

@@ -1,6 +1,7 @@
 """Most tests share one problem's shape, so that they share its compiled programs."""
 
 import logging
+import re
 from collections import Counter
 
 import jax
@@ -206,3 +207,27 @@ def test_coarse_rewards_that_agree_by_chance_are_not_taken_for_noise_free():
     found = optimize(passes, budget=120)
     truth = 0.1 + 0.8 * worst_case(found), 0.1 + 0.8 * EXACT.mixed_optimum
     assert found.lower <= truth[0] <= truth[1] <= found.upper
+
+
+@pytest.mark.parametrize(("bounds", "wrong"), [((0, 0.1), [0.1]), ((0.2, 5), [0.2]), ((0, 1), [])])
+def test_a_bound_that_the_rewards_disprove_is_named_and_ignored(bounds, wrong):
+    found = optimize(bounds=bounds, resume=None)
+    assert found.disproved_bounds == wrong
+    assert ("Warning" in str(found)) == bool(wrong)
+    assert found.lower <= worst_case(found) <= EXACT.mixed_optimum <= found.upper
+
+
+def test_the_printed_certificate_has_two_different_ends():
+    found = optimize(lambda x, theta: 1e6 + guard(x, theta), budget=20)
+    low, high = map(float, re.search(r"lie in \[(.*), (.*)\]", str(found)).groups())
+    assert high - low == pytest.approx(found.upper - found.lower, rel=0.2)
+
+
+def test_a_failing_part_of_an_interval_is_soon_left_alone():
+    def f(x, theta):
+        return None if x["place"] > 6.5 else guard(x["place"] / 10, theta)
+
+    decisions = {"place": gm.Interval(0, 10), "kind": ["poor", "good"]}
+    found = gm.optimize(f, decisions, THETAS, 50)
+    assert 0 < sum(trial.state == "failed" for trial in found.evaluations) < 25
+    assert all(decision["place"] <= 6.5 for decision in found.decisions)

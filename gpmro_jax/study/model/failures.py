@@ -9,12 +9,16 @@ from gpmro_jax.study.model.tracker import Data, Tracker
 
 _BAD_LUCK = 0.003
 """Failures less likely than this are not put down to chance."""
+_RISKY, _TOO_RISKY = 0.5, 0.85
+"""Predicted chances of failure, beyond bad luck."""
 _MOST_ATTEMPTS = 6
-_LEAST_FAILURES_TO_DROP_A_CONDITION = 4
+_LEAST_FAILURES_FOR_A_PATTERN = 4
 
 
 class Usable(NamedTuple):
     to_try: Bool[np.ndarray, " n"]
+    safe: Bool[np.ndarray, " n"]
+    """Those of them that are more likely to work than not."""
     to_recommend: Bool[np.ndarray, " n"]
     conditions: Bool[np.ndarray, " m"]
     """False where no decision has ever worked, so that nothing can be said."""
@@ -31,7 +35,7 @@ def usable(
     n = len(decisions)
     everything = np.ones(n, bool)
     if not outcomes.values.any():
-        return Usable(everything, everything, np.ones(m, bool))
+        return Usable(everything, everything, everything, np.ones(m, bool))
     failures, successes = np.zeros((2, n, m))
     np.add.at(failures, outcomes[:2], outcomes.values)
     np.add.at(successes, outcomes[:2], 1 - outcomes.values)
@@ -54,18 +58,26 @@ def usable(
     fresh = to_try & ~failures[:, conditions & never_worked].any(1)
     to_try = fresh if fresh.any() else to_try
 
-    if doomed[:, conditions].any() and successes.any():
+    # Among continuous decisions no pair comes twice, so many failures count as recurring too.
+    unexplained = failures[:, conditions][unproven[:, conditions]].sum()
+    recurs = doomed[:, conditions].any() or unexplained >= _LEAST_FAILURES_FOR_A_PATTERN
+    safe = to_try
+    if recurs and successes.any():
         kept = conditions[outcomes.conditions]
         surrogate, posterior = tracker.posterior(decisions, Data(*(c[kept] for c in outcomes)))
-        threshold = float(surrogate.warp.latent(np.asarray(0.5 + luck / 2)))  # type: ignore[arg-type]
-        likely = unproven & (np.asarray(posterior.mean) > threshold)
-        narrowed = to_try & ~likely[:, conditions & ~never_worked].any(1)
-        to_try = narrowed if narrowed.any() else to_try
+        chances = np.asarray(surrogate.warp(posterior.mean))
+        # A failed pair is left to its retry, and a condition that has yet to work says nothing.
+        untried = unproven & (failures == 0) & conditions & ~never_worked
+        risk = np.where(untried, chances - luck, 0).max(1) / (1 - luck)
+        if (to_try & (risk < _TOO_RISKY)).any():
+            to_try = to_try & (risk < _TOO_RISKY)
+            safe = to_try & (works | (risk < _RISKY))
 
     # Where failures recur, a decision must have been seen to work before it is recommended.
     clean = to_try & ~(unproven & (failures > 0))[:, conditions].any(1)
-    proven = clean & works if doomed[:, conditions].any() else clean & (works | ~tried)
-    return Usable(to_try, proven if proven.any() else to_try & works, conditions)
+    proven = clean & works if recurs else clean & (works | ~tried)
+    recommended = proven if proven.any() else to_try & works
+    return Usable(to_try, safe if safe.any() else to_try, recommended, conditions)
 
 
 def _dead_conditions(
@@ -79,5 +91,5 @@ def _dead_conditions(
         return worked
     bad, good = failures[:, worked].sum(), successes.sum()
     chance = ((bad + 1) / (bad + good + 2)) ** (failures > 0).sum(0)
-    many = (failures > 0).sum(0) >= _LEAST_FAILURES_TO_DROP_A_CONDITION
+    many = (failures > 0).sum(0) >= _LEAST_FAILURES_FOR_A_PATTERN
     return ~worked & ((many & (chance < _BAD_LUCK)) | doomed.all(0))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 
 from gpmro_jax.algorithms.base import State
 from gpmro_jax.games.tradeoff import Tradeoff
@@ -16,6 +16,9 @@ from gpmro_jax.study.model.steps import View
 from gpmro_jax.study.model.surrogate import Surrogate
 from gpmro_jax.study.task import Task
 from gpmro_jax.study.trials import Trial
+
+_NOISE_MARGIN = 4
+_TRIALS_PER_RISK = 4
 
 
 def on_host(value: Any, dtype: Any = None) -> Any:
@@ -29,20 +32,34 @@ def with_stand_ins(order: Int[np.ndarray, " p"], allowed: Bool[np.ndarray, " p"]
     return np.where(kept, order, np.resize(order[kept], len(order)))
 
 
-def signed_bounds(task: Task) -> Float[np.ndarray, " 2"]:
-    return np.sort(task.sign * np.array(task.bounds))
+def credible_bounds(task: Task, knowledge: Knowledge, surrogate: Surrogate) -> tuple[float, float]:
+    """The stated bounds, in the sign that is maximised, less an end that the rewards disprove."""
+    (low, high), rewards = (
+        sorted(task.sign * end for end in task.bounds),
+        knowledge.completed.values,
+    )
+    slack = _NOISE_MARGIN * float(surrogate.noise_std) + 0.01 * np.ptp(rewards)
+    return (
+        low if rewards.min() >= low - slack else -math.inf,
+        high if rewards.max() <= high + slack else math.inf,
+    )
 
 
 def view_of(
     task: Task, knowledge: Knowledge, model: tuple[Surrogate, GridPosterior], proposing: bool
 ) -> View:
     (surrogate, posterior), usable = model, knowledge.usable
-    allowed = usable.to_try if proposing else usable.to_recommend
+    allowed = usable.to_recommend
+    if proposing:
+        # The best decisions often lie at the edge of a failing region, so now and then test it.
+        count = len(knowledge.completed.values) + len(knowledge.pending.values)
+        count += knowledge.failures_by_condition.sum()
+        allowed = usable.safe if count % _TRIALS_PER_RISK else usable.to_try
     # Ties go to the lowest index, so shuffle: the order of a user's table must not matter.
     rows = with_stand_ins(np.random.default_rng(task.seed).permutation(len(allowed)), allowed)
     columns = with_stand_ins(np.arange(len(usable.conditions)), usable.conditions)
 
-    rewards, (low, high) = knowledge.completed.values, signed_bounds(task)
+    rewards, (low, high) = knowledge.completed.values, credible_bounds(task, knowledge, surrogate)
     span = float(np.ptp(rewards)) or float(surrogate.warp.width)
     if math.isfinite(high - low):
         span = high - low
