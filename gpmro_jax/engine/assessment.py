@@ -76,7 +76,7 @@ def assess(
 
 @eqx.filter_jit
 def _assess(setup: Setup, strategy: Array | None, path: Path) -> tuple[Assessment, Array]:
-    algorithm, problem, model, observations = setup
+    algorithm, problem, model, observations, _ = setup
     with engine_numerics():
         posterior = loop.start(problem, model, path, observations)
         process = posterior.process

@@ -28,6 +28,8 @@ class Setup(NamedTuple):
     problem: Problem
     model: Model
     observations: Observations | None
+    definite: Any = True
+    """Whether the kernel looked positive definite."""
 
 
 def run(
@@ -130,19 +132,26 @@ def _prepare(
         reads_table=algorithm.reads_table or algorithm.report.reads_table,
         cache_mb=float(non_negative("cache_mb", cache_mb)),
     )
+    setup = cast_floats(Setup(algorithm, problem, model, observations), problem.dtype)
     if algorithm.needs_oracle:
-        path = replace(path, tiling=None)
-    return cast_floats(Setup(algorithm, problem, model, observations), problem.dtype), path
+        return setup, replace(path, tiling=None)
+    grid = Grid(setup.problem.decisions, setup.problem.conditions, setup.model.features)
+    with engine_numerics():
+        return setup._replace(definite=_looks_definite(setup.model, grid)), path
+
+
+# A program of its own, since the compiler's memory grows with the size of the largest.
+_looks_definite = eqx.filter_jit(Model.looks_definite)
 
 
 def _player(setup: Setup, rounds: int, path: Path) -> Any:
     """Does the work that all runs share, and returns the function from a key to its trace."""
-    algorithm, problem, model, observations = setup
-    grid = Grid(problem.decisions, problem.conditions, model.features)
-    if algorithm.needs_oracle:
-        posterior, definite = loop.oracle(problem), jnp.asarray(True)
-        return lambda key: loop.play(key, algorithm, problem, posterior, definite, rounds)
-    first, definite = loop.start(problem, model, path, observations), model.looks_definite(grid)
+    algorithm, problem, model, observations, definite = setup
+    first = (
+        loop.oracle(problem)
+        if algorithm.needs_oracle
+        else loop.start(problem, model, path, observations)
+    )
     return lambda key: loop.play(key, algorithm, problem, first, definite, rounds)
 
 

@@ -129,7 +129,7 @@ class Result:
             return ["Certificate: none yet. It needs more results that differ."]
         # Enough digits to tell the certificate's ends apart, however large their common part.
         size = max(abs(self.lower), abs(self.upper))
-        digits = min(max(4, 2 + int(math.log10(size / gap))), 12) if 0 < gap < size else 4
+        digits = min(max(4, 3 + int(math.log10(size / gap))), 12) if 0 < gap < size else 4
         amount = f"{{:.{digits}g}}".format
         value = "Worst-case expected " + ("cost" if self.minimize else "reward")
         if self.chi < 1:
