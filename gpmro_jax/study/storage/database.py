@@ -85,7 +85,7 @@ def check_not_a_store(target: str | os.PathLike[str], own: Path) -> None:
 
 def _connect(path: Path) -> sqlite3.Connection:
     address = f"{path.as_uri()}?mode=rw"
-    connection = sqlite3.connect(address, _BUSY_SECONDS, isolation_level=None, uri=True)
+    connection = sqlite3.connect(address, timeout=_BUSY_SECONDS, isolation_level=None, uri=True)
     try:
         # A rollback journal commits by being deleted; only EXTRA waits for that to reach the disk.
         connection.execute("PRAGMA synchronous = EXTRA")
