@@ -14,9 +14,9 @@ from matplotlib.ticker import PercentFormatter
 from experiments import common
 from gpmro_jax.cli.runtime import start_jax
 from gpmro_jax.driving import Scenario, ScenarioGrid, Score, build, simulate
-from gpmro_jax.driving.features import encounter
-from gpmro_jax.driving.policy import Policy
-from gpmro_jax.driving.traffic import LEGS, run_traffic
+from gpmro_jax.driving.closed_loop.traffic import LEGS, run_traffic
+from gpmro_jax.driving.policy.strategies import Policy
+from gpmro_jax.driving.world.features import encounter
 from gpmro_jax.games.exact import solve
 from gpmro_jax.plots.style import BLUE, GREEN, GREY, ORANGE, tidy
 

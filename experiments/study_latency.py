@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.common import markdown_table, parser
-from gpmro_jax.study.tables import write_sheet
+from gpmro_jax.tables import write_sheet
 
 _COLUMNS = ["ligand", "base", "temperature"]
 _DECISIONS = list(itertools.product("ABCDEFGHIJ", "pqrst", range(20, 140, 20)))

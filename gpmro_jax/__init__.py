@@ -23,11 +23,11 @@ if TYPE_CHECKING:
     from gpmro_jax.errors import NumericalError as NumericalError
     from gpmro_jax.games.exact import solve as solve
     from gpmro_jax.gp import kernels as kernels
-    from gpmro_jax.study.optimize import optimize as optimize
-    from gpmro_jax.study.result import Result as Result
-    from gpmro_jax.study.spaces import Interval as Interval
+    from gpmro_jax.search.optimize import optimize as optimize
+    from gpmro_jax.search.result import Result as Result
+    from gpmro_jax.spaces.space import Interval as Interval
+    from gpmro_jax.storage.trials import Trial as Trial
     from gpmro_jax.study.study import Study as Study
-    from gpmro_jax.study.trials import Trial as Trial
 
 # Names load on first use, so that commands which need no JAX start without it.
 _HOMES = {
@@ -49,11 +49,11 @@ _HOMES = {
     "solve": "games.exact",
     "stable_opt": "algorithms.stable_opt",
     "theory": "engine.theory",
-    "optimize": "study.optimize",
-    "Interval": "study.spaces",
-    "Result": "study.result",
+    "optimize": "search.optimize",
+    "Interval": "spaces.space",
+    "Result": "search.result",
     "Study": "study.study",
-    "Trial": "study.trials",
+    "Trial": "storage.trials",
     "equilibrium": "algorithms.equilibrium",
 }
 __all__ = list(_HOMES)

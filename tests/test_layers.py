@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 from pathlib import Path
 
 import gpmro_jax
@@ -8,12 +9,18 @@ DOWNWARDS = [
     "cli",
     "driving",
     "study",
+    "search",
+    "surrogate",
+    "spaces",
+    "storage",
+    "tables",
     "plots",
     "engine",
     "algorithms",
     "games",
     "gp",
     "arrays",
+    "progress",
     "text",
     "errors",
 ]
@@ -40,6 +47,23 @@ def test_imports_point_down_the_layers():
             assert used <= set(DOWNWARDS[DOWNWARDS.index(layer) :]), file
             seen |= used
     assert seen == set(DOWNWARDS)
+
+
+def test_driving_keeps_its_scores_without_the_study():
+    for file in (PACKAGE / "driving").rglob("*.py"):
+        assert "study" not in set(imported_layers(file)), file
+
+
+def test_the_surrogate_sees_no_entry_and_no_trial():
+    for file in (PACKAGE / "surrogate").rglob("*.py"):
+        assert not {"spaces", "storage"} & set(imported_layers(file)), file
+
+
+def test_no_package_holds_a_quarter_of_the_source():
+    lines = Counter()
+    for file in PACKAGE.rglob("*.py"):
+        lines[file.relative_to(PACKAGE).parts[0]] += file.read_bytes().count(b"\n")
+    assert max(lines.values()) < lines.total() / 4, lines.most_common(1)
 
 
 def test_the_numpy_reference_shares_no_code_with_the_package():

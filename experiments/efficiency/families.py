@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpmro_jax.study.tables import read_rewards
+from gpmro_jax.tables import read_rewards
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 Rng = np.random.Generator

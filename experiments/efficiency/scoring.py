@@ -11,8 +11,8 @@ import numpy as np
 import gpmro_jax as gm
 from experiments.efficiency.alternatives import FixedWidth, Sampling, alternative
 from experiments.efficiency.families import FAMILIES
-from gpmro_jax.study.advisor import Advisor
-from gpmro_jax.study.task import Task
+from gpmro_jax.search.trip import Search
+from gpmro_jax.spaces.task import Task
 
 CHECKPOINTS = np.array([0.2, 0.4, 0.6, 0.8, 1.0])
 # The entries of one group share their queries and differ only in what they report.
@@ -36,17 +36,17 @@ def score_run(
     # Regret 1 is as bad as the uniform mix of all decisions, or a tenth of a standard deviation.
     unit = max(optimum.mixed_optimum - table.mean(0).min(), 0.1 * table.std())
     task = Task.of(decisions, conditions, seed=seed, algorithm=next(iter(variants.values())))
-    advisor = Advisor(task, budget)
+    search = Search(task, budget)
     trials: list[gm.Trial] = []
     rows = []
     for checkpoint in (shares * budget).round():
         while len(trials) < checkpoint:
-            (trial,) = advisor.propose(trials)
+            (trial,) = search.propose(trials)
             cell = task.decisions.index(trial.decision), task.conditions.index(trial.condition)
             reward = table[cell] + noise_std * rng.normal()
             trials.append(replace(trial, state="completed", reward=float(reward)))
         for place, (name, algorithm) in enumerate(variants.items()):
-            reporter = Advisor(replace(task, algorithm=algorithm)) if place else advisor
+            reporter = Search(replace(task, algorithm=algorithm)) if place else search
             result = reporter.result(trials)
             support = [task.decisions.index(decision) for decision in result.decisions]
             value = float((result.probabilities @ table[support]).min())

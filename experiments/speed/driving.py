@@ -18,7 +18,7 @@ from experiments.speed.driving_peer import NumpyPlanner
 from experiments.speed.side import peak_megabytes
 from gpmro_jax.cli.runtime import usable_cores
 from gpmro_jax.driving import Planner, ScenarioGrid, Score, World, build
-from gpmro_jax.driving.policy import Policy
+from gpmro_jax.driving.policy.strategies import Policy
 
 
 def timed_build(grid: ScenarioGrid) -> tuple[Policy, float]:

@@ -12,8 +12,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from gpmro_jax.driving import Planner, Scenario, World
-from gpmro_jax.driving.features import Features
-from gpmro_jax.driving.score import Scorer
+from gpmro_jax.driving.world.features import Features
+from gpmro_jax.driving.world.score import Scorer
 
 Paths = Float[np.ndarray, "2 options k"]
 Table = Float[np.ndarray, "n m"]

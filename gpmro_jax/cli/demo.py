@@ -23,7 +23,7 @@ def demo(
 
     from gpmro_jax.games.exact import solve
     from gpmro_jax.plots.mixing import mixing_figure
-    from gpmro_jax.study.optimize import optimize
+    from gpmro_jax.search.optimize import optimize
 
     def harvest(day: np.ndarray, rain: np.ndarray) -> np.ndarray:
         return 2 + 7 * np.exp(-0.5 * ((day - 0.8 * rain - 6) / 11) ** 2)

@@ -12,8 +12,8 @@ from gpmro_jax.text import columns
 
 if TYPE_CHECKING:
     from gpmro_jax.driving import Planner, Score
-    from gpmro_jax.driving.planner import LearnedScore
-    from gpmro_jax.driving.planning import Plan
+    from gpmro_jax.driving.planning.one_scenario import Plan
+    from gpmro_jax.driving.planning.settings import LearnedScore
 
 app = typer.Typer(
     help="Plan overtakes against a human driver. A research simulation, not for real vehicles.",
@@ -51,7 +51,7 @@ def plan(
     """Plan the paper's scenario, for χ = 1 and χ = 0.8, and draw the strategies."""
     start_jax(all_cores=True)
     from gpmro_jax import driving
-    from gpmro_jax.driving.drawing import plan_figure
+    from gpmro_jax.driving.drawings.plan_view import plan_figure
 
     score, planner = _preferences(caution, scores)
     figure = _folder(out) / "driving-plan.png"
@@ -103,7 +103,7 @@ def simulate(
     """Drive the mixed and the deterministic policy in closed loop, and compare them."""
     start_jax(all_cores=True)
     from gpmro_jax import driving
-    from gpmro_jax.driving.replay import save_animation, snapshots_figure
+    from gpmro_jax.driving.drawings.run_view import save_animation, snapshots_figure
 
     simulation = driving.simulate(driving.load_policy(policy), runs, seed)
     snapshots, animation = _folder(out) / "driving-snapshots.png", out / "driving-animation.gif"
@@ -161,7 +161,7 @@ def _preferences(
     caution: float | None, scores: Path | None
 ) -> tuple["Score | LearnedScore", "Planner"]:
     from gpmro_jax.driving import Planner, Score, load_scores
-    from gpmro_jax.driving.planner import LearnedScore
+    from gpmro_jax.driving.planning.settings import LearnedScore
 
     if scores is None:
         return Score() if caution is None else Score(caution=caution), Planner()

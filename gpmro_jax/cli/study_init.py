@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gpmro_jax.algorithms.names import ALGORITHMS
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.table_options import MatchCase
 from gpmro_jax.errors import InputError
@@ -45,7 +46,7 @@ def init(
         typer.Option("--noise-std", "--noise", help="Standard deviation of replicates, if known."),
     ] = None,
     algorithm: Annotated[
-        str, typer.Option(help="equilibrium, gp-mro, stable-opt, gp-ucb, rand-max-min or random.")
+        str, typer.Option(help=f"One of {', '.join(ALGORITHMS)}.")
     ] = "equilibrium",
     sheet: Annotated[list[str] | None, _per_file("--sheet", "Sheet, by name or from 1.")] = None,
     encoding: Annotated[list[str] | None, _per_file("--encoding", "Such as cp1250.")] = None,
@@ -57,7 +58,7 @@ def init(
 ) -> None:
     """Start a study from your lists of decisions and conditions."""
     from gpmro_jax.study.sheets import Layout, read_conditions, read_decisions
-    from gpmro_jax.study.tables import ReadOptions
+    from gpmro_jax.tables import ReadOptions
 
     if decisions is None and not interval:
         raise InputError("Give the decisions with --decisions FILE, --interval or both.")
@@ -117,7 +118,7 @@ def _row_number(text: str | None) -> int | None:
 
 
 def _intervals(texts: list[str]) -> dict[str, Any]:
-    from gpmro_jax.study.spaces import Interval
+    from gpmro_jax.spaces.space import Interval
 
     intervals = {}
     for text in texts:
@@ -133,7 +134,7 @@ def _intervals(texts: list[str]) -> dict[str, Any]:
 
 
 def _ends(text: str, flag: str, example: str) -> tuple[float | None, float | None]:
-    from gpmro_jax.study.tables import parse_number
+    from gpmro_jax.tables import parse_number
 
     ends = [parse_number(end) if end.strip() else None for end in text.split(":") if ":" in text]
     if len(ends) != 2 or (ends[0] is not None and ends[1] is not None and ends[0] >= ends[1]):

@@ -15,7 +15,7 @@ def load_model() -> None:
     gc.disable()
     try:
         start_jax()
-        importlib.import_module("gpmro_jax.study.advisor")
+        importlib.import_module("gpmro_jax.search.trip")
     finally:
         gc.freeze()
         gc.enable()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gpmro_jax.study.trials import Trial
+from gpmro_jax.storage.trials import Trial
 from gpmro_jax.text import columns, printable
 
 if TYPE_CHECKING:

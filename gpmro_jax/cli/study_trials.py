@@ -13,7 +13,7 @@ from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_model import load_model
 from gpmro_jax.cli.study_output import StudyPath, counts, counts_line, trial_json, trials_table
 from gpmro_jax.errors import InputError
-from gpmro_jax.study.storage import check_not_a_store
+from gpmro_jax.storage import check_not_a_store
 from gpmro_jax.study.study import Study
 
 Correct = Annotated[
@@ -33,7 +33,7 @@ def ask(
 ) -> None:
     """Propose the next trials. They are pending until you give their results."""
     from gpmro_jax.study.sheets import Layout
-    from gpmro_jax.study.tables.writing import writable_suffix, write_sheet
+    from gpmro_jax.tables.writing import writable_suffix, write_sheet
 
     study = Study(path)
     if output is not None:
@@ -77,7 +77,7 @@ def tell(
     as_json: JsonFlag = False,
 ) -> None:
     """Record the result of one trial. Repeating it is harmless."""
-    from gpmro_jax.study.tables import parse_number
+    from gpmro_jax.tables import parse_number
 
     study, word = Study(path), reward.strip().lower()
     if word in ("failed", "fail"):
@@ -120,7 +120,7 @@ def import_(
 ) -> None:
     """Record a filled-in sheet, or earlier results. All or none, and nothing twice."""
     from gpmro_jax.study.sheets import Layout, merge, read_rows
-    from gpmro_jax.study.tables import ReadOptions
+    from gpmro_jax.tables import ReadOptions
 
     study = Study(path)
     layout, options = (
@@ -152,7 +152,7 @@ def export(
 ) -> None:
     """Write the trials as a table that `import` reads."""
     from gpmro_jax.study.sheets import Layout
-    from gpmro_jax.study.tables import write_sheet
+    from gpmro_jax.tables import write_sheet
 
     study = Study(path)
     layout = Layout(study.task)

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gpmro_jax.algorithms.names import ALGORITHMS
 from gpmro_jax.cli import table_options as reading
 from gpmro_jax.cli.output import JsonFlag, finite_or_none, note, show, show_json, strategy_json
 from gpmro_jax.cli.runtime import start_jax
 from gpmro_jax.errors import InputError
-from gpmro_jax.study.tables import ReadOptions, RewardTable, read_rewards
+from gpmro_jax.tables import ReadOptions, RewardTable, read_rewards
 from gpmro_jax.text import columns, describe, strategy_table
 
 if TYPE_CHECKING:
-    from gpmro_jax.study.replay import Optimum, Replay
+    from gpmro_jax.search.replay import Optimum, Replay
 
 TableFile = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or Excel file.")]
 Decision = Annotated[str, typer.Option(help="The columns that you choose, with commas between.")]
@@ -45,7 +46,7 @@ def solve(
     """The exact best mix, and the best single decision, of a full table."""
     options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, match_case)
     rewards = _read(table, decision, condition, reward, options, wide, drop_incomplete)
-    from gpmro_jax.study.replay import optimum
+    from gpmro_jax.search.replay import optimum
 
     best = optimum(rewards, minimize, chi)
     if as_json:
@@ -65,7 +66,7 @@ def replay(
     chi: Chi = 1.0,
     seeds: Annotated[int, typer.Option(help="How many runs, with seeds 0, 1, ...")] = 1,
     algorithm: Annotated[
-        str, typer.Option(help="equilibrium, gp-mro, stable-opt, gp-ucb, rand-max-min or random.")
+        str, typer.Option(help=f"One of {', '.join(ALGORITHMS)}.")
     ] = "equilibrium",
     wide: reading.Wide = False,
     drop_incomplete: reading.DropIncomplete = False,
@@ -81,7 +82,7 @@ def replay(
     options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, match_case)
     rewards = _read(table, decision, condition, reward, options, wide, drop_incomplete)
     start_jax()
-    from gpmro_jax.study.replay import optimum, replay_runs
+    from gpmro_jax.search.replay import optimum, replay_runs
 
     runs = replay_runs(rewards, budget, seeds, minimize=minimize, chi=chi, algorithm=algorithm)
     best = optimum(rewards, minimize, chi)

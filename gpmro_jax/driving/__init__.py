@@ -5,15 +5,15 @@ and angles in radians; x runs along the road and y to the left of its centre lin
 package's axis letters, `s` counts scenarios, `k` time steps and `r` closed-loop runs.
 """
 
-from gpmro_jax.driving.building import build
-from gpmro_jax.driving.closed_loop import simulate
-from gpmro_jax.driving.planner import Planner
-from gpmro_jax.driving.planning import plan
-from gpmro_jax.driving.policy_file import load_policy
+from gpmro_jax.driving.closed_loop.simulate import simulate
+from gpmro_jax.driving.planning.one_scenario import plan
+from gpmro_jax.driving.planning.settings import Planner
+from gpmro_jax.driving.policy.build import build
+from gpmro_jax.driving.policy.file import load_policy
 from gpmro_jax.driving.rating.preferences import load_scores
-from gpmro_jax.driving.scenarios import Scenario, ScenarioGrid
-from gpmro_jax.driving.score import Score
-from gpmro_jax.driving.world import Cars, Road, World
+from gpmro_jax.driving.world.road import Cars, Road, World
+from gpmro_jax.driving.world.scenarios import Scenario, ScenarioGrid
+from gpmro_jax.driving.world.score import Score
 
 __all__ = [
     "Cars",

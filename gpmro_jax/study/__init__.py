@@ -1,1 +1,1 @@
-"""From users' own objectives and files to a strategy. Importing this needs no JAX."""
+"""A campaign in a file: `Study`, its sheets and its report. Importing this needs no JAX."""

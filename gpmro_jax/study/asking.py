@@ -4,9 +4,9 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.study.spaces import identity
-from gpmro_jax.study.storage import Store
-from gpmro_jax.study.trials import MOST_TRIALS, Trial
+from gpmro_jax.spaces.space import identity
+from gpmro_jax.storage import Store
+from gpmro_jax.storage.trials import MOST_TRIALS, Trial
 
 Propose = Callable[[Sequence[Trial], int], list[Trial]]
 MOST_REFITS = 8

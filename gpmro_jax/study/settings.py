@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from gpmro_jax.algorithms.names import ALGORITHMS
 from gpmro_jax.errors import InputError
-from gpmro_jax.study.spaces import Interval, Space
-from gpmro_jax.study.task import ALGORITHMS, Task
+from gpmro_jax.spaces.space import Interval, Space
+from gpmro_jax.spaces.task import Task
 
 
 def settings_of(decisions: Any, conditions: Any, **options: Any) -> dict[str, Any]:

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.study.storage import Correction, Store, check_not_a_store
-from gpmro_jax.study.trials import Trial, TrialState
+from gpmro_jax.storage import Correction, Store, check_not_a_store
+from gpmro_jax.storage.trials import Trial, TrialState
 
 # NumPy, JAX and matplotlib load where they are needed, so that `tell` starts at once.
 if TYPE_CHECKING:
-    from gpmro_jax.study.advisor import Advisor
-    from gpmro_jax.study.result import Result
-    from gpmro_jax.study.task import Task
+    from gpmro_jax.search.result import Result
+    from gpmro_jax.search.trip import Search
+    from gpmro_jax.spaces.task import Task
 
 _KIND = "study"
 
@@ -30,7 +30,7 @@ class Study:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.store = Store(path, _KIND)
-        self._advisor_lock = threading.Lock()
+        self._search_lock = threading.Lock()
 
     @classmethod
     def create(
@@ -95,8 +95,8 @@ class Study:
 
         if isinstance(count, bool) or not isinstance(count, numbers.Integral) or count < 1:
             raise InputError(f"count must be a whole number, 1 or more, not {count!r:.60}.")
-        with self._advisor_lock:
-            return hand_out(self.store, self._advisor.propose, int(count))
+        with self._search_lock:
+            return hand_out(self.store, self._search.propose, int(count))
 
     def tell(self, id: int, reward: float, correct: bool = False) -> Trial:
         """Record a result. Repeating it is harmless; changing a finished trial takes `correct`."""
@@ -149,15 +149,15 @@ class Study:
         return Path(path)
 
     @cached_property
-    def _advisor(self) -> "Advisor":
-        from gpmro_jax.study.advisor import Advisor
+    def _search(self) -> "Search":
+        from gpmro_jax.search.trip import Search
 
-        return Advisor(self.task)
+        return Search(self.task)
 
     def _result(self, trials: Sequence[Trial], history: bool) -> "Result":
-        with self._advisor_lock:
-            points = self._advisor.history(trials) if history else []
-            return replace(self._advisor.result(trials), history=points)
+        with self._search_lock:
+            points = self._search.history(trials) if history else []
+            return replace(self._search.result(trials), history=points)
 
     def _settle(self, id: int, state: TrialState, reward: float | None, correct: bool) -> Trial:
         with self.store.writing() as ledger:

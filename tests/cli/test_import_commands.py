@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from gpmro_jax.study.tables import read_table, write_sheet
+from gpmro_jax.tables import read_table, write_sheet
 from tests.cli.studies import INIT, contents, rewards, write
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import gpmro_jax as gm
-from gpmro_jax.study.tables import read_table, write_sheet
+from gpmro_jax.tables import read_table, write_sheet
 from tests.cli.studies import INIT, rewards, write
 
 DOCS = Path(__file__).parents[2] / "docs"

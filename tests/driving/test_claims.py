@@ -5,8 +5,8 @@ import pytest
 
 from experiments import driving as experiment
 from gpmro_jax.driving import Planner, Scenario, ScenarioGrid, Score, plan, simulate
-from gpmro_jax.driving.features import encounter
-from gpmro_jax.driving.traffic import run_traffic
+from gpmro_jax.driving.closed_loop.traffic import run_traffic
+from gpmro_jax.driving.world.features import encounter
 
 
 def test_the_plan_overtakes_on_both_sides_and_the_deterministic_one_brakes():

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
+from gpmro_jax.storage.trials import MOST_TRIALS
 from gpmro_jax.study.asking import MOST_REFITS, hand_out
-from gpmro_jax.study.trials import MOST_TRIALS
 
 DECISIONS = {"ligand": ["XPhos", "SPhos", "dppf"], "temperature": [60, 100]}
 CONDITIONS = ["chloride", "bromide", "pyridyl", "hindered"]
@@ -127,7 +127,7 @@ def test_earlier_results_are_added_all_or_none(study):
 
 def test_an_ask_that_is_overtaken_allows_for_the_other_trials(study, tmp_path):
     expected = gm.Study.create(tmp_path / "alone", DECISIONS, CONDITIONS).ask(4)
-    other, propose = pickle.loads(pickle.dumps(study)), study._advisor.propose
+    other, propose = pickle.loads(pickle.dumps(study)), study._search.propose
 
     def overtaken(known, count):
         if not known:
@@ -139,7 +139,7 @@ def test_an_ask_that_is_overtaken_allows_for_the_other_trials(study, tmp_path):
 
 
 def test_an_ask_that_is_always_overtaken_still_ends_with_new_pairs(study):
-    other, propose, fits = gm.Study(study.store.path), study._advisor.propose, []
+    other, propose, fits = gm.Study(study.store.path), study._search.propose, []
 
     def overtaken(known, count):
         fits.append(other.ask())

@@ -9,12 +9,12 @@ from jaxtyping import Array, Bool, Float
 from gpmro_jax.algorithms.base import Algorithm, Choice
 from gpmro_jax.algorithms.equilibrium import equilibrium
 from gpmro_jax.arrays import Index, cast_floats
-from gpmro_jax.driving.features import Features, encounter
-from gpmro_jax.driving.knowledge import Knowledge
-from gpmro_jax.driving.planner import Planner
+from gpmro_jax.driving.planning.score_posterior import Knowledge
+from gpmro_jax.driving.planning.settings import Planner
 from gpmro_jax.driving.rating.scores import Clip, History
-from gpmro_jax.driving.scenarios import Scenario
-from gpmro_jax.driving.world import World
+from gpmro_jax.driving.world.features import Features, encounter
+from gpmro_jax.driving.world.road import World
+from gpmro_jax.driving.world.scenarios import Scenario
 from gpmro_jax.gp.confidence import Belief
 from gpmro_jax.gp.posterior import Tabulated
 

@@ -6,11 +6,11 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from gpmro_jax.driving.features import Fan
-from gpmro_jax.driving.planning import Plan
+from gpmro_jax.driving.closed_loop.traffic import bodies_overlap, trajectories
+from gpmro_jax.driving.planning.one_scenario import Plan
 from gpmro_jax.driving.rating.scores import Clip
-from gpmro_jax.driving.traffic import bodies_overlap, trajectories
-from gpmro_jax.driving.world import World
+from gpmro_jax.driving.world.features import Fan
+from gpmro_jax.driving.world.road import World
 
 _PLAN_STRIDE = 10
 _overlap = jax.jit(bodies_overlap, static_argnums=0)

@@ -12,9 +12,9 @@ from jaxtyping import Array, Bool, Float
 from threadpoolctl import ThreadpoolController
 
 from gpmro_jax.arrays import Scalar
-from gpmro_jax.driving.additive import AdditiveMatern
-from gpmro_jax.driving.knowledge import Observation
-from gpmro_jax.driving.planner import Planner, additive_model
+from gpmro_jax.driving.planning.additive_kernel import AdditiveMatern
+from gpmro_jax.driving.planning.score_posterior import Observation
+from gpmro_jax.driving.planning.settings import Planner, additive_model
 from gpmro_jax.driving.rating.scores import Scores
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.fitting import minimize

@@ -11,12 +11,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 from gpmro_jax.arrays import checked_count
-from gpmro_jax.driving.features import Features
-from gpmro_jax.driving.knowledge import Observation
-from gpmro_jax.driving.scenarios import Scenario
+from gpmro_jax.driving.planning.score_posterior import Observation
+from gpmro_jax.driving.world.features import Features
+from gpmro_jax.driving.world.scenarios import Scenario
 from gpmro_jax.errors import InputError
-from gpmro_jax.study.storage import Store
-from gpmro_jax.study.trials import Trial, TrialState
+from gpmro_jax.storage import Store
+from gpmro_jax.storage.trials import Trial, TrialState
 
 KIND = "scores"
 VERSION = 1

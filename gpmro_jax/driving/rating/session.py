@@ -4,14 +4,14 @@ import threading
 from functools import lru_cache
 from typing import Any
 
-from gpmro_jax.driving.features import Features
-from gpmro_jax.driving.knowledge import LEAST_CAPACITY, Observation
-from gpmro_jax.driving.planning import plan
+from gpmro_jax.driving.planning.one_scenario import plan
+from gpmro_jax.driving.planning.score_posterior import LEAST_CAPACITY, Observation
 from gpmro_jax.driving.rating.choosing import choose_clip
 from gpmro_jax.driving.rating.pictures import clip_picture, plan_picture, world_picture
 from gpmro_jax.driving.rating.preferences import fitted_planner
 from gpmro_jax.driving.rating.scores import Clip, History, Scores
-from gpmro_jax.driving.world import World
+from gpmro_jax.driving.world.features import Features
+from gpmro_jax.driving.world.road import World
 
 _WORLD = World()
 

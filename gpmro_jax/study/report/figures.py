@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gpmro_jax.plots.results import draw_certificate
 from gpmro_jax.plots.style import BLUE, tidy
-from gpmro_jax.study.trials import Trial
+from gpmro_jax.storage.trials import Trial
 
 _SIZE = (4.4, 3.0)
 """In inches: small, so that the labels stay legible at the width of a phone."""

@@ -11,14 +11,14 @@ from typing import Any
 import jinja2
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.search.result import Result
+from gpmro_jax.spaces.space import identity
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage import Correction
+from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.report.figures import certificate_image, results_image
-from gpmro_jax.study.result import Result
 from gpmro_jax.study.sheets import Layout
-from gpmro_jax.study.spaces import identity
-from gpmro_jax.study.storage import Correction
-from gpmro_jax.study.tables.writing import replace_file
-from gpmro_jax.study.task import Task
-from gpmro_jax.study.trials import Trial
+from gpmro_jax.tables.writing import replace_file
 from gpmro_jax.text import printable
 
 

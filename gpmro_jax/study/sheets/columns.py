@@ -8,12 +8,12 @@ from itertools import compress
 from typing import Any
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.study.spaces import Interval, Space, identity, is_number
-from gpmro_jax.study.tables import Entry, Matcher, Value
-from gpmro_jax.study.tables.numerals import readings
-from gpmro_jax.study.tables.text import fold, shown
-from gpmro_jax.study.task import Task
-from gpmro_jax.study.trials import Trial
+from gpmro_jax.spaces.space import Interval, Space, identity, is_number
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage.trials import Trial
+from gpmro_jax.tables import Entry, Matcher, Value
+from gpmro_jax.tables.numerals import readings
+from gpmro_jax.tables.text import fold, shown
 
 ID, REWARD, STATE = "id", "reward", "state"
 RESAVE_TOLERANCE = 1e-9

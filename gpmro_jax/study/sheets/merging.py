@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.storage import Correction, Ledger, Store
+from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.asking import check_room, pair_of
 from gpmro_jax.study.sheets.columns import RESAVE_TOLERANCE, Layout
 from gpmro_jax.study.sheets.rows import IGNORE_IDS, Row, Sheet
-from gpmro_jax.study.storage import Correction, Ledger, Store
-from gpmro_jax.study.trials import Trial
 
 
 @dataclass

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.study.spaces import Interval
-from gpmro_jax.study.tables import Entry, Matcher, ReadOptions, list_options, read_table
-from gpmro_jax.study.tables.text import fold, shown
+from gpmro_jax.spaces.space import Interval
+from gpmro_jax.tables import Entry, Matcher, ReadOptions, list_options, read_table
+from gpmro_jax.tables.text import fold, shown
 
 
 def read_decisions(

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.sheets.columns import REWARD, Layout
-from gpmro_jax.study.tables import Table, wide_to_long
-from gpmro_jax.study.tables.margins import is_row_index
-from gpmro_jax.study.tables.numerals import is_missing, readings
-from gpmro_jax.study.tables.text import shown, some
-from gpmro_jax.study.tables.vocabulary import is_bookkeeping_name
+from gpmro_jax.tables import Table, wide_to_long
+from gpmro_jax.tables.margins import is_row_index
+from gpmro_jax.tables.numerals import is_missing, readings
+from gpmro_jax.tables.text import shown, some
+from gpmro_jax.tables.vocabulary import is_bookkeeping_name
 
 
 def pair_columns(table: Table, layout: Layout) -> list[int | None]:

@@ -6,6 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple, get_args
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.storage.store import LARGEST_ID
+from gpmro_jax.storage.trials import TrialState
 from gpmro_jax.study.sheets.columns import ID, REWARD, STATE, Layout
 from gpmro_jax.study.sheets.roles import (
     is_plainly_wide,
@@ -15,11 +17,9 @@ from gpmro_jax.study.sheets.roles import (
     spare_column,
     unfolded,
 )
-from gpmro_jax.study.storage.store import LARGEST_ID
-from gpmro_jax.study.tables import ReadOptions, Table, Value, read_table
-from gpmro_jax.study.tables.numerals import is_missing, readings
-from gpmro_jax.study.tables.text import fold, shown
-from gpmro_jax.study.trials import TrialState
+from gpmro_jax.tables import ReadOptions, Table, Value, read_table
+from gpmro_jax.tables.numerals import is_missing, readings
+from gpmro_jax.tables.text import fold, shown
 
 _STATES: dict[str, TrialState] = {state: state for state in get_args(TrialState)}
 IGNORE_IDS = "If the ids are your own rather than the study's, pass --ignore-ids."

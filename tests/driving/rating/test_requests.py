@@ -8,7 +8,7 @@ import pytest
 from gpmro_jax.driving.rating.app import create_app
 from gpmro_jax.driving.rating.scores import Clip, Scores
 from gpmro_jax.driving.rating.session import Session
-from gpmro_jax.study.storage import Store
+from gpmro_jax.storage import Store
 
 
 @pytest.fixture

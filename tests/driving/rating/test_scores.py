@@ -13,7 +13,7 @@ from gpmro_jax.driving.rating import server
 from gpmro_jax.driving.rating.preferences import fitted_planner
 from gpmro_jax.driving.rating.scores import Clip, Scores
 from gpmro_jax.driving.rating.session import Session
-from gpmro_jax.study.storage import Store
+from gpmro_jax.storage import Store
 
 VERSION_1 = Path(__file__).with_name("version1.scores")
 """20 scores of the scripted cautious rater, then a skip, an undone score and a pending clip."""

@@ -1,0 +1,1 @@
+"""A policy driven against the HV."""

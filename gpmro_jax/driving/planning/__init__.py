@@ -1,0 +1,1 @@
+"""GP-MRO on the driving score: its model, its queries and its rounds."""

@@ -1,0 +1,1 @@
+"""A plan for every scenario of a grid, and its file."""

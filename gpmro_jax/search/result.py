@@ -1,0 +1,151 @@
+"""A strategy with its certificate, in the user's own terms."""
+
+import math
+import numbers
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.storage.trials import Trial
+from gpmro_jax.text import columns, describe, strategy_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STOP_REASONS = {
+    "budget": "the budget was spent",
+    "tolerance": "the certificate was within the tolerance",
+    "exhausted": "no pair was left to evaluate",
+}
+
+
+class ConditionEstimate(NamedTuple):
+    """The strategy's expected reward under one condition."""
+
+    condition: Any
+    lower: float
+    estimate: float
+    upper: float
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """What to do, and how sure that is. All rewards are in the user's units and sign."""
+
+    decisions: list[Any]
+    """The strategy's support, most likely first."""
+    probabilities: Float[np.ndarray, " k"]
+    lower: float
+    upper: float
+    """If the confidence bounds hold, the strategy's worst-case expected reward and the best that
+    any strategy achieves both lie in [lower, upper]. An end is infinite while it is unknown."""
+    evaluations: list[Trial]
+    """Every evaluation paid for, the failed ones included."""
+    minimize: bool
+    chi: float
+    is_continuous: bool
+    estimate: float = math.nan
+    """The model's best guess at the strategy's worst case."""
+    by_condition: list[ConditionEstimate] = field(default_factory=list)
+    """Worst first."""
+    unmeasured_conditions: list[Any] = field(default_factory=list)
+    """Conditions under which every evaluation failed. The certificate does not cover them."""
+    disproved_bounds: list[float] = field(default_factory=list)
+    """Ends of the stated `bounds` that a reward passed by more than its noise. They are ignored."""
+    single_decision: Any = None
+    single_estimate: float = math.nan
+    """The model's best guess at the worst case of `single_decision`, the best on its own."""
+    history: list[tuple[int, float, float]] = field(default_factory=list)
+    """(evaluations, lower, upper) along the way."""
+    stop_reason: str | None = None
+    """From `optimize`: "budget", "tolerance" or "exhausted"."""
+
+    @property
+    def gain(self) -> float:
+        """By how much the strategy is estimated to beat the best single decision."""
+        return (self.estimate - self.single_estimate) * (-1 if self.minimize else 1) + 0.0
+
+    def sample(self, seed: int | np.random.Generator | None = None) -> Any:
+        """One decision, drawn from the strategy."""
+        self._require_strategy()
+        rng = np.random.default_rng(seed)
+        return self.decisions[rng.choice(len(self.decisions), p=self.probabilities)]
+
+    def allocate(self, total: int) -> list[int]:
+        """Whole counts for `decisions`, in order, that sum to `total`, by largest remainder."""
+        self._require_strategy()
+        if not isinstance(total, numbers.Integral) or not 0 <= total <= 10**12:
+            raise InputError(
+                f"Give a whole number from 0 to 10**12 to allocate, not {total!r:.60}."
+            )
+        shares = self.probabilities * total
+        counts = np.floor(shares).astype(int)
+        counts[np.argsort(counts - shares, kind="stable")[: total - counts.sum()]] += 1
+        return counts.tolist()
+
+    def plot(self) -> "Figure":
+        """The strategy, its expected reward by condition, and the certificate by evaluation."""
+        from gpmro_jax.plots.results import result_figure
+
+        self._require_strategy()
+        shown = [0, 1, 2] if math.isfinite(self.upper - self.lower) else [1, 1, 1]
+        return result_figure(
+            list(map(describe, self.decisions)),
+            self.probabilities,
+            [describe(row.condition) for row in self.by_condition],
+            np.array([row[1:] for row in self.by_condition])[:, shown],
+            np.array(self.history).reshape(-1, 3),
+        )
+
+    def _require_strategy(self) -> None:
+        if not self.decisions:
+            raise InputError("There is no strategy yet. It needs a decision with a result.")
+
+    def __repr__(self) -> str:
+        failed = sum(trial.state == "failed" for trial in self.evaluations)
+        spent = f"{len(self.evaluations)} evaluation{'s' * (len(self.evaluations) != 1)}"
+        spent += f" ({failed} failed)" if failed else ""
+        if not self.decisions:
+            return f"No strategy yet, after {spent}."
+        why = f", when {_STOP_REASONS[self.stop_reason]}" if self.stop_reason else ""
+        lines = [
+            f"Strategy after {spent}{why}:",
+            strategy_table(self.decisions, self.probabilities.tolist()),
+            *self._assessment(),
+        ]
+        if self.unmeasured_conditions:
+            names = "; ".join(map(describe, self.unmeasured_conditions))
+            lines.append(f"Not covered, because every evaluation failed there: {names}")
+        for end in self.disproved_bounds:
+            lines.append(f"Warning: a result lies past the stated bound {end:g}, which is ignored.")
+        return "\n".join(lines)
+
+    def _assessment(self) -> list[str]:
+        gap = self.upper - self.lower
+        if not math.isfinite(gap):
+            return ["Certificate: none yet. It needs more results that differ."]
+        # Enough digits to tell the certificate's ends apart, however large their common part.
+        size = max(abs(self.lower), abs(self.upper))
+        digits = min(max(4, 3 + int(math.log10(size / gap))), 12) if 0 < gap < size else 4
+        amount = f"{{:.{digits}g}}".format
+        value = "Worst-case expected " + ("cost" if self.minimize else "reward")
+        if self.chi < 1:
+            value = f"Blend of worst case ({self.chi:.0%}) and average"
+        best = "the best on the candidates searched" if self.is_continuous else "the best possible"
+        gain = f"gains {self.gain:.4g}" if self.gain > 1e-9 * gap else "shows no gain over it"
+        worst = [
+            (amount(estimate), f"[{amount(lower)}, {amount(upper)}]", describe(condition))
+            for condition, lower, estimate, upper in self.by_condition[:3]
+        ]
+        return [
+            f"{value}: about {amount(self.estimate)}",
+            f"Certificate: that value and {best} both lie in "
+            f"[{amount(self.lower)}, {amount(self.upper)}]",
+            f"Best single decision: {describe(self.single_decision)}, about "
+            f"{amount(self.single_estimate)} (the strategy {gain})",
+            "Worst conditions:",
+            columns(("expected", "bounds", "condition"), worst, right=(0, 1)),
+        ]

@@ -1,0 +1,108 @@
+"""Everything that the user states about a problem, checked once."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from gpmro_jax.algorithms.names import DEFAULT, algorithm_name
+from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.space import MOST_CELLS, Space, is_number
+
+MOST_CONDITIONS = 2_000
+
+
+@dataclass(frozen=True)
+class Task:
+    decisions: Space
+    conditions: Space
+    seed: int
+    minimize: bool
+    algorithm: Any
+    """A name from ALGORITHMS, or an algorithm itself."""
+    chi: float
+    prior: Float[np.ndarray, " m"]
+    """Over the distinct conditions."""
+    bounds: tuple[float, float]
+    """Infinite where unknown."""
+    noise_std: float | None
+
+    @classmethod
+    def of(
+        cls,
+        decisions: Any,
+        conditions: Any,
+        *,
+        seed: int = 0,
+        minimize: bool = False,
+        algorithm: Any = DEFAULT,
+        chi: float = 1.0,
+        prior: Any = None,
+        bounds: Any = None,
+        noise_std: float | None = None,
+    ) -> "Task":
+        if not isinstance(seed, numbers.Integral) or not 0 <= seed < 2**63:
+            raise InputError(f"seed must be a whole number from 0 to 2**63 - 1, not {seed!r:.60}.")
+        if not (is_number(chi) and 0 <= chi <= 1):
+            raise InputError(f"chi must be between 0 and 1, not {chi!r:.60}.")
+        if noise_std is not None and not (is_number(noise_std) and 0 <= noise_std < math.inf):
+            raise InputError(
+                f"noise_std must be a finite number, 0 or more, not {noise_std!r:.60}."
+            )
+        xs, thetas = Space(decisions, "decisions"), Space(conditions, "conditions")
+        if thetas.is_continuous:
+            raise InputError("Conditions must be finite. List levels in place of the Interval.")
+        n, m = len(xs.entries), len(thetas.entries)
+        if m > MOST_CONDITIONS or n * m > MOST_CELLS:
+            raise InputError(
+                f"The grid of {n:,} × {m:,} is past the limit of {MOST_CELLS:,} cells and "
+                f"{MOST_CONDITIONS:,} conditions. Use fewer decisions or conditions."
+            )
+        return cls(
+            decisions=xs,
+            conditions=thetas,
+            seed=int(seed),
+            minimize=bool(minimize),
+            algorithm=algorithm_name(algorithm) if isinstance(algorithm, str) else algorithm,
+            chi=float(chi),
+            prior=_checked_prior(prior, thetas),
+            bounds=_checked_bounds(bounds),
+            noise_std=None if noise_std is None else float(noise_std),
+        )
+
+    @property
+    def sign(self) -> float:
+        """Rewards times this are to be maximised."""
+        return -1.0 if self.minimize else 1.0
+
+
+def _checked_prior(prior: Any, conditions: Space) -> Float[np.ndarray, " m"]:
+    count = len(conditions.given_index)
+    try:
+        weights = np.full(count, 1 / count) if prior is None else np.asarray(prior, float)
+    except (TypeError, ValueError):
+        weights = np.empty(0)
+    if weights.shape != (count,) or not (weights.min() >= 0 and abs(weights.sum() - 1) < 1e-5):
+        raise InputError(
+            f"prior must be a distribution over the {count} conditions: a list of as many "
+            f"numbers, none negative, with a sum of 1. It is {prior!r:.60}."
+        )
+    return np.bincount(conditions.given_index, weights / weights.sum())
+
+
+def _checked_bounds(bounds: Any) -> tuple[float, float]:
+    try:
+        low, high = (None, None) if bounds is None else bounds
+        low = -math.inf if low is None else float(low)
+        high = math.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low < high:
+        raise InputError(
+            f"bounds must be (low, high) with low < high, and None for an end that is unknown, "
+            f"not {bounds!r:.60}."
+        )
+    return low, high

@@ -1,6 +1,0 @@
-"""Trials in one SQLite file, safe against kills and other writers. It needs no NumPy or JAX."""
-
-from gpmro_jax.study.storage.database import check_not_a_store
-from gpmro_jax.study.storage.store import Correction, Ledger, Store
-
-__all__ = ["Correction", "Ledger", "Store", "check_not_a_store"]

@@ -1,0 +1,142 @@
+"""From the text of a CSV or TSV file to its rows."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.tables import limits
+from gpmro_jax.tables.headers import is_header_over, is_remark, names_found
+from gpmro_jax.tables.numerals import readings
+from gpmro_jax.tables.settings import ONE_COLUMN, ReadOptions
+from gpmro_jax.tables.text import Record, clean, shown
+
+_DELIMITERS = "\t;,|"
+_DECLARATION = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
+_CODE_FENCE = re.compile(r"\A```\w*(?=[\r\n])|(?<=[\r\n])```\s*\Z")
+_END = "\0"
+_LOCANTS = re.compile(r"(?<![^\W\d])[\dNOS]['′]?,[\dNOS]['′]?[-,]|\([RSEZ\d]+,[RSEZ\d,]+\)")
+
+
+def split_text(text: str, options: ReadOptions, expect: Sequence[str]) -> tuple[list[Record], str]:
+    """The rows that are not empty, and the delimiter."""
+    lines = max(text.count("\n"), text.count("\r"))
+    limits.check_limit(lines, limits.MAX_ROWS, "rows")
+    limits.check_limit(lines + max(map(text.count, _DELIMITERS)), limits.MAX_CELLS, "cells")
+    if text.startswith("```"):
+        text = _CODE_FENCE.sub("", text)
+    delimiter = options.delimiter
+    if declared := _DECLARATION.match(text):
+        text = text[declared.end() :]
+        delimiter = declared[1] if delimiter is None else delimiter
+    if delimiter is None:
+        delimiter = _detect_delimiter(text, options.header_row, expect)
+    elif delimiter != ONE_COLUMN:
+        limits.check_limit(lines + text.count(delimiter), limits.MAX_CELLS, "cells")
+    return list(_records(text, delimiter)), delimiter
+
+
+def _records(text: str, delimiter: str) -> Iterator[Record]:
+    pending: list[str] = []
+
+    def lines() -> Iterator[str]:
+        # An open quote swallows the closing marker, which is how it is noticed.
+        for line in chain(io.StringIO(text, newline=""), [_END]):
+            pending.append(line)
+            yield line
+
+    separator = delimiter or "\ud800"  # No decoded text holds a lone surrogate.
+    number = 1
+    try:
+        for cells in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
+            if len(pending) > 1 and not _quotes_pair_up(pending, separator):
+                raise InputError(
+                    f'Row {number} opens a quote (") that is not closed. '
+                    "Close or remove it, or check --delimiter."
+                )
+            limits.check_limit(len(cells), limits.MAX_COLUMNS, f"columns in row {number}")
+            cells = list(map(clean, cells))
+            if any(cells) and cells != [_END]:
+                yield Record(number, cells)
+            number += len(pending)
+            pending.clear()
+    except csv.Error:
+        raise InputError(
+            f"Row {number} has a cell of more than {csv.field_size_limit():,} characters. "
+            'Look for a quote (") that is not closed.'
+        ) from None
+
+
+def _quotes_pair_up(lines: list[str], separator: str) -> bool:
+    """Whether a row that spans lines does so on purpose, rather than through a stray quote."""
+    unpadded = (re.sub(r'" +', '"', line) for line in lines)
+    try:
+        list(csv.reader(unpadded, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return False
+    return True
+
+
+def _sample(text: str, delimiter: str, header_row: int | None) -> list[Record]:
+    sample: list[Record] = []
+    rows = (row for row in _records(text, delimiter) if row.number >= (header_row or 1))
+    try:
+        for row in islice(rows, limits.HEADER_SEARCH_ROWS):
+            sample.append(row)
+    except InputError:
+        pass  # The full read reports it, if this delimiter wins.
+    return sample
+
+
+def _detect_delimiter(text: str, header_row: int | None, expect: Sequence[str]) -> str:
+    samples = {mark: _sample(text, mark, header_row) for mark in _DELIMITERS if mark in text}
+    samples = {mark: rows for mark, rows in samples.items() if rows}
+    if not samples:
+        return ","
+
+    def named(rows: list[Record]) -> int:
+        return max((names_found(row, expect) for row in rows if len(row.cells) > 1), default=0)
+
+    def score(mark: str) -> tuple[int, float]:
+        # Decimal commas split the rows evenly but not the header, so they score lower.
+        widths = [len(row.cells) for row in samples[mark]]
+        even = max((widths.count(width) for width in set(widths) - {1}), default=0)
+        return named(samples[mark]), even / len(widths)
+
+    best = max(samples, key=score)
+    rows = samples[best]
+    if named(rows):
+        return best
+    if len(rows[0].cells) > 1:
+        only_in_name = len(rows) > 2 and all(len(row.cells) == 1 for row in rows[1:])
+        return ONE_COLUMN if only_in_name and best == "," else best
+    if header_row is not None or names_found(rows[0], expect):
+        return ONE_COLUMN
+    as_in_prose = text.count(best) == text.count(best + " ")
+    return best if _is_titled_table(rows, best, as_in_prose) else ONE_COLUMN
+
+
+def _is_titled_table(rows: list[Record], mark: str, as_in_prose: bool) -> bool:
+    """Tell a title over a table from the name of one column whose labels hold `mark`."""
+    widths = [1 if row.cells[0].endswith(":") else len(row.cells) for row in rows]
+    usual = max(set(widths), key=lambda width: (width > 1, widths.count(width), width))
+    start = widths.index(usual)
+    header, *body = rows[start:]
+    if usual == 1 or 2 * widths[start + 1 :].count(usual) <= len(body):
+        return False
+    line, top = mark.join(header.cells), rows[0].cells[0]
+    if _LOCANTS.search(line) or readings(line):
+        return False
+    has_gap = header.number > rows[start - 1].number + 1
+    if has_gap or is_remark(top) or is_header_over(header, body):
+        return True
+    if mark != "," and not as_in_prose:
+        return True
+    if 1 in widths[start:] or (as_in_prose and len(top.split()) == 1):
+        return False
+    raise InputError(
+        f"Row {rows[0].number}, {shown(top)}, may be a title or the name of the only "
+        f"column. Pass --header-row {header.number} if it is a title, or else --delimiter none."
+    )

@@ -1,0 +1,151 @@
+"""Lists of decisions or conditions: reading one, and finding a row's entry in it."""
+
+import os
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.tables.margins import check_no_summary_row, is_row_index
+from gpmro_jax.tables.numerals import is_plain, positional, readings
+from gpmro_jax.tables.reading import read_table
+from gpmro_jax.tables.settings import DETECT, ReadOptions
+from gpmro_jax.tables.table import Table
+from gpmro_jax.tables.text import Entry, Value, fold, shown, suggest, tidy
+from gpmro_jax.tables.vocabulary import is_remarks_name
+from gpmro_jax.text import describe
+
+
+def read_options(path: str | os.PathLike[str], options: ReadOptions = DETECT) -> list[Entry]:
+    """The distinct rows of a file that lists decisions or conditions."""
+    return list_options(read_table(path, options))
+
+
+def list_options(table: Table) -> list[Entry]:
+    """The distinct rows of a table, in order, without an unnamed row index or remarks."""
+    if not table.rows:
+        raise InputError(f"{table.source}: There are no rows under the header. Add one per option.")
+    columns = [i for i in range(len(table.header)) if not is_row_index(table, i)]
+    for index in columns:
+        name = table.header[index]
+        if not name or readings(name):
+            raise InputError(
+                f"{table.source}: Column {index + 1} has no name in row {table.header_row}. "
+                "Put a name above each column, or point at the header with --header-row."
+            )
+    columns = _without_remarks(table, columns)
+    if len(columns) > 1:
+        check_no_summary_row(table, columns[0], totals_only=True)
+    values = [_listed_values(table, index, columns) for index in columns]
+    names = [table.header[index] for index in columns]
+    return [dict(zip(names, row, strict=True)) for row in dict.fromkeys(zip(*values, strict=True))]
+
+
+def _without_remarks(table: Table, columns: list[int]) -> list[int]:
+    """Leave out columns of notes and mostly blank ones, if the others tell the rows apart."""
+
+    def distinct(among: list[int]) -> int:
+        return len({tuple(row[index] for index in among) for row in table.rows})
+
+    for index in reversed(columns):
+        name, rest = table.header[index], [other for other in columns if other != index]
+        is_remarks = is_remarks_name(name) or 2 * table.cells(index).count("") > len(table.rows)
+        if is_remarks and rest and distinct(rest) == distinct(columns):
+            table.notes.append(f"Column {shown(name)} was left out as remarks.")
+            columns = rest
+    return columns
+
+
+def _listed_values(table: Table, index: int, columns: list[int]) -> list[Value]:
+    cells = table.cells(index)
+    names_each_row = len(columns) == 1 or len(set(cells)) == len(cells)
+    if names_each_row and table.options.match_case is None:
+        table = replace(table, options=replace(table.options, match_case=True))
+    return table.values(index, within=columns)
+
+
+class Matcher:
+    """Finds which of `entries` a row means, however its cells are spelled."""
+
+    def __init__(self, entries: Sequence[Mapping[str, Value]]) -> None:
+        self.columns = list(entries[0]) if entries else []
+        self._levels = {name: _Levels([entry[name] for entry in entries]) for name in self.columns}
+        self._positions: dict[tuple[Value, ...], int] = {}
+        for position, entry in enumerate(entries):
+            self._positions.setdefault(tuple(entry[name] for name in self.columns), position)
+
+    def match(self, cells: Sequence[Value], decimal: str | None = None) -> int:
+        """The position in `entries` of the row whose `cells` are in the order of `columns`."""
+        entry = {
+            name: self._levels[name].match(cell, name, decimal)
+            for name, cell in zip(self.columns, cells, strict=True)
+        }
+        position = self._positions.get(tuple(entry.values()))
+        if position is None:
+            raise InputError(f"The combination {describe(entry)} is not among the options.")
+        return position
+
+    def match_rows(self, table: Table) -> list[int]:
+        """`match` for each row of a table that has the columns, in any order."""
+        columns = [table.find(name) for name in self.columns]
+        positions = []
+        for number, row in zip(table.row_numbers, table.rows, strict=True):
+            try:
+                positions.append(self.match([row[i] for i in columns], table.options.decimal))
+            except InputError as error:
+                raise InputError(f"{table.source}, row {number}: {error}") from None
+        return positions
+
+
+class _Levels:
+    """The values of one column, indexed by ever looser spellings."""
+
+    def __init__(self, values: Sequence[Value]) -> None:
+        self._exact: dict[str, Value] = {}
+        self._tidied: dict[str, set[Value]] = defaultdict(set)
+        self._folded: dict[str, set[Value]] = defaultdict(set)
+        self._numeric: dict[float, set[Value]] = defaultdict(set)
+        for value in dict.fromkeys(values):
+            text = _spelling(value)
+            self._exact[text] = value
+            self._tidied[tidy(text)].add(value)
+            self._folded[fold(text)].add(value)
+            if not isinstance(value, str):
+                self._numeric[value].add(value)
+            elif is_plain(value):
+                found = readings(value)
+                self._numeric[found["."] if "." in found else found[","]].add(value)
+
+    def match(self, cell: Value, name: str, decimal: str | None) -> Value:
+        text = _spelling(cell)
+        exact = self._exact.get(text)
+        if exact is not None and (isinstance(exact, str) or decimal != ","):
+            return exact
+        by_number = self._by_number(text if isinstance(cell, str) else cell, decimal)
+        found = by_number or self._tidied.get(tidy(text)) or self._folded.get(fold(text)) or set()
+        if len(found) == 1:
+            return next(iter(found))
+        if not text:
+            raise InputError(f"Column {shown(name)} is blank.")
+        if found:
+            raise InputError(
+                f"{shown(text)} in column {shown(name)} may be "
+                f"{' or '.join(sorted(map(shown, found)))}. Spell it as in the list of options"
+                f"{', or pass --decimal' if by_number else ''}."
+            )
+        raise InputError(f"Column {shown(name)} has no {shown(text)}. {suggest(text, self._exact)}")
+
+    def _by_number(self, cell: Value, decimal: str | None) -> set[Value]:
+        if not isinstance(cell, str):
+            return self._numeric.get(cell, set())
+        cell = cell if readings(cell) else tidy(cell)
+        numbers = [value for mark, value in readings(cell).items() if decimal in (None, mark)]
+        found = {value for number in numbers for value in self._numeric.get(number, ())}
+        # 1e3 may be the number 1000, but it is never the label 1000.
+        return {value for value in found if is_plain(cell) or not isinstance(value, str)}
+
+
+def _spelling(value: Value) -> str:
+    if isinstance(value, str):
+        return value  # str() would lose the mark of a number from a workbook.
+    return positional(value) if isinstance(value, float) else str(value)

@@ -1,0 +1,124 @@
+"""Where the header is, when a title or notes may stand above it."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.tables.limits import HEADER_SEARCH_ROWS
+from gpmro_jax.tables.numerals import is_missing, readings
+from gpmro_jax.tables.text import Record, fold, shown
+from gpmro_jax.tables.vocabulary import is_options_name
+
+_TITLE_WORDS = 3
+
+
+def names_found(row: Record, expect: Sequence[str]) -> int:
+    return len(set(map(fold, expect)) & set(map(fold, row.cells))) if expect else 0
+
+
+def filled(row: Record) -> set[int]:
+    return {index for index, cell in enumerate(row.cells) if cell}
+
+
+def is_remark(text: str) -> bool:
+    return text.startswith("# ") or ": " in text
+
+
+def is_header_over(row: Record, body: Sequence[Record]) -> bool:
+    """Whether a cell of `row` stands out as a name: over numbers, or over labels that repeat."""
+    for index, name in enumerate(row.cells):
+        below = [other.cells[index] for other in body if index < len(other.cells)]
+        below = [cell for cell in below if not is_missing(cell)]
+        if not (name and below) or readings(name) or name in below:
+            continue
+        if all(map(readings, below)) or 2 * len(set(below)) <= len(below):
+            return True
+    return False
+
+
+def find_header(records: Sequence[Record], header_row: int | None, expect: Sequence[str]) -> int:
+    """The position of the header among `records`."""
+    if header_row is not None:
+        for index, row in enumerate(records):
+            if row.number == header_row:
+                return index
+        raise InputError(f"--header-row {header_row} points at an empty row.")
+    head = records[:HEADER_SEARCH_ROWS]
+    by_shape = _by_shape(head)
+    found = [names_found(row, expect) for row in head]
+    if not any(found):
+        return _top_of_one_column(head) if by_shape is None else _last_header_row(head, by_shape)
+    if by_shape is not None and found[by_shape] == max(found):
+        return by_shape
+    return found.index(max(found))
+
+
+def _by_shape(head: Sequence[Record]) -> int | None:
+    """The first row that spans the table. None if the table has one column."""
+    uses = Counter(index for row in head for index in filled(row))
+    if len(uses) == 1:
+        return None
+    columns = {index for index, count in uses.items() if 3 * count > len(head)} or set(uses)
+    # A row index, or the corner of a matrix, often has no name.
+    needed = columns - {min(columns)}
+    for index, row in enumerate(head[:-1]):
+        own, following = filled(row), head[index + 1]
+        if len(own) == 1 and not (needed and own == needed):
+            continue
+        first = row.cells[min(own)]
+        is_caption = first.endswith(":") or (first.startswith("#") and not needed <= own)
+        stands_apart = following.number > row.number + 1 and not needed <= own
+        is_narrow = 2 * len(own) <= len(columns) or len(row.cells) <= max(columns)
+        is_outdone = (stands_apart or is_narrow) and not any(map(readings, following.cells[:1]))
+        if not (is_caption or (is_outdone and len(filled(following)) > len(own))):
+            return index
+    return len(head) - 1 if len(filled(head[-1])) > 1 else None
+
+
+def _last_header_row(head: Sequence[Record], index: int) -> int:
+    """Check that the row under a header of full width is not itself the header."""
+    if len(head) < index + 4 or not _is_name_over_numbers(head[index + 1], head[index + 2 :]):
+        return index
+    if head[index + 1].number > head[index].number + 1:
+        return index + 1
+    raise _two_candidates(head[index], head[index + 1])
+
+
+def _is_name_over_numbers(row: Record, body: Sequence[Record]) -> bool:
+    columns = list(zip(row.cells, *(other.cells for other in body), strict=False))
+    if any(readings(name) or name in below for name, *below in columns if name):
+        return False
+    return any(not is_missing(name) and all(map(readings, below)) for name, *below in columns)
+
+
+def _two_candidates(upper: Record, lower: Record) -> InputError:
+    return InputError(
+        f"Row {upper.number}, {shown(upper.cells[min(filled(upper))])}, may be a title or the "
+        f"header. Pass --header-row {lower.number} if it is a title, or else "
+        f"--header-row {upper.number}."
+    )
+
+
+def _top_of_one_column(head: Sequence[Record]) -> int:
+    """With one column, only a gap and the wording set a title apart from the header."""
+    texts = [row.cells[min(filled(row))] for row in head]
+    top = next((index for index, text in enumerate(texts) if not text.startswith("# ")), 0)
+    gaps = [i for i in range(top + 1, len(head)) if head[i].number > head[i - 1].number + 1]
+    if len(head) - top < 3 or readings(texts[top + 1]):
+        return top
+    words = len(texts[top].split())
+    below = gaps[0] if gaps and gaps[0] <= top + 3 and gaps[0] + 1 not in gaps else None
+    named = [i for i in range(top + 1, len(head)) if is_options_name(texts[i])]
+    if named == [below]:
+        return named[0]
+    if named == [top + 1]:
+        if words > 1 or texts[top].casefold().endswith("s"):
+            return top + 1
+        if not is_options_name(texts[top]):
+            raise _two_candidates(head[top], head[top + 1])
+    if below is not None and below + 1 < len(head) and words >= _TITLE_WORDS:
+        return below
+    is_set_apart = below == top + 1 or _is_name_over_numbers(head[top + 1], head[top + 2 :])
+    if (is_set_apart and words > 1) or words > _TITLE_WORDS:
+        raise _two_candidates(head[top], head[top + 1])
+    return top

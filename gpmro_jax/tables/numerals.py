@@ -1,0 +1,93 @@
+"""Numbers as people write them. A percent sign is a unit: `12.5%` is 12.5."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.tables.text import StoredNumber, shown, trim
+
+_MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"}
+_LONGEST_NUMBER = 400
+_ASCII_FORMS = str.maketrans(dict.fromkeys("−–‐‑‒", "-") | {"’": "'"})
+_PLAIN = re.compile(r"[+-]?(?!0\d)(?!\d{16})(?=[.,]?\d)[\d.,' ]*\d ?%?", re.ASCII)
+# Programs write an exponent with a sign and two digits, as in 1e-05. Codes such as 1e3 lack them.
+_SCIENTIFIC = re.compile(r"[+-]?\d(?:[.,]\d+)?[eE][+-]\d\d", re.ASCII)
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    group = f"[{thousands}' ]"
+    grouped = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:,\d\d)+{group}\d{{3}}"
+    return re.compile(
+        rf"(?P<sign>[+-]?) ?(?=[{decimal}]?\d)(?P<whole>{grouped}|\d*)"
+        rf"(?:[{decimal}](?P<fraction>\d*))?(?P<exponent>[eE][+-]?\d+)? ?%?",
+        re.ASCII,
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def to_ascii(text: str) -> str:
+    if text.isascii():
+        return text
+    # Only wide digits and special spaces: full compatibility folding would turn 10² into 102.
+    return "".join(
+        unicodedata.normalize("NFKC", char)
+        if unicodedata.decomposition(char).startswith(("<wide>", "<noBreak>")) or char.isspace()
+        else char
+        for char in text
+    ).translate(_ASCII_FORMS)
+
+
+def is_missing(text: str) -> bool:
+    return text.casefold() in _MISSING
+
+
+def readings(text: str) -> dict[str, float]:
+    """The finite value of `text` under each decimal mark that makes it a number."""
+    if isinstance(text, StoredNumber):
+        return dict.fromkeys(_PATTERNS, float(text.removesuffix("%")))
+    found: dict[str, float] = {}
+    if len(text) > _LONGEST_NUMBER:
+        return found
+    text = to_ascii(text)
+    for mark, pattern in _PATTERNS.items():
+        if match := pattern.fullmatch(text):
+            sign, whole, fraction, exponent = match.groups("")
+            digits = whole if whole.isdigit() else re.sub(r"\D", "", whole)
+            value = float(f"{sign}{digits}.{fraction}{exponent}")
+            if math.isfinite(value):
+                found[mark] = value
+    return found
+
+
+def is_plain(text: str) -> bool:
+    """Whether `text` is a quantity, as opposed to a code such as `007` or `1e3`."""
+    forms = _PLAIN, _SCIENTIFIC
+    return bool(readings(text)) and any(form.fullmatch(to_ascii(text)) for form in forms)
+
+
+def marks_shown(found: Iterable[dict[str, float]]) -> set[str]:
+    """The decimal marks that at least one of these readings cannot do without."""
+    return {mark for reading in found if len(reading) == 1 for mark in reading}
+
+
+def positional(number: float, shift: int = 0) -> str:
+    """The shortest exact text of `number` times 10^shift, without an exponent."""
+    return format(Decimal(str(number)).scaleb(shift).normalize(), "f")
+
+
+def parse_number(text: str) -> float:
+    """A number typed on its own, with either decimal mark and perhaps a percent sign."""
+    found = readings(trim(text))
+    if not found:
+        raise InputError(f"{shown(text)} is not a finite number. Write it like 12.5.")
+    if "," in to_ascii(text) and len(set(found.values())) > 1:
+        raise InputError(
+            f"{shown(text)} is ambiguous. Write {positional(found[','])} or "
+            f"{positional(found['.'])}."
+        )
+    return found["."] if "." in found else found[","]

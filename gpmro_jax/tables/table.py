@@ -1,0 +1,203 @@
+"""A table of text, and its columns as numbers or as the values of a factor."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.tables.labels import unify
+from gpmro_jax.tables.numerals import (
+    is_missing,
+    is_plain,
+    marks_shown,
+    positional,
+    readings,
+    to_ascii,
+)
+from gpmro_jax.tables.settings import DETECT, ReadOptions
+from gpmro_jax.tables.text import StoredNumber, Value, fold, shown, suggest, tidy
+
+Column = int | str
+_NOTES_PER_COLUMN = 3
+_OUTLIER = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of trimmed text under a header. A column is given by its position or its name.
+
+    `notes` collects sentences for the user about what was inferred, also by `values`.
+    """
+
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    row_numbers: list[int]
+    source: str = "the table"
+    header_row: int = 1
+    options: ReadOptions = DETECT
+    delimiter: str | None = ","
+    notes: list[str] = field(default_factory=list)
+
+    def lookup(self, name: str) -> int | None:
+        """The position of a column, or None. Case and padding count only to break a tie."""
+        for key in (str, tidy, fold):
+            found = [i for i, own in enumerate(self.header) if own and key(own) == key(name)]
+            if len(found) == 1:
+                return found[0]
+        return None
+
+    def find(self, column: Column) -> int:
+        """The position of a column that must exist."""
+        index = column if isinstance(column, int) else self.lookup(column)
+        if index is None:
+            raise InputError(
+                f"{self.source}: The header in row {self.header_row} has no column "
+                f"{shown(column)}. {suggest(str(column), filter(None, self.header))}"
+            )
+        return index
+
+    def where(self, row: int, column: Column) -> str:
+        """The place of a cell for a message; `row` is a position in `rows`."""
+        index = self.find(column)
+        name = shown(self.header[index] or index + 1)
+        return f"{self.source}, row {self.row_numbers[row]}, column {name}"
+
+    def cells(self, column: Column) -> list[str]:
+        index = self.find(column)
+        return [row[index] for row in self.rows]
+
+    def numbers(self, column: Column) -> list[float | None]:
+        """A column of rewards, with None for a cell that is blank or says NA."""
+        cells = self.cells(column)
+        found = [None if is_missing(cell) else readings(cell) for cell in cells]
+        marks = marks_shown(filter(None, found))
+        numbers = [
+            None if reading is None else self._settle(reading, marks, row, column)
+            for row, reading in enumerate(found)
+        ]
+        self._check_percentages(cells, numbers, column)
+        if self.options.decimal is None:
+            self._check_thousands(found, numbers, column)
+        return numbers
+
+    def values(self, column: Column, within: Sequence[Column] | None = None) -> list[Value]:
+        """A column of a factor: numbers if every cell is a plain number, or else labels.
+
+        `within` names the other columns that identify a row, by default those that hold text.
+        They show whether spellings that differ in case are different things.
+        """
+        index = self.find(column)
+        cells = self.cells(index)
+        if "" in cells:
+            raise InputError(f"{self.where(cells.index(''), index)} is blank. Fill it in.")
+        quantities = self._quantities(cells, index)
+        if quantities is not None:
+            return quantities
+        match_case = self.options.match_case
+        if match_case is None and "smiles" in fold(self.header[index]):
+            match_case = True
+        labels, notes = unify(cells, lambda: self._contexts(index, within), match_case)
+        for note in notes[:_NOTES_PER_COLUMN]:
+            self._note(index, note)
+        distinct = list(dict.fromkeys(labels))
+        odd = [label for label in distinct if not is_plain(label)]
+        if odd and 2 * len(odd) < len(distinct):
+            self._note(index, f"{shown(odd[0])} is no plain number, so all values are labels.")
+        return list(labels)
+
+    def _note(self, index: int, remark: str) -> None:
+        if (sentence := f"In column {shown(self.header[index])}, {remark}") not in self.notes:
+            self.notes.append(sentence)
+
+    def _quantities(self, cells: list[str], index: int) -> list[Value] | None:
+        first_row = {cell: row for row, cell in reversed(list(enumerate(cells)))}
+        if not all(map(is_plain, first_row)):
+            return None
+        found = {cell: readings(cell) for cell in first_row}
+        marks = marks_shown(found.values())
+        if self.options.decimal and marks - {self.options.decimal}:
+            return None
+        number = {
+            cell: self._settle(found[cell], marks, first_row[cell], index)
+            for cell in dict.fromkeys(cells)
+        }
+        if len(set(number.values())) < len(set(map(to_ascii, number))):
+            return None
+        kind = int if all(value.is_integer() for value in number.values()) else float
+        return [kind(number[cell]) for cell in cells]
+
+    def _contexts(self, index: int, within: Sequence[Column] | None) -> list[Hashable]:
+        if within is None:
+            within = [i for i in range(len(self.header)) if self._marks_of(i) is None]
+        others = set(map(self.find, within)) - {index}
+        return [tuple(fold(row[other]) for other in others) for row in self.rows]
+
+    def _marks_of(self, index: int) -> set[str] | None:
+        """The decimal marks that a column shows. None if it holds text."""
+        found = []
+        for cell in set(self.cells(index)):
+            if not is_missing(cell) and not isinstance(cell, StoredNumber):
+                found.append(readings(cell))
+                if not found[-1]:
+                    return None
+        return marks_shown(found)
+
+    @cached_property
+    def _marks_in_file(self) -> set[str]:
+        return {mark for i in range(len(self.header)) for mark in self._marks_of(i) or ()}
+
+    def _settle(
+        self, reading: dict[str, float], marks: set[str], row: int, column: Column
+    ) -> float:
+        """Choose among a cell's readings by the flag, its column, the file, then the delimiter."""
+        decimal = self.options.decimal
+        if decimal in reading:
+            return reading[decimal]
+        if decimal is None and len(values := set(reading.values())) == 1:
+            return values.pop()
+        cell = self.rows[row][self.find(column)]
+        if decimal or not reading:
+            reason = " with this --decimal" if reading else ""
+            raise InputError(
+                f"{self.where(row, column)}: {shown(cell)} is not a number{reason}. "
+                "Correct it, or leave it blank if it is missing."
+            )
+        if len(marks) == 1:
+            return reading[min(marks)]
+        # Semicolons stand in for commas where the comma is the decimal mark.
+        customary = "," if self.delimiter == ";" else "."
+        elsewhere = self._marks_in_file or {customary} & set(cell)
+        # Other columns may hold labels such as 2,6, so alone they never make a number larger.
+        if not marks and len(elsewhere) == 1 and min(elsewhere) in customary + cell:
+            return reading[min(elsewhere)]
+        raise self._ambiguity(row, column)
+
+    def _ambiguity(self, row: int, column: Column) -> InputError:
+        cell = self.rows[row][self.find(column)]
+        reading = readings(cell)
+        return InputError(
+            f"{self.where(row, column)}: {shown(cell)} is {positional(reading['.'])} with "
+            f"--decimal point and {positional(reading[','])} with --decimal comma. Pass one."
+        )
+
+    def _check_thousands(
+        self, found: list[dict[str, float] | None], numbers: list[float | None], column: Column
+    ) -> None:
+        """Refuse 2,345 among 1.5 and 0.75, where the comma is as likely a slip as a thousand."""
+        sizes = {row: abs(number) for row, number in enumerate(numbers) if number}
+        grouped = {row for row in sizes if sizes[row] > min(map(abs, (found[row] or {}).values()))}
+        others = [size for row, size in sizes.items() if row not in grouped]
+        if grouped and others and min(sizes[row] for row in grouped) > _OUTLIER * max(others):
+            raise self._ambiguity(min(grouped), column)
+
+    def _check_percentages(
+        self, cells: list[str], numbers: list[float | None], column: Column
+    ) -> None:
+        """Refuse fractions among percentages: beside 40%, 0.5 may mean 0.5% or 50%."""
+        sizes = {row: abs(number) for row, number in enumerate(numbers) if number}
+        bare = [row for row in sizes if not cells[row].endswith(("%", "％"))]
+        if 0 < len(bare) < len(sizes) and all(sizes[row] < 1 for row in bare):
+            raise InputError(
+                f"{self.where(bare[0], column)}: {shown(cells[bare[0]])} stands among percentages "
+                "and may be a fraction. Write the whole column with a percent sign, or without."
+            )
