@@ -1,0 +1,230 @@
+"""What a strategy is judged by. Everything that needs a goal's value asks here. It needs no JAX.
+
+Inside, larger is always better: rewards are the user's times `reward_sign`, and scores and values
+are the user's times `sign`.
+"""
+
+import math
+import numbers
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from gpmro_jax.errors import InputError, near_matches
+
+Table = Float[np.ndarray, "n m"]
+Row = Float[np.ndarray, " m"]
+KEYWORDS = ("relative", "threshold", "tail", "at_most", "best_of")
+_RELATIVES = ("difference", "ratio")
+_BLANK_SHARE = 0.02
+"""A reading this far below 0, as a share of the largest, is a 0 with noise on it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """A cell's score, how conditions are weighed, and the form of the answer."""
+
+    prior: Row
+    minimize: bool = False
+    chi: float = 1.0
+    relative: str | None = None
+    threshold: float | None = None
+    tail: float | None = None
+    at_most: int | None = None
+    best_of: int | None = None
+
+    @classmethod
+    def of(
+        cls,
+        m: int,
+        *,
+        minimize: bool = False,
+        chi: Any = 1.0,
+        prior: Any = None,
+        relative: Any = None,
+        threshold: Any = None,
+        tail: Any = None,
+        at_most: Any = None,
+        best_of: Any = None,
+    ) -> Self:
+        """A checked goal over `m` conditions."""
+        if not 0 <= _real(chi) <= 1:
+            raise InputError(f"chi must be between 0 and 1, not {chi!r:.60}.")
+        if relative is not None and not (isinstance(relative, str) and relative in _RELATIVES):
+            offer = near_matches(str(relative), _RELATIVES)
+            raise InputError(f"relative cannot be {relative!r:.60}. {offer}")
+        if threshold is not None and not math.isfinite(_real(threshold)):
+            raise InputError(f"threshold must be a finite number, not {threshold!r:.60}.")
+        if tail is not None and not 0 < _real(tail) <= 1:
+            raise InputError(
+                f"tail is a share of the conditions, above 0 and at most 1, such as 0.25, not "
+                f"{tail!r:.60}. For the one worst condition, leave it out."
+            )
+        if at_most is not None and best_of is not None:
+            raise InputError(
+                "Give at_most or best_of, not both: at_most for a mix of which one decision is "
+                "drawn, best_of for a kit whose members are all tried."
+            )
+        goal = cls(
+            _checked_prior(prior, m),
+            bool(minimize),
+            _real(chi),
+            relative,
+            None if threshold is None else _real(threshold),
+            None if tail is None else _real(tail),
+            _checked_size("at_most", at_most),
+            _checked_size("best_of", best_of),
+        )
+        goal._check_threshold()
+        return goal
+
+    @property
+    def reward_sign(self) -> float:
+        return -1.0 if self.minimize else 1.0
+
+    @property
+    def sign(self) -> float:
+        return self.reward_sign if self.threshold is None else 1.0
+
+    @property
+    def most_decisions(self) -> int | None:
+        return self.best_of or self.at_most
+
+    @property
+    def caps(self) -> Row | None:
+        """The most weight that the adversary may put on each condition. None is no limit."""
+        return None if self.tail is None else np.minimum(self.prior / self.tail, 1)
+
+    def on(self, kept: Bool[np.ndarray, " m"]) -> Self:
+        """The same goal, over the kept conditions alone."""
+        prior = self.prior[kept] if self.prior[kept].any() else np.ones(kept.sum())
+        return replace(self, prior=prior / prior.sum())
+
+    def judged_conditions(self, rewards: Table) -> Bool[np.ndarray, " m"]:
+        """False where the best is 0, so that there is no ratio. Refuses rewards below 0."""
+        if self.relative != "ratio":
+            return np.ones(rewards.shape[1], bool)
+        given = self.reward_sign * rewards
+        if given.min() < (0 if self.minimize else -_BLANK_SHARE * max(given.max(), 0)):
+            raise InputError(
+                f"A ratio needs results that are 0 or more, but they run from {given.min():g} to "
+                f'{given.max():g}. Use relative="difference" (--relative difference).'
+            )
+        kept = self.reward_sign * rewards.max(0) > 0
+        if not kept.any():
+            raise InputError(
+                "The best result is 0 under every condition, so there is no ratio. Use "
+                'relative="difference" (--relative difference).'
+            )
+        return kept
+
+    def scores(self, rewards: Table, best: Table | Row | None = None) -> Table:
+        """Each cell's score. `best` is each condition's best reward, by default the table's."""
+        scores = self.margins(rewards, best)
+        if self.threshold is None:
+            return scores
+        # 0.3 − 0.4 must reach a threshold of −0.1.
+        slack = 1e-12 * abs(self.threshold) if self.relative else 0.0
+        return (scores >= self.reward_sign * self.threshold - slack).astype(float)
+
+    def margins(self, rewards: Table, best: Table | Row | None = None) -> Table:
+        """The scores before any threshold."""
+        if self.relative is None:
+            return rewards
+        best = rewards.max(-2, keepdims=True) if best is None else best
+        if self.relative == "difference":
+            return rewards - best
+        return rewards / np.maximum(np.abs(best), 1e-150)
+
+    def outcomes(self, strategy: Float[np.ndarray, " n"], scores: Table) -> Row:
+        """The answer's score under each condition: a mix's mean, or a kit's best."""
+        members = np.flatnonzero(strategy)
+        rows = scores[..., members, :]
+        return rows.max(-2) if self.best_of else strategy[members] @ rows
+
+    def value(self, outcomes: Float[np.ndarray, "*rows m"]) -> Float[np.ndarray, "*rows"]:
+        """(1 − χ) × the average + χ × the worst case, or the mean of the worst tail."""
+        if self.chi == 0:
+            return outcomes @ self.prior
+        if self.tail is None:
+            worst = outcomes.min(-1)
+        else:
+            worst = (self.adversary(outcomes) * outcomes).sum(-1)
+        return worst if self.chi == 1 else self.chi * worst + (1 - self.chi) * outcomes @ self.prior
+
+    def adversary(self, outcomes: Float[np.ndarray, "*rows m"]) -> Float[np.ndarray, "*rows m"]:
+        """The weights within `caps` that make the outcomes' mean least."""
+        order = np.argsort(outcomes, -1, kind="stable")
+        caps = np.ones(outcomes.shape) if self.caps is None else self.caps[order]
+        left = 1 - (np.cumsum(caps, -1) - caps)
+        weights = np.empty(outcomes.shape)
+        np.put_along_axis(weights, order, np.where(left > 1e-12, np.minimum(caps, left), 0), -1)
+        return weights
+
+    def blend(self, adversary: Row) -> Row:
+        """The weight of each condition in the value, given the adversary's."""
+        return (1 - self.chi) * self.prior + self.chi * adversary
+
+    def name(self, reward: str | None = None) -> str:
+        """The value in plain words, with its units, as in "worst-case expected yield"."""
+        what = reward or ("cost" if self.minimize else "reward")
+        if self.relative == "difference":
+            what += " minus each condition's best"
+        elif self.relative == "ratio":
+            what += " as a ratio to each condition's best"
+        tail = f"the worst {100 * (self.tail or 0):.3g}% of conditions"
+        if self.threshold is not None:
+            side = "at most" if self.minimize else "at least"
+            reached = f"{what} of {side} {self.threshold:g}"
+            average = f"share of conditions with a {reached}"
+            where = f"over {tail}" if self.tail else "under the hardest condition"
+            worst = f"chance of a {reached}, {where}"
+        else:
+            average = f"average {what}"
+            worst = f"worst-case {'' if self.best_of else 'expected '}{what}"
+            worst = f"mean {what} over {tail}" if self.tail else worst
+        if 0 < self.chi < 1:
+            return f"blend of {worst} ({self.chi:.0%}) and {average}"
+        return worst if self.chi else average
+
+    def _check_threshold(self) -> None:
+        """A relative score cannot pass that of the best itself."""
+        if self.relative is None or self.threshold is None:
+            return
+        best = float(self.relative == "ratio")
+        if self.reward_sign * (self.threshold - best) > 0:
+            example = best - self.reward_sign * (0.2 if best else 5)
+            raise InputError(
+                f"With relative={self.relative!r} the best decision scores {best:g}, so nothing "
+                f"can reach a threshold of {self.threshold:g}. Give one such as {example:g}."
+            )
+
+
+def _real(value: Any) -> float:
+    """NaN, which fails every comparison, for what is not one number."""
+    value = value.item() if getattr(value, "ndim", None) == 0 else value
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return float(value) if is_real and -1e300 < value < 1e300 else math.nan
+
+
+def _checked_size(name: str, size: Any) -> int | None:
+    if size is None:
+        return None
+    if isinstance(size, bool) or not isinstance(size, numbers.Integral) or int(size) < 1:
+        raise InputError(f"{name} must be a whole number of at least 1, not {size!r:.60}.")
+    return int(size)
+
+
+def _checked_prior(prior: Any, m: int) -> Row:
+    try:
+        weights = np.full(m, 1 / m) if prior is None else np.asarray(prior, float)
+    except (TypeError, ValueError):
+        weights = np.empty(0)
+    if weights.shape != (m,) or not (weights.min() >= 0 and abs(weights.sum() - 1) < 1e-5):
+        raise InputError(
+            f"prior must be a distribution over the {m} conditions: a list of as many "
+            f"numbers, none negative, with a sum of 1. It is {prior!r:.60}."
+        )
+    return weights / weights.sum()
