@@ -43,8 +43,8 @@ def conclude(model: Model, method: Method) -> Answer | None:
             *situation(model, method, proposing=False),
             np.bincount(played, minlength=n) * usable.to_recommend.astype(float),
             with_stand_ins(np.arange(n), usable.to_try),
-            np.asarray(bounds),
-            np.asarray(2.5 + 20 / len(rewards)),  # Early hyperparameters are the least sure.
+            jnp.asarray(bounds),
+            jnp.asarray(2.5 + 20 / len(rewards)),  # Early hyperparameters are the least sure.
         )
     )
     if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(verdict)):
