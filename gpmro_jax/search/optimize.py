@@ -1,22 +1,19 @@
 """`optimize`: a robust strategy for any Python function, in one call."""
 
-import math
-import os
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import Any
 
 from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.arrays import checked_count, non_negative
-from gpmro_jax.errors import InputError, NumericalError
-from gpmro_jax.progress import progress_bar
+from gpmro_jax.errors import InputError
+from gpmro_jax.search.evaluations import Evaluations, checked_in_flight, finish
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.trip import Search
-from gpmro_jax.search.workers import Objective, Workers
+from gpmro_jax.search.workers import Objective
 from gpmro_jax.spaces.space import is_number
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.storage.trials import LARGEST_REWARD, MOST_TRIALS, Trial
+from gpmro_jax.storage.trials import MOST_TRIALS, Trial
 
 
 def optimize(
@@ -79,9 +76,9 @@ def optimize(
         bounds=bounds,
         noise_std=noise_std,
     )
-    run = _Run(Search(task, budget), _earlier_trials(resume, task), budget, tolerance)
+    run = Evaluations(Search(task, budget), _earlier_trials(resume, task), budget, tolerance)
     try:
-        return run.go(f, executor, _in_flight(executor, in_flight), progress)
+        return run.go(f, executor, checked_in_flight(executor, in_flight), progress)
     except BaseException as error:
         if run.finished:
             error.add_note(
@@ -90,64 +87,6 @@ def optimize(
             )
         vars(error)["evaluations"] = run.finished
         raise
-
-
-class _Run:
-    def __init__(
-        self, search: Search, finished: list[Trial], budget: int, tolerance: float | None
-    ) -> None:
-        self.finished = finished
-        self._search, self._budget, self._tolerance = search, budget, tolerance
-        self._pending: dict[int, Trial] = {}
-
-    def go(self, f: Objective, executor: Executor | None, in_flight: int, show: bool) -> Result:
-        workers = Workers(f, executor, self._record)
-        history, reason = self._search.history(self.finished), "budget"
-        result = self._search.result(self.finished)
-        try:
-            with progress_bar("Evaluating", self._budget, show) as advance:
-                while True:
-                    trials = [*self.finished, *self._pending.values()]
-                    wanted = min(in_flight - workers.busy, self._budget - len(trials))
-                    gap = result.upper - result.lower
-                    if self._tolerance is not None and gap <= self._tolerance:
-                        wanted, reason = 0, "tolerance"
-                    elif wanted > 0:
-                        reason = "exhausted"
-                    proposals = self._search.propose(trials, max(wanted, 0))
-                    if not proposals and not workers.busy:
-                        break
-                    reason = "budget"
-                    for trial in proposals:
-                        self._pending[trial.id] = trial
-                        workers.start(trial)
-                    if workers.busy:
-                        workers.collect()
-                    result = self._search.result(self.finished)
-                    history.append((len(self.finished), result.lower, result.upper))
-                    advance(len(self.finished), f"[{result.lower:.4g}, {result.upper:.4g}]")
-        except BaseException as error:
-            workers.close(patient=isinstance(error, Exception))
-            raise
-        workers.close(patient=True)
-        if not result.decisions:
-            failed = sum(trial.state == "failed" for trial in self.finished)
-            raise NumericalError(
-                f"No decision can be recommended: {failed} of {len(self.finished)} evaluations "
-                "gave None, NaN or infinity, and so failed. Check f, or narrow the two sets."
-            )
-        return replace(result, history=history, stop_reason=reason)
-
-    def _record(self, trial: Trial, reward: float | None) -> None:
-        if trial.id in self._pending:
-            self.finished.append(_finish(trial, reward))
-            del self._pending[trial.id]
-
-
-def _finish(trial: Trial, reward: float | None) -> Trial:
-    if reward is None or not math.isfinite(reward) or abs(reward) > LARGEST_REWARD:
-        return replace(trial, state="failed", reward=None)
-    return replace(trial, state="completed", reward=float(reward))
 
 
 def _earlier_trials(resume: Any, task: Task) -> list[Trial]:
@@ -172,21 +111,7 @@ def _earlier_trials(resume: Any, task: Task) -> list[Trial]:
             except InputError as error:
                 raise InputError(f"In resume, {error} Or leave that evaluation out.") from None
             trial = Trial(len(trials) + 1, *pair, payoffs=earlier.payoffs if fits else None)
-            trials.append(_finish(trial, earlier.reward))
+            trials.append(finish(trial, earlier.reward))
     if trials:
         checked_count("The number of earlier evaluations", len(trials), MOST_TRIALS)
     return trials
-
-
-def _in_flight(executor: Executor | None, in_flight: int | None) -> int:
-    if executor is None:
-        if in_flight not in (None, 1):
-            raise InputError("in_flight needs an executor, such as ThreadPoolExecutor(4).")
-        return 1
-    if not isinstance(executor, Executor):
-        raise InputError(
-            "executor must be a concurrent.futures.Executor. For Dask, pass client.get_executor()."
-        )
-    if in_flight is None:
-        return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-    return checked_count("in_flight", in_flight, MOST_TRIALS)

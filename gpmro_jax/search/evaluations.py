@@ -1,0 +1,86 @@
+"""The loop of `optimize`: propose, evaluate and record, until the budget is spent."""
+
+import math
+import os
+from concurrent.futures import Executor
+from dataclasses import replace
+
+from gpmro_jax.arrays import checked_count
+from gpmro_jax.errors import InputError, NumericalError
+from gpmro_jax.progress import progress_bar
+from gpmro_jax.search.result import Result
+from gpmro_jax.search.trip import Search
+from gpmro_jax.search.workers import Objective, Workers
+from gpmro_jax.storage.trials import LARGEST_REWARD, MOST_TRIALS, Trial
+
+
+class Evaluations:
+    def __init__(
+        self, search: Search, finished: list[Trial], budget: int, tolerance: float | None
+    ) -> None:
+        self.finished = finished
+        self._search, self._budget, self._tolerance = search, budget, tolerance
+        self._pending: dict[int, Trial] = {}
+
+    def go(self, f: Objective, executor: Executor | None, in_flight: int, show: bool) -> Result:
+        workers = Workers(f, executor, self._record)
+        history, reason = self._search.history(self.finished), "budget"
+        result = self._search.result(self.finished)
+        try:
+            with progress_bar("Evaluating", self._budget, show) as advance:
+                while True:
+                    trials = [*self.finished, *self._pending.values()]
+                    wanted = min(in_flight - workers.busy, self._budget - len(trials))
+                    gap = result.upper - result.lower
+                    if self._tolerance is not None and gap <= self._tolerance:
+                        wanted, reason = 0, "tolerance"
+                    elif wanted > 0:
+                        reason = "exhausted"
+                    proposals = self._search.propose(trials, max(wanted, 0))
+                    if not proposals and not workers.busy:
+                        break
+                    reason = "budget"
+                    for trial in proposals:
+                        self._pending[trial.id] = trial
+                        workers.start(trial)
+                    if workers.busy:
+                        workers.collect()
+                    result = self._search.result(self.finished)
+                    history.append((len(self.finished), result.lower, result.upper))
+                    advance(len(self.finished), f"[{result.lower:.4g}, {result.upper:.4g}]")
+        except BaseException as error:
+            workers.close(patient=isinstance(error, Exception))
+            raise
+        workers.close(patient=True)
+        if not result.decisions:
+            failed = sum(trial.state == "failed" for trial in self.finished)
+            raise NumericalError(
+                f"No decision can be recommended: {failed} of {len(self.finished)} evaluations "
+                "gave None, NaN or infinity, and so failed. Check f, or narrow the two sets."
+            )
+        return replace(result, history=history, stop_reason=reason)
+
+    def _record(self, trial: Trial, reward: float | None) -> None:
+        if trial.id in self._pending:
+            self.finished.append(finish(trial, reward))
+            del self._pending[trial.id]
+
+
+def finish(trial: Trial, reward: float | None) -> Trial:
+    if reward is None or not math.isfinite(reward) or abs(reward) > LARGEST_REWARD:
+        return replace(trial, state="failed", reward=None)
+    return replace(trial, state="completed", reward=float(reward))
+
+
+def checked_in_flight(executor: Executor | None, in_flight: int | None) -> int:
+    if executor is None:
+        if in_flight not in (None, 1):
+            raise InputError("in_flight needs an executor, such as ThreadPoolExecutor(4).")
+        return 1
+    if not isinstance(executor, Executor):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor. For Dask, pass client.get_executor()."
+        )
+    if in_flight is None:
+        return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+    return checked_count("in_flight", in_flight, MOST_TRIALS)
