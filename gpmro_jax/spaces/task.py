@@ -3,6 +3,7 @@
 import math
 import numbers
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from jaxtyping import Float
 
 from gpmro_jax.algorithms.names import DEFAULT, algorithm_name
 from gpmro_jax.errors import InputError
+from gpmro_jax.games.goals import KEYWORDS, Goal
+from gpmro_jax.spaces.matching import Match
 from gpmro_jax.spaces.space import MOST_CELLS, Space, is_number
 
 MOST_CONDITIONS = 2_000
@@ -29,6 +32,13 @@ class Task:
     bounds: tuple[float, float]
     """Infinite where unknown."""
     noise_std: float | None
+    relative: str | None = None
+    threshold: float | None = None
+    tail: float | None = None
+    at_most: int | None = None
+    best_of: int | None = None
+    retirements: tuple[tuple[Match, bool], ...] = ()
+    """What was retired (True) or restored (False), oldest first."""
 
     @classmethod
     def of(
@@ -43,11 +53,12 @@ class Task:
         prior: Any = None,
         bounds: Any = None,
         noise_std: float | None = None,
+        **aims: Any,
     ) -> "Task":
+        """`aims` are the keywords of a goal, such as `tail`."""
         if not isinstance(seed, numbers.Integral) or not 0 <= seed < 2**63:
             raise InputError(f"seed must be a whole number from 0 to 2**63 - 1, not {seed!r:.60}.")
-        if not (is_number(chi) and 0 <= chi <= 1):
-            raise InputError(f"chi must be between 0 and 1, not {chi!r:.60}.")
+        goal = Goal.of(1, minimize=minimize, chi=chi, **aims)
         if noise_std is not None and not (is_number(noise_std) and 0 <= noise_std < math.inf):
             raise InputError(
                 f"noise_std must be a finite number, 0 or more, not {noise_std!r:.60}."
@@ -67,11 +78,17 @@ class Task:
             seed=int(seed),
             minimize=bool(minimize),
             algorithm=algorithm_name(algorithm) if isinstance(algorithm, str) else algorithm,
-            chi=float(chi),
+            chi=goal.chi,
             prior=_checked_prior(prior, thetas),
             bounds=_checked_bounds(bounds),
             noise_std=None if noise_std is None else float(noise_std),
+            **{name: getattr(goal, name) for name in KEYWORDS},
         )
+
+    @cached_property
+    def goal(self) -> Goal:
+        aims = {name: getattr(self, name) for name in KEYWORDS}
+        return Goal(self.prior, self.minimize, self.chi, **aims)
 
     @property
     def sign(self) -> float:

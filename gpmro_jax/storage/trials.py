@@ -22,3 +22,5 @@ class Trial:
     payoffs: tuple[float, ...] | None = field(default=None, repr=False)
     """The decision's optimistic rewards when it was chosen, which GP-MRO's adversary learns from.
     None if the algorithm did not choose it."""
+    censored: Literal["<", ">"] | None = field(default=None, repr=False)
+    """Whether the result is only known to lie below or above `reward`."""
