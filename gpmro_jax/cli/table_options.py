@@ -39,6 +39,16 @@ MatchCase = Annotated[
         rich_help_panel=_PANEL,
     ),
 ]
+ReadAs = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--read-as",
+        metavar="TEXT=VALUE",
+        help='What a word among the results means: n.d.=0, "trace=<1" or lost=failed. May be '
+        "repeated.",
+        rich_help_panel=_PANEL,
+    ),
+]
 Wide = Annotated[
     bool,
     typer.Option("--wide", help="The table has one column per condition.", rich_help_panel=_PANEL),

@@ -1,11 +1,16 @@
 """What the user can say about a file when the file does not show it."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables.text import shown
+from gpmro_jax.tables.censoring import parse_censored
+from gpmro_jax.tables.numerals import positional
+from gpmro_jax.tables.text import fold, shown, trim
 
 ONE_COLUMN = ""
+FAILED = "failed"
 _DELIMITER_NAMES = {
     "comma": ",",
     "semicolon": ";",
@@ -28,8 +33,12 @@ class ReadOptions:
     decimal: str | None = None
     header_row: int | None = None
     match_case: bool | None = None
+    read_as: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """What words among the results stand for: a number, a bound such as `<1`, or `failed`."""
 
     def __post_init__(self) -> None:
+        meanings = {fold(text): _checked(text, value) for text, value in self.read_as.items()}
+        object.__setattr__(self, "read_as", meanings)
         if self.delimiter is not None:
             delimiter = _DELIMITER_NAMES.get(self.delimiter.lower(), self.delimiter)
             if len(delimiter) > 1 or delimiter in ('"', "\r", "\n", "\0"):
@@ -44,6 +53,40 @@ class ReadOptions:
             object.__setattr__(self, "decimal", _DECIMAL_NAMES[self.decimal.lower()])
         if self.header_row is not None and self.header_row < 1:
             raise InputError(f"--header-row counts from 1, so it cannot be {self.header_row}.")
+
+    def meaning(self, text: str) -> str:
+        """`text`, or what `read_as` says that it stands for. Case and spacing do not count."""
+        return self.read_as.get(fold(text), text) if self.read_as else text
+
+
+def parse_read_as(flags: Iterable[str]) -> dict[str, str]:
+    """`ReadOptions.read_as` from the values of `--read-as TEXT=VALUE`."""
+    meanings: dict[str, str] = {}
+    for flag in flags:
+        # The last = divides them, unless it is part of <= or >= in the value.
+        if not (parts := re.fullmatch(r"(.+?)=\s*((?:[<>]=)?[^=]+)", trim(flag))):
+            raise InputError(
+                f'--read-as takes TEXT=VALUE, as in n.d.=0 or "trace=<1", not {shown(flag)}.'
+            )
+        text, value = fold(parts[1]), _checked(parts[1], parts[2])
+        if meanings.setdefault(text, value) != value:
+            raise InputError(f"--read-as gives {shown(text)} two meanings. Keep one.")
+    return meanings
+
+
+def _checked(text: str, value: object) -> str:
+    """The one spelling of `value`, with a decimal point."""
+    if not fold(text):
+        raise InputError("--read-as needs a text before the =. A blank cell is always missing.")
+    if fold(str(value)) in (FAILED, "fail"):
+        return FAILED
+    try:
+        number, side = parse_censored(str(value))
+    except InputError as error:
+        raise InputError(
+            f"--read-as {shown(text)} needs a number, a bound such as <1, or {FAILED}. {error}"
+        ) from None
+    return (side or "") + positional(number)
 
 
 DETECT = ReadOptions()
