@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from gpmro_jax.gp import kernels as kernels
     from gpmro_jax.search.optimize import optimize as optimize
     from gpmro_jax.search.result import Result as Result
-    from gpmro_jax.spaces.space import Interval as Interval
+    from gpmro_jax.spaces.interval import Interval as Interval
     from gpmro_jax.storage.trials import Trial as Trial
     from gpmro_jax.study.study import Study as Study
 
@@ -50,7 +50,7 @@ _HOMES = {
     "stable_opt": "algorithms.stable_opt",
     "theory": "engine.theory",
     "optimize": "search.optimize",
-    "Interval": "spaces.space",
+    "Interval": "spaces.interval",
     "Result": "search.result",
     "Study": "study.study",
     "Trial": "storage.trials",

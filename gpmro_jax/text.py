@@ -13,12 +13,24 @@ def printable(text: str) -> str:
     )
 
 
+def plain(value: Any) -> Any:
+    """Python's own values for an array or an array's scalar, and anything else as it is."""
+    if not hasattr(value, "tolist") or isinstance(value, type):
+        return value
+    items = value.tolist()
+    if getattr(getattr(value, "dtype", None), "kind", None) not in ("m", "M"):
+        return items
+    if isinstance(items, list):
+        return list(map(plain, value))
+    # Python's times stop at microseconds, so NumPy would turn a finer one into an integer.
+    return value[()] if isinstance(items, int) else items
+
+
 def describe(entry: Any) -> str:
     """A decision or a condition, on one line."""
     if isinstance(entry, Mapping):
         return ", ".join(f"{describe(name)}={describe(value)}" for name, value in entry.items())
-    if hasattr(entry, "tolist"):
-        entry = entry.tolist()
+    entry = plain(entry)
     if isinstance(entry, list | tuple):
         return f"({', '.join(map(describe, entry))})"
     return f"{entry:.6g}" if isinstance(entry, float) else printable(str(entry))

@@ -2,238 +2,188 @@
 
 import itertools
 import math
-import numbers
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from gpmro_jax.errors import InputError, near_matches
-from gpmro_jax.text import describe
+from gpmro_jax.spaces import forms
+from gpmro_jax.spaces.factor import Factor, numbered, spelled
+from gpmro_jax.spaces.forms import MOST_CELLS, MOST_CONDITIONS
+from gpmro_jax.spaces.interval import Interval
+from gpmro_jax.spaces.values import identity, is_number, likeness
+from gpmro_jax.text import describe, plain
 
-MOST_CELLS = 2_000_000
-MOST_COLUMNS = 200
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
-@dataclass(frozen=True)
-class Interval:
-    """A continuous range of a decision, both ends included."""
-
-    low: float
-    high: float
-
-    def __post_init__(self) -> None:
-        ends = self.low, self.high
-        if not (all(map(is_number, ends)) and 0 < self.high - self.low < math.inf):
-            raise InputError(f"An Interval needs finite numbers with low < high, not {ends!r}.")
+__all__ = ["Factor", "Interval", "Space", "UnknownOptionError", "identity", "is_number"]
+_MOST_COUNTED = MOST_CELLS // MOST_CONDITIONS
+"""A product with integer Intervals is listed in full up to this size, which always has room."""
 
 
-def identity(entry: Any) -> Hashable:
-    """A hashable value that is equal for equal entries."""
-    if isinstance(entry, Mapping):
-        return frozenset((name, identity(value)) for name, value in entry.items())
-    if hasattr(entry, "tolist"):
-        entry = entry.tolist()
-    if isinstance(entry, list | tuple):
-        return tuple(map(identity, entry))
-    return entry if isinstance(entry, Hashable) else repr(entry)
-
-
-class Factor:
-    """One column: numbers are mapped to [0, 1], and anything else to level codes."""
-
-    def __init__(self, values: Sequence[Any] | Interval, where: str) -> None:
-        self.interval = values if isinstance(values, Interval) else None
-        given = (values.low, values.high) if isinstance(values, Interval) else values
-        if any(isinstance(value, Interval) for value in given):
-            raise InputError(f"In {where}, write an Interval as {{name: Interval(low, high)}}.")
-        for place, value in enumerate(given):
-            if is_number(value) and not math.isfinite(value):
-                raise InputError(
-                    f"There is a NaN or infinity in {where}, at index {place}. Replace it."
-                )
-        self.levels = list({identity(value): value for value in given}.values())
-        self.is_numeric = all(map(is_number, self.levels))
-        self._codes = {identity(level): float(code) for code, level in enumerate(self.levels)}
-        if self.is_numeric and self.interval is None and len(self.levels) > 1:
-            self._codes = dict(zip(self._codes, _unit_scale(self.levels), strict=True))
-
-    def encode(self, value: Any) -> float:
-        if self.interval is not None:
-            low, high = self.interval.low, self.interval.high
-            if not (is_number(value) and low <= value <= high):
-                raise InputError(f"{value!r:.60} is not a number from {low:g} to {high:g}.")
-            return (value - low) / (high - low)
-        if identity(value) not in self._codes:
-            known = map(describe, self.levels)
-            raise InputError(
-                f"{value!r:.60} is not a level. {near_matches(describe(value), known)}"
-            )
-        return self._codes[identity(value)]
-
-    def at_quantile(self, share: float) -> Any:
-        if self.interval is None:
-            return self.levels[min(int(share * len(self.levels)), len(self.levels) - 1)]
-        low, high = float(self.interval.low), float(self.interval.high)
-        # A millionth of the range is finer than any model here, and short enough to write down.
-        digits = 6 - math.floor(math.log10(high - low))
-        return min(max(round(low + float(share) * (high - low), digits), low), high)
-
-
-def _unit_scale(levels: Sequence[float]) -> list[float]:
-    values = np.array(levels, float)
-    # Levels such as 0.001, 0.01, 0.1 are meant on a logarithmic scale.
-    if 0 < 50 * values.min() <= values.max() and np.median(values) < 0.15 * values.max():
-        values = np.log(values)
-    values = values / np.abs(values).max()
-    return ((values - values.min()) / (np.ptp(values) or 1.0)).tolist()
+class UnknownOptionError(InputError):
+    """The entry has the right form, but is not in the space."""
 
 
 class Space:
-    """The distinct entries of a finite set, or the factors of a product with an Interval in it."""
+    """The distinct entries of a finite set, or the factors of a product with an Interval in it.
 
-    def __init__(self, given: Any, role: str) -> None:
+    Args:
+        most: More distinct entries than this are refused before they are built.
+    """
+
+    def __init__(self, given: Any, role: str, most: int = MOST_CELLS) -> None:
         self.role = role
-        self._is_bare = isinstance(given, Interval)
-        if self._is_bare:
-            given = {"x": given}
-        if isinstance(given, Mapping):
-            levels = {name: _levels(given[name], f"{role}[{name!r}]") for name in given}
-            self.names: list[Any] | None = list(levels)
-            columns = list(levels.values())
-            finite = not any(isinstance(column, Interval) for column in columns)
-            listed = _product(levels, role) if finite else []
-        else:
-            listed = _listed(given, role)
-            self.names, columns = _columns(listed, role)
-        if not 0 < len(columns) <= MOST_COLUMNS:
-            raise InputError(f"{role} need 1 to {MOST_COLUMNS} columns, not {len(columns):,}.")
-        titles = self.names or range(len(columns))
-        self.factors = [
-            Factor(c, f"{role}, column {t!r}") for c, t in zip(columns, titles, strict=True)
-        ]
-        self.is_continuous = any(factor.interval is not None for factor in self.factors)
-        self._index: dict[Hashable, int] = {}
-        self.given_index = [self._index.setdefault(identity(e), len(self._index)) for e in listed]
+        self.is_bare = isinstance(given, Interval)
+        self.is_product = self.is_bare or isinstance(given, Mapping)
+        self.is_continuous = self.has_rows = False
+        self.names: list[Any] | None
+        self.factors: list[Factor]
+        self.entries: list[Any] = []
+        self.given_index: Int[np.ndarray, " given"] = np.zeros(0, int)
         """For each entry as given, its place among the distinct ones."""
-        self.entries = list(dict(zip(self.given_index, listed, strict=True)).values())
+        if self.is_product:
+            self._places = self._multiply({"x": given} if self.is_bare else given, most)
+        else:
+            self._places = self._enlist(forms.listed(given, role), most)
 
     @cached_property
     def encoded(self) -> Float[np.ndarray, "p d"]:
-        return self.encode(self.entries)
+        columns = zip(self.factors, self._places.T, strict=True)
+        return np.stack([factor.codes[places] for factor, places in columns], 1)
 
     def encode(self, entries: Iterable[Any]) -> Float[np.ndarray, "p d"]:
-        rows = [
-            [
-                factor.encode(value)
-                for factor, value in zip(self.factors, self.values(e), strict=True)
-            ]
-            for e in entries
-        ]
+        if entries is self.entries:
+            return self.encoded
+        rows = [list(map(Factor.encode, self.factors, self.values(entry))) for entry in entries]
         return np.array(rows, float).reshape(len(rows), len(self.factors))
 
     def index(self, entry: Any) -> int:
-        if identity(entry) not in self._index:
-            offer = near_matches(describe(entry), map(describe, self.entries[:5000]))
-            raise InputError(f"{describe(entry)!r:.200} is not among the {self.role}. {offer}")
-        return self._index[identity(entry)]
+        if (place := self.lookup(entry)) is None:
+            raise UnknownOptionError(self._why_unknown(entry))
+        return place
+
+    def lookup(self, entry: Any) -> int | None:
+        """The place of `entry` in a finite space, if it has one."""
+        places = list(map(Factor.lookup, self.factors, self.values(entry)))
+        return None if None in places else self._index.get(np.array(places, np.int32).tobytes())
 
     def find(self, entry: Any) -> Any:
         """The space's own copy of `entry`. Raises InputError if it is not in the space."""
         if not self.is_continuous:
             return self.entries[self.index(entry)]
-        self.encode([entry])
-        return self.entry(self.values(entry))
+        values = self.values(entry)
+        try:
+            return self.entry(list(map(Factor.find, self.factors, values)))
+        except InputError as error:
+            raise UnknownOptionError(str(error)) from None
 
     def entry(self, values: Sequence[Any]) -> Any:
-        """The entry of a continuous space with one value per factor."""
-        return values[0] if self._is_bare else dict(zip(self.names or (), values, strict=True))
+        """An entry in the form of the others, from one value per factor."""
+        if self.names is not None and not self.is_bare:
+            return dict(zip(self.names, values, strict=True))
+        if not self.has_rows:
+            return values[0]
+        if isinstance(first := self.entries[0], list | tuple):
+            return tuple(values) if isinstance(first, tuple) else list(values)
+        row = np.array(values, None if all(map(is_number, values)) else object)
+        return row.astype(np.result_type(first.dtype, row))
 
     def values(self, entry: Any) -> Sequence[Any]:
         """One value per factor."""
-        if self._is_bare:
+        if self.has_rows:
+            if not forms.is_row(entry) or len(entry) != len(self.factors):
+                raise InputError(
+                    f"Each of the {self.role} is a row of {len(self.factors)} values, not "
+                    f"{entry!r:.60}."
+                )
+            return plain(entry)
+        if self.names is None or self.is_bare:
             return [entry]
-        if self.names is None:
-            return [entry] if len(self.factors) == 1 and not self._has_rows else _plain(entry)
-        if not isinstance(entry, Mapping) or set(entry) != set(self.names):
-            raise InputError(f"Each of the {self.role} is a dict with the keys {self.names}.")
-        return [_plain(entry[name]) for name in self.names]
+        if not isinstance(entry, Mapping) or entry.keys() != self._keys:
+            raise InputError(
+                f"Each of the {self.role} is a dict with the keys {self.names}, not {entry!r:.60}."
+            )
+        return [plain(entry[name]) for name in self.names]
+
+    def _multiply(self, given: Mapping[Any, Any], most: int) -> Int[np.ndarray, "p d"]:
+        forms.check_width(len(given), self.role)
+        self.names = list(given)
+        columns = [forms.levels_of(given[name], f"{self.role}[{name!r}]") for name in given]
+        self.factors = list(map(Factor, columns, self._titles()))
+        sizes = [_count(f.interval) if f.interval else len(f.levels) for f in self.factors]
+        if any(factor.interval for factor in self.factors):
+            self.is_continuous = 0 in sizes or math.prod(sizes) > _MOST_COUNTED
+        if self.is_continuous:
+            return np.zeros((0, len(sizes)), np.int32)
+        for factor, size in zip(self.factors, sizes, strict=True):
+            if factor.interval:
+                factor.levels = [factor.interval.low + step for step in range(size)]
+                factor.given_places = np.arange(size)
+        forms.check_count(math.prod(sizes), most, self.role)
+        repeated = math.prod(len(factor.given_places) for factor in self.factors)
+        forms.check_count(repeated, MOST_CELLS, self.role)
+        self.entries = list(map(self.entry, itertools.product(*(f.levels for f in self.factors))))
+        self.given_index, strides = np.zeros(1, int), len(self.entries) // np.cumprod(sizes)
+        for factor, stride in zip(self.factors, strides, strict=True):
+            self.given_index = np.add.outer(self.given_index, stride * factor.given_places).ravel()
+        return (np.arange(len(self.entries))[:, None] // strides % sizes).astype(np.int32)
+
+    def _enlist(self, entries: Any, most: int) -> Int[np.ndarray, "p d"]:
+        self.names, self.has_rows, columns = forms.columns_of(entries, self.role)
+        self.factors = []
+        for column, title in zip(columns, self._titles(), strict=False):
+            self.factors.append(Factor(column, title))
+            forms.check_count(len(self.factors[-1].levels), most, self.role, is_exact=False)
+        places, self.given_index = _rows(self.factors)
+        forms.check_count(int(self.given_index.max()) + 1, most, self.role)
+        if any(factor.has_twins for factor in self.factors):
+            # A column may hold 1 in one row and 1.0 in another. They are two levels only where
+            # nothing else tells two entries apart.
+            columns = forms.columns_of(entries, self.role)[2]
+            merged = list(map(Factor, columns, self._titles(), itertools.repeat(likeness)))
+            merged_places, index = _rows(merged)
+            if index.max() == self.given_index.max():
+                self.factors, places = merged, merged_places
+        firsts = np.unique(self.given_index, return_index=True)[1]
+        self.entries = list(map(entries.__getitem__, firsts.tolist()))
+        return places[firsts]
+
+    def _titles(self) -> Iterable[str]:
+        return (f"{self.role}, column {title!r}" for title in self.names or itertools.count())
+
+    def _why_unknown(self, entry: Any) -> str:
+        problem = f"{describe(entry)!r:.200} is not among the {self.role}."
+        for factor, value in zip(self.factors, self.values(entry), strict=True):
+            try:
+                factor.find(value)
+            except InputError as error:
+                if len(self.factors) > 1 or factor.interval:
+                    return f"{problem} {error}"
+                offer = near_matches(spelled(value), map(spelled, factor.levels[:5000]))
+                return f"{spelled(value)!r:.200} is not among the {self.role}. {offer}"
+        return f"{problem} Each of its values is known, but not their combination."
 
     @cached_property
-    def _has_rows(self) -> bool:
-        return all(map(_is_row, self.entries))
+    def _index(self) -> dict[bytes, int]:
+        return dict(zip(_row_keys(self._places), itertools.count()))
+
+    @cached_property
+    def _keys(self) -> set[Any]:
+        return set(self.names or ())
 
 
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else value
+def _count(interval: Interval) -> int:
+    """0 for a range of real numbers."""
+    return int(interval.high - interval.low + 1) if interval.integer else 0
 
 
-def _is_row(entry: Any) -> bool:
-    return isinstance(entry, list | tuple) or getattr(entry, "ndim", 0) == 1
+def _rows(factors: Sequence[Factor]) -> tuple[Int[np.ndarray, "p d"], Int[np.ndarray, " p"]]:
+    """Each given entry's places among the levels, and its number among the distinct entries."""
+    places = np.stack([factor.given_places for factor in factors], 1)
+    return places, numbered(_row_keys(places))
 
 
-def _listed(given: Any, where: str) -> list[Any]:
-    if hasattr(given, "columns") and hasattr(given, "to_dict"):  # A pandas DataFrame.
-        given = given.to_dict("records")
-    rank = getattr(given, "ndim", 1)
-    if isinstance(given, str | bytes) or not isinstance(given, Iterable) or rank not in (1, 2):
-        raise InputError(
-            f"{where} must be an array of rows, a list of labels, a list of dicts, or a dict of "
-            f"name to levels, not {given!r:.60}."
-        )
-    size = len(given[: MOST_CELLS + 1]) if isinstance(given, Sequence) or rank == 2 else 0  # type: ignore[index]
-    if size <= MOST_CELLS:
-        if isinstance(given, set | frozenset):  # Their order changes from one process to the next.
-            given = sorted(given, key=repr)
-        elif hasattr(given, "__array__"):
-            given = np.array(given) if rank == 2 else np.asarray(given).tolist()
-        listed = list(itertools.islice(given, MOST_CELLS + 1))
-    if size > MOST_CELLS or len(listed) > MOST_CELLS:
-        raise InputError(f"{where} has more than the limit of {MOST_CELLS:,} entries. Give fewer.")
-    if not listed:
-        raise InputError(f"{where} is empty. Give at least one entry.")
-    return listed
-
-
-def _levels(given: Any, where: str) -> list[Any] | Interval:
-    if isinstance(given, Mapping):
-        raise InputError(
-            f"{where} must be a list of levels. For a table, pass the DataFrame itself."
-        )
-    if isinstance(given, str) or is_number(given):
-        raise InputError(f"{where} must be a list of levels. For one level, write [{given!r:.60}].")
-    return given if isinstance(given, Interval) else [_plain(v) for v in _listed(given, where)]
-
-
-def _product(levels: Mapping[Any, Any], role: str) -> list[dict[Any, Any]]:
-    size = math.prod(map(len, levels.values()))
-    if size > MOST_CELLS:
-        raise InputError(
-            f"The levels make {size:,} {role}, past the limit of {MOST_CELLS:,} cells. "
-            "Use fewer levels, or an Interval for a numeric decision."
-        )
-    return [dict(zip(levels, row, strict=True)) for row in itertools.product(*levels.values())]
-
-
-def _columns(entries: list[Any], role: str) -> tuple[list[Any] | None, list[Any]]:
-    if all(isinstance(entry, Mapping) for entry in entries):
-        names = list(entries[0])
-        for place, entry in enumerate(entries):
-            if entry.keys() != entries[0].keys():
-                raise InputError(
-                    f"{role}[{place}] has the keys {list(entry)}, but {role}[0] has {names}. "
-                    "Give every dict the same keys."
-                )
-        return names, [[_plain(entry[name]) for entry in entries] for name in names]
-    if all(map(_is_row, entries)):
-        if len({len(entry) for entry in entries}) > 1:
-            raise InputError(f"The rows of {role} differ in length. Give each the same columns.")
-        return None, list(zip(*map(_plain, entries), strict=True))
-    return None, [entries]
+def _row_keys(places: Int[np.ndarray, "p d"]) -> list[bytes]:
+    return np.ascontiguousarray(places).view(f"V{places[0].nbytes}").ravel().tolist()

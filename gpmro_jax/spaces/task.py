@@ -12,10 +12,10 @@ from jaxtyping import Float
 from gpmro_jax.algorithms.names import DEFAULT, algorithm_name
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.goals import KEYWORDS, Goal
+from gpmro_jax.spaces.forms import MOST_CELLS, MOST_CONDITIONS
 from gpmro_jax.spaces.matching import Match
-from gpmro_jax.spaces.space import MOST_CELLS, Space, is_number
-
-MOST_CONDITIONS = 2_000
+from gpmro_jax.spaces.space import Space
+from gpmro_jax.spaces.values import is_number
 
 
 @dataclass(frozen=True)
@@ -63,15 +63,10 @@ class Task:
             raise InputError(
                 f"noise_std must be a finite number, 0 or more, not {noise_std!r:.60}."
             )
-        xs, thetas = Space(decisions, "decisions"), Space(conditions, "conditions")
+        thetas = Space(conditions, "conditions", MOST_CONDITIONS)
         if thetas.is_continuous:
             raise InputError("Conditions must be finite. List levels in place of the Interval.")
-        n, m = len(xs.entries), len(thetas.entries)
-        if m > MOST_CONDITIONS or n * m > MOST_CELLS:
-            raise InputError(
-                f"The grid of {n:,} × {m:,} is past the limit of {MOST_CELLS:,} cells and "
-                f"{MOST_CONDITIONS:,} conditions. Use fewer decisions or conditions."
-            )
+        xs = Space(decisions, "decisions", MOST_CELLS // len(thetas.entries))
         return cls(
             decisions=xs,
             conditions=thetas,
@@ -79,7 +74,7 @@ class Task:
             minimize=bool(minimize),
             algorithm=algorithm_name(algorithm) if isinstance(algorithm, str) else algorithm,
             chi=goal.chi,
-            prior=_checked_prior(prior, thetas),
+            prior=checked_prior(prior, thetas),
             bounds=_checked_bounds(bounds),
             noise_std=None if noise_std is None else float(noise_std),
             **{name: getattr(goal, name) for name in KEYWORDS},
@@ -96,7 +91,7 @@ class Task:
         return -1.0 if self.minimize else 1.0
 
 
-def _checked_prior(prior: Any, conditions: Space) -> Float[np.ndarray, " m"]:
+def checked_prior(prior: Any, conditions: Space) -> Float[np.ndarray, " m"]:
     count = len(conditions.given_index)
     try:
         weights = np.full(count, 1 / count) if prior is None else np.asarray(prior, float)

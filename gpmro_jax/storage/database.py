@@ -1,16 +1,22 @@
 """The SQLite file: creating it in one step, transactions on it, and its failures in plain words."""
 
+import errno
 import os
 import sqlite3
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote_from_bytes
 
 from gpmro_jax.errors import InputError
 
 APPLICATION_ID = int.from_bytes(b"GPMR")
-FORMAT_VERSION = 1
+NEWEST_VERSION = 2
 _BUSY_SECONDS = 60.0
+_LONGEST_NAME = 255 - len("-journal")
+_LONGEST_PATH = (259 if os.name == "nt" else 511) - len("-journal")
+"""Windows' own limit unless long paths are switched on, and elsewhere SQLite's."""
 _NO_ROOM = "The disk is full or failing. Free some space and try again."
 _NO_ACCESS = "The file or its folder is read-only or closed to you. Check the permissions of both."
 _CAUSES = {
@@ -30,8 +36,10 @@ class DamageError(Exception):
 @contextmanager
 def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
     """All of the block's changes are on the disk when it ends, or none if it raises."""
-    if not path.is_file():
-        problem = "is not a file" if path.exists() else "does not exist"
+    if not os.path.isfile(path):
+        if _is_too_long(path):
+            raise _too_long(path)
+        problem = "is not a file" if os.path.exists(path) else "does not exist"
         raise InputError(f"{str(path)!r} {problem}. Check the name, or create it first.")
     # A connection per transaction is safe across threads and forks, and needs no closing by users.
     with _explained(path), closing(_connect(path)) as connection:
@@ -41,26 +49,31 @@ def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
         connection.execute("COMMIT")
 
 
-def create(path: Path, fill: Callable[[sqlite3.Connection], None]) -> None:
+def create(path: Path, version: int, fill: Callable[[sqlite3.Connection], None]) -> None:
     """Build the file under another name, then give it `path` only if that is still free."""
     draft = path.with_name(f".{os.urandom(8).hex()}.tmp")
+    # Such a file could be made, but never changed. Windows may allow more, so there it is tried.
+    if os.name != "nt" and _is_too_long(Path(os.path.realpath(path))):
+        raise _too_long(path)
     try:
         # SQLite would play the journal of a deleted file back into the new one.
         for taken in path, Path(f"{path}-journal"):
             if os.path.lexists(taken):
                 raise _taken(taken)
         draft.touch(exist_ok=False)
-        with _explained(path), closing(_connect(draft)) as connection:
+        with _explained(path, draft), closing(_connect(draft)) as connection:
             connection.execute("PRAGMA journal_mode = MEMORY")
             connection.execute("BEGIN")
             connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-            connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            connection.execute(f"PRAGMA user_version = {version}")
             fill(connection)
             connection.execute("COMMIT")
         _publish(draft, path)
     except FileExistsError:
         raise _taken(path) from None
     except OSError as error:
+        if error.errno == errno.ENAMETOOLONG or (_is_too_long(path) and path.parent.is_dir()):
+            raise _too_long(path) from None
         raise InputError(
             f"{str(path)!r} cannot be created: {error.strerror}. Choose a folder that exists, has "
             "room and is not read-only."
@@ -83,12 +96,35 @@ def check_not_a_store(target: str | os.PathLike[str], own: Path) -> None:
         raise InputError(f"{os.fspath(target)!r} holds a study's data. Write to another file.")
 
 
+def version_of(connection: sqlite3.Connection) -> int:
+    return connection.execute("PRAGMA user_version").fetchone()[0]
+
+
+def check_version(path: Path, version: int, newest: int) -> None:
+    if version > newest:
+        raise InputError(
+            f"{str(path)!r} has format version {version}, which is newer than the {newest} that "
+            "this gpmro-jax reads. Upgrade gpmro-jax."
+        )
+    if version < 1:
+        raise DamageError("it has no format version")
+
+
+def address(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so a network path keeps its server in the path."""
+    text = path.as_posix()
+    return f"file://{quote_from_bytes(os.fsencode('/' * (text[0] != '/') + text), '/:')}?mode=rw"
+
+
 def _connect(path: Path) -> sqlite3.Connection:
-    address = f"{path.as_uri()}?mode=rw"
-    connection = sqlite3.connect(address, timeout=_BUSY_SECONDS, isolation_level=None, uri=True)
+    connection = sqlite3.connect(
+        address(path), timeout=_BUSY_SECONDS, isolation_level=None, uri=True
+    )
     try:
         # A rollback journal commits by being deleted; only EXTRA waits for that to reach the disk.
         connection.execute("PRAGMA synchronous = EXTRA")
+        # On macOS a plain sync stops at the drive's own cache.
+        connection.execute("PRAGMA fullfsync = ON")
         connection.execute("PRAGMA trusted_schema = OFF")
     except BaseException:
         connection.close()
@@ -99,14 +135,7 @@ def _connect(path: Path) -> sqlite3.Connection:
 def _check_format(connection: sqlite3.Connection, path: Path) -> None:
     if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         raise _foreign(path)
-    version = connection.execute("PRAGMA user_version").fetchone()[0]
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{str(path)!r} has format version {version}, which is newer than the "
-            f"{FORMAT_VERSION} that this gpmro-jax reads. Upgrade gpmro-jax."
-        )
-    if version < 1:
-        raise DamageError("it has no format version")
+    check_version(path, version_of(connection), NEWEST_VERSION)
 
 
 def _publish(draft: Path, path: Path) -> None:
@@ -121,18 +150,24 @@ def _publish(draft: Path, path: Path) -> None:
         folder = os.open(path.parent, os.O_RDONLY)
         try:
             os.fsync(folder)
+            if sys.platform == "darwin":
+                import fcntl
+
+                fcntl.fcntl(folder, fcntl.F_FULLFSYNC)
         finally:
             os.close(folder)
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explained(path: Path, draft: Path | None = None) -> Iterator[None]:
     try:
         yield
     except (sqlite3.DatabaseError, DamageError, UnicodeDecodeError) as error:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         if code == sqlite3.SQLITE_NOTADB:
             raise _foreign(path) from None
+        if code == sqlite3.SQLITE_CANTOPEN and any(map(_is_too_long, (path, draft or path))):
+            raise _too_long(path) from None
         if code in _CAUSES:
             raise InputError(
                 f"{str(path)!r} cannot be used ({error}), and nothing was changed. {_CAUSES[code]}"
@@ -141,6 +176,19 @@ def _explained(path: Path) -> Iterator[None]:
             f"{str(path)!r} is damaged ({error!s:.100}), and nothing was changed. Restore it from "
             "a copy, or import an export of it into a new study."
         ) from None
+
+
+def _is_too_long(path: Path) -> bool:
+    name, whole = (len(t if os.name == "nt" else os.fsencode(t)) for t in (path.name, str(path)))
+    return name > _LONGEST_NAME or whole > _LONGEST_PATH
+
+
+def _too_long(path: Path) -> InputError:
+    return InputError(
+        f"The path of {path.name!r:.60} is too long, and nothing was changed. Keep the file's name "
+        f"within {_LONGEST_NAME} bytes and its whole path well within {_LONGEST_PATH}: use a "
+        "shorter name, or a folder nearer the top."
+    )
 
 
 def _foreign(path: Path) -> InputError:

@@ -6,7 +6,7 @@ from typing import Any
 
 from gpmro_jax.algorithms.names import ALGORITHMS
 from gpmro_jax.errors import InputError
-from gpmro_jax.spaces.space import Interval, Space
+from gpmro_jax.spaces.space import Factor, Interval, Space
 from gpmro_jax.spaces.task import Task
 
 
@@ -19,8 +19,8 @@ def settings_of(decisions: Any, conditions: Any, **options: Any) -> dict[str, An
         )
     is_uniform = task.prior.min() == task.prior.max()
     return {
-        "decisions": _stored(task.decisions, decisions),
-        "conditions": _stored(task.conditions, conditions),
+        "decisions": stored_space(task.decisions),
+        "conditions": stored_space(task.conditions),
         "seed": task.seed,
         "minimize": task.minimize,
         "algorithm": task.algorithm,
@@ -36,21 +36,25 @@ def task_of(settings: Mapping[str, Any]) -> Task:
     return Task.of(**{**settings, **spaces})
 
 
-def _stored(space: Space, given: Any) -> dict[str, Any]:
-    if isinstance(given, Interval):
-        return {"interval": [float(given.low), float(given.high)]}
-    if isinstance(given, Mapping):
-        factors = {
-            name: _stored(space, factor.interval) if factor.interval else {"list": factor.levels}
-            for name, factor in zip(given, space.factors, strict=True)
-        }
-        return {"product": factors}
-    return {"list": space.entries}
+def stored_space(space: Space) -> dict[str, Any]:
+    if not space.is_product:
+        return {"list": space.entries}
+    factors = [_stored_factor(factor) for factor in space.factors]
+    if space.is_bare:
+        return factors[0]
+    return {"product": dict(zip(space.names or (), factors, strict=True))}
+
+
+def _stored_factor(factor: Factor) -> dict[str, Any]:
+    if (span := factor.interval) is None:
+        return {"list": factor.levels}
+    return {"interval": [span.low, span.high], "log": span.log, "integer": span.integer}
 
 
 def _given(stored: Mapping[str, Any]) -> Any:
     if "interval" in stored:
-        return Interval(*stored["interval"])
+        scale = {name: stored.get(name, False) for name in ("log", "integer")}
+        return Interval(*stored["interval"], **scale)
     if "product" in stored:
         return {name: _given(factor) for name, factor in stored["product"].items()}
     return stored["list"]

@@ -1,3 +1,6 @@
+import itertools
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -86,3 +89,40 @@ def test_bad_input_is_refused_before_any_evaluation(options, cause):
 def test_an_interval_needs_finite_ordered_ends(ends):
     with pytest.raises(gm.InputError, match="Interval"):
         gm.Interval(*ends)
+
+
+@pytest.mark.parametrize(
+    "decisions",
+    [
+        dict.fromkeys("abcdef", range(10)),
+        dict.fromkeys(range(201), (0,)),
+        np.broadcast_to(0.0, (10**7, 3)),
+        np.broadcast_to(0.0, (10**6, 201)),
+        np.broadcast_to(0.0, 10**9),
+    ],
+    ids=["product", "wide product", "long", "wide", "labels"],
+)
+def test_input_past_a_limit_is_refused_before_it_is_built(decisions):
+    tracemalloc.start()
+    try:
+        with pytest.raises(gm.InputError, match=r"limit|1 to 200 columns"):
+            Task.of(decisions, ["x", "y", "z"])
+        assert tracemalloc.get_traced_memory()[1] < 1_000_000
+    finally:
+        tracemalloc.stop()
+
+
+def test_only_distinct_entries_count_towards_a_limit():
+    assert Task.of(["a"], ["wet", "dry", "dry"] * 1000).prior == pytest.approx([1 / 3, 2 / 3])
+
+
+def test_a_product_its_dicts_and_its_rows_are_encoded_alike():
+    levels = {"t": [40, 20, 40, 100], "rate": [0.5, 0.25], "n": [3, 3]}
+    rows = list(itertools.product(*levels.values()))
+    product = Space(levels, "decisions")
+    np.testing.assert_array_equal(product.encoded, product.encode(list(product.entries)))
+    for given in rows, np.array(rows), [dict(zip(levels, row, strict=True)) for row in rows]:
+        space = Space(given, "decisions")
+        np.testing.assert_array_equal(space.encoded, product.encoded)
+        assert space.given_index.tolist() == product.given_index.tolist()
+        assert [space.index(entry) for entry in given] == product.given_index.tolist()

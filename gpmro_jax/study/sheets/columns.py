@@ -8,12 +8,14 @@ from itertools import compress
 from typing import Any
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.spaces.space import Interval, Space, identity, is_number
+from gpmro_jax.spaces.forms import is_row
+from gpmro_jax.spaces.space import Interval, Space, is_number
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.tables import Entry, Matcher, Value
 from gpmro_jax.tables.numerals import readings
 from gpmro_jax.tables.text import fold, shown
+from gpmro_jax.text import plain
 
 ID, REWARD, STATE = "id", "reward", "state"
 RESAVE_TOLERANCE = 1e-9
@@ -23,17 +25,28 @@ RESAVE_TOLERANCE = 1e-9
 class _Choice:
     """Columns that together name one of several values."""
 
-    def __init__(self, values: Sequence[Any], name: str) -> None:
-        rows = [_flat(value, name) for value in values]
-        if not rows[0] or any(row.keys() != rows[0].keys() for row in rows):
-            rows = [{name: _cell(value)} for value in values]
-        self.names, self._values, self._rows = list(rows[0]), values, rows
-        self._by_identity = dict(zip(map(identity, values), rows, strict=True))
+    def __init__(self, values: Sequence[Any], name: str, has_twins: bool) -> None:
+        self._values, self._name, self._has_twins = values, name, has_twins
+        self._is_spread = _have_same_parts(values)
+        self.names = list(self._row(values[0]))
         self._matchers: dict[tuple[str, ...], Matcher | None] = {}
 
     def cells(self, value: Any) -> list[Value]:
-        row = self._by_identity[identity(value)]
+        row = self._row(value)
         return [row[name] for name in self.names]
+
+    def cell(self, part: Any) -> Value:
+        """A spreadsheet has one number for 1 and 1.0, so beside its twin the second is text."""
+        is_twin = self._has_twins and isinstance(part, float) and part.is_integer()
+        return part if is_number(part := plain(part)) and not is_twin else str(part)
+
+    def _row(self, value: Any) -> Entry:
+        parts = _parts(value, self._name) if self._is_spread else {self._name: value}
+        return {name: self.cell(part) for name, part in parts.items()}
+
+    @cached_property
+    def _rows(self) -> list[Entry]:
+        return list(map(self._row, self._values))
 
     def match(self, cells: Sequence[Value], decimal: str | None) -> Any:
         given = {name: cell for name, cell in zip(self.names, cells, strict=True) if cell != ""}
@@ -111,18 +124,35 @@ class Columns:
         self._parts: list[_Choice | _Range]
         if space.is_continuous:
             self._parts = [
-                _Range(f.interval, str(name)) if f.interval else _Choice(f.levels, str(name))
+                _Range(f.interval, str(name))
+                if f.interval
+                else _Choice(f.levels, str(name), f.has_twins)
                 for name, f in zip(space.names or (), space.factors, strict=True)
             ]
         else:
-            self._parts = [_Choice(space.entries, role)]
+            self._parts = [_Choice(space.entries, role, any(f.has_twins for f in space.factors))]
         self._columns = [(part, name) for part in self._parts for name in part.names]
         self.names = _distinct(name for _, name in self._columns)
         self.is_continuous = [isinstance(part, _Range) for part, _ in self._columns]
+        self.places = [
+            self._parts.index(part) if space.is_continuous else column
+            for column, (part, _) in enumerate(self._columns)
+        ]
+        """Each column's factor. A factor whose levels are dicts or rows may have several."""
+
+    def level_cells(self, column: int) -> list[Value]:
+        """What stands in a column for each level of its factor. A range has none."""
+        (part, name), factor = self._columns[column], self._space.factors[self.places[column]]
+        if isinstance(part, _Range):
+            return []
+        if self._space.is_continuous:
+            return [part.cells(level)[part.names.index(name)] for level in factor.levels]
+        return list(map(part.cell, factor.levels))
 
     def cells(self, entry: Any) -> Entry:
         """A flat mapping of column to text or number, whatever the form of `entry`."""
-        values = self._space.values(entry) if self._space.is_continuous else [entry]
+        space = self._space
+        values = space.values(space.find(entry)) if space.is_continuous else [entry]
         cells = (cell for p, v in zip(self._parts, values, strict=True) for cell in p.cells(v))
         return dict(zip(self.names, cells, strict=True))
 
@@ -130,7 +160,8 @@ class Columns:
         """The entry that `cells` name. Those of continuous columns are numbers already."""
         rest = iter(cells)
         values = [part.match([next(rest) for _ in part.names], decimal) for part in self._parts]
-        return self._space.entry(values) if self._space.is_continuous else values[0]
+        space = self._space
+        return space.find(space.entry(values)) if space.is_continuous else values[0]
 
     def lacking(self, present: Sequence[bool]) -> list[bool]:
         """Which of the columns that are not `present` are needed to name an entry."""
@@ -199,16 +230,13 @@ def _distinct(names: Iterable[str]) -> list[str]:
     return result
 
 
-def _flat(value: Any, name: str) -> Entry:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return {f"{name}_{place}": _cell(item) for place, item in enumerate(value, 1)}
+def _have_same_parts(values: Sequence[Any]) -> bool:
+    if all(issubclass(kind, Mapping) for kind in set(map(type, values))):
+        return bool(keys := values[0].keys()) and all(value.keys() == keys for value in values)
+    return all(map(is_row, values)) and set(map(len, values)) == {len(values[0]) or None}
+
+
+def _parts(value: Any, name: str) -> dict[str, Any]:
     if isinstance(value, Mapping):
-        names = _distinct(map(str, value))
-        return dict(zip(names, map(_cell, value.values()), strict=True))
-    return {name: _cell(value)}
-
-
-def _cell(value: Any) -> Value:
-    return value if is_number(value) else str(value.tolist() if hasattr(value, "tolist") else value)
+        return dict(zip(_distinct(map(str, value)), value.values(), strict=True))
+    return {f"{name}_{place}": item for place, item in enumerate(plain(value), 1)}

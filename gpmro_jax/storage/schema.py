@@ -1,0 +1,79 @@
+"""The tables of each format version, their checked rows, and the step from one to the next."""
+
+import sqlite3
+import zlib
+from typing import Any
+
+from gpmro_jax.storage.database import DamageError
+
+Row = tuple[Any, ...]
+_METADATA = "CREATE TABLE metadata (kind TEXT, settings TEXT, checksum INTEGER)"
+_TABLES = {
+    1: (
+        _METADATA,
+        """CREATE TABLE trials (
+        id INTEGER PRIMARY KEY, decision TEXT, condition TEXT, state TEXT, reward REAL,
+        payoffs BLOB, imported INTEGER, checksum INTEGER)""",
+        """CREATE TABLE corrections (
+        trial_id INTEGER, state TEXT, reward REAL, time TEXT, checksum INTEGER)""",
+    ),
+    2: (
+        _METADATA,
+        """CREATE TABLE trials (
+        id INTEGER PRIMARY KEY, decision TEXT, condition TEXT, state TEXT, reward REAL,
+        payoffs BLOB, imported INTEGER, censored TEXT, checksum INTEGER)""",
+        """CREATE TABLE corrections (
+        trial_id INTEGER, state TEXT, reward REAL, time TEXT, censored TEXT, checksum INTEGER)""",
+        """CREATE TABLE changes (
+        kind TEXT, summary TEXT, details TEXT, last_trial INTEGER, time TEXT, checksum INTEGER)""",
+    ),
+}
+
+
+def create_tables(connection: sqlite3.Connection, version: int) -> None:
+    for statement in _TABLES[version]:
+        connection.execute(statement)
+
+
+def check_tables(connection: sqlite3.Connection, version: int) -> None:
+    """With one letter of `PRIMARY KEY` changed, the trials would just seem to be gone."""
+    stored = [str(sql).split() for (sql,) in connection.execute("SELECT sql FROM sqlite_master")]
+    if any(own.split() not in stored for own in _TABLES[version]):
+        raise DamageError("its tables are not defined as they were written")
+
+
+def migrate(connection: sqlite3.Connection) -> None:
+    """From version 1 to 2, inside the transaction of the change that needs it."""
+    # Reading checks each old checksum, so that no damage is given a new one.
+    rows = {table: select(connection, table) for table in ("trials", "corrections")}
+    for table in rows:
+        connection.execute(f"DROP TABLE {table}")
+    for statement in _TABLES[2][1:]:
+        connection.execute(statement)
+    for table, kept in rows.items():
+        for row in kept:
+            insert(connection, table, (*row, None))
+    connection.execute("PRAGMA user_version = 2")
+
+
+def insert(connection: sqlite3.Connection, table: str, row: Row) -> None:
+    marks = ", ".join("?" * (len(row) + 1))
+    connection.execute(f"INSERT OR REPLACE INTO {table} VALUES ({marks})", (*row, _checksum(row)))
+
+
+def select(connection: sqlite3.Connection, table: str, where: str = "", *values: int) -> list[Row]:
+    cursor = connection.execute(f"SELECT * FROM {table} {where} ORDER BY rowid", values)
+    rows = cursor.fetchall()
+    # One bit turns text into a blob of the same bytes, which has the same checksum.
+    for (name, *_), column in zip(cursor.description, zip(*rows, strict=True), strict=False):
+        if (str if name == "payoffs" else bytes) in map(type, column):
+            raise DamageError(f"a {name} in its {table} has changed its type")
+    if any(_checksum(row[:-1]) != row[-1] for row in rows):
+        raise DamageError(f"a row of its {table} fails the checksum")
+    return [row[:-1] for row in rows]
+
+
+def _checksum(row: Row) -> int:
+    """SQLite checks the file's structure, but would not notice a changed digit."""
+    fields = (field if isinstance(field, bytes) else str(field).encode() for field in row)
+    return zlib.crc32(b"\0".join(fields))
