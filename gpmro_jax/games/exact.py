@@ -1,82 +1,241 @@
-"""The exact solution of a known table, by SciPy's HiGHS. The one host-side function here."""
+"""The exact solution of a known table, for any goal. It needs no JAX."""
 
-from dataclasses import dataclass
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
-from gpmro_jax.arrays import checked
-from gpmro_jax.errors import NumericalError
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.errors import InputError, NumericalError
+from gpmro_jax.games.goals import Goal, Table
+from gpmro_jax.games.mixes import best_mix
+from gpmro_jax.games.proof import Game, Proof
+from gpmro_jax.games.remarks import flat_conditions, flat_warning, no_ratio_warning
+from gpmro_jax.games.subsets import Kits, SmallMixes, Subsets
+
+MIX_SECONDS, SUBSET_SECONDS = 60.0, 30.0
+_POLISHED_CELLS = 400
+_WORK_BEFORE_HIGHS, _WORK_PER_STEP = 60_000_000, 20_000
+"""In cells read, with a step's own overhead counted as cells. It is about a second."""
+_MOST_HIGHS_CELLS = 100_000
+"""On larger tables HiGHS does not keep to a time limit."""
 
 
 @dataclass(frozen=True)
 class Solution:
+    """All values are the goal's, in the user's sign and units."""
+
     strategy: Float[np.ndarray, " n"]
+    """The answer. A kit's members have equal shares."""
     adversary: Float[np.ndarray, " m"]
+    """Weights on conditions that hold the answer to its value."""
     mixed_optimum: float
+    """The value of the best mix of any size, whatever the form of the answer."""
     pure_optimum: float
     pure_decision: int
+    value: float = math.nan
+    average: float = math.nan
+    """The answer's mean score over conditions, under the prior."""
+    lower: float = -math.inf
+    upper: float = math.inf
+    """The answer's value and the best of its form both lie in [lower, upper]."""
+    warnings: list[str] = field(default_factory=list)
 
 
-def solve(table: Any, *, chi: float = 1.0, prior: Any = None) -> Solution:
-    """The best mixed strategy and the best single decision for an (n, m) table of rewards.
+def solve(
+    table: Any,
+    *,
+    minimize: bool = False,
+    chi: float = 1.0,
+    prior: Any = None,
+    relative: str | None = None,
+    threshold: float | None = None,
+    tail: float | None = None,
+    at_most: int | None = None,
+    best_of: int | None = None,
+) -> Solution:
+    """The best strategy and the best single decision for an (n, m) table of rewards.
 
-    >>> solve([[1.0, 0.0], [0.0, 1.0]]).mixed_optimum
+    Among equally good answers it gives the one with the best average.
+
+    Args:
+        minimize: Treat the table as costs.
+        chi: The weight of the worst case. The rest goes to the average under `prior`.
+        prior: One probability per condition. None is uniform.
+        relative: Score a cell by its "difference" from, or "ratio" to, its condition's best.
+        threshold: Score 1 where the score so far is at least this good, and else 0.
+        tail: Judge by the mean of this worst share of conditions, in place of the worst one.
+        at_most: Mix at most this many decisions.
+        best_of: Choose a kit of up to this many. Under each condition its best member counts.
+
+    >>> solve([[1.0, 0.0], [0.0, 1.0]]).value
     0.5
     """
-    rewards = checked("table", table, ndim=(2,)).astype(np.float64)
-    payoffs = Tradeoff.of(chi, prior).payoffs(rewards)
-    worst_cases = payoffs.min(1)
-    pure_decision = int(worst_cases.argmax())
-    floor, ceiling = worst_cases.max(), payoffs.max(0).min()
-    if ceiling <= floor:  # A saddle point: mixing gains nothing.
-        strategy = (np.arange(len(payoffs)) == pure_decision).astype(float)
-        adversary = (np.arange(payoffs.shape[1]) == payoffs.max(0).argmin()).astype(float)
-    else:
-        # HiGHS's tolerances are absolute, so put the game's value between 0 and 1.
-        scale = max(ceiling - floor, 1e-9 * np.ptp(payoffs))
-        strategy, adversary = _generate_decisions((payoffs - floor) / scale, pure_decision)
-    mixed_optimum = max(float((strategy @ payoffs).min()), float(floor))
-    return Solution(strategy, adversary, mixed_optimum, float(floor), pure_decision)
-
-
-def _generate_decisions(
-    payoffs: Float[np.ndarray, "n m"], first: int
-) -> tuple[Float[np.ndarray, " n"], Float[np.ndarray, " m"]]:
-    """Solve on a few decisions, and add those that beat the adversary, until none does."""
-    n, m = payoffs.shape
-    active = np.union1d([first], payoffs.argmax(0))
-    while True:
-        probabilities, adversary = _linear_program(payoffs[active])
-        responses = payoffs @ adversary
-        best = np.argsort(-responses, kind="stable")[: 2 * m]
-        better = best[responses[best] > responses[active].max() + 1e-10]
-        if len(better) == 0:
-            strategy = np.zeros(n)
-            strategy[active] = probabilities
-            return strategy, adversary
-        active = np.union1d(active, better)
-
-
-def _linear_program(
-    payoffs: Float[np.ndarray, "n m"],
-) -> tuple[Float[np.ndarray, " n"], Float[np.ndarray, " m"]]:
-    from scipy.optimize import linprog  # Slow to import, and most runs never need it.
-
-    n, m = payoffs.shape
-    result = linprog(
-        c=np.r_[np.zeros(n), -1.0],
-        A_ub=np.c_[-payoffs.T, np.ones(m)],
-        b_ub=np.zeros(m),
-        A_eq=np.r_[np.ones(n), 0.0][None],
-        b_eq=[1.0],
-        bounds=[(0, None)] * n + [(None, None)],
-        method="highs-ds",
+    rewards = _checked_table(table)
+    goal = Goal.of(
+        rewards.shape[1],
+        minimize=minimize,
+        chi=chi,
+        prior=prior,
+        relative=relative,
+        threshold=threshold,
+        tail=tail,
+        at_most=at_most,
+        best_of=best_of,
     )
-    if not result.success:
-        raise NumericalError(f"The linear program failed: {result.message} Rescale the rewards.")
-    strategy = np.where(result.x[:n] > 1e-12, result.x[:n], 0)
-    adversary = np.maximum(-result.ineqlin.marginals, 0)
-    return strategy / strategy.sum(), adversary / adversary.sum()
+    return solve_for(goal, rewards, "column {}".format)
+
+
+def solve_for(goal: Goal, table: Table, name: Callable[[int], str]) -> Solution:
+    """`solve`, where `name` says what the warnings call a condition."""
+    game, kept = _game(goal, table)
+    proof = best_mix(game, deadline := time.monotonic() + MIX_SECONDS, polish=_is_small(game))
+    warnings = _doubts(proof, is_late=time.monotonic() > deadline)
+    strategy, adversary, value, average = (
+        proof.strategy,
+        proof.adversary,
+        proof.value,
+        proof.average,
+    )
+    upper = proof.upper
+    if goal.best_of or np.count_nonzero(strategy) > (goal.at_most or math.inf):
+        best = _best_subset(proof, warnings)
+        strategy = np.bincount(best.members, best.shares, len(strategy))
+        adversary = game.goal.adversary(game.goal.outcomes(strategy, game.scores))
+        value, average, upper = best.value, best.average, best.upper
+    flat = flat_conditions(game.goal, game.scores, value, game.tolerance(value))
+    if flat.any():
+        warnings.append(flat_warning(goal, [name(j) for j in np.flatnonzero(kept)[flat]]))
+    if not kept.all():
+        warnings.append(no_ratio_warning([name(j) for j in np.flatnonzero(~kept)]))
+
+    def shown(number: float) -> float:
+        return goal.sign * number + 0.0  # Never -0.
+
+    ends = sorted([shown(value), shown(max(upper, value))])
+    return Solution(
+        strategy,
+        np.bincount(np.flatnonzero(kept), adversary, len(kept)),
+        shown(max(proof.optimum, game.floor)),
+        shown(game.floor),
+        proof.single,
+        shown(value),
+        shown(average),
+        ends[0],
+        ends[1],
+        warnings,
+    )
+
+
+def true_value(goal: Goal, table: Table, strategy: Float[np.ndarray, " n"]) -> float:
+    """The goal's value of any answer, in the user's sign and units."""
+    game, _ = _game(goal, table)
+    if goal.best_of:
+        game, strategy = Game(goal.outcomes(strategy, game.scores)[None], game.goal), np.ones(1)
+    return goal.sign * game.judge(strategy)[0] + 0.0
+
+
+def _checked_table(table: Any) -> Table:
+    try:
+        rewards = np.asarray(table)
+        # By casting, since JAX's narrow floats, such as bfloat16, have no kind of their own.
+        is_real = np.can_cast(rewards.dtype, np.longdouble)
+    except (TypeError, ValueError):
+        is_real = False
+    if not is_real:
+        raise InputError(f"table must hold real numbers in a regular shape, not {table!r:.60}.")
+    if rewards.ndim != 2:
+        raise InputError(f"table must be a matrix, but has shape {rewards.shape}.")
+    if rewards.size == 0:
+        raise InputError("table is empty. Give at least one entry.")
+    if np.ma.is_masked(table) or not np.isfinite(rewards).all():
+        raise InputError("table holds NaN, infinity or a masked entry. Give finite numbers.")
+    return rewards.astype(np.float64)
+
+
+def _game(goal: Goal, table: Table) -> tuple[Game, np.ndarray]:
+    rewards = goal.reward_sign * table
+    kept = goal.judged_conditions(rewards)
+    goal = goal if kept.all() else goal.on(kept)
+    if goal.tail == 1:  # The tail is everything.
+        goal = replace(goal, chi=0.0, tail=None)
+    with np.errstate(over="ignore"):
+        scores = goal.scores(rewards[:, kept])
+    # Twice the largest must be a float too.
+    return Game(np.clip(scores, -8e307, 8e307), goal), kept
+
+
+def _is_small(game: Game) -> bool:
+    return game.scores.size <= _POLISHED_CELLS
+
+
+def _doubts(proof: Proof, is_late: bool) -> list[str]:
+    gap = proof.upper - proof.value
+    if proof.is_closed:
+        return []
+    if is_late:
+        return [
+            f"The best mix was not proved within {MIX_SECONDS:g} s, and may be better by up to "
+            f"{gap:.3g}. Use fewer decisions or conditions, or scores that are closer in size."
+        ]
+    if not gap <= proof.rounding:
+        raise NumericalError(
+            f"The best mix found cannot be proved: another may be better by {gap:.3g}. Bring the "
+            "largest entries of the table closer in size to the others."
+        )
+    if gap <= 1e-9 * np.median(proof.game.sizes) and proof.exact_optimum is None:
+        return []
+    return [
+        "Large scores cancel in the best mix, so the last digits of its shares matter. As "
+        f"rounded here, it may fall short of the optimum by up to {gap:.3g}."
+    ]
+
+
+def _best_subset(relaxed: Proof, warnings: list[str]) -> Subsets:
+    """First the best value, and then the best average at that value."""
+    goal, deadline = relaxed.game.goal, time.monotonic() + SUBSET_SECONDS
+    size = min(goal.most_decisions or 1, len(relaxed.strategy))
+    best = Kits(relaxed, size) if goal.best_of or size == 1 else SmallMixes(relaxed, size, deadline)
+    if not _finish(best, deadline):
+        warnings.append(
+            f"The search for the best {size} decisions was stopped after {SUBSET_SECONDS:g} s. "
+            f"Another set may be better by up to {best.upper - best.value:.3g}. Ask for fewer "
+            "decisions, or shorten the table."
+        )
+    elif goal.chi > 0:
+        best.breaks_ties = True
+        if not _finish(best, deadline):
+            warnings.append(
+                f"The value is the best possible, but after {SUBSET_SECONDS:g} s it is still open "
+                "whether another set with that value has a better average."
+            )
+    return best
+
+
+def _finish(best: Subsets, deadline: float) -> bool:
+    """Branch; if that is slow, ask HiGHS; and if it settles nothing, go on branching."""
+    steps = best.steps()
+    if not _exhaust(best, steps, _WORK_BEFORE_HIGHS, deadline):
+        if len(best.candidates) * len(best.game.goal.prior) <= _MOST_HIGHS_CELLS:
+            from gpmro_jax.games.integer import improve  # SciPy's optimisers are slow to import.
+
+            if improve(best, deadline - 0.2 * (deadline - time.monotonic())):
+                return True
+        if not _exhaust(best, steps, math.inf, deadline):
+            return False
+    if not best.breaks_ties:
+        best.upper = min(best.upper, max(best.value, best.unresolved))
+    return True
+
+
+def _exhaust(best: Subsets, steps: Iterator[int], work: float, deadline: float) -> bool:
+    for cells in steps:
+        if best.needed_value > best.upper and not best.breaks_ties:
+            break
+        work -= cells + _WORK_PER_STEP
+        if work < 0 or time.monotonic() > deadline:
+            return False
+    return True

@@ -125,8 +125,9 @@ class Goal:
         scores = self.margins(rewards, best)
         if self.threshold is None:
             return scores
-        # 0.3 − 0.4 must reach a threshold of −0.1.
-        slack = 1e-12 * abs(self.threshold) if self.relative else 0.0
+        # 0.3 − 0.4 must reach a threshold of −0.1, and a mean of three 0.7s one of 0.7.
+        size = np.abs(rewards) if self.relative == "difference" and self.threshold else 0
+        slack = 1e-15 * (abs(self.threshold) + size)
         return (scores >= self.reward_sign * self.threshold - slack).astype(float)
 
     def margins(self, rewards: Table, best: Table | Row | None = None) -> Table:
@@ -136,7 +137,7 @@ class Goal:
         best = rewards.max(-2, keepdims=True) if best is None else best
         if self.relative == "difference":
             return rewards - best
-        return rewards / np.maximum(np.abs(best), 1e-150)
+        return rewards / np.maximum(np.abs(best), np.maximum(1e-300 * np.abs(rewards), 1e-308))
 
     def outcomes(self, strategy: Float[np.ndarray, " n"], scores: Table) -> Row:
         """The answer's score under each condition: a mix's mean, or a kit's best."""
@@ -169,18 +170,23 @@ class Goal:
 
     def name(self, reward: str | None = None) -> str:
         """The value in plain words, with its units, as in "worst-case expected yield"."""
-        what = reward or ("cost" if self.minimize else "reward")
-        if self.relative == "difference":
-            what += " minus each condition's best"
-        elif self.relative == "ratio":
-            what += " as a ratio to each condition's best"
+        plain = reward or ("cost" if self.minimize else "reward")
+        what = {
+            None: plain,
+            "difference": f"{plain} minus each condition's best",
+            "ratio": f"{plain} as a ratio to each condition's best",
+        }[self.relative]
         tail = f"the worst {100 * (self.tail or 0):.3g}% of conditions"
         if self.threshold is not None:
             side = "at most" if self.minimize else "at least"
-            reached = f"{what} of {side} {self.threshold:g}"
-            average = f"share of conditions with a {reached}"
+            reached = {
+                None: f"{plain} is {side} {self.threshold:g}",
+                "difference": f"{plain} is within {abs(self.threshold):g} of the best",
+                "ratio": f"{plain} is {side} {self.threshold:g} times the best",
+            }[self.relative]
+            average = f"share of conditions where {reached}"
             where = f"over {tail}" if self.tail else "under the hardest condition"
-            worst = f"chance of a {reached}, {where}"
+            worst = f"chance that {reached}, {where}"
         else:
             average = f"average {what}"
             worst = f"worst-case {'' if self.best_of else 'expected '}{what}"
