@@ -92,8 +92,8 @@ def solve(
 def solve_for(goal: Goal, table: Table, name: Callable[[int], str]) -> Solution:
     """`solve`, where `name` says what the warnings call a condition."""
     game, kept = _game(goal, table)
-    proof = best_mix(game, deadline := time.monotonic() + MIX_SECONDS, polish=_is_small(game))
-    warnings = _doubts(proof, is_late=time.monotonic() > deadline)
+    proof = best_mix(game, time.monotonic() + MIX_SECONDS, game.scores.size <= _POLISHED_CELLS)
+    warnings = _doubts(proof)
     strategy, adversary, value, average = (
         proof.strategy,
         proof.adversary,
@@ -108,9 +108,9 @@ def solve_for(goal: Goal, table: Table, name: Callable[[int], str]) -> Solution:
         value, average, upper = best.value, best.average, best.upper
     flat = flat_conditions(game.goal, game.scores, value, game.tolerance(value))
     if flat.any():
-        warnings.append(flat_warning(goal, [name(j) for j in np.flatnonzero(kept)[flat]]))
+        warnings.append(flat_warning(goal, [name(j) for j in np.flatnonzero(kept)[flat].tolist()]))
     if not kept.all():
-        warnings.append(no_ratio_warning([name(j) for j in np.flatnonzero(~kept)]))
+        warnings.append(no_ratio_warning([name(j) for j in np.flatnonzero(~kept).tolist()]))
 
     def shown(number: float) -> float:
         return goal.sign * number + 0.0  # Never -0.
@@ -168,30 +168,27 @@ def _game(goal: Goal, table: Table) -> tuple[Game, np.ndarray]:
     return Game(np.clip(scores, -8e307, 8e307), goal), kept
 
 
-def _is_small(game: Game) -> bool:
-    return game.scores.size <= _POLISHED_CELLS
-
-
-def _doubts(proof: Proof, is_late: bool) -> list[str]:
+def _doubts(proof: Proof) -> list[str]:
+    """Says why a gap remains. One that nothing explains is an error."""
     gap = proof.upper - proof.value
     if proof.is_closed:
         return []
-    if is_late:
+    if proof.exact_optimum is not None or gap <= proof.rounding:
+        gap = gap if proof.exact_optimum is None else proof.optimum - proof.value
+        cause = (
+            "Large scores cancel in the best mix, so it needs more digits than a float has. As "
+            f"rounded here, it may fall short of the optimum by up to {gap:.3g}."
+        )
+        return [cause] if gap > 1e-9 * np.quantile(proof.game.sizes, 0.1) else []
+    if proof.was_cut_short:
         return [
-            f"The best mix was not proved within {MIX_SECONDS:g} s, and may be better by up to "
+            "The table is too large to prove the best mix, which may be better by up to "
             f"{gap:.3g}. Use fewer decisions or conditions, or scores that are closer in size."
         ]
-    if not gap <= proof.rounding:
-        raise NumericalError(
-            f"The best mix found cannot be proved: another may be better by {gap:.3g}. Bring the "
-            "largest entries of the table closer in size to the others."
-        )
-    if gap <= 1e-9 * np.median(proof.game.sizes) and proof.exact_optimum is None:
-        return []
-    return [
-        "Large scores cancel in the best mix, so the last digits of its shares matter. As "
-        f"rounded here, it may fall short of the optimum by up to {gap:.3g}."
-    ]
+    raise NumericalError(
+        f"The best mix found cannot be proved: another may be better by {gap:.3g}. Bring the "
+        "largest entries of the table closer in size to the others."
+    )
 
 
 def _best_subset(relaxed: Proof, warnings: list[str]) -> Subsets:

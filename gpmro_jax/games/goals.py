@@ -137,7 +137,7 @@ class Goal:
         best = rewards.max(-2, keepdims=True) if best is None else best
         if self.relative == "difference":
             return rewards - best
-        return rewards / np.maximum(np.abs(best), np.maximum(1e-300 * np.abs(rewards), 1e-308))
+        return rewards / np.where(best == 0, 1e-150, np.abs(best))
 
     def outcomes(self, strategy: Float[np.ndarray, " n"], scores: Table) -> Row:
         """The answer's score under each condition: a mix's mean, or a kit's best."""

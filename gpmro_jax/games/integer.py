@@ -41,7 +41,7 @@ def improve(best: Subsets, deadline: float) -> bool:
     value = (1 - goal.chi) * average
     value[known:] = goal.chi * np.r_[1, np.zeros(m) if goal.caps is None else -goal.caps]
     if best.breaks_ties and is_cover:
-        constraints.append((game.scores[best.candidates].T >= best.needed_value, 1, np.inf))
+        constraints.append((best.needed_value <= game.scores[best.candidates].T, 1, np.inf))
     elif best.breaks_ties:
         constraints.append((value[None], (best.value - game.offset) / scale - _SLACK, np.inf))
     bounds = Bounds(
@@ -65,7 +65,7 @@ def _bisect_covers(best: Subsets, deadline: float) -> bool:
     scores = best.game.scores[best.candidates]
     while len(levels := np.unique(scores[(scores >= best.needed_value) & (scores <= best.upper)])):
         level = levels[len(levels) // 3]
-        covers = [(scores.T >= level, 1, np.inf)]
+        covers = [(level <= scores.T, 1, np.inf)]
         result = _run(best, np.zeros(len(scores)), covers, Bounds(0, 1), deadline)
         if result.status == _INFEASIBLE:
             best.upper = float(scores.max(where=scores < level, initial=best.value))

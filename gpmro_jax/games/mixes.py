@@ -26,8 +26,10 @@ def best_mix(game: Game, deadline: float, polish: bool = False) -> Proof:
         return proof
     with np.errstate(all="ignore"):  # What overflows proves nothing, and is passed over.
         basis = _in_floats(proof, deadline)
-    if (polish or not proof.is_closed) and len(basis.decisions) <= _MOST_IN_DECIMALS:
+    is_too_large = len(basis.decisions) > _MOST_IN_DECIMALS
+    if (polish or not proof.is_closed) and not is_too_large:
         _in_decimals(proof, basis, deadline)
+    proof.was_cut_short = is_too_large or time.monotonic() > deadline
     return proof
 
 
@@ -39,7 +41,8 @@ def _caps(goal: Goal) -> Row:
 def _first_basis(proof: Proof) -> Basis:
     outcomes = proof.game.scores[proof.single]
     in_tail = proof.game.goal.adversary(outcomes) > 0
-    return Basis(np.array([proof.single]), np.where(in_tail, outcomes, -np.inf).argmax()[None])
+    edge = np.where(in_tail, outcomes, -np.inf).argmax()
+    return Basis(np.array([proof.single]), np.array([edge]))
 
 
 def _tilt(proof: Proof) -> float:
@@ -147,22 +150,36 @@ class _Active:
             level = dictionary.level * self._unit
             self._columns = self._grown(columns, -scores[rows].T, shares, -level)
             if len(self._rows) + len(self._columns) == len(rows) + len(columns):
-                is_optimal = shares.min() > -self._noise and not dictionary.climb(Decimal(tilt))
-                return float(value) if is_optimal and time.monotonic() < self._deadline else None
+                return float(value) if self._proves(dictionary, scores, value) else None
         return None
 
-    def _dictionary(self, scores: Table) -> Dictionary:
+    def _program(self, scores: Table) -> Program:
         game, rows, columns = self._proof.game, self._rows, self._columns
         part = decimals(scores[np.ix_(rows, columns)]) / self._unit
         averages = decimals(game.averages[rows]) / self._unit
         caps, chi = decimals(_caps(game.goal)[columns]), Decimal(game.goal.chi)
         reach = 1 + abs(part).max() + abs(averages).max()
-        program = Program(part, averages, caps, chi, reach, self._noise)
+        return Program(part, averages, caps, chi, reach, self._noise)
+
+    def _dictionary(self, scores: Table) -> Dictionary:
+        program, rows, columns = self._program(scores), self._rows, self._columns
         for basis in self._basis, _first_basis(self._proof):
             within = Basis(rows.searchsorted(basis[0]), columns.searchsorted(basis[1]))
             if (dictionary := Dictionary(program, within, self._deadline)).is_regular:
                 break
         return dictionary
+
+    def _proves(self, dictionary: Dictionary, scores: Table, value: Decimal) -> bool:
+        """Whether both solutions are feasible, and both have this value, on the active part."""
+        part, averages, caps, chi, _, noise = self._program(scores)
+        shares, weights, level = dictionary.strategy, dictionary.weights(), dictionary.level
+        shortfall = caps @ np.maximum(level - shares @ part, 0)
+        lower = (1 - chi) * (shares @ averages) + chi * (level - shortfall)
+        upper = ((1 - chi) * averages + part @ weights).max()
+        errors = [-shares.min(), -weights.min(), (weights - chi * caps).max()]
+        errors += [abs(shares.sum() - 1), abs(weights.sum() - chi)]
+        gap = max(abs(end - value / self._unit) for end in (lower, upper))
+        return bool(max(errors) < 1000 * noise and gap < 1e-20)
 
     def _grown(
         self, active: Int[np.ndarray, " k"], table: Table, weights: np.ndarray, level: Decimal

@@ -102,6 +102,7 @@ class Proof:
         self.value, self.average = game.judge(self.strategy)
         self._highest = game.floor
         self.adversary, self.upper = game.goal.prior, math.inf
+        self.was_cut_short = False
         self.exact_optimum: float | None = None
         """From a solution in long decimals, which floats may be too short to hold."""
         for outcomes in scores[self.single], scores.max(0):

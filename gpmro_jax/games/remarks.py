@@ -24,7 +24,7 @@ def flat_conditions(
     # Or most decisions are as good as the answer, each because of a condition of its own.
     tied = scores[goal.value(scores) >= value - tolerance]
     if 2 * len(tied) > len(scores) and (tied != tied[:1]).any() and value + tolerance < tops.min():
-        return (goal.adversary(tied) > 0).any(0)
+        return goal.adversary(tied).max(0) > 0
     return none
 
 

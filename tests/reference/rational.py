@@ -1,4 +1,4 @@
-"""Goals and their optima in exact rational arithmetic, by the textbook's two-phase simplex."""
+"""Goals and their optima in exact rational arithmetic, by the textbook's simplex."""
 
 from fractions import Fraction
 from itertools import combinations

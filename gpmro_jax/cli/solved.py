@@ -1,0 +1,134 @@
+"""A full table's exact answer, and replayed runs beside it, as text and as JSON."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpmro_jax.cli.output import finite_or_none, strategy_json
+from gpmro_jax.games.exact import Solution, solve_for
+from gpmro_jax.games.goals import Goal
+from gpmro_jax.tables import Entry, RewardTable
+from gpmro_jax.text import columns, describe, strategy_table
+
+if TYPE_CHECKING:
+    from gpmro_jax.search.replay import Replay
+
+
+@dataclass(frozen=True)
+class Solved:
+    table: RewardTable
+    goal: Goal
+    goal_name: str
+    best: Solution
+
+    @classmethod
+    def of(cls, table: RewardTable, reward: str | None, **keywords: Any) -> Solved:
+        goal = Goal.of(len(table.conditions), **keywords)
+        with _no_stray_output():
+            best = solve_for(goal, table.rewards, lambda j: describe(table.conditions[j]))
+        return cls(table, goal, goal.name(reward), best)
+
+    def json(self) -> dict[str, Any]:
+        best = self.best
+        bounds = {"average": best.average, "lower": best.lower, "upper": best.upper}
+        return {**self._optima_json(), **bounds, "strategy": strategy_json(*self._answer())}
+
+    def text(self) -> str:
+        lines = [*self._optima_lines(), self._answer_table(*self._answer())]
+        if self.goal.chi > 0:
+            lines.append(f"Its average over conditions: {self.best.average:.6g}")
+        return "\n".join([*lines, *self._warnings()])
+
+    def runs_json(self, runs: Sequence[Replay]) -> dict[str, Any]:
+        return {**self._optima_json(), "runs": list(map(_run_json, runs))}
+
+    def runs_text(self, runs: Sequence[Replay]) -> str:
+        goal, first = self.goal, runs[0].result
+        is_worst_case = goal.chi == 1 and goal.tail is None and goal.threshold is None
+        truth = "true worst case" if is_worst_case else "true value"
+        rows = [
+            [
+                str(run.seed),
+                str(len(run.result.evaluations)),
+                f"{run.value:.4g}",
+                f"[{run.result.lower + 0.0:.4g}, {run.result.upper + 0.0:.4g}]",
+            ]
+            for run in runs
+        ]
+        header = "seed", "evaluations", truth, "certificate"
+        lines = [*self._optima_lines(), columns(header, rows, range(4))]
+        if len(runs) > 1:
+            lines.append(f"Mean {truth}: {sum(run.value for run in runs) / len(runs):.4g}")
+        lines.append(f"{'Kit' if goal.best_of else 'Strategy'} of seed 0:")
+        lines.append(self._answer_table(first.decisions, first.probabilities.tolist()))
+        return "\n".join([*lines, *self._warnings()])
+
+    def _answer(self) -> tuple[list[Entry], list[float]]:
+        shares = self.best.strategy
+        rows = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
+        return [self.table.decisions[row] for row in rows], shares[rows].tolist()
+
+    def _answer_table(self, decisions: list[Entry], shares: list[float]) -> str:
+        if self.goal.best_of:
+            header = "try each of these, and keep the best"
+            return columns([header], ([describe(member)] for member in decisions))
+        return strategy_table(decisions, shares)
+
+    def _optima_lines(self) -> list[str]:
+        goal, best, (n, m) = self.goal, self.best, self.table.rewards.shape
+        single = describe(self.table.decisions[best.pure_decision])
+        optima = {"Best single decision:": f"{best.pure_optimum:.6g} ({single})"}
+        if goal.most_decisions:
+            optima["Best mix of any size:"] = f"{best.mixed_optimum:.6g}"
+        form = "kit" if goal.best_of else "mix"
+        size = f" of up to {goal.most_decisions}" if goal.most_decisions else ""
+        optima[f"Best {form}{size}:"] = f"{best.value:.6g}"
+        return [
+            f"{n:,} decision{'s' * (n != 1)} under {m:,} condition{'s' * (m != 1)}",
+            f"Goal: the {'highest' if goal.sign > 0 else 'lowest'} {self.goal_name}",
+            *(f"{label:21} {figure}" for label, figure in optima.items()),
+        ]
+
+    def _warnings(self) -> list[str]:
+        return [f"Warning: {warning}" for warning in self.best.warnings]
+
+    def _optima_json(self) -> dict[str, Any]:
+        return {
+            "goal": self.goal.name(),
+            "value": self.best.value,
+            "mixed_optimum": self.best.mixed_optimum,
+            "pure_optimum": self.best.pure_optimum,
+            "pure_decision": self.table.decisions[self.best.pure_decision],
+            "warnings": self.best.warnings,
+        }
+
+
+def _run_json(run: Replay) -> dict[str, Any]:
+    return {
+        "seed": run.seed,
+        "evaluations": len(run.result.evaluations),
+        "value": run.value,
+        "worst_case": run.worst_case,
+        "lower": finite_or_none(run.result.lower + 0.0),
+        "upper": finite_or_none(run.result.upper + 0.0),
+        "strategy": strategy_json(run.result.decisions, run.result.probabilities),
+    }
+
+
+@contextmanager
+def _no_stray_output() -> Iterator[None]:
+    """Some builds of HiGHS print a debugging line, which would spoil the JSON."""
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
