@@ -219,7 +219,9 @@ def _finish(best: Subsets, deadline: float) -> bool:
         if len(best.candidates) * len(best.game.goal.prior) <= _MOST_HIGHS_CELLS:
             from gpmro_jax.games.integer import improve  # SciPy's optimisers are slow to import.
 
-            if improve(best, deadline - 0.2 * (deadline - time.monotonic())):
+            can_enumerate = math.comb(len(best.candidates), best.size - 1) < 10**7
+            share, now = 0.2 if can_enumerate else 0.8, time.monotonic()
+            if improve(best, now + share * (deadline - now)):
                 return True
         if not _exhaust(best, steps, math.inf, deadline):
             return False

@@ -160,8 +160,10 @@ class Goal:
         order = np.argsort(outcomes, -1, kind="stable")
         caps = np.ones(outcomes.shape) if self.caps is None else self.caps[order]
         left = 1 - (np.cumsum(caps, -1) - caps)
+        # Rounding must neither split a whole condition nor start another.
+        taken = np.where(left > 1e-12, np.where(left > caps * (1 - 1e-12), caps, left), 0)
         weights = np.empty(outcomes.shape)
-        np.put_along_axis(weights, order, np.where(left > 1e-12, np.minimum(caps, left), 0), -1)
+        np.put_along_axis(weights, order, taken, -1)
         return weights
 
     def blend(self, adversary: Row) -> Row:

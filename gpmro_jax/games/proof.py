@@ -55,7 +55,8 @@ class Game:
         self.averages = dot(scores, goal.prior)
         self.singles = values(goal, scores, self.averages)
         self.floor = float(self.singles.max())
-        self.ceiling = float(values(goal, scores.max(0)[None], self.averages.max()[None])[0])
+        self.ceiling = float(values(goal, scores.max(0)[None])[0])
+        """No mix and no kit does better."""
         self.offset = float(np.clip(0, self.floor, max(self.floor, self.ceiling)))
         """The part of the optimum that is known from the start."""
 

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Int
@@ -122,9 +123,8 @@ class Kits(Subsets):
     """Against fixed weights, several more members add no more than the sum of their own gains."""
 
     def __init__(self, relaxed: Proof, size: int) -> None:
-        game = relaxed.game
-        super().__init__(relaxed, size, float(values(game.goal, game.scores.max(0)[None])[0]))
-        self._least = game.scores.min(0)
+        super().__init__(relaxed, size, relaxed.game.ceiling)
+        self._least = self.game.scores.min(0)
 
     def outcomes(self, rows: list[int] | Rows) -> Row:
         return self.game.scores[rows].max(0) if len(rows) else self._least
@@ -161,32 +161,49 @@ class Kits(Subsets):
 
     def _branches(self, chosen: list[int], allowed: Rows) -> Iterator[Branch]:
         goal, held, left = self.game.goal, self.outcomes(chosen), self.size - len(chosen)
-        allowed = allowed[(self.game.scores[allowed] > held).any(1)]
-        if len(allowed):
-            self._extend(chosen, allowed)
+        joined = np.maximum(self.game.scores[allowed], held)
+        demands = [_Demand(joined, held, goal.blend(goal.adversary(held)), self.needed_value)]
+        if self.breaks_ties:
+            demands.append(_Demand(joined, held, goal.prior, self.needed_average))
+        hopeful = np.all([demand.heights() >= demand.needed for demand in demands], 0)
+        if hopeful.any():
+            self._extend(chosen, allowed[hopeful])
         if left == 1 or len(allowed) < 2:
             return
-        joined = np.maximum(self.game.scores[allowed], held)
-        demands = [(goal.blend(goal.adversary(held)), self.needed_value)]
-        demands += [(goal.prior, self.needed_average)] * self.breaks_ties
-        plans = [self._plan(joined, held, left, *demand) for demand in demands]
+        if goal.chi == 1 and goal.tail is None:  # Every condition must reach the needed value.
+            covered = [1.0 * (outcomes >= self.needed_value) for outcomes in (joined, held)]
+            demands.append(_Demand(covered[0], covered[1], np.ones(len(held)), len(held)))
+        plans = [self._plan(demand, joined, left) for demand in demands]
         order, places = min(plans, key=lambda plan: len(plan[1]))
-        allowed = allowed[order]
-        for place in places:
-            yield [*chosen, allowed[place]], allowed[place + 1 :]
+        allowed, adds = allowed[order], (joined > held).any(1)[order]
+        for place in places[adds[places]]:
+            yield [*chosen, allowed[place]], allowed[place + 1 :][adds[place + 1 :]]
 
-    def _plan(
-        self, joined: Table, held: Row, left: int, weights: Row, needed: float
-    ) -> tuple[Rows, Rows]:
+    def _plan(self, demand: "_Demand", joined: Table, left: int) -> tuple[Rows, Rows]:
         """An order of the joiners, and the places in it where a better kit's first one may be."""
-        gains, heights = (joined - held) @ weights, joined @ weights
+        gains, heights = (demand.joined - demand.held) @ demand.weights, demand.heights()
         order = np.lexsort((-heights, -gains))
-        later = np.r_[np.cumsum(gains[order][::-1])[::-1], np.zeros(left)]
+        later = np.concatenate([np.cumsum(gains[order][::-1])[::-1], np.zeros(left)])
         following = later[1 : len(order) + 1] - later[left:]
-        bounds = heights[order] + following * (1 + 1e-9) + 1e-13 * np.abs(joined[order]) @ weights
-        places = np.flatnonzero(bounds >= needed)
-        worths, averages = self._judge(np.maximum.accumulate(joined[order[::-1]])[::-1][places])
-        return order, places[(worths >= self.needed_value) & (averages >= self.needed_average)]
+        places = np.flatnonzero(heights[order] + following * (1 + 1e-9) >= demand.needed)
+        if len(places):
+            worths, averages = self._judge(np.maximum.accumulate(joined[order[::-1]])[::-1][places])
+            places = places[(worths >= self.needed_value) & (averages >= self.needed_average)]
+        return order, places
+
+
+class _Demand(NamedTuple):
+    """A weighted sum that every better kit reaches."""
+
+    joined: Table
+    """The outcomes with each decision added."""
+    held: Row
+    weights: Row
+    needed: float
+
+    def heights(self) -> Column:
+        """The sum with each decision added, rounded up."""
+        return (self.joined + 1e-13 * np.abs(self.joined)) @ self.weights
 
 
 def _undominated(scores: Table, averages: Column) -> Rows:

@@ -159,6 +159,11 @@ def test_a_penalty_hides_nothing(penalty):
     assert (costs.value, costs.pure_optimum) == pytest.approx((1.5, 2), abs=1e-5)
 
 
+def test_a_kit_escapes_penalties_that_no_mix_can():
+    table = [[-1e60, 1, 1], [1, -1e60, 1], [3, 3, -1e60], [-1e60, 2, 2]]
+    assert gm.solve(table, chi=0, best_of=2).value == pytest.approx(8 / 3)
+
+
 def test_huge_scores_that_cancel_do_not_pass_for_an_optimum():
     found = gm.solve([[1e30, -1e30], [-1e30, 1e30], [1, 2], [2, 1]])
     assert (found.value, found.upper, found.warnings) == (1.5, 1.5, [])
@@ -182,10 +187,10 @@ def test_what_is_not_proved_is_an_error(monkeypatch):
 
 @pytest.mark.parametrize(
     ("limit", "form"),
-    [("MIX_SECONDS", {}), ("SUBSET_SECONDS", {"at_most": 3}), ("SUBSET_SECONDS", {"best_of": 2})],
+    [("MIX_SECONDS", {}), ("SUBSET_SECONDS", {"at_most": 3}), ("SUBSET_SECONDS", {"best_of": 4})],
 )
 def test_out_of_time_it_gives_an_answer_and_the_gap(monkeypatch, limit, form):
-    table = np.random.default_rng(5).normal(size=(14, 14))
+    table = np.random.default_rng(5).normal(size=(30, 30))
     best = gm.solve(table, **form).value
     monkeypatch.setattr(exact, limit, -1)
     found = gm.solve(table, **form)
