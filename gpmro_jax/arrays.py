@@ -61,8 +61,12 @@ def as_pytree(function: Any) -> Any:
 
 @contextlib.contextmanager
 def engine_numerics() -> Iterator[None]:
-    """Accelerators would multiply float32 in fewer bits, and callers may forbid broadcasting."""
-    with jax.default_matmul_precision("highest"), jax.numpy_rank_promotion("allow"):
+    """Accelerators would multiply float32 in fewer bits, and callers may forbid promotion."""
+    with (
+        jax.default_matmul_precision("highest"),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
         yield
 
 

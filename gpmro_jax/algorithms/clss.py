@@ -11,7 +11,13 @@ class Clss(GpMro):
     needs_oracle: ClassVar[bool] = True
 
 
-def clss(eta: ArrayLike | None = None, chi: ArrayLike = 1.0, prior: Any = None) -> Clss:
+def clss(
+    eta: ArrayLike | None = None,
+    chi: ArrayLike = 1.0,
+    prior: Any = None,
+    *,
+    tail: ArrayLike | None = None,
+) -> Clss:
     """GP-MRO's game, played on the true objective. It shows what knowing f would be worth."""
-    rule = gp_mro(0.0, eta, chi, prior)
+    rule = gp_mro(0.0, eta, chi, prior, tail=tail)
     return Clss(rule.beta, rule.tradeoff, rule.report, rule.eta, None)

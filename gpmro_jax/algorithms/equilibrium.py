@@ -9,7 +9,6 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from gpmro_jax.algorithms.base import Algorithm, Choice, State
 from gpmro_jax.algorithms.reports import report_named
 from gpmro_jax.arrays import Index, Scalar, first_best
-from gpmro_jax.games.simplex import solve_game
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
 
@@ -50,15 +49,20 @@ class Equilibrium(Algorithm):
 
     def stakes(self, belief: Belief, width: Scalar) -> Float[Array, "n m"]:
         """How much of the gap between the optimistic strategy's bounds is due to each cell."""
-        game = solve_game(self.tradeoff.payoffs(belief.table(width).upper))
+        game = self.tradeoff.solve(belief.table(width).upper)
         lower, upper, _ = belief.table(jnp.maximum(width, 1))
-        worst = jax.nn.one_hot(jnp.argmin(game.strategy @ lower), lower.shape[1], dtype=lower.dtype)
+        worst = self.tradeoff.adversary(game.strategy @ lower)
         weights = self.tradeoff.blend((game.adversary + worst) / 2)
-        return game.strategy[:, None] * weights * (upper - lower)
+        return jnp.outer(game.strategy, weights) * (upper - lower)
 
 
 def equilibrium(
-    beta: Beta = 1.4, chi: ArrayLike = 1.0, prior: Any = None, *, report: str = "game"
+    beta: Beta = 1.4,
+    chi: ArrayLike = 1.0,
+    prior: Any = None,
+    *,
+    tail: ArrayLike | None = None,
+    report: str = "game",
 ) -> Equilibrium:
     """The query rule that `optimize` uses by default. It has no sample bound like GP-MRO's.
 
@@ -66,4 +70,4 @@ def equilibrium(
     evaluates the pair that most narrows that strategy's bounds. If no such pair would teach
     anything, it widens the bounds and solves again.
     """
-    return Equilibrium(checked_beta(beta), Tradeoff.of(chi, prior), report_named(report))
+    return Equilibrium(checked_beta(beta), Tradeoff.of(chi, prior, tail), report_named(report))

@@ -30,7 +30,7 @@ class GpMro(Algorithm):
         """The weights w_t, from the upper bounds of the earlier rounds rescaled to [0, 1]."""
         m, horizon = len(state.total_payoffs), state.horizon.astype(span.dtype)
         eta = default_learning_rate(m, horizon) if self.eta is None else self.eta
-        return multiplicative_weights(state.total_payoffs / span, eta)
+        return multiplicative_weights(state.total_payoffs / span, eta, self.tradeoff.caps(m))
 
 
 def gp_mro(
@@ -39,6 +39,7 @@ def gp_mro(
     chi: ArrayLike = 1.0,
     prior: Any = None,
     *,
+    tail: ArrayLike | None = None,
     query_threshold: ArrayLike | None = None,
     report: str = "uniform",
 ) -> GpMro:
@@ -49,12 +50,13 @@ def gp_mro(
         eta: The adversary's learning rate on rewards rescaled to [0, 1]. None is √(8 ln m / T).
         chi: The weight χ of the worst case; the rest goes to the average under `prior`.
         prior: The distribution Q over conditions. None is uniform.
+        tail: Judge by the mean of this worst share of Q, which caps the weights at Q / tail.
         query_threshold: Evaluate a pair only where σ exceeds this.
         report: "uniform" as in the paper, "game", "safest" or "last".
     """
     return GpMro(
         checked_beta(beta),
-        Tradeoff.of(chi, prior),
+        Tradeoff.of(chi, prior, tail),
         report_named(report),
         None if eta is None else non_negative("eta", eta),
         None if query_threshold is None else non_negative("query_threshold", query_threshold),

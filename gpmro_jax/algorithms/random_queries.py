@@ -20,7 +20,7 @@ class RandomQueries(Algorithm):
 
 
 def random_queries(
-    chi: ArrayLike = 1.0, prior: Any = None, *, report: str = "game"
+    chi: ArrayLike = 1.0, prior: Any = None, *, tail: ArrayLike | None = None, report: str = "game"
 ) -> RandomQueries:
     """Evaluates pairs drawn uniformly, with replacement."""
-    return RandomQueries(checked_beta(2.0), Tradeoff.of(chi, prior), report_named(report))
+    return RandomQueries(checked_beta(2.0), Tradeoff.of(chi, prior, tail), report_named(report))

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from gpmro_jax.algorithms.base import Report, State, Support
 from gpmro_jax.arrays import Index
 from gpmro_jax.errors import InputError, near_matches
-from gpmro_jax.games.simplex import solve_game
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief
 
@@ -44,7 +43,7 @@ class Game(Report):
     reads_table: ClassVar[bool] = True
 
     def __call__(self, state: State, belief: Belief, tradeoff: Tradeoff) -> tuple[Support, Belief]:
-        strategy = solve_game(tradeoff.payoffs(belief.table(self.caution).lower)).strategy
+        strategy = tradeoff.solve(belief.table(self.caution).lower).strategy
         probabilities, decisions = jax.lax.top_k(strategy, min(belief.posterior.shape))
         return Support(decisions, probabilities), belief
 

@@ -16,12 +16,25 @@ class StableOpt(Algorithm):
     def select(self, key: PRNGKeyArray, state: State, belief: Belief) -> tuple[Choice, Belief]:
         decision, belief = belief.best_upper(self.tradeoff.value)
         row = belief.row(decision)
-        condition = first_best(-row.lower, belief.span)
+        if self.tradeoff.tail is None:
+            condition = first_best(-row.lower, belief.span)
+        else:
+            # The worst condition alone would leave the rest of the tail unknown.
+            doubts = self.tradeoff.blend(self.tradeoff.adversary(row.lower)) * row.std
+            condition = first_best(doubts, doubts.max())
         return Choice(decision, condition, row.upper, jnp.asarray(True)), belief
 
 
 def stable_opt(
-    beta: Beta = 2.0, chi: ArrayLike = 1.0, prior: Any = None, *, report: str = "safest"
+    beta: Beta = 2.0,
+    chi: ArrayLike = 1.0,
+    prior: Any = None,
+    *,
+    tail: ArrayLike | None = None,
+    report: str = "safest",
 ) -> StableOpt:
-    """Seeks the best single decision: optimistic about decisions, pessimistic about conditions."""
-    return StableOpt(checked_beta(beta), Tradeoff.of(chi, prior), report_named(report))
+    """Seeks the best single decision: optimistic about decisions, pessimistic about conditions.
+
+    With a `tail`, it evaluates the condition that adds most doubt to the decision's lower bound.
+    """
+    return StableOpt(checked_beta(beta), Tradeoff.of(chi, prior, tail), report_named(report))

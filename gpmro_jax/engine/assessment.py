@@ -17,7 +17,6 @@ from gpmro_jax.engine.run import Setup
 from gpmro_jax.engine.trace import Status, Trace, raise_on_failure
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.certificate import certificate
-from gpmro_jax.games.simplex import solve_game
 from gpmro_jax.gp.confidence import Beta
 from gpmro_jax.gp.posterior import Tabulated, deviation
 from gpmro_jax.gp.process import is_valid_variance
@@ -41,6 +40,7 @@ def assess(
     beta: Beta = 2.0,
     chi: ArrayLike = 1.0,
     prior: Any = None,
+    tail: ArrayLike | None = None,
 ) -> Assessment:
     """The posterior after some observations, a strategy, and its certificate.
 
@@ -66,7 +66,7 @@ def assess(
     path = choose_path(shape, problem.dtype, count, reads_table=False, cache_mb=0)
     if path.tiling is None:
         path = choose_path(shape, problem.dtype, count)
-    setup = Setup(gp_mro(beta, chi=chi, prior=prior), problem, model, seen)
+    setup = Setup(gp_mro(beta, chi=chi, prior=prior, tail=tail), problem, model, seen)
     assessment, status = _assess(*cast_floats((setup, strategy), problem.dtype), path)
     if not is_traced(status):
         raise_on_failure(status)
@@ -85,14 +85,13 @@ def _assess(setup: Setup, strategy: Array | None, path: Path) -> tuple[Assessmen
         belief = eqx.tree_at(lambda b: b.posterior, belief, Tabulated(mean, variance))
         if strategy is None:
             cautious = belief.table(Game().caution).lower
-            strategy = solve_game(algorithm.tradeoff.payoffs(cautious)).strategy
+            strategy = algorithm.tradeoff.solve(cautious).strategy
         lower, upper = (jnp.clip(bound, *problem.bounds) for bound in belief.table()[:2])
         bounds = certificate(strategy, lower, upper, algorithm.tradeoff)
+        definite = model.looks_definite(posterior.grid)
     sound = posterior.is_healthy() & is_valid_variance(variance, posterior.variance.max())
     status = jnp.where(sound & jnp.isfinite(sum(bounds)), 0, Status.BREAKDOWN.value)
-    status = jnp.where(
-        model.looks_definite(posterior.grid), status, Status.KERNEL_NOT_DEFINITE.value
-    )
+    status = jnp.where(definite, status, Status.KERNEL_NOT_DEFINITE.value)
     valid = algorithm.tradeoff.is_valid() & (belief.beta >= 0)
     status = jnp.where(valid, status, Status.INVALID_SETTING.value)
     answer = (jnp.where(status == 0, part, jnp.nan) for part in (strategy, *bounds))

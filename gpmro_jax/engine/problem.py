@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from gpmro_jax.arrays import Scalar, as_pytree, checked, is_traced, non_negative
+from gpmro_jax.arrays import Scalar, as_pytree, checked, engine_numerics, is_traced, non_negative
 from gpmro_jax.errors import InputError
 
 MOST_CELLS = 50_000_000
@@ -109,7 +109,8 @@ class Problem(eqx.Module):
     def table(self) -> Float[Array, "n m"]:
         """The noise-free reward of every pair."""
         over_conditions = jax.vmap(self.reward, (None, 0))
-        return jax.vmap(over_conditions, (0, None))(self.decisions, self.conditions)
+        with engine_numerics():
+            return jax.vmap(over_conditions, (0, None))(self.decisions, self.conditions)
 
 
 class Observations(eqx.Module):

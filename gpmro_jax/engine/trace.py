@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from gpmro_jax.algorithms.base import Support
+from gpmro_jax.arrays import engine_numerics
 from gpmro_jax.errors import InputError, NumericalError
 from gpmro_jax.games.tradeoff import Tradeoff
 
@@ -28,8 +29,8 @@ _MESSAGES = {
     "tinygp's Matérn kernels need distance=L2Distance(); those in gpmro_jax.kernels have it.",
     Status.BREAKDOWN: "The posterior broke down. Check that the kernel is positive definite and "
     "that beta is finite, raise noise_variance, or compute in float64.",
-    Status.INVALID_SETTING: "chi must be between 0 and 1, prior a distribution, and beta a number "
-    "of 0 or more in every round.",
+    Status.INVALID_SETTING: "chi must be between 0 and 1, prior a distribution, tail above 0 and "
+    "at most 1, and beta a number of 0 or more in every round.",
 }
 
 
@@ -67,10 +68,16 @@ class Trace(eqx.Module):
         def dense(decisions: Array, probabilities: Array) -> Array:
             return jnp.zeros(n, probabilities.dtype).at[decisions].add(probabilities)
 
-        return self._by_round(jnp.vectorize(dense, signature="(k),(k)->(n)")(*self.reports))
+        with engine_numerics():
+            return self._by_round(jnp.vectorize(dense, signature="(k),(k)->(n)")(*self.reports))
 
     def worst_cases(
-        self, table: Float[ArrayLike, "*runs n m"], chi: ArrayLike = 1.0, prior: Any = None
+        self,
+        table: Float[ArrayLike, "*runs n m"],
+        chi: ArrayLike = 1.0,
+        prior: Any = None,
+        *,
+        tail: ArrayLike | None = None,
     ) -> Float[Array, "*runs t"]:
         """The reported strategy's worst case (equation 17), or W, after every round."""
         n = self.strategy.shape[-1]
@@ -83,7 +90,9 @@ class Trace(eqx.Module):
             return jnp.einsum("tk,tkm->tm", probabilities, table[decisions])
 
         over_runs = jnp.vectorize(expected, signature="(t,k),(t,k),(n,m)->(t,m)")
-        return Tradeoff.of(chi, prior).value(self._by_round(over_runs(*self.reports, table)))
+        tradeoff = Tradeoff.of(chi, prior, tail)
+        with engine_numerics():
+            return tradeoff.value(self._by_round(over_runs(*self.reports, table)))
 
     def _by_round(self, values: Float[Array, "*runs t p"]) -> Float[Array, "*runs t p"]:
         if self.averages:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 from jaxtyping import Array, Float
 
 from gpmro_jax.arrays import Scalar
-from gpmro_jax.games.simplex import solve_game
 from gpmro_jax.games.tradeoff import Tradeoff
 
 
@@ -24,4 +23,4 @@ def certificate(
     tradeoff: Tradeoff,
 ) -> Certificate:
     """W(strategy; lower) ≤ W(strategy; f) ≤ max W(·; f) ≤ max W(·; upper)."""
-    return Certificate(tradeoff.value(strategy @ lower), solve_game(tradeoff.payoffs(upper)).upper)
+    return Certificate(tradeoff.value(strategy @ lower), tradeoff.solve(upper).upper)

@@ -1,12 +1,14 @@
-"""An exact max-min solver that runs under `jit` and `vmap`: the simplex method on a tableau."""
+"""An exact max-min solver that runs under `jit` and `vmap`: the simplex method, in two passes."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float
 
-from gpmro_jax.arrays import Index, Scalar, first_best
+from gpmro_jax.arrays import Index, Scalar
+from gpmro_jax.games.tableau import Basis, Pivot, Tableau, tolerance
+from gpmro_jax.games.weights import Caps, worst_mean, worst_weights
 
 
 class Equilibrium(NamedTuple):
@@ -18,62 +20,95 @@ class Equilibrium(NamedTuple):
     """What the best response to `adversary` earns. The game's value is at most this."""
 
 
-class _Tableau(NamedTuple):
-    entries: Float[Array, "n+1 m+1"]
-    # Variables 0 … m−1 are the conditions' weights, and m … m+n−1 the decisions' slacks.
-    basic: Int[Array, " n"]
-    nonbasic: Int[Array, " m"]
-    pivots: Index
+class _Progress(NamedTuple):
+    best: Equilibrium
+    basis: Basis
+    passes: Index
+    can_move: Bool[Array, ""]
 
 
-def solve_game(payoffs: Float[Array, "n m"]) -> Equilibrium:
-    """max_p min_j Σᵢ p[i] payoffs[i, j], with at most min(n, m) decisions in the support.
+def solve_game(payoffs: Float[Array, "n m"], caps: Caps = None) -> Equilibrium:
+    """max_p min_w pᵀ payoffs w, over distributions with w ≤ `caps`.
 
-    With payoffs A mapped above 0, the adversary's problem is max Σu subject to Au ≤ 1, u ≥ 0,
-    and the strategy is its dual. `lower` and `upper` are computed from the two answers, so they
-    bracket the value whatever rounding did on the way.
+    At most min(n, m) decisions are in the support. `lower` and `upper` are computed from the two
+    answers, so they bracket the value whatever rounding did on the way.
+
+    A huge payoff swamps the others in any tableau that it passes through. So the first pass pivots
+    on payoffs clipped near the value. If that leaves a gap on the true ones, each further pass
+    builds their tableau afresh and takes one step. A gap can remain where huge payoffs must cancel
+    each other, or where the product of two overflows.
     """
+    payoffs = jnp.asarray(payoffs)
     (n, m), dtype = payoffs.shape, payoffs.dtype
-    eps = float(jnp.finfo(dtype).eps)
-    tolerance = eps ** (2 / 3)
+    caps = None if caps is None else jnp.asarray(caps, dtype)
+    eps, slack = float(jnp.finfo(dtype).eps), tolerance(dtype)
+    most_pivots = 100 + 50 * min(n, m) + (0 if caps is None else 10 * m)
 
-    # Scale by the entries that decide the game, so a few huge ones cost no precision.
-    floor, ceiling = payoffs.min(1).max(), payoffs.max(0).min()
-    scale = jnp.maximum(ceiling - floor, eps**0.25 * (payoffs.max() - payoffs.min()))
-    scaled = 1 + (payoffs - floor) / jnp.where(scale > 0, scale, 1)
-    # Truncated bounds tie a lot. Distinct right-hand sides keep the method from cycling.
-    limits = 1 + tolerance * jnp.arange(n, dtype=dtype)[:, None] / n
-    entries = jnp.block([[scaled, limits], [-jnp.ones((1, m), dtype), jnp.zeros((1, 1), dtype)]])
-    rows, columns = (jnp.arange(size + 1, dtype=jnp.int32) for size in (n, m))
+    safest = jax.lax.argmax(worst_mean(payoffs, caps), 0, jnp.int32)
+    strategy = jax.nn.one_hot(safest, n, dtype=dtype)
+    pure = _judged(payoffs, caps, strategy, worst_weights(payoffs.max(0), caps))
+    centre, spread = jnp.clip(0, pure.lower, pure.upper), pure.upper - pure.lower
+    scaled = (payoffs - centre) / jnp.where(spread > 0, spread, 1)
+    if caps is not None:
+        scaled = jnp.where(caps[None] > 0, scaled, 0)
+    # Truncated bounds tie a lot. Distinct costs keep the first pass from cycling.
+    costs = slack * jnp.arange(m, dtype=dtype) / m
 
-    def pivot(tableau: _Tableau) -> _Tableau:
-        entries = tableau.entries
-        j = first_best(-entries[n, :m], 1.0)
-        column = entries[:, j]
-        eligible = column[:n] > tolerance * jnp.abs(column[:n]).max()
-        ratios = jnp.maximum(entries[:n, m], 0) / jnp.where(eligible, column[:n], 1)
-        i = jnp.argmin(jnp.where(eligible, ratios, jnp.inf)).astype(jnp.int32)
-        row = jnp.where(columns == j, 1, entries[i]) / column[i]
-        others = jnp.where(columns == j, 0, entries) - column[:, None] * row
-        return _Tableau(
-            jnp.where(rows[:, None] == i, row, others),
-            tableau.basic.at[i].set(tableau.nonbasic[j]),
-            tableau.nonbasic.at[j].set(tableau.basic[i]),
-            tableau.pivots + 1,
-        )
+    def is_open(game: Equilibrium) -> Array:
+        at_stake = game.strategy @ jnp.abs(payoffs - centre) @ game.adversary
+        return game.upper - game.lower > eps**0.5 * at_stake + 4 * eps * jnp.abs(centre)
 
-    def improvable(tableau: _Tableau) -> Array:
-        most_pivots = 100 + 50 * min(n, m)
-        return (tableau.entries[n, :m].min() < -tolerance) & (tableau.pivots < most_pivots)
+    def one_pass(progress: _Progress) -> _Progress:
+        is_first = progress.passes == 0
+        reach = jnp.where(is_first, eps**-0.25, jnp.inf).astype(dtype)
+        start = Tableau.of(jnp.clip(scaled, -reach, reach), caps, jnp.where(is_first, costs, 0))
+        tableau = _descend(start.at(progress.basis), jnp.where(is_first, most_pivots, 0))
+        best = _improved(progress.best, payoffs, caps, *tableau.solution(n))
+        dual, primal = tableau.dual_pivot(0.0), tableau.primal_pivot()
+        step = jax.tree.map(lambda a, b: jnp.where(dual.exists, a, b), dual, primal)
+        basis = jnp.where(is_first, tableau.basis(), tableau.basis_after(step))
+        return _Progress(best, basis, progress.passes + 1, is_first | step.exists)
 
-    first = _Tableau(entries, m + rows[:n], columns[:m], jnp.int32(0))
-    last = jax.lax.while_loop(improvable, pivot, first)
+    def continues(progress: _Progress) -> Array:
+        return is_open(progress.best) & progress.can_move & (progress.passes < 30 + min(n, m))
 
-    def distribution(values: Array) -> Array:
-        values = jnp.where(values > tolerance, values, 0)
-        return values / values.sum()
+    worst = jax.lax.argmin(scaled[safest] + costs, 0, jnp.int32)
+    basis = Tableau.of(scaled, caps, costs).pure_basis(safest, worst)
+    first = _Progress(pure, basis, jnp.int32(0), jnp.asarray(True))
+    return jax.lax.while_loop(continues, one_pass, first).best
 
-    variables = jnp.zeros(m + n, dtype)
-    strategy = distribution(variables.at[last.nonbasic].set(last.entries[n, :m])[m:])
-    adversary = distribution(variables.at[last.basic].set(last.entries[:n, m])[:m])
-    return Equilibrium(strategy, adversary, (strategy @ payoffs).min(), (payoffs @ adversary).max())
+
+def _descend(tableau: Tableau, most_pivots: Index) -> Tableau:
+    """The dual simplex method."""
+    slack = tolerance(tableau.entries.dtype)
+
+    def step(carry: tuple[Tableau, Pivot, Index]) -> tuple[Tableau, Pivot, Index]:
+        tableau, pivot, count = carry
+        tableau = tableau.exchange(pivot.row, pivot.column)
+        return tableau, tableau.dual_pivot(slack), count + 1
+
+    first = tableau, tableau.dual_pivot(slack), jnp.zeros_like(most_pivots)
+    return jax.lax.while_loop(lambda c: c[1].exists & (c[2] < most_pivots), step, first)[0]
+
+
+def _judged(payoffs: Array, caps: Caps, strategy: Array, adversary: Array) -> Equilibrium:
+    upper = (payoffs @ adversary).max()
+    return Equilibrium(strategy, adversary, worst_mean(strategy @ payoffs, caps), upper)
+
+
+def _improved(
+    best: Equilibrium, payoffs: Array, caps: Caps, strategy: Array, adversary: Array
+) -> Equilibrium:
+    """`best`, with either side replaced if the new one is better, with or without its specks."""
+    slack = tolerance(payoffs.dtype)
+
+    def consider(best: Equilibrium, least: Scalar) -> tuple[Equilibrium, None]:
+        p, w = (jnp.where(values > least, values, 0) for values in (strategy, adversary))
+        new = _judged(payoffs, caps, p / p.sum(), w / w.sum())
+        raises, lowers = new.lower > best.lower, new.upper < best.upper
+        if caps is not None:
+            lowers &= (new.adversary <= caps * (1 + slack)).all()
+        keep = raises, lowers, raises, lowers
+        return Equilibrium(*map(jnp.where, keep, new, best)), None
+
+    return jax.lax.scan(consider, best, jnp.array([slack, 0], payoffs.dtype))[0]

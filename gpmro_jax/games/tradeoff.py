@@ -1,34 +1,48 @@
-"""The objective W(P) = (1 − χ) E_Q[f] + χ min_θ E_P[f] of section 3.1.1."""
+"""The objective W(P) = (1 − χ) E_Q[f] + χ min_θ E_P[f] of section 3.1.1.
+
+With a `tail`, the minimum becomes the mean of the worst conditions, as in `goals.Goal`.
+"""
 
 from typing import Any, Self
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from gpmro_jax.arrays import Scalar, checked
 from gpmro_jax.errors import InputError
+from gpmro_jax.games.simplex import Equilibrium, solve_game
+from gpmro_jax.games.weights import Caps, worst_mean, worst_weights
 
 
 class Tradeoff(eqx.Module):
-    """χ and Q. The methods take NumPy arrays as well as JAX's, and answer in kind."""
+    """χ, Q and the tail. All but `solve` answer NumPy arrays in kind."""
 
     chi: Scalar
     prior: Float[Array, " m"] | None
     """None is the uniform distribution."""
+    tail: Scalar | None = None
+    """The share of Q whose mean is the worst case (CVaR). None is the one worst condition."""
 
     @classmethod
-    def of(cls, chi: Any = 1.0, prior: Any = None) -> Self:
+    def of(cls, chi: Any = 1.0, prior: Any = None, tail: Any = None) -> Self:
         chi = checked("chi", chi, "between 0 and 1", lambda c: (c >= 0) & (c <= 1))
         if prior is not None:
             need = "a distribution: no negative entry, and a sum of 1"
             prior = checked("prior", prior, need, _is_distribution, ndim=(1,))
             prior = prior / prior.sum()
-        return cls(chi, prior)
+        if tail is not None:
+            need = "a share above 0 and at most 1 (or None, for the one worst condition)"
+            tail = checked("tail", tail, need, lambda share: (share > 0) & (share <= 1))
+        return cls(chi, prior, tail)
 
     def is_valid(self) -> Bool[Array, ""]:
         """For traced values, which `of` could not check."""
         valid = (self.chi >= 0) & (self.chi <= 1)
+        if self.tail is not None:
+            valid &= (self.tail > 0) & (self.tail <= 1)
         return valid if self.prior is None else valid & (self.prior >= 0).all()
 
     def distribution(self, m: int) -> Float[Array, " m"] | float:
@@ -42,18 +56,37 @@ class Tradeoff(eqx.Module):
             )
         return self.prior
 
+    def caps(self, m: int) -> Caps:
+        """The most weight that the adversary may put on each condition."""
+        if self.tail is None:
+            return None
+        caps: Any = self.distribution(m) / self.tail
+        xp = jnp if isinstance(caps, jax.Array) else np
+        return xp.broadcast_to(xp.minimum(caps, 1), (m,))
+
+    def adversary(self, expected: Any) -> Any:
+        """The weights within `caps` that hurt most, given the reward under each condition."""
+        return worst_weights(expected, self.caps(expected.shape[-1]))
+
     def blend(self, weights: Float[Array, " m"]) -> Float[Array, " m"]:
         """The weights (1 − χ) Q + χ w that the best response of equation 16 puts on conditions."""
         return (1 - self.chi) * self.distribution(len(weights)) + self.chi * weights
 
     def payoffs(self, table: Any) -> Any:
-        """The table whose plain worst case is W, for rewards with conditions on the last axis."""
-        average = (table * self.distribution(table.shape[-1])).sum(-1, keepdims=True)
+        """The table whose worst case within `caps` is W. Conditions are on the last axis."""
+        prior: Any = self.distribution(table.shape[-1])
+        if self.prior is not None:
+            prior = prior.reshape((1,) * (table.ndim - 1) + (-1,))
+        average = (table * prior).sum(-1, keepdims=True)
         return (1 - self.chi) * average + self.chi * table
 
     def value(self, expected: Any) -> Any:
         """W, from the expected reward under each condition."""
-        return self.payoffs(expected).min(-1)
+        return worst_mean(self.payoffs(expected), self.caps(expected.shape[-1]))
+
+    def solve(self, table: Float[Array, "n m"]) -> Equilibrium:
+        """The strategy with the best W."""
+        return solve_game(self.payoffs(table), self.caps(table.shape[1]))
 
 
 def _is_distribution(values: np.ndarray) -> bool:

@@ -23,15 +23,16 @@ def pick(algorithm, key, mean, std, noise):
     return choice.decision * M + choice.condition
 
 
+@pytest.mark.parametrize("tail", [None, 0.45])
 @given(seed=seeds)
-def test_picks_match_the_reference(seed):
+def test_picks_match_the_reference(tail, seed):
     rng, key = np.random.default_rng(seed), jax.random.key(seed)
     mean, std, noise = rng.normal(size=(N, M)), rng.uniform(0.3, 1, (N, M)), np.array(rng.random())
     beta, chi, prior = rng.uniform(0.5, 3), rng.uniform(0.1, 1), rng.dirichlet(np.ones(M))
     width = beta * np.sqrt(0.125 + float(jax.random.exponential(key)))
-    scores = rules.equilibrium_scores(mean, std, noise, width, chi, prior)
+    scores = rules.equilibrium_scores(mean, std, noise, width, chi, prior, tail)
     assert rules.is_best(
-        scores.ravel(), pick(gm.equilibrium(beta, chi, prior), key, mean, std, noise)
+        scores.ravel(), pick(gm.equilibrium(beta, chi, prior, tail=tail), key, mean, std, noise)
     )
 
 

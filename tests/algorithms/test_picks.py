@@ -25,6 +25,7 @@ class Played:
         self.case = case = make_case(seed, structure)
         self.beta, self.prior = case.rng.uniform(0, 3), case.rng.dirichlet(np.ones(M))
         self.chi = min(case.rng.uniform(0, 2), 1)
+        self.tail = min(case.rng.uniform(0.05, 1.1), 1.0)
         setup = cast_floats(Setup(make_algorithm(self), case.problem, case.model, None), float)
         self.trace = jax.device_get(run_on_path(jax.random.key(seed), setup, ROUNDS, path).check())
         self.picks = list(zip(self.trace.decision_index, self.trace.condition_index, strict=True))
@@ -73,6 +74,32 @@ def test_stable_opt(path, seed):
         visited = np.isin(np.arange(N), played.trace.decision_index[: t + 1])
         assert rules.is_best(np.where(visited, safety, -np.inf), reported[t])
     assert played.trace.strategy[reported[-1]] == 1
+
+
+@quick
+@given(seed=seeds)
+def test_gp_mro_caps_its_weights_for_a_tail(seed):
+    played = Played(seed, "stored", lambda p: gm.gp_mro(p.beta, 3, p.chi, p.prior, tail=p.tail))
+    past, caps = [], played.prior / played.tail
+    for t, (x, theta) in enumerate(played.picks):
+        _, upper, std = played.bounds_after(t)
+        w = rules.weights(past, 3, played.case.problem.bounds, M, caps)
+        assert rules.gp_mro_allows(x, theta, upper, std, w, played.chi, played.prior)
+        past.append(upper[x])
+
+
+@quick
+@given(seed=seeds)
+def test_stable_opt_for_a_tail(seed):
+    played = Played(
+        seed, "lazy-stored", lambda p: gm.stable_opt(p.beta, p.chi, p.prior, tail=p.tail)
+    )
+    goal = played.chi, played.prior, played.tail
+    for t, (x, theta) in enumerate(played.picks):
+        assert rules.stable_opt_allows_for_tail(x, theta, *played.bounds_after(t), *goal)
+    safety = rules.value(played.bounds_after(ROUNDS)[0], *goal)
+    visited = np.isin(np.arange(N), played.trace.decision_index)
+    assert rules.is_best(np.where(visited, safety, -np.inf), played.trace.strategy.argmax())
 
 
 @pytest.mark.parametrize("path", ["stored", "lazy-stored", "lazy-separable"])
