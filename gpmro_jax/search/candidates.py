@@ -1,140 +1,121 @@
-"""A finite pool that stands in for continuous decisions: Sobol points, refined with optax."""
+"""A finite pool that stands in for continuous decisions: Sobol points, refined around the best."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-import optax
-from jaxtyping import Array, Bool, Float
 
-from gpmro_jax.arrays import Scalar
-from gpmro_jax.games.simplex import solve_game
-from gpmro_jax.games.tradeoff import Tradeoff
-from gpmro_jax.gp.posterior import GridPosterior, deviation
-from gpmro_jax.search.encode import Pool, encode
+from gpmro_jax.games.quick import quick_answer
+from gpmro_jax.search.encode import Pool, cell_of, encode, not_retired
+from gpmro_jax.search.outlook import Outlook
+from gpmro_jax.spaces.matching import Match
 from gpmro_jax.spaces.space import Space, identity
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.surrogate.fit import fit
-from gpmro_jax.surrogate.memory import Memory, capacity_for, refit_count
-from gpmro_jax.surrogate.prior import Surrogate
+from gpmro_jax.surrogate.memory import Memory
+from gpmro_jax.surrogate.regression import refit_count
 
-SPARE = 256
-"""How many more candidates the pool holds than the posterior has room for observations."""
+_SPREAD = 256
 _WIDTHS = (1.5, -0.5)
-"""Refine a hopeful strategy, for what to try, and a cautious one, for what to report."""
+"""Refine a hopeful answer, for what to try, and a cautious one, for what to report."""
 _MOVED = 6
-_STEPS = 40
-_NEIGHBOUR_DISTANCES = (0.0, 0.003, 0.01, 0.01, 0.03, 0.03, 0.03, 0.1, 0.1)
+_STEPS = (0.15, 0.06, 0.025)
+_NEIGHBOURS = 12
+_FINAL_STEPS = (0.003, 0.01, 0.01, 0.03, 0.03, 0.03, 0.1, 0.1, 0.3)
 
 
-def pool_for(task: Task, trials: Sequence[Trial], memory: Memory) -> Pool:
+def pool_for(task: Task, trials: Sequence[Trial], where: Match, memory: Memory) -> Pool:
     """New candidates at each refit. Every decision that was ever asked for stays in."""
     space = task.decisions
     if not space.is_continuous:
-        return memory.recall("pool", None, lambda: Pool(space, space.entries))
-    size = capacity_for(len(trials)) + SPARE
+        return memory.recall("pool", None, lambda: Pool(space))
     finished = [trial for trial in trials if trial.state != "pending"]
     completed = [i for i, trial in enumerate(finished) if trial.state == "completed"]
     basis = finished[: completed[refit_count(len(completed)) - 1] + 1] if completed else []
-    key = size, tuple((identity(t.decision), identity(t.condition), t.reward) for t in basis)
-    pool = memory.recall("pool", key, lambda: Pool(space, _candidates(task, basis, size, memory)))
+    key = tuple((identity(t.decision), identity(t.condition), t.reward, t.censored) for t in basis)
+    pool = memory.recall("pool", key, lambda: Pool(space, _candidates(task, basis, memory)))
     asked = [trial.decision for trial in trials]
-    if all(identity(entry) in pool.places for entry in asked):
+    extra = _distinct(
+        [
+            e
+            for e in (*_set_to(space, pool.entries, where), *asked)
+            if identity(e) not in pool.places
+        ]
+    )
+    if not extra:
         return pool
-    return Pool(space, distinct([*asked, *pool.entries])[:size])
+    wider = key, tuple(map(identity, extra))
+    return memory.recall("wider pool", wider, lambda: Pool(space, [*pool.entries, *extra]))
 
 
-def _candidates(task: Task, basis: Sequence[Trial], size: int, memory: Memory) -> list[Any]:
+def _candidates(task: Task, basis: Sequence[Trial], memory: Memory) -> list[Any]:
     space, rng = task.decisions, np.random.default_rng([task.seed, len(basis)])
-    visited = [trial.decision for trial in basis]
-    spread = sobol_entries(space, 2 * size, rng)
-    entries = distinct(visited + spread)[:size]
+    visited, spread = [trial.decision for trial in basis], _sobol_entries(space, rng)
     if len(basis) < 10:
-        return entries
-    _, usable, fitted = fit(encode(task, Pool(space, entries), basis), memory)
-    assert fitted is not None
-    tradeoff = Tradeoff.of(task.chi, task.prior)
-    refined = refined_entries(space, entries, usable.to_try, fitted, tradeoff, rng)
-    return distinct(visited + refined + spread)[:size]
+        return _distinct(visited + spread)
+    leaders = _leaders(task, basis, _distinct(visited + spread), memory)
+    for step in _STEPS:
+        nearby = _around(space, leaders, [step] * _NEIGHBOURS, rng)
+        leaders = _leaders(task, basis, _distinct(visited + leaders + nearby), memory)
+    return _distinct(visited + leaders + _around(space, leaders, _FINAL_STEPS, rng) + spread)
 
 
-def sobol_entries(space: Space, count: int, rng: np.random.Generator) -> list[Any]:
-    from scipy.stats import qmc  # Slow to import, and finite problems never need it.
+def _leaders(task: Task, basis: Sequence[Trial], entries: list[Any], memory: Memory) -> list[Any]:
+    """The members of the best answers on these candidates, and the best replies to their rivals."""
+    pool = Pool(task.decisions, entries)
+    model = fit(encode(task, pool, basis, [cell_of(task, pool, t) for t in basis]), memory)
+    outlook = Outlook(model, task.goal, not_retired(task, pool), np.arange(len(entries)))
+    if not len(outlook.rows) or not len(outlook.columns):
+        return []
+    leaders = []
+    for width in _WIDTHS:
+        scores = outlook.scores(width)
+        strategy, adversary = quick_answer(scores, outlook.leaning)
+        ranks = np.lexsort((-scores @ outlook.goal.blend(adversary), -strategy))
+        leaders += ranks[: min(max(np.count_nonzero(strategy), 3), 2 * _MOVED)].tolist()
+        leaders.append(outlook.goal.value(scores).argmax())
+    if task.goal.relative is not None:
+        leaders += outlook.rewards(_WIDTHS[0]).argmax(0)[: 2 * _MOVED].tolist()
+    return _distinct([entries[outlook.rows[row]] for row in leaders])
 
-    shares = qmc.Sobol(len(space.factors), rng=rng).random_base2((count - 1).bit_length())[:count]
+
+def _around(
+    space: Space, entries: list[Any], steps: Sequence[float], rng: np.random.Generator
+) -> list[Any]:
+    """Labels and listed levels stay."""
+    nearby = []
+    for entry, start in zip(entries, space.encode(entries), strict=True):
+        moves = np.array(steps)[:, None] * rng.normal(size=(len(steps), len(start)))
+        for row in np.clip(start + moves, 0, 1):
+            columns = zip(space.factors, space.values(entry), row, strict=True)
+            values = [old if f.interval is None else f.at_quantile(u) for f, old, u in columns]
+            nearby.append(space.entry(values))
+    return nearby
+
+
+def _set_to(space: Space, entries: Sequence[Any], where: Match) -> list[Any]:
+    """The entries, with the values that `where` asks for in place of their own."""
+    fixed = {place: values for (role, place), values in where.items() if role == space.role}
     return [
-        space.entry([factor.at_quantile(u) for factor, u in zip(space.factors, row, strict=True)])
-        for row in shares
+        space.entry(
+            [
+                fixed[p][i % len(fixed[p])] if p in fixed else v
+                for p, v in enumerate(space.values(entry))
+            ]
+        )
+        for i, entry in enumerate(entries if fixed else ())
     ]
 
 
-def distinct(entries: Sequence[Any]) -> list[Any]:
+def _sobol_entries(space: Space, rng: np.random.Generator) -> list[Any]:
+    from scipy.stats import qmc  # Slow to import, and finite problems never need it.
+
+    return [
+        space.entry([factor.at_quantile(u) for factor, u in zip(space.factors, row, strict=True)])
+        for row in qmc.Sobol(len(space.factors), rng=rng).random(_SPREAD)
+    ]
+
+
+def _distinct(entries: Sequence[Any]) -> list[Any]:
     return list({identity(entry): entry for entry in entries}.values())
-
-
-def refined_entries(
-    space: Space,
-    pool: Sequence[Any],
-    allowed: Bool[np.ndarray, " n"],
-    model: tuple[Surrogate, GridPosterior],
-    tradeoff: Tradeoff,
-    rng: np.random.Generator,
-) -> list[Any]:
-    """The pool's best strategies after gradient ascent, and points around them. Labels stay."""
-    movable = np.array([factor.interval is not None for factor in space.factors])
-    entries = []
-    for width in _WIDTHS:
-        starts, ends = jax.device_get(_ascend(*model, tradeoff, allowed, movable, width))
-        for distance in _NEIGHBOUR_DISTANCES:
-            nearby = np.clip(ends + distance * rng.normal(size=ends.shape), 0, 1)
-            for start, row in zip(starts, nearby, strict=True):
-                columns = zip(space.factors, space.values(pool[start]), row, strict=True)
-                values = [old if f.interval is None else f.at_quantile(u) for f, old, u in columns]
-                entries.append(space.entry(values))
-    return entries
-
-
-@jax.jit
-def _ascend(
-    surrogate: Surrogate,
-    posterior: GridPosterior,
-    tradeoff: Tradeoff,
-    allowed: Bool[Array, " n"],
-    movable: Bool[Array, " dx"],
-    width: Scalar,
-) -> tuple[Array, Float[Array, "k dx"]]:
-    def payoffs(mean: Array, variance: Array) -> Array:
-        # The floor keeps the root's gradient finite at observed points.
-        return tradeoff.payoffs(surrogate.warp(mean + width * deviation(variance + 1e-9)))
-
-    table = payoffs(*posterior.moments())
-    table = jnp.where(allowed[:, None], table, table.min())
-    game = solve_game(table)
-    responses = table @ game.adversary
-    ranks = game.strategy + 1e-9 * (responses - responses.max()) / surrogate.warp.width
-    starts = jax.lax.top_k(ranks, _MOVED)[1]
-    softness = 0.01 / surrogate.warp.slope(game.lower)
-
-    def loss(strategy: tuple[Array, Array]) -> Scalar:
-        decisions, logits = strategy
-        grid = type(posterior.grid)(decisions, posterior.grid.conditions)
-        points = grid.map(lambda point: point)
-        mean, variance = posterior.process.predict(points.reshape(-1, points.shape[-1]))
-        rows = payoffs(mean.reshape(grid.shape), variance.reshape(grid.shape))
-        return jax.nn.logsumexp(-(jax.nn.softmax(logits) @ rows) / softness)
-
-    adam = optax.adam(optax.cosine_decay_schedule(1.0, _STEPS, 0.02))
-
-    def step(_: int, carry: Any) -> Any:
-        (decisions, logits), memory = carry
-        gradient = jax.tree.map(jnp.nan_to_num, jax.grad(loss)((decisions, logits)))
-        (move, reweight), memory = adam.update(gradient, memory)
-        decisions = jnp.where(movable, jnp.clip(decisions + 0.015 * move, 0, 1), decisions)
-        return (decisions, logits + 0.2 * reweight), memory
-
-    first = posterior.grid.decisions[starts], jnp.log(game.strategy[starts] + 0.01)
-    (ends, _), _ = jax.lax.fori_loop(0, _STEPS, step, (first, adam.init(first)))
-    return starts, ends

@@ -1,87 +1,130 @@
-"""The strategy that the model supports, and its certificate."""
+"""The answer that the model supports, and its certificate."""
 
 from typing import NamedTuple
 
-import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Float, Int
 
-from gpmro_jax.algorithms.base import Algorithm, State
-from gpmro_jax.arrays import Scalar
+from gpmro_jax.algorithms.names import DEFAULT
 from gpmro_jax.errors import NumericalError
-from gpmro_jax.games.certificate import Certificate, certificate
-from gpmro_jax.search.view import Method, View, credible_bounds, situation, with_stand_ins
+from gpmro_jax.games.quick import ceiling
+from gpmro_jax.search.encode import Scope
+from gpmro_jax.search.method import Method
+from gpmro_jax.search.outlook import Outlook
+from gpmro_jax.search.recommend import Chooser, recommend, single_goal
+from gpmro_jax.surrogate.doubt import knows_the_scale, reward_bounds
 from gpmro_jax.surrogate.fit import Model
 
-
-class Verdict(NamedTuple):
-    strategy: Float[Array, " n"]
-    certificate: Certificate
-    by_condition: Float[Array, "3 m"]
-    """The strategy's lower bound, estimate and upper bound under each condition."""
-    estimate: Scalar
-    single: Int[Array, ""]
-    single_estimate: Scalar
+Places = Int[np.ndarray, " k"]
+_FLAT = 0.02
+_LEAST_FOR_FLAT = 6
 
 
 class Answer(NamedTuple):
-    verdict: Verdict
-    bounds: tuple[float, float]
-    covered: Bool[np.ndarray, " m"]
+    """Values are in the sign that is maximised."""
+
+    decisions: Places
+    probabilities: Float[np.ndarray, " k"]
+    certificate: tuple[float, float]
+    estimate: float
+    average: float
+    conditions: Places
+    """Those that count."""
+    by_condition: Float[np.ndarray, "3 conditions"]
+    """The answer's lower bound, estimate and upper bound under each."""
+    single: int
+    single_estimate: float
+    untested: Places
+    """Cells."""
+    too_early: bool
+    misfits: Places
+    """Trial ids."""
+    flat: Places
+    """Conditions that make every answer look the same."""
+    ratioless: Places
+    dead: Places
+    """Conditions under which every trial failed."""
+    untried: Places
 
 
-def conclude(model: Model, method: Method) -> Answer | None:
-    evidence, usable, rewards = model.evidence, model.usable, model.evidence.completed.values
-    if model.fitted is None or not usable.to_recommend.any():
+def conclude(model: Model, method: Method, scope: Scope) -> Answer | None:
+    usable = model.usable
+    if model.fitted is None or not (usable.to_recommend & scope.decisions).any():
         return None
-    n, bounds = len(usable.to_try), credible_bounds(evidence, model.fitted[0])
-    played = evidence.played if len(evidence.played) else evidence.completed.decisions
-    verdict = jax.device_get(
-        _judge(
-            *situation(model, method, proposing=False),
-            np.bincount(played, minlength=n) * usable.to_recommend.astype(float),
-            with_stand_ins(np.arange(n), usable.to_try),
-            jnp.asarray(bounds),
-            jnp.asarray(2.5 + 20 / len(rewards)),  # Early hyperparameters are the least sure.
-        )
-    )
-    if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(verdict)):
+    outlook = Outlook(model, method.goal, scope, method.order(len(scope.decisions)))
+    if not len(outlook.columns):
+        return None
+    goal, middle = outlook.goal, outlook.scores(0)
+    strategy, single = _strategy_and_single(outlook, method)
+    *bounds, misfits = reward_bounds(model.fitted)
+    lower, upper = outlook.certified(*bounds)
+    by_condition = np.stack([goal.outcomes(strategy, table) for table in (lower, middle, upper)])
+    by_condition[1] = np.clip(by_condition[1], by_condition[0], by_condition[2])
+    certificate = float(goal.value(by_condition[0])), ceiling(upper, goal)
+    if not np.isfinite([*certificate, *by_condition.ravel()]).all():
         raise NumericalError("The model gave no finite strategy. Check the rewards for a typo.")
-    if len(np.unique(rewards)) < 2 or len(rewards) < 4:  # Too little to know the scale.
-        verdict = verdict._replace(certificate=Certificate(*jnp.asarray(bounds)))
-    return Answer(verdict, bounds, usable.conditions)
 
-
-@eqx.filter_jit
-def _judge(
-    algorithm: Algorithm,
-    state: State,
-    view: View,
-    beta: Scalar,
-    visits: Float[Array, " n"],
-    rivals: Int[Array, " n"],
-    bounds: Float[Array, " 2"],
-    width: Scalar,
-) -> Verdict:
-    """The algorithm's report among `view.rows`, certified against the decisions in `rivals`."""
-    tradeoff, belief = algorithm.tradeoff, view.belief(beta)
-    support, _ = algorithm.report(state, belief, tradeoff)
-    strategy = jnp.zeros_like(visits).at[view.rows[support.decisions]].add(support.probabilities)
-    if algorithm.report.averages:
-        strategy = jnp.where(visits.any(), visits / visits.sum(), strategy)
-
-    whole = view._replace(rows=jnp.arange(len(visits)), limits=bounds).belief(width)
-    lower, upper = (jnp.clip(bound, *bounds) for bound in whole.table()[:2])
-    middle = jnp.clip(whole.table(0.0).lower, *bounds)
-    by_condition = jnp.stack([strategy @ table for table in (lower, middle, upper)])
-    single = view.rows[jnp.argmax(tradeoff.value(belief.table(0.5).lower))]
-    return Verdict(
-        strategy,
-        certificate(strategy, lower, upper[rivals], tradeoff),
+    untested = outlook.cell(*np.nonzero((strategy[:, None] > 0) & outlook.unasked))
+    # A lower bound under the worst score so far promises nothing that a blind choice would not.
+    seen = middle[outlook.marked(model.fitted.believed.cells)]
+    too_early = bool(len(untested) and certificate[0] <= seen.min(initial=np.inf))
+    if not knows_the_scale(model.fitted):
+        certificate, too_early = _known_beforehand(outlook), True
+    members = np.argsort(-strategy, kind="stable")[: np.count_nonzero(strategy)]
+    estimate = float(goal.value(by_condition[1]))
+    return Answer(
+        outlook.rows[members],
+        strategy[members] / strategy.sum(),
+        certificate,
+        estimate,
+        float(by_condition[1] @ goal.prior),
+        outlook.columns,
         by_condition,
-        tradeoff.value(by_condition[1]),
-        single,
-        tradeoff.value(middle[single]),
+        int(outlook.rows[single]),
+        estimate if strategy[single] == 1 else float(goal.value(middle[single])),
+        untested,
+        too_early,
+        misfits,
+        _flat_conditions(outlook, estimate),
+        np.setdiff1d(np.flatnonzero(outlook.ratioless), outlook.columns),
+        np.flatnonzero(scope.conditions & ~usable.conditions),
+        np.setdiff1d(outlook.columns, model.evidence.completed.cells % len(scope.conditions)),
     )
+
+
+def _strategy_and_single(outlook: Outlook, method: Method) -> tuple[np.ndarray, int]:
+    if method.algorithm != DEFAULT:
+        from gpmro_jax.search.engine_rule import reported  # The default needs no JAX.
+
+        if (strategy := reported(outlook, method)) is not None:
+            strategy = np.where(strategy > 1e-6, strategy, 0)
+            if np.count_nonzero(strategy) > 1:
+                single = Chooser(outlook, single_goal(outlook.goal)).within(0)
+                return strategy, int(single.argmax())
+            return np.sign(strategy), int(strategy.argmax())
+    return recommend(outlook)
+
+
+def _known_beforehand(outlook: Outlook) -> tuple[float, float]:
+    """The range of the goal's value, whatever the rewards."""
+    goal, (low, high) = outlook.goal, outlook.forecast.bounds
+    if goal.threshold is not None:
+        return 0.0, 1.0
+    if goal.relative == "ratio":
+        return (-np.inf, -1.0) if goal.minimize else (0.0, 1.0)
+    return (low - high, 0.0) if goal.relative else (low, high)
+
+
+def _flat_conditions(outlook: Outlook, value: float) -> Places:
+    """Those that set the worst case, with much the same result whatever was tried."""
+    goal, scores = outlook.goal, outlook.scores(0)
+    measured = ~outlook.unasked
+    if goal.chi < 1 or goal.tail is not None or not measured.any():
+        return outlook.columns[:0]
+    highest, lowest = (
+        np.where(measured, scores, -np.inf).max(0),
+        np.where(measured, scores, np.inf).min(0),
+    )
+    near = _FLAT * (highest.max() - value)
+    enough = measured.sum(0) >= max(min(_LEAST_FOR_FLAT, len(scores)), 2)
+    return outlook.columns[enough & (highest - lowest < near) & (highest < value + near)]

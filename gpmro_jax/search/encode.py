@@ -1,56 +1,93 @@
 """Users' entries become arrays here, once."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Bool
 
+from gpmro_jax.spaces.matching import Match, in_use, matching
 from gpmro_jax.spaces.space import Space, identity
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
-from gpmro_jax.surrogate.evidence import Data, Evidence
-from gpmro_jax.surrogate.kernel import Layout
+from gpmro_jax.surrogate.evidence import Data, Evidence, Grid, Layout
+
+_SIDES = {None: 0, "<": -1, ">": 1}
 
 
 class Pool:
     """The decisions in play: all of a finite space, or candidates from a continuous one."""
 
-    def __init__(self, space: Space, entries: Sequence[Any]) -> None:
-        self.entries, self.encoded = entries, space.encode(entries)
-        self.places = {identity(entry): place for place, entry in enumerate(entries)}
+    def __init__(self, space: Space, candidates: Sequence[Any] | None = None) -> None:
+        self._space = space
+        self.entries = space.entries if candidates is None else candidates
+        self.encoded = space.encoded if candidates is None else space.encode(candidates)
+
+    @cached_property
+    def places(self) -> dict[Any, int]:
+        return {identity(entry): place for place, entry in enumerate(self.entries)}
+
+    def index(self, entry: Any) -> int:
+        if self._space.is_continuous:
+            return self.places[identity(entry)]
+        return self._space.index(entry)
 
 
-def encode(task: Task, pool: Pool, trials: Sequence[Trial]) -> Evidence:
-    rows = np.array([pool.places[identity(trial.decision)] for trial in trials], int)
-    columns = np.array([task.conditions.index(trial.condition) for trial in trials], int)
-    rewards = task.sign * np.array([trial.reward for trial in trials], float)
+class Scope(NamedTuple):
+    decisions: Bool[np.ndarray, " n"]
+    conditions: Bool[np.ndarray, " m"]
+
+
+def encode(task: Task, pool: Pool, trials: Sequence[Trial], cells: Sequence[int]) -> Evidence:
+    """`cells` are the trials' own, from `cell_of`."""
+    m = len(task.prior)
     states = np.array([trial.state for trial in trials], str)
-    is_round = np.array([bool(trial.payoffs) for trial in trials], bool)
-    payoffs = [trial.payoffs for trial in trials if trial.payoffs and trial.state != "failed"]
+    data = Data(
+        np.array([trial.id for trial in trials], int),
+        np.array(cells, int),
+        task.sign * np.array([trial.reward for trial in trials], float),
+        int(task.sign) * np.array([_SIDES[trial.censored] for trial in trials], int),
+    )
+    is_round = np.array([len(trial.payoffs or ()) == m for trial in trials], bool)
+    payoffs = [trials[i].payoffs for i in np.flatnonzero(is_round & (states != "failed")).tolist()]
+    outcomes = data._replace(values=(states == "failed").astype(float), sides=0 * data.sides)
     low, high = sorted(task.sign * end for end in task.bounds)
-
-    def data(chosen: np.ndarray, values: np.ndarray) -> Data:
-        return Data(rows[chosen], columns[chosen], values[chosen])
-
     return Evidence(
-        layout_of(task),
-        pool.encoded,
-        task.conditions.encoded,
-        completed=data(states == "completed", rewards),
-        pending=data(states == "pending", rewards),
-        outcomes=data(states != "pending", (states == "failed").astype(float)),
-        payoffs=np.reshape(payoffs, (-1, len(task.prior))),
-        played=rows[is_round & (states == "completed")],
+        Grid(_layout(task), pool.encoded, task.conditions.encoded),
+        completed=data.take(states == "completed"),
+        pending=data.cells[states == "pending"],
+        outcomes=outcomes.take(states != "pending"),
+        payoffs=np.array(payoffs, float).reshape(-1, m),
+        played=data.cells[is_round & (states == "completed")] // m,
         bounds=(low, high),
         noise_std=task.noise_std,
     )
 
 
-def layout_of(task: Task) -> Layout:
-    groups, first = [], 0
-    for space in task.decisions, task.conditions:
-        for numeric in True, False:
-            places = enumerate(space.factors, first)
-            groups.append(tuple(i for i, factor in places if factor.is_numeric == numeric))
-        first += len(space.factors)
-    return Layout(*groups)
+def cell_of(task: Task, pool: Pool, trial: Trial) -> int:
+    return pool.index(trial.decision) * len(task.prior) + task.conditions.index(trial.condition)
+
+
+def not_retired(task: Task, pool: Pool) -> Scope:
+    return Scope(
+        in_use(task.decisions, pool.encoded, task.retirements),
+        in_use(task.conditions, task.conditions.encoded, task.retirements),
+    )
+
+
+def wanted(task: Task, pool: Pool, where: Match) -> Scope:
+    return Scope(
+        matching(task.decisions, pool.encoded, where),
+        matching(task.conditions, task.conditions.encoded, where),
+    )
+
+
+def _layout(task: Task) -> Layout:
+    return Layout(
+        *(
+            tuple(i for i, factor in enumerate(space.factors) if factor.is_numeric == numeric)
+            for space in (task.decisions, task.conditions)
+            for numeric in (True, False)
+        )
+    )

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gpmro_jax.algorithms.base import Algorithm
+from gpmro_jax.algorithms.names import algorithm_of
 from gpmro_jax.arrays import checked_count, non_negative
 from gpmro_jax.errors import InputError
 from gpmro_jax.search.evaluations import Evaluations, checked_in_flight, finish
@@ -15,6 +15,9 @@ from gpmro_jax.spaces.space import is_number
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial
 
+if TYPE_CHECKING:
+    from gpmro_jax.algorithms.base import Algorithm
+
 
 def optimize(
     f: Objective,
@@ -24,9 +27,14 @@ def optimize(
     *,
     seed: int = 0,
     minimize: bool = False,
-    algorithm: str | Algorithm = "equilibrium",
+    algorithm: "str | Algorithm" = "equilibrium",
     chi: float = 1.0,
     prior: Any = None,
+    relative: str | None = None,
+    threshold: float | None = None,
+    tail: float | None = None,
+    at_most: int | None = None,
+    best_of: int | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     noise_std: float | None = None,
     tolerance: float | None = None,
@@ -35,7 +43,7 @@ def optimize(
     in_flight: int | None = None,
     progress: bool = True,
 ) -> Result:
-    """Find the mix of decisions with the best worst-case expected reward.
+    """Find the mix of decisions with the best worst-case expected reward, or another goal's best.
 
     Args:
         f: `f(decision, condition)` gives a reward. None, NaN or infinity is a failed evaluation.
@@ -48,6 +56,11 @@ def optimize(
             "random", or a value such as `gp_mro(beta=1.0)`.
         chi: The weight of the worst case. The rest goes to the average under `prior`.
         prior: One probability per condition. None is uniform.
+        relative: Score a cell by its "difference" from, or "ratio" to, its condition's best.
+        threshold: Score a cell 1 if it reaches this, and else 0.
+        tail: Judge by the mean of this worst share of the conditions, not by the worst one.
+        at_most: Mix at most this many decisions. 1 gives the best single decision.
+        best_of: Find a kit of up to this many decisions, of which the best counts.
         bounds: The range of the noise-free reward, if known. Either end may be None.
         noise_std: The noise's standard deviation, if known. Otherwise it is learned.
         tolerance: Stop once the certificate is at most this wide.
@@ -63,8 +76,9 @@ def optimize(
     budget = checked_count("budget", budget, MOST_TRIALS)
     if tolerance is not None:
         tolerance = float(non_negative("tolerance", tolerance))
-    if isinstance(algorithm, Algorithm) and chi == 1 and prior is None:
-        chi, prior = float(algorithm.tradeoff.chi), algorithm.tradeoff.prior
+    if not isinstance(algorithm, str) and chi == 1 and prior is None and tail is None:
+        own = algorithm_of(algorithm).tradeoff
+        chi, prior, tail = float(own.chi), own.prior, own.tail  # type: ignore[assignment]
     task = Task.of(
         decisions,
         conditions,
@@ -75,6 +89,11 @@ def optimize(
         prior=prior,
         bounds=bounds,
         noise_std=noise_std,
+        relative=relative,
+        threshold=threshold,
+        tail=tail,
+        at_most=at_most,
+        best_of=best_of,
     )
     run = Evaluations(Search(task, budget), _earlier_trials(resume, task), budget, tolerance)
     try:

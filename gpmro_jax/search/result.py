@@ -23,7 +23,7 @@ _STOP_REASONS = {
 
 
 class ConditionEstimate(NamedTuple):
-    """The strategy's expected reward under one condition."""
+    """The strategy's expected score under one condition."""
 
     condition: Any
     lower: float
@@ -40,15 +40,15 @@ class Result:
     probabilities: Float[np.ndarray, " k"]
     lower: float
     upper: float
-    """If the confidence bounds hold, the strategy's worst-case expected reward and the best that
-    any strategy achieves both lie in [lower, upper]. An end is infinite while it is unknown."""
+    """If the confidence bounds hold, the strategy's value under the goal and the best that any
+    answer of its form achieves both lie in [lower, upper]. An end is infinite while unknown."""
     evaluations: list[Trial]
     """Every evaluation paid for, the failed ones included."""
     minimize: bool
     chi: float
     is_continuous: bool
     estimate: float = math.nan
-    """The model's best guess at the strategy's worst case."""
+    """The model's best guess at the strategy's value."""
     by_condition: list[ConditionEstimate] = field(default_factory=list)
     """Worst first."""
     unmeasured_conditions: list[Any] = field(default_factory=list)
@@ -57,16 +57,33 @@ class Result:
     """Ends of the stated `bounds` that a reward passed by more than its noise. They are ignored."""
     single_decision: Any = None
     single_estimate: float = math.nan
-    """The model's best guess at the worst case of `single_decision`, the best on its own."""
+    """The model's best guess at the value of `single_decision`, the best on its own."""
     history: list[tuple[int, float, float]] = field(default_factory=list)
     """(evaluations, lower, upper) along the way."""
     stop_reason: str | None = None
     """From `optimize`: "budget", "tolerance" or "exhausted"."""
+    warnings: list[str] = field(default_factory=list)
+    """What is doubtful, and what to do about it."""
+    suspects: list[int] = field(default_factory=list)
+    """The ids of the trials that the model holds to be wrong. It leaves them out."""
+    untested: list[tuple[Any, Any]] = field(default_factory=list)
+    """The pairs of one of `decisions` and a condition that have no result."""
+    average: float = math.nan
+    """The strategy's estimated average over the conditions: what its safety costs."""
+    too_early: bool = False
+    """Whether `decisions` are a guess that the certificate does not yet support."""
+    goal_name: str = "worst-case expected reward"
+    """What `lower`, `upper` and `estimate` measure."""
+    is_kit: bool = False
+    """Whether all of `decisions` are to be tried, and the best kept."""
+    value_sign: float | None = None
+    """1 if a larger value is better and −1 if not. None follows `minimize`."""
 
     @property
     def gain(self) -> float:
         """By how much the strategy is estimated to beat the best single decision."""
-        return (self.estimate - self.single_estimate) * (-1 if self.minimize else 1) + 0.0
+        sign = self.value_sign or (-1 if self.minimize else 1)
+        return (self.estimate - self.single_estimate) * sign + 0.0
 
     def sample(self, seed: int | np.random.Generator | None = None) -> Any:
         """One decision, drawn from the strategy."""
@@ -111,41 +128,52 @@ class Result:
         if not self.decisions:
             return f"No strategy yet, after {spent}."
         why = f", when {_STOP_REASONS[self.stop_reason]}" if self.stop_reason else ""
-        lines = [
-            f"Strategy after {spent}{why}:",
-            strategy_table(self.decisions, self.probabilities.tolist()),
-            *self._assessment(),
-        ]
-        if self.unmeasured_conditions:
-            names = "; ".join(map(describe, self.unmeasured_conditions))
-            lines.append(f"Not covered, because every evaluation failed there: {names}")
-        for end in self.disproved_bounds:
-            lines.append(f"Warning: a result lies past the stated bound {end:g}, which is ignored.")
-        return "\n".join(lines)
+        if self.too_early:
+            lines = [f"Too early to recommend anything, after {spent}{why}.", self._certificate()]
+        elif self.is_kit:
+            members = columns(("decision",), ([describe(x)] for x in self.decisions))
+            lines = [f"Kit after {spent}{why}. Try each, and keep the best:", members]
+        else:
+            shares = strategy_table(self.decisions, self.probabilities.tolist())
+            lines = [f"Strategy after {spent}{why}:", shares]
+        lines += [] if self.too_early else self._assessment()
+        return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+
+    def _amount(self, value: float) -> str:
+        """With enough digits to tell the certificate's ends apart, however large they are."""
+        gap, size = self.upper - self.lower, max(abs(self.lower), abs(self.upper))
+        digits = (
+            min(max(4, 3 + int(math.log10(size / gap))), 12) if 0 < gap < size < math.inf else 4
+        )
+        return f"{value:.{digits}g}"
+
+    def _certificate(self) -> str:
+        if not math.isfinite(self.upper - self.lower):
+            return "Certificate: none yet. It needs more results that differ."
+        ends = f"[{self._amount(self.lower)}, {self._amount(self.upper)}]"
+        if self.too_early:
+            return f"Certificate: so far the best {self.goal_name} may be anywhere in {ends}."
+        best = "the best on the candidates searched" if self.is_continuous else "the best possible"
+        return f"Certificate: that value and {best} both lie in {ends}"
 
     def _assessment(self) -> list[str]:
-        gap = self.upper - self.lower
-        if not math.isfinite(gap):
-            return ["Certificate: none yet. It needs more results that differ."]
-        # Enough digits to tell the certificate's ends apart, however large their common part.
-        size = max(abs(self.lower), abs(self.upper))
-        digits = min(max(4, 3 + int(math.log10(size / gap))), 12) if 0 < gap < size else 4
-        amount = f"{{:.{digits}g}}".format
-        value = "Worst-case expected " + ("cost" if self.minimize else "reward")
-        if self.chi < 1:
-            value = f"Blend of worst case ({self.chi:.0%}) and average"
-        best = "the best on the candidates searched" if self.is_continuous else "the best possible"
-        gain = f"gains {self.gain:.4g}" if self.gain > 1e-9 * gap else "shows no gain over it"
+        amount, what = self._amount, "kit" if self.is_kit else "strategy"
+        has_gain = self.gain > 1e-9 * (self.upper - self.lower)
+        gain = f"gains {self.gain:.4g}" if has_gain else "shows no gain over it"
         worst = [
             (amount(estimate), f"[{amount(lower)}, {amount(upper)}]", describe(condition))
             for condition, lower, estimate, upper in self.by_condition[:3]
         ]
-        return [
-            f"{value}: about {amount(self.estimate)}",
-            f"Certificate: that value and {best} both lie in "
-            f"[{amount(self.lower)}, {amount(self.upper)}]",
+        lines = [
+            f"{self.goal_name[:1].upper()}{self.goal_name[1:]}: about {amount(self.estimate)}",
+            self._certificate(),
             f"Best single decision: {describe(self.single_decision)}, about "
-            f"{amount(self.single_estimate)} (the strategy {gain})",
-            "Worst conditions:",
-            columns(("expected", "bounds", "condition"), worst, right=(0, 1)),
+            f"{amount(self.single_estimate)} (the {what} {gain})",
         ]
+        if self.chi > 0:
+            lines.append(f"Average over the conditions: about {amount(self.average)}")
+        if self.untested:
+            pairs = len(self.decisions) * len(self.by_condition)
+            lines.append(f"Untested: {len(self.untested):,} of the {what}'s {pairs:,} pairs")
+        header = "expected", "bounds", "condition"
+        return [*lines, "Worst conditions:", columns(header, worst, right=(0, 1))]

@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Int
 
-from gpmro_jax.surrogate.evidence import Data
-from gpmro_jax.surrogate.memory import Tracker
+from gpmro_jax.surrogate.evidence import Data, Grid, tally
+from gpmro_jax.surrogate.hyperparameters import Assumptions
+from gpmro_jax.surrogate.memory import Memory
+from gpmro_jax.surrogate.regression import regress
 
 _BAD_LUCK = 0.003
 """Failures less likely than this are not put down to chance."""
@@ -25,21 +27,17 @@ class Usable(NamedTuple):
     """False where no decision has ever worked, so that nothing can be said."""
 
 
-def usable(
-    decisions: Float[np.ndarray, "n dx"], m: int, outcomes: Data, tracker: Tracker
-) -> Usable:
+def usable(grid: Grid, outcomes: Data, memory: Memory) -> Usable:
     """`outcomes` has the value 1 for each failed trial and 0 for each completed one.
 
     A decision is ruled out if it cannot be evaluated under some condition that works for others:
     either the pair failed too often for bad luck, or a GP on the outcomes predicts that it would.
     """
-    n = len(decisions)
+    n, m = grid.shape
     everything = np.ones(n, bool)
     if not outcomes.values.any():
         return Usable(everything, everything, everything, np.ones(m, bool))
-    failures, successes = np.zeros((2, n, m))
-    np.add.at(failures, outcomes[:2], outcomes.values)
-    np.add.at(successes, outcomes[:2], 1 - outcomes.values)
+    failures, successes = (tally((n, m), outcomes.cells[outcomes.values == v]) for v in (1, 0))
     unproven = successes == 0
     works, tried = successes.any(1), (failures + successes).any(1)
 
@@ -64,9 +62,9 @@ def usable(
     recurs = doomed[:, conditions].any() or unexplained >= _LEAST_FAILURES_FOR_A_PATTERN
     safe = to_try
     if recurs and successes.any():
-        kept = conditions[outcomes.conditions]
-        surrogate, posterior = tracker.posterior(decisions, Data(*(c[kept] for c in outcomes)))
-        chances = np.asarray(surrogate.warp(posterior.mean))
+        kept = outcomes.take(conditions[outcomes.cells % m])
+        screened, posterior = regress(grid, kept, Assumptions(is_reward=False), memory, "failures")
+        chances = screened.surrogate.warp.reward(posterior.mean)
         # A failed pair is left to its retry, and a condition that has yet to work says nothing.
         untried = unproven & (failures == 0) & conditions & ~never_worked
         risk = np.where(untried, chances - luck, 0).max(1) / (1 - luck)
@@ -82,8 +80,8 @@ def usable(
 
 
 def _dead_conditions(
-    failures: Float[np.ndarray, "n m"],
-    successes: Float[np.ndarray, "n m"],
+    failures: Int[np.ndarray, "n m"],
+    successes: Int[np.ndarray, "n m"],
     doomed: Bool[np.ndarray, "n m"],
 ) -> Bool[np.ndarray, " m"]:
     """Those that never worked, on more decisions than the other conditions' record can explain."""

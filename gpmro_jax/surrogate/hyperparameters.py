@@ -1,158 +1,187 @@
-"""Fits the default model by MAP, with one compilation for any number of observations.
+"""Fits the default model by MAP. The gradient is written out, so that nothing has to compile."""
 
-JAX computes the kernel and its gradient on fixed-size tiles of pairs. The Cholesky factor between
-the two is the only step whose shape follows the data, so LAPACK does it on the host.
-"""
+import math
+from typing import NamedTuple
 
-from functools import cache, partial
-
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Float, Int
 from scipy.linalg import lapack
-from threadpoolctl import ThreadpoolController
+from scipy.optimize import minimize
 
-from gpmro_jax.arrays import Scalar
 from gpmro_jax.errors import NumericalError
-from gpmro_jax.gp.fitting import begin_descent, descend
-from gpmro_jax.gp.warp import Warp
-from gpmro_jax.surrogate.kernel import Layout
-from gpmro_jax.surrogate.prior import Surrogate, build_surrogate, hyperprior
+from gpmro_jax.surrogate.censoring import censored_ranges, stand_ins
+from gpmro_jax.surrogate.evidence import Data, Grid
+from gpmro_jax.surrogate.gram import Gram
+from gpmro_jax.surrogate.prior import JITTER, Surrogate, Warp, build_kernel, kernel_prior
 from gpmro_jax.surrogate.replicates import rounding_noise
+from gpmro_jax.surrogate.sites import Sites, gather
 
-MOST_FITTED = 512
-"""Past this many observations the fit sees an evenly spread subset."""
-_TILE = 4096
+Vector = Float[np.ndarray, " p"]
+MOST_FITTED = 320
+"""Past this many pairs the fit sees an evenly spread subset."""
 _EVALUATIONS = 60
-_TOLERANCE = 5e-3
+_UNEVENNESS = 0.35
+"""The scale of the heavy-tailed prior on how log noise varies by condition and by level."""
+_COARSE = 6
+_STEP = 1e-20
+_OWN = 4
+"""Log noise, its tilt, and the warp's centre and log width."""
 
-_descend = jax.jit(descend)
-_begin = jax.jit(begin_descent)
-_blas = cache(ThreadpoolController)
+
+class Assumptions(NamedTuple):
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    noise_std: float | None = None
+    is_reward: bool = True
+    """False for a yes or no, which gets no warp, one size of noise and no screening."""
 
 
 def fit_surrogate(
-    layout: Layout,
-    points: Float[np.ndarray, "t d"],
-    rewards: Float[np.ndarray, " t"],
-    noise_std: float | None,
-    warped: bool = True,
-) -> Surrogate:
-    """Always starts from the prior's mean, so that the result depends on the data alone."""
-    subset = np.linspace(0, len(rewards) - 1, min(len(rewards), MOST_FITTED)).round().astype(int)
-    points, rewards = points[subset], rewards[subset]
-    centre, extent = float(np.median(rewards)), float(np.ptp(rewards))
-    spread = float(np.std((rewards - centre) / extent)) * extent if extent else abs(centre)
-    spread = max(spread, noise_std or 0) or 1.0
-    prior = hyperprior(
-        layout, warped and extent > 0, None if noise_std is None else noise_std / spread
-    )
-    scaled = (rewards - centre) / spread
-    least_noise = rounding_noise(points, scaled) if noise_std is None and warped else 0.0
-    posterior = _LogPosterior(layout, prior, points, scaled, least_noise)
+    grid: Grid, data: Data, assumed: Assumptions, start: Vector | None = None
+) -> tuple[Surrogate, Vector]:
+    """The model and its parameters, from the prior's mean or from `start`."""
+    posterior = _LogPosterior(grid, data, assumed)
+    scores = np.zeros(posterior.prior.shape[1]) if start is None else start
+    if posterior.varies:  # A fit to equal rewards would conclude that they never vary.
+        free = posterior.prior[1] > 0
 
-    # Parameters are counted in the prior's standard deviations from its mean.
-    state = _begin(np.zeros(prior.shape[1]))
-    # On matrices this small, BLAS threads only fight XLA's for the cores.
-    with _blas().limit(limits=1, user_api="blas"):
-        # Equal rewards say nothing of how they vary, and a fit would conclude that they never do.
-        for _ in range(_EVALUATIONS if extent else 1):
-            state = _descend(state, *posterior.loss_and_gradient(np.asarray(state.trial)))
-            if np.abs(np.asarray(state.trial) - np.asarray(state.best)).max() < _TOLERANCE:
-                break
-    if not np.isfinite(state.loss):
-        raise NumericalError("The model could not be fitted. Check the rewards for a mistyped one.")
+        def loss(moved: Vector) -> tuple[float, Vector]:
+            whole = np.zeros(len(free))
+            whole[free] = moved
+            value, gradient = posterior.loss_and_gradient(whole)
+            return value, gradient[free]
 
-    fitted = jax.device_get(posterior.surrogate(np.asarray(state.best)))
-    warp = fitted.warp
-    warp = Warp(centre + spread * warp.centre, spread * warp.width, warp.offset, warp.gain)
-    return jax.device_put(Surrogate(fitted.kernel, warp, spread * fitted.noise_std))
+        options = {"maxfun": _EVALUATIONS, "ftol": 2e-4, "gtol": 0.05, "maxcor": 20}
+        found = minimize(loss, scores[free], jac=True, method="L-BFGS-B", options=options)
+        if not found.fun < 1e20:
+            raise NumericalError("The model could not be fitted. Check the rewards for a typo.")
+        scores = np.zeros(len(free))
+        scores[free] = found.x
+    return posterior.surrogate(scores), scores
+
+
+def _subset(sites: Sites) -> Int[np.ndarray, " s"]:
+    """Replicated pairs first, up to a third, since they alone show the noise."""
+    order = np.random.default_rng(0).permutation(len(sites.cells))
+    repeated = order[sites.repeats[order] > 0][: MOST_FITTED // 3]
+    return np.sort(np.r_[repeated, order[~np.isin(order, repeated)]][:MOST_FITTED])
 
 
 class _LogPosterior:
-    def __init__(
-        self,
-        layout: Layout,
-        prior: Float[np.ndarray, "2 p"],
-        points: Float[np.ndarray, "t d"],
-        rewards: Float[np.ndarray, " t"],
-        least_noise: float,
-    ) -> None:
-        self._layout, self._prior, self._count = layout, prior, len(rewards)
-        self._pairs = np.tril_indices(len(rewards))
-        gaps = points[self._pairs[0]] - points[self._pairs[1]]
-        gaps = np.pad(gaps, ((0, -len(gaps) % _TILE), (0, 0)))
-        self._tiles = jax.device_put([tile.T.copy() for tile in np.split(gaps, len(gaps) // _TILE)])
-        real = np.arange(MOST_FITTED) < len(rewards)
-        padded = np.pad(rewards, (0, MOST_FITTED - len(rewards)))
-        self._data = jax.device_put((padded, real, np.asarray(least_noise)))
+    """Rewards are scaled to a deviation of 1, and parameters to their priors' deviations."""
 
-    def surrogate(self, scores: Float[np.ndarray, " p"]) -> Surrogate:
-        parameters = self._prior[0] + self._prior[1] * scores
-        return _build(self._layout, parameters, *self._data)
+    def __init__(self, grid: Grid, data: Data, assumed: Assumptions) -> None:
+        sites = gather(data)
+        means, vagueness, cut = sites.means.copy(), np.zeros(len(sites.means)), sites.sides != 0
+        if cut.any():
+            ranges = censored_ranges(means[cut], sites.sides[cut], data, assumed.bounds)
+            means[cut], vagueness[cut] = stand_ins(*ranges, data)
+        self._centre, extent = float(np.median(means)), float(np.ptp(np.r_[means, data.values]))
+        self.varies = extent > 0
+        spread = abs(self._centre)
+        if self.varies:
+            within = (sites.scatter / extent**2).sum() / data.size
+            spread = math.sqrt(np.var((means - self._centre) / extent) + within) * extent
+        self._spread = spread = max(spread, assumed.noise_std or 0) or 1.0
 
-    def loss_and_gradient(
-        self, scores: Float[np.ndarray, " p"]
-    ) -> tuple[np.float64, Float[np.ndarray, " p"]]:
-        """½ rᵀK⁻¹r + ½ log det K, less the warp's log Jacobian, plus the prior's penalty."""
-        count, (rows, columns) = self._count, self._pairs
-        parameters = self._prior[0] + self._prior[1] * scores
-        terms = [_forward(self._layout, parameters, tile, *self._data) for tile in self._tiles]
-        latent, noise, stretch = np.asarray(terms[0][1])
-        gram = np.diag(noise[:count])
-        gram[rows, columns] += np.concatenate([term[0] for term in terms])[: len(rows)]
-        factor, status = lapack.dpotrf(gram, lower=True)
-        if status != 0:
-            return np.float64(np.inf), np.zeros_like(scores)
-        alpha = lapack.dpotrs(factor, latent[:count], lower=True)[0]
-        misfit = 0.5 * latent[:count] @ alpha + np.log(factor.diagonal()).sum()
-
-        # The gradient by K is (K⁻¹ − ααᵀ)/2, and each pair below the diagonal stands for two.
-        by_gram = lapack.dpotri(factor, lower=True)[0] - np.outer(alpha, alpha)
-        by_gram[np.diag_indices(count)] /= 2
-        by_pair = np.zeros((len(self._tiles), _TILE))
-        by_pair.ravel()[: len(rows)] = by_gram[rows, columns]
-        by_point = np.zeros((len(self._tiles), 3, MOST_FITTED))
-        by_point[0, :, :count] = alpha, by_gram.diagonal(), np.full(count, -1.0)
-        gradients = [
-            _backward(self._layout, parameters, *tile, *self._data)
-            for tile in zip(self._tiles, by_pair, by_point, strict=True)
+        kept, m = _subset(sites), grid.shape[1]
+        self._grid, self._gram = grid, Gram(grid, sites.cells[kept])
+        self._conditions = sites.cells[kept] % m
+        self._means, self._vagueness = (
+            (means[kept] - self._centre) / spread,
+            vagueness[kept] / spread,
+        )
+        self._counts, self._repeats = sites.counts[kept], sites.repeats[kept]
+        self._scatter = sites.scatter[kept] / spread / spread
+        is_fitted = assumed.noise_std is None
+        rounding = rounding_noise(data, sites) if is_fitted and assumed.is_reward else 0
+        self._least_noise = max(rounding / spread, 1e-7)
+        # Coarse results that agree by chance would make their level or condition look exact.
+        is_uneven = is_fitted and len(np.unique(data.values)) > _COARSE
+        own = [
+            (math.log(0.1), 2.0)
+            if is_fitted
+            else (math.log(assumed.noise_std / spread + 1e-12), 0),  # type: ignore[operator]
+            (0.0, _UNEVENNESS * is_uneven),
+            (0.0, 1.0),
+            (math.log(2), 1.2) if assumed.is_reward and self.varies else (math.log(100), 0.0),
         ]
-        loss = misfit - stretch[:count].sum() + 0.5 * scores @ scores
-        return loss, self._prior[1] * np.sum(gradients, axis=0) + scores
+        if not is_fitted:
+            self._repeats = self._scatter = np.zeros(len(kept))
+        by_condition = np.zeros((2, m))
+        by_condition[1, self._conditions] = _UNEVENNESS * is_uneven * (m > 1)
+        self.prior = np.c_[np.transpose(own), kernel_prior(grid), by_condition]
+        self._kernel = slice(_OWN, -m)
+        self._is_heavy = np.ones(self.prior.shape[1], bool)
+        self._is_heavy[[0, *range(2, len(self._is_heavy) - m)]] = False
 
+    def surrogate(self, scores: Vector) -> Surrogate:
+        parameters = self._parameters(scores)
+        factors = np.exp(parameters[self._kernel.stop :])
+        own = np.r_[parameters[:_OWN], np.sqrt(np.mean(factors[self._conditions] ** 2))]
+        centre, width, offset, gain = (float(np.squeeze(part)) for part in self._warp(own[:, None]))
+        warp = Warp(self._centre + self._spread * centre, self._spread * width, offset, gain)
+        noise = self._spread * (self._least_noise + math.exp(own[0]) * factors)
+        return Surrogate(build_kernel(self._grid, parameters[self._kernel]), warp, noise, own[1])
 
-def _terms(
-    layout: Layout,
-    parameters: Float[Array, " p"],
-    gaps: Float[Array, "d pairs"],
-    rewards: Float[Array, " t"],
-    real: Bool[Array, " t"],
-    least_noise: Scalar,
-) -> tuple[Float[Array, " pairs"], Float[Array, "3 t"]]:
-    model = build_surrogate(layout, parameters, rewards, real, least_noise)
-    stretch = jnp.log(model.warp.slope(rewards))
-    by_point = jnp.stack([model.warp.latent(rewards), model.latent_noise(rewards), stretch])
-    return model.kernel.at_gaps(list(gaps)), by_point
+    def loss_and_gradient(self, scores: Vector) -> tuple[float, Vector]:
+        """½ rᵀK⁻¹r + ½ log det K + the replicates' misfit − the warp's log Jacobian + the prior."""
+        parameters = self._parameters(scores)
+        factors = np.exp(parameters[self._kernel.stop :])[self._conditions]
+        typical = np.sqrt(np.mean(factors**2))
+        # A complex step in each of these inputs gives the derivatives of the cheap, pointwise part.
+        steps = 1j * _STEP * np.eye(_OWN + 2)[:, :, None]
+        own = np.r_[parameters[:_OWN], typical][:, None, None] + steps[:-1]
+        latent, noise, rest = self._pointwise(own, factors * (1 + steps[-1]))
 
+        gram, pull_back = self._gram(build_kernel(self._grid, parameters[self._kernel]))
+        gram.flat[:: len(gram) + 1] += noise[0].real
+        factor, status = lapack.dpotrf(gram.T, lower=True, overwrite_a=True)
+        if status != 0:
+            return 1e25, np.zeros_like(scores)
+        alpha = lapack.dpotrs(factor, latent[0].real, lower=True)[0]
+        loss = 0.5 * latent[0].real @ alpha + np.log(factor.diagonal()).sum() + rest[0].real.sum()
+        half = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+        by_gram = half + half.T
+        by_gram.flat[:: len(gram) + 1] /= 2
+        by_gram = 0.5 * (by_gram - np.outer(alpha, alpha))
 
-_forward = jax.jit(_terms, static_argnums=0)
-_build = jax.jit(build_surrogate, static_argnums=0)
+        by_site = (alpha * latent.imag + by_gram.diagonal() * noise.imag + rest.imag) / _STEP
+        by_own = by_site[:-1].sum(1)
+        by_factor = by_site[-1] + by_own[-1] * factors**2 / (typical * len(factors))
+        by_condition = np.bincount(self._conditions, by_factor, self._grid.shape[1])
+        gradient = self.prior[1] * np.r_[by_own[:-1], pull_back(by_gram), by_condition]
+        # Student's t with 2 degrees of freedom, or the normal.
+        penalty = np.where(self._is_heavy, 1.5 * np.log1p(scores**2 / 2), scores**2 / 2)
+        pull = np.where(self._is_heavy, 3 * scores / (2 + scores**2), scores)
+        return float(loss + penalty.sum()), gradient + pull
 
+    def _parameters(self, scores: Vector) -> Vector:
+        parameters = np.clip(self.prior[0] + self.prior[1] * scores, -30, 12)
+        parameters[1] = np.clip(parameters[1], -4, 4)
+        return parameters
 
-@partial(jax.jit, static_argnums=0)
-def _backward(
-    layout: Layout,
-    parameters: Float[Array, " p"],
-    gaps: Float[Array, "d pairs"],
-    by_pair: Float[Array, " pairs"],
-    by_point: Float[Array, "3 t"],
-    rewards: Float[Array, " t"],
-    real: Bool[Array, " t"],
-    least_noise: Scalar,
-) -> Float[Array, " p"]:
-    pull_back = jax.vjp(lambda p: _terms(layout, p, gaps, rewards, real, least_noise), parameters)[
-        1
-    ]
-    return pull_back((by_pair, by_point))[0]
+    def _warp(self, own: np.ndarray) -> Warp:
+        """It is scaled so that the rewards come out with mean 0 and variance 1."""
+        # The warp must be nearly straight across the noise, or it would bias the expected reward.
+        width = 0.02 + 3 * (self._least_noise + np.exp(own[0]) * own[4]) + np.exp(own[3])
+        bent = np.arcsinh((self._means - own[2]) / width)
+        offset = bent.mean(-1, keepdims=True)
+        variance = ((bent - offset) ** 2).mean(-1, keepdims=True)
+        return Warp(
+            own[2], width, offset, np.sqrt(np.where(variance.real > 1e-20, variance, width**-2))
+        )
+
+    def _pointwise(self, own: np.ndarray, factors: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each site's latent value, its noise, and the rest of its loss."""
+        warp = self._warp(own)
+        latent = warp.latent(self._means)
+        slope = 1 / (warp.gain * np.sqrt(warp.width**2 + (self._means - warp.centre) ** 2))
+        std = (self._least_noise + np.exp(own[0]) * factors) * np.exp(
+            3 * own[1] * np.tanh(latent / 3)
+        )
+        noise = (std**2 / self._counts + self._vagueness**2) * slope**2 + JITTER
+        return (
+            latent,
+            noise,
+            self._repeats * np.log(std) + self._scatter / (2 * std**2) - np.log(slope),
+        )

@@ -2,81 +2,69 @@
 
 from typing import NamedTuple
 
-import equinox as eqx
-import jax.numpy as jnp
-from jaxtyping import Array, Float
-from tinygp.kernels import Kernel
+import numpy as np
+from jaxtyping import Float
+from scipy.spatial.distance import cdist
 
-from gpmro_jax.arrays import Scalar
-from gpmro_jax.gp.kernels import Point, radial_profile
+Matrix = Float[np.ndarray, "p q"]
 
 
-class Layout(NamedTuple):
-    """Which columns of concatenate([x, θ]) hold what."""
+class Likeness(NamedTuple):
+    """How alike two lists of entries are, in parts, which the gradient needs too."""
 
-    decision_numbers: tuple[int, ...]
-    decision_labels: tuple[int, ...]
-    condition_numbers: tuple[int, ...]
-    condition_labels: tuple[int, ...]
+    rough: Matrix | float
+    smooth: Matrix | float
+    decay: Matrix | float
+    """exp(−√3 × distance)."""
+    by_labels: Matrix | float
 
-    @property
-    def width(self) -> int:
-        return sum(map(len, self))
-
-    @property
-    def shift_shape(self) -> tuple[int, int]:
-        """With many columns there would be more shifts than a small budget can fit."""
-        shape = len(self.decision_numbers), len(self.condition_numbers)
-        return shape if 0 < shape[0] * shape[1] <= 16 else (0, 0)
+    def blended(self, roughness: float) -> Matrix:
+        return np.asarray((self.smooth + roughness * (self.rough - self.smooth)) * self.by_labels)
 
 
-class EffectsKernel(Kernel):
-    """k = 1 + a·kₓ + b·k_θ + c·kₓ·k_θ: a level, two main effects and their interaction.
+class Side(NamedTuple):
+    """kₓ or k_θ: a radial kernel on the numbers times a categorical one on the labels."""
 
-    kₓ and k_θ each multiply a radial kernel on the numbers by a categorical one on the labels,
-    and leave a share to the entry's own identity, for numbers that are really names. Numeric
+    number_rates: Float[np.ndarray, " numbers"]
+    label_rates: Float[np.ndarray, " labels"]
+    own_share: float
+    """What is left to the entry's own identity, for numbers that are really names."""
+
+    def likeness(self, a: tuple[Matrix, Matrix], b: tuple[Matrix, Matrix]) -> Likeness:
+        """`a` and `b` are each (numbers, labels)."""
+        by_labels: Matrix | float = 1.0
+        if len(self.label_rates):
+            costs = np.log1p(self.label_rates)
+            by_labels = np.exp(-costs.sum() * cdist(a[1], b[1], "hamming", w=costs))
+        if not len(self.number_rates):
+            return Likeness(1.0, 1.0, 0.0, by_labels)
+        squares = cdist(a[0] * self.number_rates, b[0] * self.number_rates, "sqeuclidean")
+        squares = np.minimum(squares, 400, out=squares)  # Subnormal numbers are slow.
+        reach = np.sqrt(3 * squares)
+        decay = np.exp(-reach)
+        return Likeness((1 + reach) * decay, np.exp(-0.5 * squares), decay, by_labels)
+
+
+class Kernel(NamedTuple):
+    """k = 1 + a·kₓ + b·k_θ + c·kₓ·k_θ + d·[same cell].
+
+    These are a level, two main effects, their interaction, and what is a cell's own. Numeric
     conditions may shift the numeric decisions, as a perturbation x − θ does.
     """
 
-    variances: Float[Array, " 3"]
-    rates: Float[Array, " d"]
-    own_shares: Float[Array, " 2"]
-    roughness: Scalar
-    shifts: Float[Array, "decision_numbers condition_numbers"]
-    layout: Layout = eqx.field(static=True)
+    variances: Float[np.ndarray, " 4"]
+    roughness: float
+    """The share of Matérn 3/2 in a blend with the squared exponential."""
+    on_decisions: Side
+    on_conditions: Side
+    shifts: Float[np.ndarray, "condition_numbers decision_numbers"]
+    """Empty if there are none."""
 
-    def evaluate(self, a: Point, b: Point) -> Scalar:
-        return self.at_gaps([a[i] - b[i] for i in range(len(a))])
+    @property
+    def prior_variance(self) -> float:
+        return 1 + float(self.variances.sum())
 
-    def at_gaps(self, gaps: list[Float[Array, "*pairs"]]) -> Float[Array, "*pairs"]:
-        """The kernel between points that differ by gaps[i] in column i."""
-        layout, shifted = self.layout, list(gaps)
-        if self.shifts.size:
-            for row, i in enumerate(layout.decision_numbers):
-                for column, j in enumerate(layout.condition_numbers):
-                    shifted[i] = shifted[i] + self.shifts[row, column] * gaps[j]
-        on_decisions = self._side(0, gaps, shifted, *layout[:2])
-        on_conditions = self._side(1, gaps, gaps, *layout[2:])
-        decision, condition, interaction = self.variances
-        return (
-            1 + on_decisions * (decision + interaction * on_conditions) + condition * on_conditions
-        )
-
-    def _side(
-        self,
-        side: int,
-        gaps: list[Scalar],
-        shifted: list[Scalar],
-        numbers: tuple[int, ...],
-        labels: tuple[int, ...],
-    ) -> Scalar:
-        similarity, same = jnp.ones(()), jnp.ones((), bool)
-        if numbers:
-            distance = sum(((shifted[i] * self.rates[i]) ** 2 for i in numbers), jnp.zeros(()))
-            rough, smooth = radial_profile(1.5, distance), radial_profile(jnp.inf, distance)
-            similarity = smooth + self.roughness * (rough - smooth)
-        for i in labels:
-            similarity *= jnp.where(gaps[i] == 0, 1, 1 / (1 + self.rates[i]))
-        for i in numbers + labels:
-            same &= gaps[i] == 0
-        return similarity + self.own_shares[side] * (same - similarity)
+    def combine(self, decisions: Matrix, conditions: Matrix) -> Matrix:
+        """All but the cell's own part, from kₓ and k_θ."""
+        a, b, c, _ = self.variances
+        return decisions * (a + c * conditions) + (1 + b * conditions)

@@ -1,73 +1,90 @@
 """The default model's parts (kernel, warp and noise), and the priors on their parameters."""
 
 import math
+from typing import Any, NamedTuple
 
-import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Float, Int
 
-from gpmro_jax.arrays import Scalar
-from gpmro_jax.gp.warp import Warp
-from gpmro_jax.surrogate.kernel import EffectsKernel, Layout
+from gpmro_jax.surrogate.evidence import Grid
+from gpmro_jax.surrogate.kernel import Kernel, Side
 
-_JITTER = 1e-8
-
-
-class Surrogate(eqx.Module):
-    kernel: EffectsKernel
-    warp: Warp
-    noise_std: Scalar
-    """In the reward's units."""
-
-    def latent_noise(self, reward: Float[Array, "*cells"]) -> Float[Array, "*cells"]:
-        """The variance that the noise has after the warp, near this reward."""
-        return (self.noise_std * self.warp.slope(reward)) ** 2 + _JITTER
+JITTER = 1e-8
+_MOST_SHIFTS = 16
+_MOST_CELLS_FOR_SHIFTS = 250_000
+"""Shifts make kₓ differ by condition, which costs m times as much."""
+Values = Float[np.ndarray, "*cells"]
 
 
-def hyperprior(layout: Layout, warped: bool, noise_std: float | None) -> Float[np.ndarray, "2 p"]:
-    """The means and standard deviations of independent normal priors. A deviation of 0 fixes one.
+class Warp(NamedTuple):
+    """latent = (asinh((reward − centre) / width) − offset) / gain.
 
-    They are meant for rewards of standard deviation 1 and numeric columns in [0, 1].
+    A large width makes it linear. A small one makes it a logarithm of the distance from the
+    centre, which may lie at either end of the rewards or between them.
     """
-    rates = np.zeros(layout.width)
-    for numbers, labels in (layout[:2], layout[2:]):
-        rates[list(numbers)] = math.log(3 / math.sqrt(max(len(numbers), 1)))
-        rates[list(labels)] = math.log(2 / max(len(labels), 1))
+
+    centre: Any
+    width: Any
+    offset: Any
+    gain: Any
+
+    def reward(self, latent: Any) -> Values:
+        cap = abs(self.offset) + 12 * max(self.gain, 2)  # Far out, but short of an overflow.
+        bent = np.clip(self.offset + self.gain * latent, -min(cap, 300), min(cap, 300))
+        return self.centre + self.width * np.sinh(bent)
+
+    def latent(self, reward: Any) -> Values:
+        return (np.arcsinh((reward - self.centre) / self.width) - self.offset) / self.gain
+
+    def slope(self, latent: Any) -> Values:
+        """d latent / d reward."""
+        bent = np.clip(self.offset + self.gain * latent, -300, 300)
+        return 1 / (self.gain * self.width * np.cosh(bent))
+
+
+class Surrogate(NamedTuple):
+    kernel: Kernel
+    warp: Warp
+    noise_stds: Float[np.ndarray, " m"]
+    """Under each condition, at a middling reward and in its units."""
+    tilt: float
+    """How the log of the noise grows with the latent reward."""
+
+    def noise_std(self, latent: Any, conditions: Int[np.ndarray, "..."] | slice | int) -> Values:
+        return self.noise_stds[conditions] * np.exp(self.tilt * np.tanh(latent / 3) * 3)
+
+    def latent_noise(self, latent: Any, conditions: Any) -> Values:
+        """The variance of one result after the warp."""
+        return (self.noise_std(latent, conditions) * self.warp.slope(latent)) ** 2 + JITTER
+
+
+def shift_shape(grid: Grid) -> tuple[int, int]:
+    """With many columns there would be more shifts than a small budget can fit."""
+    shape = len(grid.layout.condition_numbers), len(grid.layout.decision_numbers)
+    fits = 0 < math.prod(shape) <= _MOST_SHIFTS and math.prod(grid.shape) <= _MOST_CELLS_FOR_SHIFTS
+    return shape if fits else (0, 0)
+
+
+def kernel_prior(grid: Grid) -> Float[np.ndarray, "2 p"]:
+    """Means and deviations of independent normal priors, for numeric columns in [0, 1]."""
     priors = [
-        (math.log(0.1), 2.0) if noise_std is None else (math.log(noise_std + 1e-12), 0.0),
-        (0.0, 1.0),  # the warp's centre
-        (math.log(2), 1.2) if warped else (math.log(100), 0.0),  # its log width
+        *[(math.log(variance), 1.0) for variance in (0.3, 0.3, 0.5)],
+        (math.log(0.005), 2.5),
         (0.0, 2.0),  # logit of the roughness
         *[(-3.0, 2.0)] * 2,  # logits of the own shares
-        *[(math.log(variance), 1.0) for variance in (0.3, 0.3, 0.5)],
-        *[(rate, 1.0) for rate in rates],
-        *[(0.0, 0.3)] * math.prod(layout.shift_shape),
     ]
-    return np.array(priors).T
+    for numbers, labels in grid.layout[:2], grid.layout[2:]:
+        priors += [(math.log(3 / math.sqrt(len(numbers))), 1.0) for _ in numbers]
+        priors += [(math.log(2 / len(labels)), 1.0) for _ in labels]
+    return np.array(priors + [(0.0, 0.3)] * math.prod(shift_shape(grid))).T
 
 
-def build_kernel(layout: Layout, parameters: Float[Array, " p"]) -> EffectsKernel:
-    shares, scales = jax.nn.sigmoid(parameters[3:6]), jnp.exp(parameters[6 : 9 + layout.width])
-    shifts = parameters[9 + layout.width :].reshape(layout.shift_shape)
-    return EffectsKernel(scales[:3], scales[3:], shares[1:], shares[0], shifts, layout)
-
-
-def build_surrogate(
-    layout: Layout,
-    parameters: Float[Array, " p"],
-    rewards: Float[Array, " t"],
-    real: Bool[Array, " t"],
-    least_noise: Scalar,
-) -> Surrogate:
-    """The warp is scaled so that the `real` rewards come out with mean 0 and variance 1."""
-    noise, centre = least_noise + jnp.exp(parameters[0]), parameters[1]
-    # The warp must be nearly straight across the noise, or it would bias the expected reward.
-    width = 0.02 + 3 * noise + jnp.exp(parameters[2])
-    bent = jnp.arcsinh((rewards - centre) / width)
-    weights = real / real.sum()
-    offset = weights @ bent
-    variance = weights @ (bent - offset) ** 2
-    gain = jnp.sqrt(jnp.where(variance > 1e-20, variance, 1 / width**2))
-    return Surrogate(build_kernel(layout, parameters), Warp(centre, width, offset, gain), noise)
+def build_kernel(grid: Grid, parameters: Float[np.ndarray, " p"]) -> Kernel:
+    roughness, *shares = (1 / (1 + np.exp(-parameters[4:7]))).tolist()
+    rates, first = [], 7
+    for columns in grid.layout:
+        rates.append(np.exp(parameters[first : first + len(columns)]))
+        first += len(columns)
+    sides = Side(rates[0], rates[1], shares[0]), Side(rates[2], rates[3], shares[1])
+    shifts = parameters[first:].reshape(shift_shape(grid))
+    return Kernel(np.exp(parameters[:4]), roughness, *sides, shifts)

@@ -1,26 +1,44 @@
 """What repeated evaluations of one pair say about the noise."""
 
 import numpy as np
-from jaxtyping import Float, Real
+from jaxtyping import Int
+from scipy.special import chdtrc
+
+from gpmro_jax.surrogate.evidence import Data
+from gpmro_jax.surrogate.sites import Sites, gather
 
 
-def _counts(cells: Real[np.ndarray, "t d"], rewards: Float[np.ndarray, " t"]) -> tuple[int, int]:
-    """How many distinct pairs there are, and how many rewards repeat an earlier one exactly."""
-    outcomes = len(np.unique(np.c_[cells, rewards], axis=0))
-    return len(np.unique(cells, axis=0)), len(rewards) - outcomes
-
-
-def rounding_noise(cells: Real[np.ndarray, "t d"], rewards: Float[np.ndarray, " t"]) -> float:
+def rounding_noise(data: Data, sites: Sites) -> float:
     """The least noise to assume. Coarse rewards, such as pass or fail, often agree by chance.
 
     After r agreements, the next replicate differs by one step with a chance of about 1 / (r + 2).
     """
-    steps = np.diff(np.unique(rewards))
-    agreements = _counts(cells, rewards)[1]
+    steps = np.diff(np.unique(data.values))
+    agreements = sites.repeats[sites.scatter == 0].sum()
     return float(steps.min() / np.sqrt(2 * (agreements + 2))) if len(steps) else 0.0
 
 
-def looks_noise_free(cells: Real[np.ndarray, "t d"], rewards: Float[np.ndarray, " t"]) -> bool:
+def looks_noise_free(data: Data) -> bool:
     """Whether all replicates agree exactly, among rewards too varied for that to be chance."""
-    pairs, agreements = _counts(cells, rewards)
-    return 0 < agreements == len(rewards) - pairs and 2 * len(np.unique(rewards)) > pairs
+    sites = gather(data)
+    agree = sites.repeats.any() and not sites.scatter.any()
+    return bool(agree and len(np.unique(data.values)) > min((sites.sides == 0).sum() / 2, 12))
+
+
+def contradicting(data: Data, noise_std: float | None) -> Int[np.ndarray, " k"]:
+    """The ids of the replicates that show more noise than was stated. Empty if none do."""
+    if noise_std is None or not data.size:
+        return data.ids[:0]
+    sites = gather(data)
+    repeats, scatter = sites.repeats, sites.scatter
+    variance = (1.2 * noise_std) ** 2 + (1e-9 * np.ptp(data.values)) ** 2 + 1e-300
+    counted = repeats > 0
+    if counted.sum() > 2:  # One pair against several is more likely a slip.
+        counted[np.argmax(scatter)] = False
+    with np.errstate(over="ignore"):
+        if (
+            not counted.any()
+            or chdtrc(repeats[counted].sum(), scatter[counted].sum() / variance) > 1e-3
+        ):
+            return data.ids[:0]
+    return data.ids[(scatter > variance * repeats)[sites.of_result]]

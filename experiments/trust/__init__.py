@@ -1,0 +1,1 @@
+"""How the certificate and the answer fare on data as labs produce it."""

@@ -1,0 +1,140 @@
+"""What labs do to data. Each fault is laid on a clean problem, which changes with the seed."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from experiments.efficiency import families
+
+Rng = np.random.Generator
+
+
+class Lab(NamedTuple):
+    decisions: list[Any]
+    conditions: list[Any]
+    table: np.ndarray
+    measure: Callable[[int, int, int], float]
+    """From the row, the column and the trial's number to the result."""
+    budget: int
+    imported: list[tuple[int, int]] | None = None
+    """The cells of the results that are there before the search starts."""
+    reports_below: float = -np.inf
+    """Results under this limit are entered as "<limit"."""
+
+
+def _ridge(rng: Rng) -> families.Instance:
+    x, theta = np.linspace(0, 1, 25)[:, None], np.linspace(0.1, 0.9, 5)[:, None]
+    table = np.exp(
+        -0.5 * ((x - rng.uniform(0.5, 0.9) * theta.T - 0.1) / rng.uniform(0.15, 0.25)) ** 2
+    )
+    return families.Instance(x[:, 0].tolist(), theta[:, 0].tolist(), table, 0.015, 70)
+
+
+_PROBLEMS = (
+    _ridge,
+    families.factorial,
+    partial(families.smooth, noise_std=0.05),
+    families.few_conditions,
+)
+
+
+def clean(rng: Rng, seed: int) -> Lab:
+    """Rewards are put between 2 and 10, so that a slipped point shows."""
+    decisions, conditions, table, noise_std, budget = _PROBLEMS[seed % len(_PROBLEMS)](rng)
+    scale = 8 / np.ptp(table)
+    table = 2 + scale * (table - table.min())
+    return Lab(
+        decisions,
+        conditions,
+        table,
+        lambda i, j, _: rng.normal(table[i, j], scale * noise_std),
+        budget,
+    )
+
+
+def typo(rng: Rng, seed: int) -> Lab:
+    """One result is ten times too large, or too small."""
+    lab = clean(rng, seed)
+    slip, factor = rng.integers(1, lab.budget + 1), rng.choice([10, 10, 0.1])
+    return lab._replace(measure=lambda i, j, t: lab.measure(i, j, t) * (factor if t == slip else 1))
+
+
+def uneven_noise(rng: Rng, seed: int) -> Lab:
+    """One condition has noise of 15 % of the range."""
+    lab = clean(rng, seed)
+    noisy = rng.integers(len(lab.conditions))
+    return lab._replace(
+        measure=lambda i, j, t: lab.measure(i, j, t) + (j == noisy) * rng.normal(0, 1.2)
+    )
+
+
+def penalties(rng: Rng, seed: int) -> Lab:
+    """One cell in twenty, anywhere, has a penalty of 10² to 10¹²."""
+    lab = clean(rng, seed)
+    hit, penalty = (
+        rng.random(lab.table.shape) < 0.25 / max(len(lab.conditions), 5),
+        -(10 ** rng.uniform(2, 12)),
+    )
+    return lab._replace(
+        table=np.where(hit, penalty, lab.table),
+        measure=lambda i, j, t: penalty if hit[i, j] else lab.measure(i, j, t),
+    )
+
+
+def imported_once(rng: Rng, seed: int) -> Lab:
+    """Exact results of unrelated labels, one for most or all pairs, and no search."""
+    n, m = rng.integers(6, 18, 2)
+    table = [rng.normal(size=(n, m)), rng.integers(0, 3, (n, m)) + 0.0, rng.lognormal(size=(n, m))][
+        seed % 3
+    ]
+    cells = [cell for cell in np.ndindex(n, m) if seed % 2 or rng.random() < 0.7]
+    labels = [f"d{i}" for i in range(n)], [f"c{j}" for j in range(m)]
+    return Lab(*labels, table, lambda i, j, _: table[i, j], len(cells), cells)
+
+
+def replicated_control(rng: Rng, seed: int) -> Lab:
+    """One pair forty times, 7 to 20 other results, and no search."""
+    lab = clean(rng, seed)
+    cells = list(zip(*(rng.integers(size, size=21) for size in lab.table.shape), strict=True))
+    cells = cells[:1] * 40 + cells[1 : rng.integers(8, 22)]
+    return lab._replace(imported=cells, budget=len(cells))
+
+
+def proportional_noise(rng: Rng, seed: int) -> Lab:
+    """Rewards over two decades, each with 10 % noise."""
+    lab = clean(rng, seed)
+    table = 10 ** (lab.table / 4)
+    return lab._replace(table=table, measure=lambda i, j, _: table[i, j] * rng.normal(1, 0.1))
+
+
+def heavy_tails(rng: Rng, seed: int) -> Lab:
+    """Student's t noise with 2 degrees of freedom."""
+    lab = clean(rng, seed)
+    return lab._replace(measure=lambda i, j, _: lab.table[i, j] + 0.15 * rng.standard_t(2))
+
+
+def detection_limit(rng: Rng, seed: int) -> Lab:
+    """The lowest third of the rewards is only known to be below a limit."""
+    lab = clean(rng, seed)
+    return lab._replace(reports_below=float(np.quantile(lab.table, 1 / 3)))
+
+
+def careless(rng: Rng, seed: int) -> Lab:
+    """Each result has a chance of 1 in 25 of being that of another pair."""
+    lab = clean(rng, seed)
+    return lab._replace(
+        measure=lambda i, j, t: lab.measure(
+            *(rng.integers(lab.table.shape) if rng.random() < 0.04 else (i, j)), t
+        )
+    )
+
+
+FAULTS = {
+    fault.__name__.replace("_", "-"): fault
+    for fault in (
+        *(clean, typo, uneven_noise, penalties, imported_once),
+        *(replicated_control, proportional_noise, heavy_tails, detection_limit, careless),
+    )
+}

@@ -1,0 +1,93 @@
+"""Finds results that are off the scale of the others, before any model can be bent by them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool
+
+from gpmro_jax.surrogate.evidence import Data
+
+Mask = Bool[np.ndarray, " t"]
+_GAP = 2.0
+"""A result is off the scale beyond a gap of this many times the range of the others."""
+_FARTHEST = 100, 10_000
+"""Or this many times as far from the best as the best half, or the best quarter, is."""
+_ENOUGH = 6
+
+
+class OffScale(NamedTuple):
+    penalties: Mask
+    """Far worse than the rest, and borne out by another such result."""
+    lone: Mask
+    """Far from the rest, with nothing to bear them out."""
+
+
+def off_scale(data: Data, m: int) -> OffScale:
+    low = _far_below(data, m, np.ones(data.size, bool))
+    lone = _lone_above(data, m, ~low)
+    if lone.any():
+        low = _far_below(data, m, ~lone)
+    if not low.any():
+        return OffScale(low, lone)
+    cells, values = data.cells[low], data.values[low]
+    depths = np.sort(data.values[~low].min() - values)
+    agree = np.diff(depths) <= 0.01 * depths[1:]
+    repeated = len(np.unique(cells)) < len(cells)
+    if not (agree.any() or repeated or len(cells) >= 4 or data.sides[low].any()):
+        return OffScale(low & False, lone | low)
+    distinct, counts = np.unique(values, return_counts=True)
+    refuted = (
+        low & np.isin(data.cells, data.cells[~low]) & np.isin(data.values, distinct[counts == 1])
+    )
+    return OffScale(low & ~refuted, lone | refuted)
+
+
+def _far_below(data: Data, m: int, counted: Mask) -> Mask:
+    """Walks down from the best result to the first gap that dwarfs all above it."""
+    order = np.flatnonzero(counted)[np.argsort(-data.values[counted], kind="stable")]
+    values, cells = data.values[order], data.cells[order]
+    if len(values) < 4:
+        return counted & False
+    differs = np.r_[True, -np.diff(values) > 1e-9 * np.abs(values[1:])]
+    is_new = np.zeros(len(values), bool)
+    is_new[np.unique(cells, return_index=True)[1]] = True
+    above = np.minimum(np.cumsum(differs), np.cumsum(is_new))
+    depths, share = values[0] - values, above / above[-1]
+
+    # The fewer results lie above a gap, the wider it must be.
+    tiers = (above >= _ENOUGH) & (share >= 0.5), (above >= 4) & (share >= 0.25), above >= 3
+    # It must also dwarf what lies below it, or a search that has homed in would fake one.
+    is_shelf = np.r_[np.diff(depths) > 2 * (depths[-1] - depths[1:]), False]
+    widest = np.select([tiers[0], tiers[1] & is_shelf, tiers[2]], [_GAP, 10 * _GAP, 1e4], np.nan)
+    ends = -np.diff(values) > (widest * depths)[:-1]
+    # A condition whose results vary is on a scale of its own, however low it lies.
+    conditions, first = np.unique(cells % m, return_index=True)
+    varied = np.bincount(cells[differs] % m, minlength=m)[conditions] >= 3
+    lowest_best = first[varied].max(initial=0)
+    for tier, farthest in zip(tiers, _FARTHEST, strict=False):
+        if tier.any():
+            ends |= depths[1:] > farthest * depths[max(lowest_best, int(np.argmax(tier)))]
+    ends[:lowest_best] = False
+    return counted & (data.values < values[np.argmax(ends)]) if ends.any() else counted & False
+
+
+def _lone_above(data: Data, m: int, counted: Mask) -> Mask:
+    values = np.sort(data.values[counted])
+    most = max(2, len(values) // 20)
+    gaps = np.flatnonzero(np.diff(values) > _GAP * (values[:-1] - values[:1]))
+    for last in gaps[gaps >= len(values) - 1 - most]:
+        high = counted & (data.values > values[last])
+        if len(np.unique(values[: last + 1])) >= _ENOUGH and not _borne_out(data, m, high):
+            return high
+    return counted & False
+
+
+def _borne_out(data: Data, m: int, high: Mask) -> bool:
+    """By a repeat, or by being usual for their decision or their condition."""
+    if data.sides[high].any() or len(np.unique(data.cells[high])) < high.sum():
+        return True
+    for places in np.divmod(data.cells, m):
+        counts = np.bincount(places, high)
+        if ((counts >= 2) & (2 * counts > np.bincount(places))).any():
+            return True
+    return False
