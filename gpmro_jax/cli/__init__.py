@@ -7,9 +7,11 @@ def main() -> None:
     from gpmro_jax.cli.app import app
     from gpmro_jax.cli.output import note
     from gpmro_jax.errors import InputError, NumericalError
+    from gpmro_jax.progress import progress_bar
 
     try:
-        app(prog_name="gpmro")
+        with progress_bar("Working"):
+            app(prog_name="gpmro")
     except (InputError, OSError) as error:
         note(f"Error: {error}")
         sys.exit(2)

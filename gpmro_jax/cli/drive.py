@@ -8,6 +8,7 @@ import typer
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.runtime import start_jax
 from gpmro_jax.errors import InputError
+from gpmro_jax.progress import no_progress
 from gpmro_jax.text import columns
 
 if TYPE_CHECKING:
@@ -152,7 +153,8 @@ def rate(
         else:
             show(f"Rate the clips at {server.address(listener)}")
         note("Each score is saved at once. Ctrl-C stops; the same command carries on.")
-        server.serve(create_app(session), listener)
+        with no_progress():
+            server.serve(create_app(session), listener)
     count = len(session.scores.history().observations)
     note(f"{scores} holds {count} of {session.scores.budget} scores.")
 

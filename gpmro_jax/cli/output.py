@@ -8,6 +8,7 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
+from gpmro_jax.progress import no_progress
 from gpmro_jax.text import printable
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
@@ -16,7 +17,8 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON
 def _write(text: str, stream: TextIO) -> None:
     text = "\n".join(map(printable, text.split("\n")))
     encoding = stream.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    with no_progress():
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
 def show(text: str) -> None:
@@ -28,7 +30,8 @@ def note(text: str) -> None:
 
 
 def show_json(result: Any) -> None:
-    print(json.dumps(result, indent=2, allow_nan=False), flush=True)
+    with no_progress():
+        print(json.dumps(result, indent=2, allow_nan=False), flush=True)
 
 
 def finite_or_none(value: float) -> float | None:

@@ -2,11 +2,15 @@
 
 import contextlib
 import os
+import re
+import warnings
 from pathlib import Path
+from typing import Any
 
 from platformdirs import user_cache_path
 
 _MOST_CACHE_BYTES = 300_000_000
+_UNREADABLE = r"Error reading persistent compilation cache entry for '([\w.-]+)'"
 
 
 def start_jax(all_cores: bool = False) -> None:
@@ -23,6 +27,24 @@ def start_jax(all_cores: bool = False) -> None:
         with contextlib.suppress(OSError):  # Without a cache the command is only slower.
             jax.config.update("jax_compilation_cache_dir", str(_cache_folder()))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    if folder := jax.config.values["jax_compilation_cache_dir"]:
+        _repair_when_unreadable(Path(folder))
+
+
+def _repair_when_unreadable(folder: Path) -> None:
+    """JAX warns of a damaged entry and compiles again, but never writes over it. So delete it."""
+    show = warnings.showwarning
+
+    def repair(message: Warning | str, *where: Any, **more: Any) -> None:
+        if found := re.match(_UNREADABLE, str(message)):
+            with contextlib.suppress(OSError):
+                for program in folder.glob(f"{found[1]}-*-cache"):
+                    program.unlink(missing_ok=True)
+                return
+        show(message, *where, **more)
+
+    warnings.filterwarnings("always", _UNREADABLE)
+    warnings.showwarning = repair
 
 
 def usable_cores() -> int:

@@ -15,6 +15,7 @@ from gpmro_jax.games.mixes import best_mix
 from gpmro_jax.games.proof import Game, Proof
 from gpmro_jax.games.remarks import flat_conditions, flat_warning, no_ratio_warning
 from gpmro_jax.games.subsets import Kits, SmallMixes, Subsets
+from gpmro_jax.progress import progress_bar
 
 MIX_SECONDS, SUBSET_SECONDS = 60.0, 30.0
 _POLISHED_CELLS = 400
@@ -89,6 +90,7 @@ def solve(
     return solve_for(goal, rewards, "column {}".format)
 
 
+@progress_bar("Solving")
 def solve_for(goal: Goal, table: Table, name: Callable[[int], str]) -> Solution:
     """`solve`, where `name` says what the warnings call a condition."""
     game, kept = _game(goal, table)

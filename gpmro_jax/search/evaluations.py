@@ -24,10 +24,11 @@ class Evaluations:
 
     def go(self, f: Objective, executor: Executor | None, in_flight: int, show: bool) -> Result:
         workers = Workers(f, executor, self._record)
-        history, reason = self._search.history(self.finished), "budget"
-        result = self._search.result(self.finished)
         try:
             with progress_bar("Evaluating", self._budget, show) as advance:
+                advance(len(self.finished), "")
+                history, reason = self._search.history(self.finished), "budget"
+                result = self._search.result(self.finished)
                 while True:
                     trials = [*self.finished, *self._pending.values()]
                     wanted = min(in_flight - workers.busy, self._budget - len(trials))
@@ -53,12 +54,21 @@ class Evaluations:
             raise
         workers.close(patient=True)
         if not result.decisions:
-            failed = sum(trial.state == "failed" for trial in self.finished)
-            raise NumericalError(
-                f"No decision can be recommended: {failed} of {len(self.finished)} evaluations "
-                "gave None, NaN or infinity, and so failed. Check f, or narrow the two sets."
-            )
+            raise NumericalError(self._why_nothing(workers.deaths))
         return replace(result, history=history, stop_reason=reason)
+
+    def _why_nothing(self, deaths: int) -> str:
+        failed = sum(trial.state == "failed" for trial in self.finished)
+        causes = {"gave None, NaN or infinity": failed - deaths, "lost their worker": deaths}
+        counts = " and ".join(
+            f"{count} of {len(self.finished)} evaluations {cause}"
+            for cause, count in causes.items()
+            if count
+        )
+        return (
+            f"No decision can be recommended: {counts or 'some'}, and so failed. Check f, or "
+            "narrow the two sets."
+        )
 
     def _record(self, trial: Trial, reward: float | None) -> None:
         if trial.id in self._pending:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from gpmro_jax.algorithms.names import algorithm_of
 from gpmro_jax.arrays import checked_count, non_negative
 from gpmro_jax.errors import InputError
+from gpmro_jax.progress import progress_bar
 from gpmro_jax.search.evaluations import Evaluations, checked_in_flight, finish
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.trip import Search
@@ -79,23 +80,24 @@ def optimize(
     if not isinstance(algorithm, str) and chi == 1 and prior is None and tail is None:
         own = algorithm_of(algorithm).tradeoff
         chi, prior, tail = float(own.chi), own.prior, own.tail  # type: ignore[assignment]
-    task = Task.of(
-        decisions,
-        conditions,
-        seed=seed,
-        minimize=minimize,
-        algorithm=algorithm,
-        chi=chi,
-        prior=prior,
-        bounds=bounds,
-        noise_std=noise_std,
-        relative=relative,
-        threshold=threshold,
-        tail=tail,
-        at_most=at_most,
-        best_of=best_of,
-    )
-    run = Evaluations(Search(task, budget), _earlier_trials(resume, task), budget, tolerance)
+    with progress_bar("Preparing", show=progress):
+        task = Task.of(
+            decisions,
+            conditions,
+            seed=seed,
+            minimize=minimize,
+            algorithm=algorithm,
+            chi=chi,
+            prior=prior,
+            bounds=bounds,
+            noise_std=noise_std,
+            relative=relative,
+            threshold=threshold,
+            tail=tail,
+            at_most=at_most,
+            best_of=best_of,
+        )
+        run = Evaluations(Search(task, budget), _earlier_trials(resume, task), budget, tolerance)
     try:
         return run.go(f, executor, checked_in_flight(executor, in_flight), progress)
     except BaseException as error:

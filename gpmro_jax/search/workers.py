@@ -1,7 +1,7 @@
-"""Runs evaluations, in this thread or on an executor. Workers import it, so it needs no JAX."""
+"""Runs evaluations, in this thread or on an executor, and loses none that was paid for."""
 
-import copy
-import math
+import contextlib
+import warnings
 from collections.abc import Callable
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -11,96 +11,146 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     wait,
 )
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
-import numpy as np
+from gpmro_jax.search.objective import Objective as Objective
+from gpmro_jax.search.objective import WorkerDiedError, evaluate
+from gpmro_jax.storage.trials import Trial
 
-from gpmro_jax.errors import InputError
-from gpmro_jax.storage.trials import LARGEST_REWARD, Trial
-
-Objective = Callable[[Any, Any], Any]
 Record = Callable[[Trial, float | None], None]
+_SHARED_WORKER = (
+    "A Dask worker died while several evaluations ran, so each that was lost runs again on its "
+    "own, and f is called more often than the budget says. With threads_per_worker=1 "
+    "(--nthreads 1), a death costs only its own evaluation."
+)
 
 
-def evaluate(f: Objective, trial_id: int, decision: Any, condition: Any) -> float | None:
-    """The reward, or None for a failure. The id keeps Dask from merging replicates."""
-    # Copies, in case `f` changes its arguments.
-    arguments = (
-        copy.copy(e) if isinstance(e, dict | list | np.ndarray) else e
-        for e in (decision, condition)
-    )
-    value = f(*arguments)
-    if value is None:
-        return None
-    try:
-        if isinstance(value, str | bytes) or np.iscomplexobj(value):
-            raise TypeError
-        reward = float(value.item() if hasattr(value, "item") else value)
-    except OverflowError:
-        reward = math.inf
-    except (TypeError, ValueError):
-        raise InputError(
-            f"f must return one number, or None for a failure, but returned {value!r:.60}."
-        ) from None
-    return reward if abs(reward) <= LARGEST_REWARD else None
+class _Backend(Protocol):
+    can_cancel: bool
+
+    def submit(self, decision: Any, condition: Any) -> Future[Any]: ...
+
+    def outcome(self, future: Future[Any]) -> float | None:
+        """Waits for the reward. Raises what `f` raised, or WorkerDiedError."""
+
+    def close(self) -> None: ...
+
+
+class _AnyExecutor:
+    can_cancel = True
+
+    def __init__(self, f: Objective, executor: Executor) -> None:
+        self._f, self._executor, self._count = f, executor, 0
+
+    def submit(self, decision: Any, condition: Any) -> Future[Any]:
+        self._count += 1
+        return self._executor.submit(_numbered, self._count, self._f, decision, condition)
+
+    def outcome(self, future: Future[Any]) -> float | None:
+        error = future.exception()
+        if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+            raise WorkerDiedError
+        return future.result()
+
+    def close(self) -> None:
+        pass
+
+
+def _numbered(number: int, *arguments: Any) -> float | None:
+    """The number keeps an executor that caches from merging replicates."""
+    return evaluate(*arguments)
+
+
+def _backend(f: Objective, executor: Executor) -> _Backend:
+    if type(executor) is ProcessPoolExecutor:
+        from gpmro_jax.search.processes import Processes
+
+        return Processes(f, executor)
+    if type(executor).__module__ == "distributed.cfexecutor":
+        from gpmro_jax.search.cluster import Cluster
+
+        return Cluster(f, executor)
+    return _AnyExecutor(f, executor)
+
+
+class _Job(NamedTuple):
+    trial: Trial
+    is_alone: bool = False
+    """It must not run beside another, so that a death is known to be its own."""
+    had_company: bool = False
 
 
 class Workers:
     """Starts evaluations, and hands each outcome to `record` as it arrives."""
 
     def __init__(self, f: Objective, executor: Executor | None, record: Record) -> None:
-        self._f, self._executor, self._record = f, executor, record
-        self._running: dict[Future[float | None], tuple[Trial, Executor]] = {}
-        self._idle_lanes: list[Executor] = []
+        self._f, self._record = f, record
+        self._backend = None if executor is None else _backend(f, executor)
+        self._waiting: list[_Job] = []
+        self._running: dict[Future[Any], _Job] = {}
+        self.deaths = 0
+        """The evaluations that failed because their worker died."""
 
     @property
     def busy(self) -> int:
-        return len(self._running)
+        return len(self._running) + len(self._waiting)
 
     def start(self, trial: Trial) -> None:
-        arguments = self._f, trial.id, trial.decision, trial.condition
-        if self._executor is None:
-            self._record(trial, evaluate(*arguments))
+        if self._backend is None:
+            self._record(trial, evaluate(self._f, trial.decision, trial.condition))
         else:
-            lane = self._lane(self._executor)
-            self._running[lane.submit(evaluate, *arguments)] = trial, lane
+            self._waiting.append(_Job(trial))
+            self._submit(self._backend)
 
     def collect(self) -> None:
-        """Wait for at least one outcome. Raises what `f` raised."""
-        done = wait(self._running, return_when=FIRST_COMPLETED).done
-        for future in [future for future in self._running if future in done]:
-            if (error := self._settle(future)) is not None:
-                raise error
+        """Wait for at least one evaluation to end. Raises what `f` raised."""
+        if self._backend is not None:
+            self._submit(self._backend)
+            done = wait(self._running, return_when=FIRST_COMPLETED).done
+            for future in [future for future in self._running if future in done]:
+                self._settle(self._backend, future)
 
     def close(self, patient: bool) -> None:
         """Keep every outcome that is in, or, if `patient`, that is on its way."""
+        if (backend := self._backend) is None:
+            return
         try:
-            for future in list(self._running):
-                if future.done() or (not future.cancel() and patient):
-                    self._settle(future)
+            if backend.can_cancel:
+                self._running = {
+                    f: job for f, job in self._running.items() if f.done() or not f.cancel()
+                }
+            # Those that are in come first, in case the wait for the others is interrupted.
+            for future in sorted(self._running, key=lambda future: not future.done()):
+                if patient or future.done():
+                    with contextlib.suppress(Exception):  # The first error is on its way up.
+                        self._settle(backend, future)
         finally:
-            for lane in self._idle_lanes + [lane for _, lane in self._running.values()]:
-                if lane is not self._executor:
-                    lane.shutdown(wait=False, cancel_futures=True)
+            for future in self._running:
+                future.cancel()
+            backend.close()
 
-    def _lane(self, executor: Executor) -> Executor:
-        """One death breaks a whole ProcessPoolExecutor, so give each evaluation a pool of one."""
-        if type(executor) is not ProcessPoolExecutor:
-            return executor
-        if self._idle_lanes:
-            return self._idle_lanes.pop()
-        settings = (vars(executor)[name] for name in ("_mp_context", "_initializer", "_initargs"))
-        return ProcessPoolExecutor(1, *settings)
+    def _submit(self, backend: _Backend) -> None:
+        while self._waiting:
+            job = self._waiting[0]
+            if self._running and any(each.is_alone for each in [job, *self._running.values()]):
+                return
+            self._running[backend.submit(job.trial.decision, job.trial.condition)] = job
+            del self._waiting[0]
+            if len(self._running) > 1:
+                for future, each in self._running.items():
+                    self._running[future] = each._replace(had_company=True)
 
-    def _settle(self, future: Future[float | None]) -> BaseException | None:
-        error = None if future.cancelled() else future.exception()
-        trial, lane = self._running[future]
-        died = isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
-        if died or future.cancelled():
-            self._record(trial, None)
-        elif error is None:
-            self._record(trial, future.result())
-        del self._running[future]
-        if lane is not self._executor:
-            lane.shutdown(wait=False) if died else self._idle_lanes.append(lane)
-        return None if died else error
+    def _settle(self, backend: _Backend, future: Future[Any]) -> None:
+        job = self._running.pop(future)
+        try:
+            reward = None if future.cancelled() else backend.outcome(future)
+        except WorkerDiedError as death:
+            if not death.has_started:
+                self._waiting.append(job)
+                return
+            if death.shared_a_worker and job.had_company:
+                self._waiting.append(_Job(job.trial, is_alone=True))
+                warnings.warn(_SHARED_WORKER, RuntimeWarning, stacklevel=2)
+                return
+            reward, self.deaths = None, self.deaths + 1
+        self._record(job.trial, reward)

@@ -1,0 +1,73 @@
+"""Evaluations on a Dask cluster.
+
+Dask runs the tasks of a dead worker again, several times, and then blames them all. So each
+evaluation has a mark with the scheduler, and a task calls `f` only if its mark says that it is due.
+"""
+
+import contextlib
+import uuid
+from concurrent.futures import Future
+from typing import Any
+
+import cloudpickle
+from distributed import KilledWorker, get_client
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.search.objective import Objective, WorkerDiedError, evaluate, packed, unpacked
+
+_DUE, _STARTED = "due", "started"
+"""The marks before `f` is called and while it runs. The last is a list of the one outcome."""
+_MOST_FALSE_STARTS = 20
+
+
+class Cluster:
+    can_cancel = False
+    """Dask's futures accept `cancel` while they run, and the outcome is then lost."""
+
+    def __init__(self, f: Objective, executor: Any) -> None:
+        self._f, self._executor, self._client = f, executor, executor._client
+        self._run = f"gpmro-{uuid.uuid4().hex}"
+        self._marks: dict[Future[Any], list[str]] = {}
+        self._shares_workers, self._false_starts = False, 0
+
+    def submit(self, decision: Any, condition: Any) -> Future[Any]:
+        self._shares_workers |= max(self._client.nthreads().values(), default=1) > 1
+        mark = [self._run, uuid.uuid4().hex]  # It also keeps Dask from merging replicates.
+        payload = packed((self._f, decision, condition), cloudpickle.dumps)
+        self._client.set_metadata(mark, _DUE)
+        future = self._executor.submit(_evaluate_once, mark, payload)
+        self._marks[future] = mark
+        return future
+
+    def outcome(self, future: Future[Any]) -> float | None:
+        mark, error = self._marks.pop(future), future.exception()
+        is_killed = isinstance(error, KilledWorker)
+        state = self._client.get_metadata(mark, None) if is_killed else future.result()
+        if state in (_DUE, None):  # It was only waiting on that worker.
+            self._false_starts += 1
+            if self._false_starts > _MOST_FALSE_STARTS:
+                raise InputError(
+                    "Dask's workers keep dying before they call f. Their logs say why."
+                ) from error
+            raise WorkerDiedError(has_started=False)
+        self._false_starts = 0
+        if state == _STARTED:
+            raise WorkerDiedError(shared_a_worker=self._shares_workers)
+        return state[0]
+
+    def close(self) -> None:
+        if self._client.status == "running":
+            with contextlib.suppress(OSError):
+                self._client.set_metadata([self._run], {})
+
+
+def _evaluate_once(mark: list[str], payload: bytes) -> Any:
+    arguments, client = unpacked(payload), get_client()
+    if (state := client.get_metadata(mark, None)) != _DUE:
+        return state
+    client.set_metadata(mark, _STARTED)
+    try:
+        state = [evaluate(*arguments)]
+    finally:  # After an exception it is due again, so that the executor's `retries` still work.
+        client.set_metadata(mark, state)
+    return state

@@ -1,0 +1,85 @@
+"""One call of the user's function. Workers import this, so it needs no JAX."""
+
+import copy
+import math
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.storage.trials import LARGEST_REWARD
+
+Objective = Callable[[Any, Any], Any]
+
+
+class WorkerDiedError(Exception):
+    """An evaluation has no outcome, because its worker died."""
+
+    def __init__(self, has_started: bool = True, shared_a_worker: bool = False) -> None:
+        self.has_started, self.shared_a_worker = has_started, shared_a_worker
+
+
+def evaluate(f: Objective, decision: Any, condition: Any) -> float | None:
+    """The reward, or None for a failure."""
+    value = f(_copied(decision), _copied(condition))
+    if value is None or (isinstance(value, np.ma.MaskedArray) and np.ma.count(value) == 0):
+        return None
+    try:
+        if isinstance(value, str | bytes) or np.iscomplexobj(value):
+            raise TypeError
+        reward = float(value.item() if hasattr(value, "item") else value)
+    except OverflowError:
+        reward = math.inf
+    except (TypeError, ValueError):
+        raise InputError(
+            f"f must return one number, or None for a failure, but returned {value!r:.60}."
+        ) from None
+    return reward if abs(reward) <= LARGEST_REWARD else None
+
+
+def _copied(entry: Any) -> Any:
+    """Containers are copied at every depth, in case `f` changes them. Other objects are shared."""
+    if isinstance(entry, tuple):
+        parts = list(map(_copied, entry))
+        if all(part is given for part, given in zip(parts, entry, strict=True)):
+            return entry
+        return getattr(entry, "_make", tuple)(parts)
+    if not isinstance(entry, dict | list | set | bytearray | np.ndarray):
+        return entry
+    twin: Any = copy.copy(entry)
+    places: Any = ()
+    if isinstance(entry, dict | list):
+        places = entry if isinstance(entry, dict) else range(len(entry))
+    elif isinstance(entry, np.ndarray) and entry.dtype == object:
+        places = np.ndindex(entry.shape)
+    for place in places:
+        if (part := _copied(twin[place])) is not twin[place]:
+            twin[place] = part
+    return twin
+
+
+def packed(thing: Any, dumps: Callable[[Any], Any]) -> bytes:
+    try:
+        return bytes(dumps(thing))
+    except Exception as error:
+        raise InputError(
+            f"f and its arguments cannot be sent to the workers ({_cause(error)}). Define f at "
+            "the top level of a module, or use a ThreadPoolExecutor."
+        ) from error
+
+
+def unpacked(payload: bytes) -> Any:
+    """Loaded within the task, since a worker that fails to load a task just dies."""
+    try:
+        return pickle.loads(payload)
+    except Exception as error:
+        raise InputError(
+            f"The workers cannot load f or its arguments ({_cause(error)}). Define them in a "
+            "module that the workers can import, not in a notebook, or use a ThreadPoolExecutor."
+        ) from error
+
+
+def _cause(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error!s:.200}"
