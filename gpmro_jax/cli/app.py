@@ -4,7 +4,15 @@ from typing import Annotated
 
 import typer
 
-from gpmro_jax.cli import demo, drive, study_init, study_results, study_trials, tables
+from gpmro_jax.cli import (
+    demo,
+    drive,
+    study_changes,
+    study_init,
+    study_results,
+    study_trials,
+    tables,
+)
 from gpmro_jax.cli.output import show
 
 app = typer.Typer(
@@ -43,6 +51,10 @@ app.command()(study_trials.ask)
 app.command(context_settings={"ignore_unknown_options": True})(study_trials.tell)
 app.command("import")(study_trials.import_)
 app.command()(study_trials.export)
+app.command()(study_changes.extend)
+app.command()(study_changes.retire)
+app.command()(study_changes.restore)
+app.command()(study_changes.goal)
 app.command()(study_results.status)
 app.command()(study_results.report)
 app.add_typer(drive.app, name="drive")

@@ -6,7 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from gpmro_jax.algorithms.names import ALGORITHMS
+from gpmro_jax.cli import goal_options as goals
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
+from gpmro_jax.cli.study_options import Intervals, ends_of, intervals_of
+from gpmro_jax.cli.study_output import goal_json
 from gpmro_jax.cli.table_options import MatchCase
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.study import Study
@@ -24,18 +27,21 @@ def init(
     decisions: Annotated[
         Path | None, typer.Option(help="A table with one decision per row.")
     ] = None,
-    interval: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=LOW:HIGH", help="A continuous decision. May be repeated."),
-    ] = None,
+    interval: Intervals = None,
     seed: Annotated[int, typer.Option(help="The same seed and results give the same trials.")] = 0,
     minimize: Annotated[bool, typer.Option("--minimize", help="Lower results are better.")] = False,
-    chi: Annotated[
-        float, typer.Option(help="Weight of the worst case, 0 to 1. The rest is on the average.")
-    ] = 1.0,
+    chi: goals.Chi = None,
+    average: goals.Average = False,
+    relative: goals.Relative = None,
+    threshold: goals.Threshold = None,
+    tail: goals.Tail = None,
+    at_most: goals.AtMost = None,
+    best_of: goals.BestOf = None,
     prior: Annotated[
         str | None,
-        typer.Option(metavar="COLUMN", help="The conditions' column of weights for that average."),
+        typer.Option(
+            metavar="COLUMN", help="The conditions' column of weights, for an average or a tail."
+        ),
     ] = None,
     bounds: Annotated[
         str | None,
@@ -57,19 +63,29 @@ def init(
     as_json: JsonFlag = False,
 ) -> None:
     """Start a study from your lists of decisions and conditions."""
+    from gpmro_jax.study.goals import in_words
     from gpmro_jax.study.sheets import Layout, read_conditions, read_decisions
     from gpmro_jax.tables import ReadOptions
 
     if decisions is None and not interval:
         raise InputError("Give the decisions with --decisions FILE, --interval or both.")
-    if prior is not None and chi == 1:
-        note("The prior has no effect unless --chi is below 1.")
+    goal = goals.keywords(
+        chi=chi,
+        average=average,
+        relative=relative,
+        threshold=threshold,
+        tail=tail,
+        at_most=at_most,
+        best_of=best_of,
+    )
+    if prior is not None and goal.get("chi", 1) == 1 and tail is None:
+        note("The prior has no effect without --average, --tail or a --chi below 1.")
     flags = map(_for_each_file, (sheet, encoding, delimiter, decimal, header_row))
     first, second = (
         ReadOptions(name, code, separator, mark, _row_number(row), match_case)
         for name, code, separator, mark, row in zip(*flags, strict=True)
     )
-    choices, notes = read_decisions(decisions, first, _intervals(interval or []))
+    choices, notes = read_decisions(decisions, first, intervals_of(interval or []))
     cases, weights, more_notes = read_conditions(conditions, second, prior)
     for path, remarks in (decisions, notes), (conditions, more_notes):
         for remark in remarks:
@@ -81,10 +97,10 @@ def init(
         seed=seed,
         minimize=minimize,
         algorithm=algorithm,
-        chi=chi,
         prior=weights,
-        bounds=None if bounds is None else _ends(bounds, "--bounds", "0:100"),
+        bounds=None if bounds is None else ends_of(bounds, "--bounds", "0:100"),
         noise_std=noise_std,
+        **goal,
     ).task
     layout, count = Layout(task), len(task.decisions.entries) or None
     if as_json:
@@ -95,11 +111,13 @@ def init(
                 "conditions": len(cases),
                 "decision_columns": layout.decisions.names,
                 "condition_columns": layout.conditions.names,
+                "goal": goal_json(task),
             }
         )
     show(f"Created {study}.")
     show(f"Decisions: {count or 'continuous'} ({', '.join(layout.decisions.names)})")
     show(f"Conditions: {len(cases)} ({', '.join(layout.conditions.names)})")
+    show(f"Goal: {in_words(task.goal)}")
     note("Next, get trials with `gpmro ask`, or add earlier results with `gpmro import`.")
 
 
@@ -115,28 +133,3 @@ def _row_number(text: str | None) -> int | None:
         return None if text is None else int(text)
     except ValueError:
         raise InputError(f"--header-row takes a row's number or auto, not {text!r:.60}.") from None
-
-
-def _intervals(texts: list[str]) -> dict[str, Any]:
-    from gpmro_jax.spaces.space import Interval
-
-    intervals = {}
-    for text in texts:
-        name, _, span = map(str.strip, text.rpartition("="))
-        low, high = _ends(span, "--interval", "temperature=20:80")
-        if not name or name in intervals or low is None or high is None:
-            raise InputError(
-                f"--interval takes a new name and two ends, as in temperature=20:80, not "
-                f"{text!r:.60}."
-            )
-        intervals[name] = Interval(low, high)
-    return intervals
-
-
-def _ends(text: str, flag: str, example: str) -> tuple[float | None, float | None]:
-    from gpmro_jax.tables import parse_number
-
-    ends = [parse_number(end) if end.strip() else None for end in text.split(":") if ":" in text]
-    if len(ends) != 2 or (ends[0] is not None and ends[1] is not None and ends[0] >= ends[1]):
-        raise InputError(f"{flag} needs LOW:HIGH, rising, as in {example}, not {text!r:.60}.")
-    return ends[0], ends[1]

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gpmro_jax.storage import Change, Correction
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.text import columns, printable
 
 if TYPE_CHECKING:
+    from gpmro_jax.spaces.task import Task
     from gpmro_jax.study.sheets import Layout
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A file made by `gpmro init`.")]
@@ -28,6 +30,22 @@ def counts_line(trials: Iterable[Trial]) -> str:
 def trial_json(trial: Trial, layout: "Layout") -> dict[str, Any]:
     decision, condition = layout.pair(trial)
     return {"id": trial.id, "decision": decision, "condition": condition}
+
+
+def outcome_json(outcome: Trial | Correction) -> dict[str, Any]:
+    side = {"censored": outcome.censored} if outcome.censored else {}
+    return {"state": outcome.state, "reward": outcome.reward, **side}
+
+
+def change_json(change: Change) -> dict[str, Any]:
+    names = "kind", "summary", "pending", "last_trial", "time"
+    return {name: getattr(change, name) for name in names}
+
+
+def goal_json(task: "Task") -> dict[str, Any]:
+    from gpmro_jax.study.settings import stored_goal
+
+    return {"name": task.goal.name(), **stored_goal(task)}
 
 
 def trials_table(trials: Sequence[Trial], layout: "Layout") -> str:

@@ -7,8 +7,10 @@ from typing import Annotated
 
 import typer
 
+from gpmro_jax.cli import goal_options as goals
 from gpmro_jax.cli.output import JsonFlag, show, show_json
 from gpmro_jax.cli.study_model import load_model
+from gpmro_jax.cli.study_options import WorstCase, asked_goal
 from gpmro_jax.cli.study_output import StudyPath, counts, counts_line, trials_table
 from gpmro_jax.study.study import Study
 from gpmro_jax.text import columns, describe
@@ -20,13 +22,26 @@ Total = Annotated[
 _MOST_PENDING_SHOWN = 20
 
 
-def status(path: StudyPath, total: Total = None, as_json: JsonFlag = False) -> None:
+def status(
+    path: StudyPath,
+    total: Total = None,
+    worst_case: WorstCase = False,
+    chi: goals.Chi = None,
+    average: goals.Average = False,
+    relative: goals.Relative = None,
+    threshold: goals.Threshold = None,
+    tail: goals.Tail = None,
+    at_most: goals.AtMost = None,
+    best_of: goals.BestOf = None,
+    as_json: JsonFlag = False,
+) -> None:
     """Show the progress, the current strategy and its certificate."""
     from gpmro_jax.study.sheets import Layout
 
+    goal = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of)
     study = Study(path)
     load_model()
-    trials, layout, result = study.trials, Layout(study.task), study.result()
+    trials, layout, result = study.trials, Layout(study.task), study.result(**goal)
     decisions = list(map(layout.decisions.cells, result.decisions))
     shares = result.allocate(total) if total and decisions else []
     if as_json:
@@ -70,14 +85,23 @@ def report(
         typer.Option("--output", "-o", help="By default the study's name, ending in .html."),
     ] = None,
     total: Total = None,
+    worst_case: WorstCase = False,
+    chi: goals.Chi = None,
+    average: goals.Average = False,
+    relative: goals.Relative = None,
+    threshold: goals.Threshold = None,
+    tail: goals.Tail = None,
+    at_most: goals.AtMost = None,
+    best_of: goals.BestOf = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write an HTML page on what to do, and how sure that is."""
 
+    goal = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of)
     study = Study(path)
     load_model()
     beside = path.with_suffix(".report.html" if path.suffix.lower() == ".html" else ".html")
-    written = study.report(output or beside, total)
+    written = study.report(output or beside, total, **goal)
     if as_json:
         show_json({"report": str(written)})
     else:

@@ -11,9 +11,20 @@ import typer
 from gpmro_jax.cli import table_options as flags
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_model import load_model
-from gpmro_jax.cli.study_output import StudyPath, counts, counts_line, trial_json, trials_table
+from gpmro_jax.cli.study_options import values_by_column
+from gpmro_jax.cli.study_output import (
+    StudyPath,
+    change_json,
+    counts,
+    counts_line,
+    outcome_json,
+    trial_json,
+    trials_table,
+)
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import check_not_a_store
+from gpmro_jax.storage.trials import as_typed
+from gpmro_jax.study import outcomes
 from gpmro_jax.study.study import Study
 
 Correct = Annotated[
@@ -25,6 +36,14 @@ _MOST_NOTES = 10
 def ask(
     path: StudyPath,
     count: Annotated[int, typer.Option(help="How many trials to propose.")] = 1,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="Only pairs with this value. May be repeated."),
+    ] = None,
+    same: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="One value for the whole batch. May be repeated."),
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="Also write a new .csv, .tsv or .xlsx to fill in."),
@@ -44,7 +63,8 @@ def ask(
         if output.is_dir() or not output.parent.is_dir():
             raise InputError(f"{str(output)!r} cannot be written. Name a file in a folder.")
     load_model()
-    trials, layout = study.ask(count), Layout(study.task)
+    trials = study.ask(count, values_by_column(study, where or []), same or [])
+    layout = Layout(study.task)
     if as_json:
         show_json({"trials": [trial_json(trial, layout) for trial in trials]})
     elif trials:
@@ -53,7 +73,8 @@ def ask(
         reason = "failed trials have ruled out every decision. Withdraw any that were bad luck"
         if study.task.noise_std == 0:
             reason = "the noise is 0, and every pair not ruled out by failures has been asked for"
-        note(f"Proposed {len(trials)} of {count}, because {reason}.")
+        among = " among those that --where and --same allow" * bool(where or same)
+        note(f"Proposed {len(trials)} of {count}{among}, because {reason}.")
     if output is not None and trials:
         try:
             write_sheet(output, *layout.to_fill_in(trials))
@@ -70,30 +91,30 @@ def tell(
     reward: Annotated[
         str,
         typer.Argument(
-            metavar="REWARD", help="A number; or failed (it gave no result) or withdrawn (not run)."
+            metavar="REWARD",
+            help='A number, a bound such as "<5", failed (no result) or withdrawn (not run).',
         ),
     ],
     correct: Correct = False,
+    read_as: flags.ReadAs = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Record the result of one trial. Repeating it is harmless."""
-    from gpmro_jax.tables import parse_number
+    from gpmro_jax.tables import parse_read_as
 
-    study, word = Study(path), reward.strip().lower()
-    if word in ("failed", "fail"):
-        trial = study.fail(trial_id, correct)
-    elif word in ("withdrawn", "withdraw"):
-        trial = study.withdraw(trial_id, correct)
-    else:
-        try:
-            number = parse_number(reward)
-        except InputError as error:
-            raise InputError(f"{error} With no result, write failed or withdrawn.") from None
-        trial = study.tell(trial_id, number, correct)
+    with Study(path).store.writing() as ledger:
+        news = outcomes.remember(ledger, parse_read_as(read_as or []))
+        state, value, side = outcomes.parse_outcome(reward, outcomes.read_as_of(ledger))
+        trial = ledger.settle(trial_id, state, value, correct, side)
+        doubts = outcomes.past_bounds(ledger, [trial])
     if as_json:
-        show_json({"id": trial.id, "state": trial.state, "reward": trial.reward})
+        show_json({"id": trial.id} | outcome_json(trial))
     else:
-        show(f"Trial {trial.id}: {trial.state if trial.reward is None else trial.reward}")
+        show(f"Trial {trial.id}: {as_typed(trial.state, trial.reward, trial.censored)}")
+    if news:
+        note(news)
+    for doubt in doubts:
+        note(f"Warning: {doubt}")
 
 
 def import_(
@@ -110,6 +131,10 @@ def import_(
     ignore_ids: Annotated[
         bool, typer.Option("--ignore-ids", help="The id column is your own, not the study's.")
     ] = False,
+    extend: Annotated[
+        bool, typer.Option("--extend", help="Add the decisions and conditions that are new.")
+    ] = False,
+    read_as: flags.ReadAs = None,
     wide: flags.Wide = False,
     sheet: flags.Sheet = None,
     encoding: flags.Encoding = None,
@@ -120,25 +145,29 @@ def import_(
 ) -> None:
     """Record a filled-in sheet, or earlier results. All or none, and nothing twice."""
     from gpmro_jax.study.sheets import Layout, merge, read_rows
-    from gpmro_jax.tables import ReadOptions
+    from gpmro_jax.tables import ReadOptions, parse_read_as
 
-    study = Study(path)
-    layout, options = (
-        Layout(study.task),
-        ReadOptions(sheet, encoding, delimiter, decimal, header_row),
-    )
+    study, words = Study(path), parse_read_as(read_as or [])
+    with study.store.reading() as ledger:
+        layout, meanings = Layout(study.store.task(ledger)), outcomes.read_as_of(ledger) | words
+    options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, read_as=meanings)
     rows = read_rows(table, layout, options, reward=reward, wide=wide, ignore_ids=ignore_ids)
-    tally = dataclasses.asdict(merge(study.store, layout, rows, correct=correct, as_new=as_new))
-    notes = rows.notes + tally.pop("notes")
+    merged = merge(study.store, rows, correct=correct, as_new=as_new, extend=extend, read_as=words)
+    tally = dataclasses.asdict(merged)
+    notes, changes, doubts = (
+        rows.notes + tally.pop("notes"),
+        tally.pop("changes"),
+        tally.pop("warnings"),
+    )
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"Left out {len(notes) - _MOST_NOTES} more such notes."]
-    for remark in notes:
+    for remark in *notes, *changes, *(f"Warning: {doubt}" for doubt in doubts):
         note(remark)
     if as_json:
-        return show_json(tally | counts(study.trials))
-    words = {"filled_in": "filled in", "unchanged": "already recorded", "blank": "with no result"}
-    outcomes = [f"{n} {words.get(name, name)}" for name, n in tally.items() if n]
-    show(f"Rows: {', '.join(outcomes) or 'none'}.\n{counts_line(study.trials)}")
+        return show_json(tally | counts(study.trials) | {"changes": changes, "warnings": doubts})
+    names = {"filled_in": "filled in", "unchanged": "already recorded", "blank": "with no result"}
+    fates = [f"{n} {names.get(name, name)}" for name, n in tally.items() if n]
+    show(f"Rows: {', '.join(fates) or 'none'}.\n{counts_line(study.trials)}")
 
 
 def export(
@@ -155,15 +184,20 @@ def export(
     from gpmro_jax.tables import write_sheet
 
     study = Study(path)
-    layout = Layout(study.task)
     trials = [trial for trial in study.trials if trial.state == "pending" or not pending]
+    layout = Layout(study.task)
     if output is not None:
         check_not_a_store(output, study.store.path)
         write_sheet(output, *layout.export(trials))
         note(f"Wrote {output}. {counts_line(trials)}")
     if as_json:
-        listed = [trial_json(t, layout) | {"state": t.state, "reward": t.reward} for t in trials]
-        show_json({"trials": listed, "corrections": [c._asdict() for c in study.corrections]})
+        show_json(
+            {
+                "trials": [trial_json(trial, layout) | outcome_json(trial) for trial in trials],
+                "corrections": [old._asdict() | outcome_json(old) for old in study.corrections],
+                "changes": list(map(change_json, study.changes)),
+            }
+        )
     elif output is None:
         text = io.StringIO()
         write_sheet(text, *layout.export(trials))

@@ -16,24 +16,25 @@ _SPARES = 16
 def hand_out(store: Store, propose: Propose, count: int) -> list[Trial]:
     """Propose, then store the proposals if no trial was added meanwhile, or else start over.
 
-    Results that arrive meanwhile force no refit: it is as if they had come just after.
+    Results that arrive meanwhile force no refit: it is as if they had come just after. A change to
+    the study always does, so that nothing retired is handed out.
     """
-    for _ in range(MOST_REFITS):
-        known, last_id = _snapshot(store, count)
-        proposals = propose(known, count)
+    refits = 0
+    while True:
+        with store.reading() as ledger:
+            known, last_id, revision = ledger.trials(), ledger.last_id(), ledger.revision()
+        check_room(len(known), count)
+        # So as never to starve, bring spares and pass over the pairs that others took meanwhile.
+        spares = _SPARES * (refits >= MOST_REFITS)
+        proposals = propose(known, count + spares)
         with store.writing() as ledger:
-            if ledger.last_id() == last_id:
-                return [ledger.add(trial) for trial in proposals]
-
-    # So as never to starve, bring spares and pass over the pairs that others took meanwhile.
-    known, last_id = _snapshot(store, count)
-    proposals = propose(known, count + _SPARES)
-    with store.writing() as ledger:
-        newcomers = ledger.trials(after=last_id)
-        check_room(len(known) + len(newcomers), count)
-        taken = set(map(pair_of, newcomers))
-        proposals.sort(key=lambda trial: pair_of(trial) in taken)
-        return [ledger.add(replace(trial, id=0)) for trial in proposals[:count]]
+            newcomers = ledger.trials(after=last_id)
+            if ledger.revision() == revision and (spares or not newcomers):
+                check_room(len(known) + len(newcomers), count)
+                taken = set(map(pair_of, newcomers))
+                proposals.sort(key=lambda trial: pair_of(trial) in taken)
+                return [ledger.add(replace(trial, id=0)) for trial in proposals[:count]]
+        refits += 1
 
 
 def pair_of(trial: Trial) -> Hashable:
@@ -46,9 +47,3 @@ def check_room(stored: int, more: int) -> None:
             f"A study holds at most {MOST_TRIALS:,} trials. This one has {stored:,}, so there is "
             f"no room for {more:,} more. Add fewer, or start another study."
         )
-
-
-def _snapshot(store: Store, count: int) -> tuple[list[Trial], int]:
-    known = store.trials()
-    check_room(len(known), count)
-    return known, known[-1].id if known else 0

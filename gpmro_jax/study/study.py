@@ -3,23 +3,23 @@
 import numbers
 import os
 import threading
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.storage import Correction, Store, check_not_a_store
-from gpmro_jax.storage.trials import Trial, TrialState
+from gpmro_jax.storage import Change, Correction, Store, check_not_a_store
+from gpmro_jax.storage.trials import Trial
+from gpmro_jax.study import outcomes
+from gpmro_jax.study.file import KIND, StudyFile, in_own_terms
 
 # NumPy, JAX and matplotlib load where they are needed, so that `tell` starts at once.
 if TYPE_CHECKING:
     from gpmro_jax.search.result import Result
     from gpmro_jax.search.trip import Search
     from gpmro_jax.spaces.task import Task
-
-_KIND = "study"
 
 
 class Study:
@@ -29,7 +29,8 @@ class Study:
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.store = Store(path, _KIND)
+        self.store = StudyFile(path)
+        self._search: tuple[Task, Search] | None = None
         self._search_lock = threading.Lock()
 
     @classmethod
@@ -46,14 +47,20 @@ class Study:
         prior: Any = None,
         bounds: tuple[float | None, float | None] | None = None,
         noise_std: float | None = None,
+        relative: str | None = None,
+        threshold: float | None = None,
+        tail: float | None = None,
+        at_most: int | None = None,
+        best_of: int | None = None,
     ) -> "Study":
         """Start a study in a new file. The arguments are those of `optimize`.
 
-        Entries are made of text, numbers, booleans, None, lists, tuples, dicts and arrays.
+        Entries are made of text, numbers, booleans, dates, None, lists, tuples, dicts and arrays.
         """
+        from gpmro_jax.spaces.task import Task
         from gpmro_jax.study.settings import settings_of
 
-        settings = settings_of(
+        task = Task.of(
             decisions,
             conditions,
             seed=seed,
@@ -63,16 +70,19 @@ class Study:
             prior=prior,
             bounds=bounds,
             noise_std=noise_std,
+            relative=relative,
+            threshold=threshold,
+            tail=tail,
+            at_most=at_most,
+            best_of=best_of,
         )
-        Store.create(path, _KIND, settings)
+        Store.create(path, KIND, settings_of(task))
         return cls(path)
 
-    @cached_property
+    @property
     def task(self) -> "Task":
-        """The decisions, conditions and options that the study was created with."""
-        from gpmro_jax.study.settings import task_of
-
-        return task_of(self.store.settings)
+        """The decisions, conditions, goal and options, as the file has them now."""
+        return self.store.task()
 
     @property
     def trials(self) -> list[Trial]:
@@ -85,83 +95,166 @@ class Study:
         with self.store.reading() as ledger:
             return ledger.corrections()
 
-    def ask(self, count: int = 1) -> list[Trial]:
+    @property
+    def changes(self) -> list[Change]:
+        """What was added, retired or restored, and each new goal, oldest first."""
+        with self.store.reading() as ledger:
+            return ledger.changes()
+
+    def ask(
+        self, count: int = 1, where: Mapping[Any, Any] | None = None, same: Sequence[Any] = ()
+    ) -> list[Trial]:
         """New pending trials, chosen with those already pending in mind.
 
         There are fewer than `count` only if failures have ruled out every decision, or if
         `noise_std` is 0 and every pair has been asked for.
+
+        Args:
+            where: Only pairs that have this value, or one of these, in each of these columns.
+            same: Columns that take one value for the whole batch. The search chooses it.
         """
         from gpmro_jax.study.asking import hand_out
+        from gpmro_jax.study.retiring import checked_where
+        from gpmro_jax.study.sheets.naming import columns_named
 
         if isinstance(count, bool) or not isinstance(count, numbers.Integral) or count < 1:
             raise InputError(f"count must be a whole number, 1 or more, not {count!r:.60}.")
-        with self._search_lock:
-            return hand_out(self.store, self._search.propose, int(count))
 
-    def tell(self, id: int, reward: float, correct: bool = False) -> Trial:
-        """Record a result. Repeating it is harmless; changing a finished trial takes `correct`."""
-        return self._settle(id, "completed", reward, correct)
+        def propose(known: Sequence[Trial], count: int) -> list[Trial]:
+            task = self.task
+            limits: dict[str, Any] = {}
+            if where not in (None, {}):
+                limits["where"] = checked_where(task, where)
+            if same:
+                limits["same"] = columns_named(task, same)
+            return self._search_for(task).propose(in_own_terms(task, known), count, **limits)
+
+        with self._search_lock:
+            return hand_out(self.store, propose, int(count))
+
+    def tell(self, id: int, reward: float | str, correct: bool = False) -> Trial:
+        """Record a result: a number, or a bound such as "<5".
+
+        Repeating it is harmless; changing a finished trial takes `correct`.
+        """
+        with self.store.writing() as ledger:
+            state, value, side = outcomes.outcome_of(reward, outcomes.read_as_of(ledger))
+            trial = ledger.settle(id, state, value, correct, side)
+            doubts = outcomes.past_bounds(ledger, [trial])
+        _warn(doubts)
+        return trial
 
     def fail(self, id: int, correct: bool = False) -> Trial:
         """Record that a trial gave no result. Decisions that keep failing are ruled out."""
-        return self._settle(id, "failed", None, correct)
+        with self.store.writing() as ledger:
+            return ledger.settle(id, "failed", None, correct)
 
     def withdraw(self, id: int, correct: bool = False) -> Trial:
         """Take a trial back. The model ignores it, and its pair may be asked for again."""
-        return self._settle(id, "withdrawn", None, correct)
+        with self.store.writing() as ledger:
+            return ledger.settle(id, "withdrawn", None, correct)
 
-    def add(self, results: Iterable[Sequence[Any]]) -> list[Trial]:
+    def add(self, results: Iterable[Sequence[Any]], extend: bool = False) -> list[Trial]:
         """Record (decision, condition, reward) triples that were not asked for, all or none.
 
-        Each becomes a new trial. A reward of None is a failure.
+        Each becomes a new trial. A reward of None is a failure. With `extend`, decisions and
+        conditions that the study lacks are added to it.
         """
-        from gpmro_jax.study.asking import check_room
+        from gpmro_jax.study.adding import add_results, checked_results
 
-        trials = []
-        for result in results:
-            if not (isinstance(result, tuple | list) and len(result) == 3):
-                raise InputError(
-                    f"add takes a list of (decision, condition, reward), but got {result!r:.60}."
-                )
-            pair = self.task.decisions.find(result[0]), self.task.conditions.find(result[1])
-            state: TrialState = "failed" if result[2] is None else "completed"
-            trials.append(Trial(0, *pair, state, result[2]))
+        checked = checked_results(results)
         with self.store.writing() as ledger:
-            check_room(len(ledger.trials()), len(trials))
-            return [ledger.add(trial, imported=True) for trial in trials]
+            trials = add_results(self.store, ledger, checked, extend)
+            doubts = outcomes.past_bounds(ledger, trials)
+        _warn(doubts)
+        return trials
 
-    def result(self, history: bool = False) -> "Result":
+    def extend(
+        self, decisions: Any = None, conditions: Any = None, *, prior: Any = None
+    ) -> Change | None:
+        """Add options: a list of entries, or a dict of column to new levels. None if none is new.
+
+        Args:
+            prior: A probability for each condition listed here; the others share the rest as
+                before. By default a new condition gets the mean weight.
+        """
+        from gpmro_jax.study.extending import extend
+
+        if decisions is None and conditions is None:
+            raise InputError("Give the new decisions, the new conditions, or both.")
+        with self.store.writing() as ledger:
+            return extend(ledger, self.store.task(ledger), decisions, conditions, prior)
+
+    def retire(self, match: Mapping[Any, Any]) -> Change | None:
+        """Take the decisions, or the conditions, with these values out of use.
+
+        Their results still teach the model. Their pending trials stay pending, and the change
+        names them. None if they were retired already.
+        """
+        from gpmro_jax.study.retiring import set_retired
+
+        with self.store.writing() as ledger:
+            return set_retired(ledger, self.store.task(ledger), match, is_retired=True)
+
+    def restore(self, match: Mapping[Any, Any] | None = None) -> Change | None:
+        """Bring back what matches, or everything. None if none of it was retired."""
+        from gpmro_jax.study.retiring import restore_all, set_retired
+
+        with self.store.writing() as ledger:
+            if match is None:
+                return restore_all(ledger, self.store.task(ledger))
+            return set_retired(ledger, self.store.task(ledger), match, is_retired=False)
+
+    def set_goal(self, **goal: Any) -> Change | None:
+        """Aim at another goal from now on, given as to `result`. None if it is the same."""
+        from gpmro_jax.study.goals import set_goal
+
+        with self.store.writing() as ledger:
+            return set_goal(ledger, self.store.task(ledger), goal)
+
+    def result(self, history: bool = False, **goal: Any) -> "Result":
         """What to do, given the results so far.
 
-        With `history`, the model is also fitted at earlier points, for the certificate's figure.
+        Args:
+            history: Also fit the model at earlier points, for the certificate's figure.
+            goal: `relative`, `threshold`, `tail`, `chi`, `prior`, `at_most` or `best_of`, in place
+                of the stored ones, for this answer only. None clears one, and `worst_case=True`
+                clears all but `prior`.
         """
-        return self._result(self.trials, history)
+        return self._result(*self._question(goal), history)
 
-    def report(self, path: str | os.PathLike[str], total: int | None = None) -> Path:
-        """Write one self-contained HTML file, with whole counts out of `total` if it is given."""
+    def report(self, path: str | os.PathLike[str], total: int | None = None, **goal: Any) -> Path:
+        """Write one self-contained HTML file, with whole counts out of `total` if it is given.
+
+        `goal` is as in `result`.
+        """
         from gpmro_jax.study.report import write_report
 
         check_not_a_store(path, self.store.path)
-        with self.store.reading() as ledger:
-            trials, corrections = ledger.trials(), ledger.corrections()
-        result = self._result(trials, history=True)
-        write_report(path, self.store.path.stem, self.task, result, trials, corrections, total)
+        task, trials = self._question(goal)
+        result = self._result(task, trials, history=True)
+        write_report(path, self.store.path.stem, task, result, trials, self.corrections, total)
         return Path(path)
 
-    @cached_property
-    def _search(self) -> "Search":
+    def _question(self, goal: Mapping[str, Any]) -> tuple["Task", list[Trial]]:
+        from gpmro_jax.study.goals import with_goal
+
+        with self.store.reading() as ledger:
+            task, trials = self.store.task(ledger), ledger.trials()
+        return with_goal(task, goal), in_own_terms(task, trials)
+
+    def _result(self, task: "Task", trials: Sequence[Trial], history: bool) -> "Result":
+        with self._search_lock:
+            search = self._search_for(task)
+            points = search.history(trials) if history else []
+            return replace(search.result(trials), history=points)
+
+    def _search_for(self, task: "Task") -> "Search":
         from gpmro_jax.search.trip import Search
 
-        return Search(self.task)
-
-    def _result(self, trials: Sequence[Trial], history: bool) -> "Result":
-        with self._search_lock:
-            points = self._search.history(trials) if history else []
-            return replace(self._search.result(trials), history=points)
-
-    def _settle(self, id: int, state: TrialState, reward: float | None, correct: bool) -> Trial:
-        with self.store.writing() as ledger:
-            return ledger.settle(id, state, reward, correct)
+        if self._search is None or self._search[0] is not task:
+            self._search = task, Search(task)
+        return self._search[1]
 
     def __reduce__(self) -> tuple[type["Study"], tuple[Path]]:
         """A worker process gets the path and opens the file for itself."""
@@ -169,3 +262,8 @@ class Study:
 
     def __repr__(self) -> str:
         return f"Study({str(self.store.path)!r})"
+
+
+def _warn(doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=3)

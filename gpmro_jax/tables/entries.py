@@ -15,6 +15,9 @@ from gpmro_jax.tables.text import Entry, Value, fold, shown, suggest, tidy
 from gpmro_jax.tables.vocabulary import is_remarks_name
 from gpmro_jax.text import describe
 
+_COMPUTED_DIGITS = (7, 10, 15)
+"""What single precision, a saved sheet and double precision keep of a number."""
+
 
 def read_options(path: str | os.PathLike[str], options: ReadOptions = DETECT) -> list[Entry]:
     """The distinct rows of a file that lists decisions or conditions."""
@@ -85,6 +88,10 @@ class Matcher:
             raise InputError(f"The combination {describe(entry)} is not among the options.")
         return position
 
+    def knows(self, name: str, cell: Value, decimal: str | None = None) -> bool:
+        """Whether `cell` is a spelling of any value of that column."""
+        return bool(self._levels[name].meant_by(cell, decimal))
+
     def match_rows(self, table: Table) -> list[int]:
         """`match` for each row of a table that has the columns, in any order."""
         columns = [table.find(name) for name in self.columns]
@@ -105,6 +112,7 @@ class _Levels:
         self._tidied: dict[str, set[Value]] = defaultdict(set)
         self._folded: dict[str, set[Value]] = defaultdict(set)
         self._numeric: dict[float, set[Value]] = defaultdict(set)
+        self._rounded: dict[float, set[Value]] = defaultdict(set)
         for value in dict.fromkeys(values):
             text = _spelling(value)
             self._exact[text] = value
@@ -112,17 +120,22 @@ class _Levels:
             self._folded[fold(text)].add(value)
             if not isinstance(value, str):
                 self._numeric[value].add(value)
+                for digits in _COMPUTED_DIGITS if value % 1 else ():
+                    self._rounded[float(f"{value:.{digits}g}")].add(value)
             elif is_plain(value):
                 found = readings(value)
                 self._numeric[found["."] if "." in found else found[","]].add(value)
 
-    def match(self, cell: Value, name: str, decimal: str | None) -> Value:
+    def meant_by(self, cell: Value, decimal: str | None) -> set[Value]:
         text = _spelling(cell)
         exact = self._exact.get(text)
         if exact is not None and (isinstance(exact, str) or decimal != ","):
-            return exact
-        by_number = self._by_number(text if isinstance(cell, str) else cell, decimal)
-        found = by_number or self._tidied.get(tidy(text)) or self._folded.get(fold(text)) or set()
+            return {exact}
+        by_number = self._by_number(cell, decimal)
+        return by_number or self._tidied.get(tidy(text)) or self._folded.get(fold(text)) or set()
+
+    def match(self, cell: Value, name: str, decimal: str | None) -> Value:
+        text, found = _spelling(cell), self.meant_by(cell, decimal)
         if len(found) == 1:
             return next(iter(found))
         if not text:
@@ -131,18 +144,22 @@ class _Levels:
             raise InputError(
                 f"{shown(text)} in column {shown(name)} may be "
                 f"{' or '.join(sorted(map(shown, found)))}. Spell it as in the list of options"
-                f"{', or pass --decimal' if by_number else ''}."
+                f"{', or pass --decimal' if self._by_number(cell, decimal) else ''}."
             )
         raise InputError(f"Column {shown(name)} has no {shown(text)}. {suggest(text, self._exact)}")
 
     def _by_number(self, cell: Value, decimal: str | None) -> set[Value]:
         if not isinstance(cell, str):
-            return self._numeric.get(cell, set())
+            return self._equal_to(cell)
         cell = cell if readings(cell) else tidy(cell)
         numbers = [value for mark, value in readings(cell).items() if decimal in (None, mark)]
-        found = {value for number in numbers for value in self._numeric.get(number, ())}
+        found = {value for number in numbers for value in self._equal_to(number)}
         # 1e3 may be the number 1000, but it is never the label 1000.
         return {value for value in found if is_plain(cell) or not isinstance(value, str)}
+
+    def _equal_to(self, number: float) -> set[Value]:
+        """0.3 also means a level that was computed as 0.30000000000000004."""
+        return self._numeric.get(number) or self._rounded.get(number, set())
 
 
 def _spelling(value: Value) -> str:

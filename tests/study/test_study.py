@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
+from gpmro_jax.search.trip import Search
 from gpmro_jax.storage.trials import MOST_TRIALS
 from gpmro_jax.study.asking import MOST_REFITS, hand_out
 
@@ -127,7 +128,7 @@ def test_earlier_results_are_added_all_or_none(study):
 
 def test_an_ask_that_is_overtaken_allows_for_the_other_trials(study, tmp_path):
     expected = gm.Study.create(tmp_path / "alone", DECISIONS, CONDITIONS).ask(4)
-    other, propose = pickle.loads(pickle.dumps(study)), study._search.propose
+    other, propose = pickle.loads(pickle.dumps(study)), Search(study.task).propose
 
     def overtaken(known, count):
         if not known:
@@ -139,7 +140,7 @@ def test_an_ask_that_is_overtaken_allows_for_the_other_trials(study, tmp_path):
 
 
 def test_an_ask_that_is_always_overtaken_still_ends_with_new_pairs(study):
-    other, propose, fits = gm.Study(study.store.path), study._search.propose, []
+    other, propose, fits = gm.Study(study.store.path), Search(study.task).propose, []
 
     def overtaken(known, count):
         fits.append(other.ask())

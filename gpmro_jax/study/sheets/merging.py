@@ -2,16 +2,25 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.storage import Correction, Ledger, Store
+from gpmro_jax.spaces.space import Space
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage import Correction, Ledger
 from gpmro_jax.storage.trials import Trial
+from gpmro_jax.study import extending, outcomes
 from gpmro_jax.study.asking import check_room, pair_of
-from gpmro_jax.study.sheets.columns import RESAVE_TOLERANCE, Layout
+from gpmro_jax.study.file import StudyFile, in_own_terms
+from gpmro_jax.study.sheets.columns import RESAVE_TOLERANCE, Columns, Layout
+from gpmro_jax.study.sheets.naming import fields_of
+from gpmro_jax.study.sheets.newcomers import Newcomers
 from gpmro_jax.study.sheets.rows import IGNORE_IDS, Row, Sheet
+
+_MOST_FAULTS = 20
 
 
 @dataclass
@@ -24,48 +33,105 @@ class Tally:
     unchanged: int = 0
     blank: int = 0
     notes: list[str] = field(default_factory=list)
+    changes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def merge(
-    store: Store, layout: Layout, sheet: Sheet, *, correct: bool = False, as_new: bool = False
+    store: StudyFile,
+    sheet: Sheet,
+    *,
+    correct: bool = False,
+    as_new: bool = False,
+    extend: bool = False,
+    read_as: Mapping[str, str] | None = None,
 ) -> Tally:
     """Rows with an id fill in that trial. Rows without are earlier results.
 
     Each of those stands for one equal result imported before, if one is left and not `as_new`.
+    With `extend`, the options that the rows name are added first. `read_as` is remembered.
     """
     with store.writing() as ledger:
-        merger = _Merger(ledger, layout, sheet)
+        changes = [outcomes.remember(ledger, read_as or {})]
+        if extend:
+            changes.append(_extend(ledger, store.task(ledger), sheet))
+        merger, faults = _Merger(ledger, store.task(ledger), sheet), _Faults()
         for row in sorted((row for row in sheet.rows if row.id), key=lambda row: row.id or 0):
-            with _located(row):
+            with faults.at(row):
                 merger.numbered(row, correct)
         unclaimed = defaultdict(list) if as_new else merger.unclaimed()
         for row in sheet.rows:
             if not row.id:
-                with _located(row):
+                with faults.at(row):
                     merger.earlier(row, unclaimed)
+        faults.refuse()
+        merger.tally.changes = list(filter(None, changes))
+        merger.tally.warnings = outcomes.past_bounds(ledger, merger.written)
     return merger.tally
 
 
-@contextmanager
-def _located(row: Row) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{row.where}: {error} Nothing was imported.") from None
+class _Faults:
+    """Gathers what is wrong with the rows, to say it all at once."""
+
+    def __init__(self) -> None:
+        self._rows: dict[str, list[Row]] = defaultdict(list)
+
+    @contextmanager
+    def at(self, row: Row) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._rows[str(error)].append(row)
+            if sum(map(len, self._rows.values())) >= _MOST_FAULTS:
+                self.refuse("Stopped there, and nothing was imported.")
+
+    def refuse(self, ending: str = "Nothing was imported.") -> None:
+        lines = [
+            f"{first.where}{f' and {len(others)} more' * bool(others)}: {fault}"
+            for fault, (first, *others) in self._rows.items()
+        ]
+        if lines:
+            raise InputError(("\n" if len(lines) > 1 else " ").join([*lines, ending])) from None
+
+
+def _extend(ledger: Ledger, task: Task, sheet: Sheet) -> str | None:
+    """Adds the options of the rows that will become trials."""
+    layout, fields, faults = Layout(task), fields_of(task), _Faults()
+    ids, split = {trial.id for trial in ledger.trials()}, len(layout.decisions.names)
+    rows = [row for row in sheet.rows if (row.id not in ids if row.id else row.state != "pending")]
+
+    def named(space: Space, columns: Columns, part: slice) -> list[Any]:
+        reader, entries = Newcomers(space, fields, sheet.decimal), []
+        for row in rows:
+            if "" in (cells := row.settings[part]):
+                with suppress(InputError):  # A known option may come without its descriptors.
+                    columns.match(cells, sheet.decimal)
+                    continue
+            if any(row.cells):
+                with faults.at(row):
+                    entries.append(reader.entry(dict(zip(columns.names, cells, strict=True))))
+        return entries
+
+    decisions = named(task.decisions, layout.decisions, slice(split))
+    conditions = named(task.conditions, layout.conditions, slice(split, None))
+    faults.refuse()
+    change = extending.extend(ledger, task, decisions, conditions)
+    return None if change is None else change.summary
 
 
 class _Merger:
-    def __init__(self, ledger: Ledger, layout: Layout, sheet: Sheet) -> None:
+    def __init__(self, ledger: Ledger, task: Task, sheet: Sheet) -> None:
         self.tally = Tally()
-        self._ledger, self._layout, self._sheet = ledger, layout, sheet
-        self._trials = {trial.id: trial for trial in ledger.trials()}
+        self.written: list[Trial] = []
+        self._ledger, self._layout, self._sheet = ledger, Layout(task), sheet
+        self._trials = {trial.id: trial for trial in in_own_terms(task, ledger.trials())}
         self._imported = ledger.imported_ids()
         self._asked = {pair_of(t): t for t in self._trials.values() if t.id not in self._imported}
         self._former: dict[int, list[Correction]] = defaultdict(list)
         for correction in ledger.corrections():
             self._former[correction.trial_id].append(correction)
         self._seen: dict[int, Row] = {}
-        self._split = len(layout.decisions.names)
+        self._split = len(self._layout.decisions.names)
 
     def numbered(self, row: Row, correct: bool) -> None:
         assert row.id is not None
@@ -85,7 +151,9 @@ class _Merger:
             self.tally.unchanged += 1
             self.tally.notes.append(f"{row.where}: Kept the later correction of trial {trial.id}.")
         else:
-            self._trials[trial.id] = self._ledger.settle(trial.id, row.state, row.reward, correct)
+            settled = self._ledger.settle(trial.id, row.state, row.reward, correct, row.censored)
+            self._trials[trial.id] = settled
+            self.written.append(settled)
             self.tally.filled_in += trial.state == "pending"
             self.tally.corrected += trial.state != "pending"
 
@@ -128,14 +196,21 @@ class _Merger:
         check_room(len(self._trials) - self.tally.added, self.tally.added + 1)
         added = self._ledger.add(trial, imported=True)
         self._trials[added.id] = added
+        self.written.append(added)
         self.tally.added += 1
         return added
 
     def _trial(self, row: Row, number: int) -> Trial:
         decimal = self._sheet.decimal
-        decision = self._layout.decisions.match(row.settings[: self._split], decimal)
-        condition = self._layout.conditions.match(row.settings[self._split :], decimal)
-        return Trial(number, decision, condition, row.state, row.reward)
+        try:
+            decision = self._layout.decisions.match(row.settings[: self._split], decimal)
+            condition = self._layout.conditions.match(row.settings[self._split :], decimal)
+        except InputError as error:
+            is_named = "" not in row.settings
+            raise InputError(
+                f"{error}{' If it is a new option, pass --extend.' * is_named}"
+            ) from None
+        return Trial(number, decision, condition, row.state, row.reward, censored=row.censored)
 
     def _check_pair(self, row: Row, trial: Trial) -> None:
         try:
@@ -149,6 +224,6 @@ class _Merger:
 
 
 def _says(row: Row, other: Row | Trial | Correction) -> bool:
-    return row.state == other.state and math.isclose(
+    return (row.state, row.censored) == (other.state, other.censored) and math.isclose(
         row.reward or 0.0, other.reward or 0.0, rel_tol=RESAVE_TOLERANCE
     )

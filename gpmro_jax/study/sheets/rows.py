@@ -7,7 +7,7 @@ from typing import NamedTuple, get_args
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage.store import LARGEST_ID
-from gpmro_jax.storage.trials import TrialState
+from gpmro_jax.storage.trials import Side, TrialState
 from gpmro_jax.study.sheets.columns import ID, REWARD, STATE, Layout
 from gpmro_jax.study.sheets.roles import (
     is_plainly_wide,
@@ -34,6 +34,7 @@ class Row(NamedTuple):
     """The same, with numbers in the continuous columns."""
     state: TrialState
     reward: float | None
+    censored: Side | None = None
 
 
 class Sheet(NamedTuple):

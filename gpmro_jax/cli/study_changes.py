@@ -1,0 +1,133 @@
+"""`gpmro extend`, `retire`, `restore` and `goal`: a study that changes as it goes."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpmro_jax.cli import goal_options as goals
+from gpmro_jax.cli import table_options as flags
+from gpmro_jax.cli.output import JsonFlag, note, show, show_json
+from gpmro_jax.cli.study_options import (
+    Intervals,
+    WorstCase,
+    asked_goal,
+    intervals_of,
+    values_by_column,
+)
+from gpmro_jax.cli.study_output import StudyPath, change_json, goal_json, trials_table
+from gpmro_jax.errors import InputError
+from gpmro_jax.storage import Change
+from gpmro_jax.study.study import Study
+
+_VALUES = typer.Argument(
+    metavar="COLUMN=VALUE...",
+    help="An option must match in every column named. A column named twice may have either value.",
+)
+
+
+def extend(
+    path: StudyPath,
+    decisions: Annotated[
+        Path | None, typer.Option(help="A table of new decisions. Known ones are skipped.")
+    ] = None,
+    conditions: Annotated[Path | None, typer.Option(help="A table of new conditions.")] = None,
+    interval: Intervals = None,
+    prior: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="New weights. The table must list every condition."),
+    ] = None,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
+    delimiter: flags.Delimiter = None,
+    decimal: flags.Decimal = None,
+    header_row: flags.HeaderRow = None,
+    match_case: flags.MatchCase = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Add decisions or conditions, or widen an interval. Every result stays."""
+    from gpmro_jax.study.sheets.naming import field_named, fields_of
+    from gpmro_jax.study.sheets.newcomers import read_newcomers
+    from gpmro_jax.tables import ReadOptions
+
+    if not (decisions or conditions or interval) or (prior and not conditions):
+        raise InputError("Give what is new with --decisions FILE, --conditions FILE or --interval.")
+    study = Study(path)
+    task, options = (
+        study.task,
+        ReadOptions(sheet, encoding, delimiter, decimal, header_row, match_case),
+    )
+    more: dict[str, Any] = {}
+    for role, file, column in ("decisions", decisions, None), ("conditions", conditions, prior):
+        if file is not None:
+            more[role], more["prior"], notes = read_newcomers(file, options, task, role, column)
+            for remark in notes:
+                note(f"{file}: {remark}")
+    for name, span in intervals_of(interval or [], suggest_log=False).items():
+        field = field_named(fields_of(task), name)
+        if not field.factor.interval or field.column.role != "decisions":
+            raise InputError(f"Column {field.heading!r} has no interval to widen.")
+        more.setdefault("decisions", []).append(
+            {(task.decisions.names or ())[field.column.place]: span}
+        )
+    _show(study.extend(**more), "The study has all of these already.", as_json)
+
+
+def retire(
+    path: StudyPath, values: Annotated[list[str], _VALUES], as_json: JsonFlag = False
+) -> None:
+    """Stop using some decisions or conditions. Their results still teach the model."""
+    from gpmro_jax.study.sheets import Layout
+
+    study = Study(path)
+    change = study.retire(values_by_column(study, values))
+    _show(change, "Those are retired already.", as_json)
+    if change and change.pending and not as_json:
+        named = set(change.pending)
+        show(trials_table([t for t in study.trials if t.id in named], Layout(study.task)))
+        note("Give the results of any that were run. For the rest: gpmro tell STUDY ID withdrawn")
+
+
+def restore(
+    path: StudyPath,
+    values: Annotated[list[str] | None, _VALUES] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Everything that is retired.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Use retired decisions or conditions again: all of them, or a part."""
+    if bool(values) == everything:
+        raise InputError("Name what to restore, as in ligand=XPhos, or else pass --all.")
+    study = Study(path)
+    change = study.restore(values_by_column(study, values) if values else None)
+    _show(change, "None of those is retired.", as_json)
+
+
+def goal(
+    path: StudyPath,
+    worst_case: WorstCase = False,
+    chi: goals.Chi = None,
+    average: goals.Average = False,
+    relative: goals.Relative = None,
+    threshold: goals.Threshold = None,
+    tail: goals.Tail = None,
+    at_most: goals.AtMost = None,
+    best_of: goals.BestOf = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show the study's goal, or change it for good. Later trials aim at the new one."""
+    from gpmro_jax.study.goals import in_words
+
+    study = Study(path)
+    asked = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of)
+    change = study.set_goal(**asked) if asked else None
+    if as_json:
+        show_json({"goal": goal_json(study.task), "change": change and change_json(change)})
+    else:
+        show(change.summary if change else f"The goal is the {in_words(study.task.goal)}.")
+
+
+def _show(change: Change | None, otherwise: str, as_json: bool) -> None:
+    if as_json:
+        show_json({"change": change and change_json(change)})
+    else:
+        show(change.summary if change else f"{otherwise} Nothing changed.")

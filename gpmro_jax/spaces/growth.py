@@ -1,0 +1,140 @@
+"""A space with more options in it. Every entry that it had stays, and so does each column."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from gpmro_jax.errors import InputError, near_matches
+from gpmro_jax.spaces import forms
+from gpmro_jax.spaces.factor import Factor
+from gpmro_jax.spaces.interval import Interval
+from gpmro_jax.spaces.space import Space
+from gpmro_jax.spaces.values import is_number, likeness
+from gpmro_jax.text import describe, plain
+
+Part = dict[int, Any]
+"""Some or all of an entry's values, by the place of their factor."""
+
+
+def grown(space: Space, more: Any, most: int) -> Space:
+    """`more` is a list of entries, or a dict of name to levels.
+
+    A product takes a dict as new levels, each with all of its other levels. Whole entries are added
+    as they are, unless there is an Interval: then each brings its levels and widens the range.
+    """
+    if isinstance(more, Interval) and space.is_bare:
+        more = {"x": more}
+    if isinstance(more, Mapping):
+        columns = {_place(space, name): _as_levels(more[name], space.role) for name in more}
+        if space.is_product:
+            return _with_levels(space, columns, most)
+        forms.check_count(math.prod(map(len, columns.values())), forms.MOST_CELLS, space.role)
+        rows = itertools.product(*columns.values())
+        parts = [dict(zip(columns, row, strict=True)) for row in rows]
+    else:
+        parts = [_part(space, entry) for entry in _as_levels(more, space.role)]
+    if any(factor.interval for factor in space.factors):
+        places = range(len(space.factors))
+        return _with_levels(space, {i: [p[i] for p in parts if i in p] for i in places}, most)
+    return _with_entries(space, parts, most)
+
+
+def _as_levels(given: Any, role: str) -> Any:
+    is_one = isinstance(given, str | bytes) or not isinstance(given, Iterable)
+    if is_one or getattr(given, "ndim", None) == 0:
+        return [given]
+    return [] if isinstance(given, list | tuple) and not given else forms.listed(given, role)
+
+
+def _place(space: Space, name: Any) -> int:
+    if space.names is None:
+        raise InputError(f"The {space.role} have no named columns. Give a list of new ones.")
+    if name not in space.names:
+        offer = near_matches(describe(name), map(describe, space.names))
+        raise InputError(
+            f"The {space.role} have no column {name!r:.60}, and cannot gain one. {offer}"
+        )
+    return space.names.index(name)
+
+
+def _part(space: Space, entry: Any) -> Part:
+    if isinstance(entry, Mapping) and space.names is not None and entry:
+        return {_place(space, name): value for name, value in entry.items()}
+    is_one_column = space.names is None and not space.has_rows
+    if is_one_column and _has_parts(entry) and not any(map(_has_parts, space.entries)):
+        example = space.entries[0]
+        raise InputError(f"Each of the {space.role} is like {example!r:.60}, not {entry!r:.60}.")
+    return dict(enumerate(space.values(entry)))
+
+
+def _has_parts(entry: Any) -> bool:
+    return isinstance(entry, Mapping) or forms.is_row(entry)
+
+
+def _with_levels(space: Space, columns: Mapping[int, Sequence[Any]], most: int) -> Space:
+    levels: list[Any] = []
+    for place, factor in enumerate(space.factors):
+        values = columns.get(place, [])
+        if factor.interval:
+            levels.append(_widened(factor.interval, values))
+        else:
+            levels.append(factor.levels + [v for v in values if factor.lookup(v) is None])
+    given = levels[0] if space.is_bare else dict(zip(space.names or (), levels, strict=True))
+    return Space(given, space.role, most)
+
+
+def _widened(interval: Interval, values: Iterable[Any]) -> Interval:
+    ends = [interval.low, interval.high]
+    for value in map(plain, values):
+        if isinstance(value, Interval):
+            if (value.log and not interval.log) or (value.integer and not interval.integer):
+                raise InputError("An Interval can be widened, but it keeps its scale.")
+            ends += [value.low, value.high]
+        elif is_number(value) and abs(value) < math.inf and not (interval.integer and value % 1):
+            ends.append(value)
+        else:
+            raise InputError(f"{value!r:.60} is not a {'whole ' * interval.integer}number.")
+    return replace(interval, low=min(ends), high=max(ends))
+
+
+def _with_entries(space: Space, parts: Sequence[Part], most: int) -> Space:
+    by_places: dict[tuple[int, ...], list[Part]] = {}
+    for part in parts:
+        own = {place: _own(space.factors[place], part[place]) for place in sorted(part)}
+        by_places.setdefault(tuple(own), []).append(own)
+    new = [
+        space.entry([part[place] for place in sorted(part)])
+        for places, alike in by_places.items()
+        for part in (alike if len(places) == len(space.factors) else _completed(space, alike, most))
+    ]
+    new = [entry for entry in new if space.lookup(entry) is None]
+    return Space([*space.entries, *new], space.role, most) if new else space
+
+
+def _own(factor: Factor, value: Any) -> Any:
+    place = factor.lookup(value)
+    return plain(value) if place is None else factor.levels[place]
+
+
+def _completed(space: Space, parts: Sequence[Part], most: int) -> list[Part]:
+    """Each new part with every combination that the list has of the other columns."""
+    given = list(parts[0])
+    lacking = [place for place in range(len(space.factors)) if place not in given]
+    rows = list(map(space.values, space.entries))
+
+    def distinct(among: Iterable[Any], places: Sequence[int]) -> dict[Any, Part]:
+        return {likeness([row[i] for i in places]): {i: row[i] for i in places} for row in among}
+
+    known, rests = distinct(rows, given), distinct(rows, lacking).values()
+    new = [part for key, part in distinct(parts, given).items() if key not in known]
+    for place in lacking:
+        is_fixed_by_them = len(distinct(rows, [*given, place])) == len(known)
+        if new and is_fixed_by_them and len(space.factors[place].levels) > 1:
+            raise InputError(
+                f"The new {space.role} lack the column {(space.names or ())[place]!r:.60}, which "
+                "has one value for each of the others and so cannot be filled in. Add it."
+            )
+    forms.check_count(len(rows) + len(new) * len(rests), most, space.role)
+    return [part | rest for part in new for rest in rests]

@@ -1,0 +1,113 @@
+"""Adds options to a study, on record."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.spaces import forms
+from gpmro_jax.spaces.growth import grown
+from gpmro_jax.spaces.matching import in_use
+from gpmro_jax.spaces.space import Space
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage import Change, Ledger
+from gpmro_jax.study.settings import settings_of, stored_factor, stored_goal
+from gpmro_jax.tables.text import some
+from gpmro_jax.text import describe
+
+
+def extend(
+    ledger: Ledger, task: Task, decisions: Any, conditions: Any, prior: Any = None
+) -> Change | None:
+    """None if the study has all of them already."""
+    xs, thetas = task.decisions, task.conditions
+    if conditions is not None:
+        thetas = grown(thetas, conditions, forms.MOST_CONDITIONS)
+    if thetas.is_continuous:
+        raise InputError("The range has too many values for a condition. Add fewer.")
+    most = forms.MOST_CELLS // len(thetas.entries)
+    xs = xs if decisions is None else grown(xs, decisions, most)
+    forms.check_count(len(xs.entries), most, xs.role)
+    weights = _prior(task, thetas, conditions, prior)
+    extended = replace(task, decisions=xs, conditions=thetas, prior=weights)
+
+    sentences, details = [], {}
+    for old, new in (task.decisions, xs), (task.conditions, thetas):
+        added, words = _added(old, new)
+        if added:
+            details[old.role] = added
+            sentences += [words, *_side_effects(task, old, new)]
+    if prior is not None and (sentences or not np.allclose(weights, task.prior, 1e-12, 0)):
+        details["old_prior"] = task.prior.tolist()
+        sentences.append("The conditions have new weights.")
+    elif "conditions" in details and stored_goal(task)["prior"]:
+        sentences.append(f"Each new condition has the mean weight, {1 / len(weights):.3g}.")
+    if not sentences:
+        return None
+    return ledger.change("extend", " ".join(sentences), details, **settings_of(extended))
+
+
+def _prior(task: Task, thetas: Space, listed: Any, given: Any) -> Float[np.ndarray, " m"]:
+    """`given` has a probability for each listed condition, or for all. The rest keep their odds."""
+    weights = np.full(len(thetas.entries), task.prior.mean())
+    weights[list(map(thetas.index, task.conditions.entries))] = task.prior
+    if given is None:
+        return weights / weights.sum()
+    try:
+        shares = np.array(given, float, ndmin=1)
+    except (TypeError, ValueError):
+        shares = np.empty(0)
+    places = list(range(len(weights)))
+    if isinstance(listed, Sequence | np.ndarray) and len(listed) == len(shares):
+        places = list(map(thetas.index, listed))
+    weights[places] = 0
+    left = 1 - shares.sum()
+    fits = left > 1e-5 if weights.any() else abs(left) < 1e-5
+    if shares.shape != (len(places),) or not (shares.min() >= 0 and fits):
+        raise InputError(
+            f"prior must give a probability to each of the {len(weights)} conditions, with a sum "
+            "of 1, or else to each condition listed here, with a sum below 1 that leaves the rest "
+            f"to the others. It is {given!r:.60}."
+        )
+    weights *= left / (weights.sum() or 1)
+    np.add.at(weights, places, shares)
+    return weights / weights.sum()
+
+
+def _added(old: Space, new: Space) -> tuple[dict[str, Any], str]:
+    """What is new, in the form of the settings and in words."""
+    count = len(new.entries) - len(old.entries)
+    what = f"{count:,} {new.role.removesuffix('s' * (count == 1))}"
+    if not new.is_product:
+        entries = new.entries[len(old.entries) :]
+        listed = some(map(describe, entries), count, 8, "; ")
+        return {"list": entries} if entries else {}, f"Added {what}: {listed}."
+    factors, words = {}, []
+    for name, before, factor in zip(new.names or (), old.factors, new.factors, strict=True):
+        if factor.interval and factor.interval != before.interval:
+            factors[name] = stored_factor(factor)
+            words.append(
+                f"{describe(name)} from {factor.interval.low:g} to {factor.interval.high:g}"
+            )
+        elif levels := factor.levels[len(before.levels) :]:
+            factors[name] = {"list": levels}
+            words.append(f"{describe(name)} {some(map(describe, levels), len(levels), 8)}")
+    what = new.role if new.is_continuous else what
+    return {"product": factors} if factors else {}, f"Added {what}, with {'; '.join(words)}."
+
+
+def _side_effects(task: Task, old: Space, new: Space) -> list[str]:
+    names = new.names or range(1, len(new.factors) + 1)
+    sentences = [
+        f"Column {describe(name)} no longer holds only numbers, so its values count as labels."
+        for name, before, factor in zip(names, old.factors, new.factors, strict=True)
+        if before.is_numeric and not factor.is_numeric
+    ]
+    if not new.is_continuous:
+        before, after = ((~in_use(s, s.encoded, task.retirements)).sum() for s in (old, new))
+        if after > before:
+            sentences.append(f"Of these, an earlier `retire` covers {after - before:,}.")
+    return sentences

@@ -1,0 +1,59 @@
+"""Another goal for a study, for one question or for good."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from gpmro_jax.errors import InputError, near_matches
+from gpmro_jax.games.goals import KEYWORDS, Goal
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage import Change, Ledger
+from gpmro_jax.study.settings import stored_goal
+
+_PLAIN: dict[str, Any] = {"chi": 1.0} | dict.fromkeys(KEYWORDS)
+_KNOWN = (*_PLAIN, "prior", "worst_case")
+
+
+def with_goal(task: Task, asked: Mapping[str, Any]) -> Task:
+    """What is not named stays as stored, unless it cannot go with what is. None clears a keyword.
+
+    `worst_case=True` starts from the plain worst case instead.
+    """
+    for name in asked.keys() - _KNOWN:
+        raise InputError(f"A goal has no keyword {name!r:.60}. {near_matches(name, _KNOWN)}")
+    if not asked:
+        return task
+    kept = stored_goal(task) | (_PLAIN if asked.get("worst_case") else {})
+    if asked.get("at_most") is not None or asked.get("best_of") is not None:
+        kept |= {"at_most": None, "best_of": None}
+    if asked.get("relative", task.relative) != task.relative:
+        kept["threshold"] = None  # It was in other units.
+    if asked.get("tail") is not None and task.chi == 0:
+        kept["chi"] = 1.0  # The average would leave the tail no weight.
+    keywords = {name: asked.get(name, value) for name, value in kept.items()}
+    keywords["chi"] = 1.0 if keywords["chi"] is None else keywords["chi"]
+    goal = Goal.of(len(task.prior), minimize=task.minimize, **keywords)
+    prior = goal.prior if "prior" in asked else task.prior
+    return replace(task, prior=prior, **{name: getattr(goal, name) for name in _PLAIN})
+
+
+def set_goal(ledger: Ledger, task: Task, asked: Mapping[str, Any]) -> Change | None:
+    changed = with_goal(task, asked)
+    old, new = stored_goal(task), stored_goal(changed)
+    if old == new:
+        return None
+    summary = f"The goal is now the {in_words(changed.goal)}."
+    if in_words(changed.goal) != in_words(task.goal):
+        summary += f" It was the {in_words(task.goal)}."
+    if old["prior"] != new["prior"]:
+        summary += " The conditions have new weights."
+    return ledger.change("goal", summary, {"old": old, "new": new}, **new)
+
+
+def in_words(goal: Goal) -> str:
+    if goal.best_of:
+        return f"{goal.name()}, for a kit of up to {goal.best_of}"
+    if goal.at_most:
+        form = "a single decision" if goal.at_most == 1 else f"a mix of at most {goal.at_most}"
+        return f"{goal.name()}, for {form}"
+    return goal.name()

@@ -1,0 +1,104 @@
+"""Results as people give them: numbers, bounds and words. It needs no NumPy, so `tell` is quick."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.storage import Ledger
+from gpmro_jax.storage.trials import Side, Trial, TrialState, as_typed
+from gpmro_jax.text import printable
+
+_STATES: dict[str, TrialState] = {
+    "fail": "failed",
+    "failed": "failed",
+    "withdraw": "withdrawn",
+    "withdrawn": "withdrawn",
+}
+_NOISE_WIDTHS = 3
+_MOST_NAMED = 8
+
+
+class Outcome(NamedTuple):
+    state: TrialState
+    reward: Any = None
+    censored: Side | None = None
+
+
+def read_as_of(ledger: Ledger) -> dict[str, str]:
+    """The words that the study remembers, and the results that they stand for."""
+    meanings: dict[str, str] = {}
+    for change in ledger.changes():
+        meanings |= change.details if change.kind == "read_as" else {}
+    return meanings
+
+
+def remember(ledger: Ledger, read_as: Mapping[str, str]) -> str | None:
+    """What was new, as a sentence."""
+    known = read_as_of(ledger)
+    if not (new := {word: value for word, value in read_as.items() if known.get(word) != value}):
+        return None
+    meanings = ", ".join(f"{word!r} as {value}" for word, value in new.items())
+    return ledger.change("read_as", printable(f"The study reads {meanings}."), new).summary
+
+
+def parse_outcome(text: str, read_as: Mapping[str, str]) -> Outcome:
+    from gpmro_jax.tables import ReadOptions, parse_censored
+
+    meant = ReadOptions(read_as=read_as).meaning(text)
+    if state := _STATES.get(meant.strip().lower()):
+        return Outcome(state)
+    try:
+        return Outcome("completed", *parse_censored(meant))
+    except InputError as error:
+        if any(map(str.isdigit, text)):
+            raise InputError(f"{error} A bound is written like <5 or >99.") from None
+        raise InputError(
+            f"{text!r:.60} is not a number. Too little to measure is a result: write a bound such "
+            'as "<5", or 0. Only if the trial gave no result, write failed, or withdrawn if it was '
+            f'not run. To have the study remember the word, pass --read-as "{text.strip():.60}=<5".'
+        ) from None
+
+
+def outcome_of(reward: Any, read_as: Mapping[str, str]) -> Outcome:
+    """From Python, where a number is given as a number."""
+    if not isinstance(reward, str):
+        return Outcome("completed", reward)
+    outcome = parse_outcome(reward, read_as)
+    if outcome.reward is not None and not outcome.censored and _is_number(reward):
+        raise InputError(
+            f'Give {reward!r:.60} as a number, without quotes. Text is for bounds, such as "<5".'
+        )
+    return outcome
+
+
+def past_bounds(ledger: Ledger, trials: Iterable[Trial]) -> list[str]:
+    """A warning, if any result is outside the stated bounds by more than the stated noise."""
+    settings = ledger.plain_settings()
+    (low, high), slack = settings["bounds"], _NOISE_WIDTHS * (settings["noise_std"] or 0)
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    outside = [
+        f"{as_typed(trial.state, trial.reward, trial.censored)} (trial {trial.id})"
+        for trial in trials
+        if _is_outside(trial, low - slack, high + slack)
+    ]
+    if not outside:
+        return []
+    rest = f" and {len(outside) - _MOST_NAMED} more" * (len(outside) > _MOST_NAMED)
+    return [
+        f"Stored, but outside the bounds {low:g} to {high:g}: {', '.join(outside[:_MOST_NAMED])}"
+        f"{rest}. Correct a typing error with `gpmro tell --correct` (in Python, correct=True)."
+    ]
+
+
+def _is_outside(trial: Trial, low: float, high: float) -> bool:
+    if trial.reward is None:
+        return False
+    is_below, is_above = trial.reward < low, trial.reward > high
+    return (is_below and trial.censored != ">") or (is_above and trial.censored != "<")
+
+
+def _is_number(text: str) -> bool:
+    from gpmro_jax.tables.numerals import readings
+
+    return bool(readings(text.strip()))

@@ -1,0 +1,104 @@
+"""Takes options out of use and back, on record, and finds what is still in use."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.matching import Match, in_use, kinds_of, matching
+from gpmro_jax.spaces.space import Space
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage import Change, Ledger
+from gpmro_jax.storage.trials import Trial
+from gpmro_jax.study.settings import settings_of, stored_match
+from gpmro_jax.study.sheets.naming import EXTEND, match_of
+from gpmro_jax.tables.text import some
+
+_RESTORE = "`gpmro restore` (in Python, study.restore)"
+
+
+def set_retired(ledger: Ledger, task: Task, given: Any, is_retired: bool) -> Change | None:
+    """None if what matches is so already."""
+    match, words = match_of(task, given)
+    space = _space_of(task, match)
+    changed = replace(task, retirements=(*task.retirements, (match, is_retired)))
+    rows = _matching_kinds(changed, space, match, words)[0]
+    before, after = (in_use(space, rows, t.retirements) for t in (task, changed))
+    if not after.any():
+        raise InputError(f"That would leave no {space.role} in use, so nothing changed. {EXTEND}")
+    if not (count := int((before != after).sum())):
+        return None
+    verb = "Retired" if is_retired else "Restored"
+    if space.is_continuous:
+        summary = f"{verb} the {space.role} with {words}."
+    else:
+        what = f"{count:,} {space.role.removesuffix('s' * (count == 1))}"
+        summary = f"{verb} {what} with {words}. In use: {after.sum():,} of {len(after):,}."
+    pending = [trial for trial in ledger.trials() if trial.state == "pending"]
+    ids = sorted({*retired_ids(changed, pending)} - {*retired_ids(task, pending)})
+    if ids:
+        summary += f" Pending trials that this rules out: {some(map(str, ids), len(ids), 200)}."
+    return ledger.change(
+        "retire" if is_retired else "restore",
+        summary,
+        {"match": stored_match(match), "pending": ids},
+        retirements=settings_of(changed)["retirements"],
+    )
+
+
+def restore_all(ledger: Ledger, task: Task) -> Change | None:
+    matches = [match for match, _ in task.retirements]
+    spaces = task.decisions, task.conditions
+    if all(in_use(space, kinds_of(space, matches), task.retirements).all() for space in spaces):
+        return None
+    return ledger.change("restore", "Restored everything that was retired.", {}, retirements=[])
+
+
+def retired_ids(task: Task, trials: Sequence[Trial]) -> list[int]:
+    """The trials whose decision or condition is retired."""
+    if not task.retirements:
+        return []
+    xs, thetas = task.decisions, task.conditions
+    used = in_use(xs, xs.encode(trial.decision for trial in trials), task.retirements)
+    used &= in_use(thetas, thetas.encode(trial.condition for trial in trials), task.retirements)
+    return [trial.id for trial, is_used in zip(trials, used, strict=True) if not is_used]
+
+
+def checked_where(task: Task, given: Any) -> Match:
+    """The match of `ask`, which some pair that is in use must meet."""
+    match, words = match_of(task, given)
+    for space in task.decisions, task.conditions:
+        rows, met = _matching_kinds(task, space, match, words)
+        if not (met & in_use(space, rows, task.retirements)).any():
+            raise InputError(f"All {space.role} with {words} are retired. See {_RESTORE}.")
+    return match
+
+
+def _matching_kinds(
+    task: Task, space: Space, match: Match, words: str
+) -> tuple[np.ndarray, np.ndarray]:
+    rows = kinds_of(space, [match, *(earlier for earlier, _ in task.retirements)])
+    if not (met := matching(space, rows, match)).any():
+        raise InputError(f"None of the {space.role} has {words}. {EXTEND}")
+    return rows, met
+
+
+def _space_of(task: Task, match: Match) -> Space:
+    roles = {column.role for column in match}
+    if not roles:
+        raise InputError("Name the options by a column and a value, such as ligand=XPhos.")
+    if len(roles) > 1:
+        raise InputError(
+            "Name decisions or conditions, not both at once. A single pair cannot be retired, "
+            "since a strategy must face every condition. If it cannot work, tell it as failed."
+        )
+    space = task.decisions if roles == {task.decisions.role} else task.conditions
+    for column in match:
+        if (interval := space.factors[column.place].interval) and not interval.integer:
+            raise InputError(
+                "One value of a continuous decision cannot be retired, since the values next to "
+                "it would take its place. To hold it at another, use `gpmro ask --where`."
+            )
+    return space

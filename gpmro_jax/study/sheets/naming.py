@@ -1,0 +1,138 @@
+"""Columns and values as people name them, in `retire`, `ask --where` and sheets of new options."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from gpmro_jax.errors import InputError, near_matches
+from gpmro_jax.spaces.forms import is_row
+from gpmro_jax.spaces.matching import Column, Match
+from gpmro_jax.spaces.space import Space, identity, is_number
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.study.sheets.columns import Columns, Layout
+from gpmro_jax.tables import Matcher, Value, parse_number
+from gpmro_jax.tables.numerals import positional, readings
+from gpmro_jax.tables.text import fold, shown, tidy
+from gpmro_jax.text import describe, plain
+
+EXTEND = "A new option is added with `gpmro extend` (in Python, study.extend)."
+
+
+class Field:
+    """A column of the study's sheets, and the factor behind it."""
+
+    def __init__(self, space: Space, columns: Columns, index: int, heading: str) -> None:
+        self.name, self.heading = columns.names[index], heading
+        self.column = Column(space.role, columns.places[index])
+        self.factor = space.factors[self.column.place]
+        self._columns, self._index = columns, index
+
+    @cached_property
+    def cells(self) -> list[Value]:
+        """One for each level of the factor."""
+        return self._columns.level_cells(self._index)
+
+    def levels(self, value: Any) -> list[Any]:
+        """The factor's levels that have `value`, or any of several values, in this column."""
+        factor = self.factor
+        if not factor.interval and (place := factor.lookup(value)) is not None:
+            return [factor.levels[place]]
+        if is_row(value) or isinstance(value, set | frozenset | range):
+            return [level for item in value for level in self.levels(item)]
+        try:
+            if factor.interval:
+                return [factor.find(parse_number(value) if isinstance(value, str) else value)]
+            cell = self.own_cell(value if is_number(value := plain(value)) else str(value), None)
+        except InputError as error:
+            raise InputError(f"{error} {EXTEND}") from None
+        return [level for level, own in zip(factor.levels, self.cells, strict=True) if own == cell]
+
+    def knows(self, cell: Value, decimal: str | None) -> bool:
+        return not self.factor.interval and self._matcher.knows(self.name, cell, decimal)
+
+    def own_cell(self, cell: Value, decimal: str | None) -> Value:
+        """The study's spelling of a cell."""
+        return self.cells[self._matcher.match([cell], decimal)]
+
+    def new_value(self, cell: Value, decimal: str | None) -> Value:
+        """A cell that the study lacks, as text or as a number like those that it has."""
+        if not self._number_kinds and not self.factor.interval:
+            return tidy(cell) if isinstance(cell, str) else positional(cell)
+        if isinstance(cell, str):
+            if not (found := readings(cell)):
+                return tidy(cell)
+            cell = found[decimal] if decimal in found else parse_number(cell)
+        return int(cell) if cell % 1 == 0 and self._number_kinds != {float} else float(cell)
+
+    @cached_property
+    def _number_kinds(self) -> set[type]:
+        return set(map(type, self.cells)) - {str}
+
+    @cached_property
+    def _matcher(self) -> Matcher:
+        return Matcher([{self.name: cell} for cell in self.cells])
+
+
+def fields_of(task: Task) -> list[Field]:
+    """Those of the decisions, then those of the conditions."""
+    layout = Layout(task)
+    headings = iter(layout.headings)
+    return [
+        Field(space, columns, index, next(headings))
+        for space, columns in (
+            (task.decisions, layout.decisions),
+            (task.conditions, layout.conditions),
+        )
+        for index in range(len(columns.names))
+    ]
+
+
+def field_named(fields: Sequence[Field], name: Any) -> Field:
+    """By its heading or its bare name. A list of one column also goes by its role."""
+    text, roles = str(name), [field.column.role for field in fields]
+    alone = [field for field in fields if roles.count(field.column.role) == 1]
+    found = (
+        [field for field in fields if text == field.heading]
+        or [field for field in fields if fold(text) in (fold(field.heading), fold(field.name))]
+        or [field for field in alone if field.column.role in (fold(text), f"{fold(text)}s")]
+    )
+    if len(found) == 1:
+        return found[0]
+    if found:
+        options = " or ".join(shown(field.heading) for field in found)
+        raise InputError(f"{shown(text)} names more than one column. Write {options}.")
+    offer = near_matches(text[:60], (field.heading for field in fields))
+    raise InputError(f"The study has no column {shown(text)}. {offer}")
+
+
+def columns_named(task: Task, names: Any) -> list[Column]:
+    listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+    fields = fields_of(task) if listed else []
+    return list(dict.fromkeys(field_named(fields, name).column for name in listed))
+
+
+def match_of(task: Task, given: Any) -> tuple[Match, str]:
+    """The match that a dict of column to value or values stands for, and the same in words."""
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f'Give a dict of column to value, such as {{"ligand": "XPhos"}}, not {given!r:.60}.'
+        )
+    fields, words = fields_of(task), []
+    match: dict[Column, list[Any]] = {}
+    for name, value in given.items():
+        field = field_named(fields, name)
+        if not (levels := _distinct(field.levels(value))):
+            raise InputError(f"Give at least one value for the column {shown(field.heading)}.")
+        keys = set(map(identity, levels))
+        cells = (
+            c for v, c in zip(field.factor.levels, field.cells, strict=False) if identity(v) in keys
+        )
+        shown_values = levels if field.factor.interval else dict.fromkeys(cells)
+        words.append(f"{describe(field.heading)}={' or '.join(map(describe, shown_values))}")
+        # Two columns of one factor must both be met.
+        match[field.column] = [v for v in match.get(field.column, levels) if identity(v) in keys]
+    return match, ", ".join(words)
+
+
+def _distinct(levels: Iterable[Any]) -> list[Any]:
+    return list({identity(level): level for level in levels}.values())

@@ -1,0 +1,132 @@
+"""Rows of a sheet as entries of a space, including those that it does not have yet."""
+
+import os
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.space import Space
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.study.sheets.naming import Field, field_named, fields_of
+from gpmro_jax.study.sheets.options import read_conditions, read_decisions
+from gpmro_jax.tables import ReadOptions, Value
+from gpmro_jax.tables.text import fold, shown
+
+
+class Newcomers:
+    """A cell that spells a known value is that value, and anything else is a new one.
+
+    Args:
+        match_case: Whether Co is new beside CO.
+        is_a_list: Whether the rows were written to list options. Among results, a word in a column
+            of numbers is more likely a slip, and would turn the whole column into labels.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        fields: Sequence[Field],
+        decimal: str | None,
+        match_case: bool | None = None,
+        is_a_list: bool = False,
+    ) -> None:
+        self.fields = [field for field in fields if field.column.role == space.role]
+        self._space, self._decimal = space, decimal
+        self._match_case, self._is_a_list = match_case, is_a_list
+        by_place = groupby(self.fields, lambda field: field.column.place)
+        self._groups = [list(group) for _, group in by_place]
+        self._levels = [
+            dict(
+                zip(
+                    zip(*(f.cells for f in group), strict=True),
+                    group[0].factor.levels,
+                    strict=False,
+                )
+            )
+            for group in self._groups
+        ]
+        self._spellings: dict[tuple[str, str], Value] = {}
+
+    def entry(self, cells: Mapping[str, Value]) -> Any:
+        """The entry with these cells, by column name. A dict may lack whole factors."""
+        values = {}
+        for place, group in enumerate(self._groups):
+            lacking = [field.name for field in group if field.name not in cells]
+            if len(lacking) == len(group) and self._space.names:
+                continue
+            if lacking:
+                raise InputError(f"A new option needs the column {shown(lacking[0])}. Add it.")
+            row = tuple(self._cell(field, cells[field.name]) for field in group)
+            known = self._levels[place]
+            values[place] = known[row] if row in known else self._new_level(group, row)
+        if len(values) == len(self._groups):
+            return self._space.entry(list(values.values()))
+        return {(self._space.names or ())[place]: value for place, value in values.items()}
+
+    def _cell(self, field: Field, cell: Value) -> Value:
+        is_respelled = self._match_case and isinstance(cell, str) and cell not in field.cells
+        if not is_respelled and field.knows(cell, self._decimal):
+            return field.own_cell(cell, self._decimal)
+        value = field.new_value(cell, self._decimal)
+        if not isinstance(value, str):
+            return value
+        if not value:
+            raise InputError(f"Column {shown(field.name)} is blank, and a new option needs it.")
+        if field.factor.is_numeric and not self._is_a_list:
+            raise InputError(
+                f"Column {shown(field.name)} holds numbers, but {shown(value)} is none. If it is "
+                "meant as a label, add it with `gpmro extend`."
+            )
+        spelling = value if self._is_a_list or self._match_case else fold(value)
+        return self._spellings.setdefault((field.name, spelling), value)
+
+    def _new_level(self, group: Sequence[Field], row: tuple[Value, ...]) -> Any:
+        """Beside an Interval, a level may be a dict or a row that takes several columns."""
+        first = group[0].factor.levels[0]
+        if self._space.is_continuous and isinstance(first, Mapping) and len(first) == len(row):
+            return dict(zip(first, row, strict=True))
+        return row[0] if len(row) == 1 else list(row) if isinstance(first, list) else row
+
+
+def read_newcomers(
+    path: str | os.PathLike[str],
+    options: ReadOptions,
+    task: Task,
+    role: str,
+    prior: str | None = None,
+) -> tuple[list[Any], list[float] | None, list[str]]:
+    """The entries that a file lists, their weights if it has a `prior` column, and notes."""
+    space = task.decisions if role == task.decisions.role else task.conditions
+    if prior is None:
+        rows, notes = read_decisions(path, options, {})
+        weights = None
+    else:
+        rows, weights, notes = read_conditions(path, options, prior)
+    reader = Newcomers(space, fields_of(task), options.decimal, options.match_case, is_a_list=True)
+    names, unknown = {}, []
+    for name in rows[0]:
+        try:
+            names[name] = field_named(reader.fields, name).name
+        except InputError:
+            unknown.append(name)
+    own = ", ".join(shown(field.name) for field in reader.fields)
+    # Without the unknown columns, rows must still be whole and apart, or options would be lost.
+    is_apart = len({tuple(row[name] for name in names) for row in rows}) == len(rows)
+    if unknown and not (len(names) == len(reader.fields) and is_apart):
+        raise InputError(
+            f"{os.fspath(path)}: The study's {role} have no column {shown(unknown[0])}, and cannot "
+            f"gain one. Their columns are {own}."
+        )
+    notes += [f"Left out column {shown(name)}, which the study lacks." for name in unknown]
+    try:
+        entries = [reader.entry({names[name]: row[name] for name in names}) for row in rows]
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
+    if weights is not None:
+        listed = set(map(space.lookup, entries)) if len(names) == len(reader.fields) else set()
+        if not listed >= set(range(len(space.entries))):
+            raise InputError(
+                "With --prior, list every condition with its weight, the old ones too."
+            )
+    return entries, weights, notes
