@@ -67,7 +67,7 @@ class Solved:
             lines.append(f"Mean {truth}: {sum(run.value for run in runs) / len(runs):.4g}")
         lines.append(f"{'Kit' if goal.best_of else 'Strategy'} of seed 0:")
         lines.append(self._answer_table(first.decisions, first.probabilities.tolist()))
-        return "\n".join([*lines, *self._warnings()])
+        return "\n".join([*lines, *self._warnings(*first.warnings)])
 
     def _answer(self) -> tuple[list[Entry], list[float]]:
         shares = self.best.strategy
@@ -95,8 +95,8 @@ class Solved:
             *(f"{label:21} {figure}" for label, figure in optima.items()),
         ]
 
-    def _warnings(self) -> list[str]:
-        return [f"Warning: {warning}" for warning in self.best.warnings]
+    def _warnings(self, *more: str) -> list[str]:
+        return [f"Warning: {text}" for text in dict.fromkeys([*self.best.warnings, *more])]
 
     def _optima_json(self) -> dict[str, Any]:
         return {
@@ -118,6 +118,7 @@ def _run_json(run: Replay) -> dict[str, Any]:
         "lower": finite_or_none(run.result.lower + 0.0),
         "upper": finite_or_none(run.result.upper + 0.0),
         "strategy": strategy_json(run.result.decisions, run.result.probabilities),
+        "warnings": run.result.warnings,
     }
 
 

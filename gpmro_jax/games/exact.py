@@ -18,6 +18,8 @@ from gpmro_jax.games.subsets import Kits, SmallMixes, Subsets
 from gpmro_jax.progress import progress_bar
 
 MIX_SECONDS, SUBSET_SECONDS = 60.0, 30.0
+_LARGEST = 8e307
+"""The difference of two scores must be a float too."""
 _POLISHED_CELLS = 400
 _WORK_BEFORE_HIGHS, _WORK_PER_STEP = 60_000_000, 20_000
 """In cells read, with a step's own overhead counted as cells. It is about a second."""
@@ -111,6 +113,8 @@ def solve_for(goal: Goal, table: Table, name: Callable[[int], str]) -> Solution:
     flat = flat_conditions(game.goal, game.scores, value, game.tolerance(value))
     if flat.any():
         warnings.append(flat_warning(goal, [name(j) for j in np.flatnonzero(kept)[flat].tolist()]))
+    if np.abs(game.scores).max() == _LARGEST:
+        warnings.append(f"Scores beyond ±{_LARGEST:g} were cut to that size. Rescale the table.")
     if not kept.all():
         warnings.append(no_ratio_warning([name(j) for j in np.flatnonzero(~kept).tolist()]))
 
@@ -118,6 +122,8 @@ def solve_for(goal: Goal, table: Table, name: Callable[[int], str]) -> Solution:
         return goal.sign * number + 0.0  # Never -0.
 
     ends = sorted([shown(value), shown(max(upper, value))])
+    if strategy is proof.strategy and proof.is_closed:
+        value = proof.optimum
     return Solution(
         strategy,
         np.bincount(np.flatnonzero(kept), adversary, len(kept)),
@@ -166,8 +172,7 @@ def _game(goal: Goal, table: Table) -> tuple[Game, np.ndarray]:
         goal = replace(goal, chi=0.0, tail=None)
     with np.errstate(over="ignore"):
         scores = goal.scores(rewards[:, kept])
-    # Twice the largest must be a float too.
-    return Game(np.clip(scores, -8e307, 8e307), goal), kept
+    return Game(np.clip(scores, -_LARGEST, _LARGEST), goal), kept
 
 
 def _doubts(proof: Proof) -> list[str]:

@@ -115,6 +115,8 @@ class Proof:
 
     @property
     def optimum(self) -> float:
+        if self.is_closed and self.value <= 0 <= self.upper:
+            return 0.0  # Rather than the rounding of the shares.
         if self.is_closed or self.exact_optimum is None:
             return self.value
         return min(max(self.exact_optimum, self.value), self.upper)

@@ -52,6 +52,14 @@ def test_replay_gives_each_runs_true_value(gpmro):
     assert (answer["value"], run["value"]) == pytest.approx((30, mean))
 
 
+def test_replay_scores_a_kit_by_its_best_member(gpmro):
+    flags = "--threshold 50 --average --best-of 2 --budget 9"
+    (run,) = gpmro(f"replay t.csv --wide {flags} --json")["runs"]
+    kit = {row["decision"]["recipe"] for row in run["strategy"]}
+    assert run["value"] == pytest.approx(len(kit & {"a", "b"}) / 3)
+    assert "Kit of seed 0" in gpmro(f"replay t.csv --wide {flags}")
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

@@ -233,6 +233,16 @@ def test_a_condition_whose_best_is_0_has_no_ratio(minimize):
     assert "column 0 is 0, so there is no ratio" in found.warnings[0]
 
 
+def test_a_fair_game_is_worth_exactly_0():
+    assert gm.solve([[0, 1, -2], [-1, 0, 3], [2, -3, 0]]).value == 0
+
+
+def test_the_largest_float_as_a_penalty_is_cut_with_a_warning():
+    found = gm.solve(np.nan_to_num([[1, 0], [0, 1], [-np.inf, 2]]))
+    assert found.value == pytest.approx(0.5)
+    assert "were cut" in found.warnings[0]
+
+
 def test_no_zero_is_negative():
     found = gm.solve([[0, 0], [1, 2]], minimize=True)
     numbers = found.value, found.average, found.lower, found.upper, found.mixed_optimum

@@ -91,7 +91,7 @@ def test_max_tasks_per_child_is_kept():
 
 
 FORKING_SCRIPT = """
-import multiprocessing, warnings
+import multiprocessing, sys, warnings
 from concurrent.futures import ProcessPoolExecutor
 import jax, jax.numpy as jnp
 import gpmro_jax as gm
@@ -99,6 +99,9 @@ import model
 
 print("ran")  # Once: a script that forks needs no guard.
 warnings.filterwarnings("error", "os.fork")
+fork = multiprocessing.get_context("fork")
+with ProcessPoolExecutor(1, fork) as pool:  # JAX has not started, so this one does fork.
+    gm.optimize(lambda x, theta: len(sys.modules["model"].Kind), [1], [0], 1, executor=pool)
 jax.config.update("jax_enable_x64", True)
 jnp.ones(2).sum()
 model.SCALE = 3.0
@@ -110,7 +113,6 @@ def set_offset(value):
 def f(x, theta):
     return float(jnp.asarray(x) + 1e-12 + offset)
 
-fork = multiprocessing.get_context("fork")
 with ProcessPoolExecutor(1, fork, set_offset, (10.0,)) as pool:
     for trial in gm.optimize(f, [1.0, 2.0], [0], 2, executor=pool).evaluations:
         assert trial.reward == trial.decision + 1e-12 + 10
