@@ -1,12 +1,14 @@
 import os
+import pickle
 import random
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import pytest
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.storage import Store
+from gpmro_jax.storage import Store, database
 from gpmro_jax.storage.trials import Trial
 
 
@@ -117,3 +119,45 @@ def test_creating_works_without_hard_links(tmp_path, monkeypatch):
     store = Store.create(tmp_path / "s", "study", {"seed": 1})
     assert store.settings == {"seed": 1}
     assert list(tmp_path.iterdir()) == [store.path]
+
+
+@pytest.mark.parametrize(
+    ("path", "expected"),
+    [
+        (PureWindowsPath(r"\\server\share\a b.study"), "file:////server/share/a%20b.study"),
+        (PureWindowsPath(r"C:\lab\#1.study"), "file:///C:/lab/%231.study"),
+        (PureWindowsPath(r"\\?\C:\lab\s"), "file:////%3F/C:/lab/s"),
+        (PurePosixPath("/lab/é?"), "file:///lab/%C3%A9%3F"),
+    ],
+)
+def test_an_address_has_no_host(path, expected):
+    assert database.address(path) == f"{expected}?mode=rw"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="here two slashes also start a local path")
+def test_sqlite_takes_the_address_of_a_network_path_and_syncs_in_full(store):
+    with database.transaction(Path(f"/{store.path}"), write=True) as connection:
+        assert connection.execute("PRAGMA fullfsync").fetchone() == (1,)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="these are the limits of POSIX")
+@pytest.mark.parametrize("name", ["n" * 250, "é" * 200, "/".join(["folder" * 20] * 5)])
+def test_an_overlong_path_is_called_that(store, tmp_path, name):
+    path = tmp_path / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with pytest.raises(InputError, match="too long"):
+        Store.create(path, "study", {})
+    with suppress(OSError):
+        store.path.rename(path)
+    with pytest.raises(InputError, match="too long"), Store(path, "study").writing() as ledger:
+        ledger.settle(2, "failed")
+
+
+def test_a_corrected_bound_stays_on_record_and_a_correction_still_has_four_fields(store):
+    with store.writing() as ledger:
+        ledger.settle(2, "completed", 5, censored="<")
+        with pytest.raises(InputError, match="completed with <5"):
+            ledger.settle(2, "completed", 5)
+        assert ledger.settle(2, "failed", correct=True, censored="<").censored is None
+        (old,) = pickle.loads(pickle.dumps(ledger.corrections()))
+    assert (old[:3], len(old), old.censored) == ((2, "completed", 5), 4, "<")
