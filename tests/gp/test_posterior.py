@@ -10,7 +10,6 @@ import gpmro_jax as gm
 from gpmro_jax.engine import loop
 from gpmro_jax.gp.confidence import Belief, beta_at
 from gpmro_jax.gp.process import GaussianProcess
-from gpmro_jax.gp.warp import Warp
 from tests.cases import PATHS, ROUNDS, M, N, make_case, seeds
 from tests.reference import gp as reference
 
@@ -93,13 +92,3 @@ def test_beta_as_a_schedule_and_by_the_lemma():
     for gamma, gain in (None, 0.5 * np.log(5)), ([3.0, 4.0], 3.0):
         beta = beta_at(gm.theory.lemma_beta(2.0, 0.1, 0.05, gamma), 2, process)
         assert beta == pytest.approx(2 + 0.1 / 0.5 * np.sqrt(2 * (gain + np.log(20))))
-
-
-@given(seed=seeds)
-def test_the_warp_inverts_and_has_the_stated_slope(seed):
-    rng = np.random.default_rng(seed)
-    warp = Warp(rng.normal(), 10 ** rng.uniform(-2, 2), rng.normal(), rng.uniform(0.1, 2))
-    rewards = 10 * rng.normal(size=5)
-    np.testing.assert_allclose(warp(warp.latent(rewards)), rewards, atol=1e-9)
-    np.testing.assert_allclose(warp.slope(rewards), jax.vmap(jax.grad(warp.latent))(rewards))
-    assert np.isfinite(warp(jnp.array([-1e9, 1e9]))).all()

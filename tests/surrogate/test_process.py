@@ -10,7 +10,7 @@ from gpmro_jax.surrogate.evidence import Data, Grid, Layout
 from gpmro_jax.surrogate.gram import Gram
 from gpmro_jax.surrogate.hyperparameters import Assumptions, _LogPosterior
 from gpmro_jax.surrogate.posterior import Batch, Cross, Posterior
-from gpmro_jax.surrogate.prior import build_kernel, kernel_prior
+from gpmro_jax.surrogate.prior import Warp, build_kernel, kernel_prior
 
 LAYOUTS = [
     Layout((0, 1), (2,), (0,), (1,)),
@@ -84,3 +84,14 @@ def test_a_censored_result_moves_the_model_as_its_range_does(low, high):
     expected = truncnorm(*ends, loc=0.5, scale=2**0.5)
     assert mean + (value - mean) * variance / (variance + noise) == pytest.approx(expected.mean())
     assert variance * noise / (variance + noise) == pytest.approx(expected.var())
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_warp_inverts_and_has_the_stated_slope(seed):
+    rng = np.random.default_rng(seed)
+    warp = Warp(rng.normal(), 10 ** rng.uniform(-2, 2), rng.normal(), rng.uniform(0.1, 2))
+    rewards = 10 * rng.normal(size=5)
+    np.testing.assert_allclose(warp.reward(warp.latent(rewards)), rewards, atol=1e-9)
+    slope = warp.latent(rewards + 1e-20j).imag / 1e-20
+    np.testing.assert_allclose(warp.slope(warp.latent(rewards)), slope)
+    assert np.isfinite(warp.reward(np.array([-1e9, 1e9]))).all()
