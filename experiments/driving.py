@@ -1,29 +1,29 @@
-"""How good the driving policy is: its worst case, its closed loop, and the price of caution.
+"""Where mixing wins on the road: in the exact game and in closed loop, as `caution` varies.
 
 python -m experiments.driving [--out FOLDER] [--small]
 """
 
-import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from experiments import common
 from gpmro_jax.cli.runtime import start_jax
-from gpmro_jax.driving import Scenario, ScenarioGrid, Score, build, simulate
-from gpmro_jax.driving.closed_loop.traffic import LEGS, run_traffic
+from gpmro_jax.driving import ScenarioGrid, Score, build, plan, simulate
 from gpmro_jax.driving.policy.strategies import Policy
 from gpmro_jax.driving.world.features import encounter
 from gpmro_jax.games.exact import solve
 from gpmro_jax.plots.style import BLUE, GREEN, GREY, ORANGE, tidy
 
-CAUTIONS = (0.2, 0.26, 0.28, 0.29, 0.295, 0.3, 0.305, 0.32)
+CAUTIONS = (0.14, 0.18, 0.2, 0.22, 0.23, 0.24, 0.25, 0.26, 0.27, 0.28, 0.295, 0.32, 0.36)
+Row = dict[str, float]
 
 
-def worst_cases(policy: Policy, score: Score, sample: int = 500) -> dict[str, float]:
+def worst_cases(policy: Policy, score: Score, sample: int = 500) -> Row:
     """The strategies' worst case under the true score and the exact optima, on random scenarios."""
     world, grid = policy.settings.world, policy.settings.grid
     rows = []
@@ -41,101 +41,76 @@ def worst_cases(policy: Policy, score: Score, sample: int = 500) -> dict[str, fl
         "mean exact pure optimum": pure.mean(),
         "median shortfall": np.median(mixed - ours),
         "largest shortfall": (mixed - ours).max(),
-        "share where mixing gains over 0.001": np.mean(mixed > pure + 0.001),
-        "share where the policy beats the pure optimum by over 0.001": np.mean(ours > pure + 0.001),
+        "share where mixing gains over 0.01": np.mean(mixed > pure + 0.01),
+        "share where the policy is over 0.01 above the pure optimum": np.mean(ours > pure + 0.01),
+        "share where it is over 0.01 below": np.mean(ours < pure - 0.01),
     }
-
-
-def over_seeds(policy: Policy, seeds: int = 20, runs: int = 1_000) -> dict[str, list[float]]:
-    """Each figure of the mixed policy's table, and its gain in distance, for every seed."""
-    results = []
-    for seed in range(seeds):
-        mixed, deterministic = (part.summary() for part in simulate(policy, runs, seed))
-        results.append({**mixed, "gain": mixed["av_final"] - deterministic["av_final"]})
-    return {key: [result[key] for result in results] for key in results[0]}
-
-
-def against_every_human(policy: Policy) -> dict[str, float]:
-    """The deterministic policy against every sequence of HV choices, and so on every seed."""
-    world, grid = policy.settings.world, policy.settings.grid
-    choices = np.array(list(itertools.product(range(len(world.cars.hv_steering)), repeat=LEGS)))
-    runs = run_traffic(
-        world,
-        grid,
-        Scenario(),
-        len(choices),
-        lambda leg, scenarios: (policy.deterministic[scenarios].astype(int), choices[:, leg]),
-    )
-    return {"sequences": len(choices), **runs.summary()}
 
 
 def caution_sweep(
     cautions: Sequence[float] = CAUTIONS, runs: int = 10_000, grid: ScenarioGrid | None = None
-) -> list[dict[str, float]]:
+) -> list[Row]:
+    """For each caution, the paper's scenario as a game, and a policy's runs from there."""
     rows = []
     for caution in cautions:
         score = Score(caution=caution)
-        policy = build(score=score, grid=grid)
-        mixed, deterministic = (part.summary() for part in simulate(policy, runs))
-        exact = solve(score.table(encounter(policy.settings.world, Scenario()).av_features))
-        events = "overtakes", "near_misses", "collisions", "off_road"
-        rows.append(
-            {
-                "caution": caution,
-                "queries": len(policy.queries),
-                **{event: mixed[event] / runs for event in events},
-                "gain": mixed["av_final"] - deterministic["av_final"],
-                "deterministic_overtakes": deterministic["overtakes"] / runs,
-                "mixing_gains": exact.mixed_optimum - exact.pure_optimum,
-            }
-        )
+        one, policy = plan(score=score), build(score=score, grid=grid)
+        row = {"caution": caution, **one.values(score), "queries": len(policy.queries)}
+        row["deterministic stays behind"] = one.manoeuvres[one.deterministic] == "behind"
+        braked, unbraked = simulate(policy, runs), simulate(policy, runs, brake=False)
+        for name, on, off in zip(braked._fields, braked, unbraked, strict=True):
+            counts = on.summary()
+            row[f"{name} overtakes"] = counts["overtakes"] / runs
+            row[f"{name} final"] = counts["av_final"]
+            row[f"{name} brakes"] = counts["emergency_brakes"] / runs
+            row[f"{name} accidents"] = counts["collisions"] + counts["off_road"]
+            row[f"{name} unbraked collisions"] = off.summary()["collisions"] / runs
+        rows.append(row)
     return rows
 
 
-def caution_figure(rows: list[dict[str, float]]) -> Figure:
-    series = {key: [row[key] for row in rows] for key in rows[0]}
-    figure = Figure(figsize=(10, 3.2), layout="constrained")
-    overtakes, gain, risk = panels = figure.subplots(1, 3, sharex=True)
-    lines = [
-        (overtakes, "overtakes", "mixed", BLUE),
-        (overtakes, "deterministic_overtakes", "max-min", GREEN),
-        (gain, "gain", None, BLUE),
-        (risk, "collisions", "collisions", ORANGE),
-        (risk, "near_misses", "near misses", BLUE),
-    ]
-    for axes, key, label, colour in lines:
+def caution_figure(rows: list[Row]) -> Figure:
+    series = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+    figure = Figure(figsize=(10, 6), layout="constrained")
+    game, *loop = panels = figure.subplots(2, 2, sharex=True).ravel()
+
+    def draw(axes: Axes, key: str, label: str, colour: str) -> None:
         axes.plot(series["caution"], series[key], "o-", markersize=3.5, label=label, color=colour)
-    titles = "Runs that overtake", "Extra distance by mixing (m)", "Mixed policy's risky runs"
+
+    draw(game, "mixed_optimum", "exact mixed optimum", ORANGE)
+    draw(game, "value", "GP-MRO's plan", BLUE)
+    draw(game, "pure_optimum", "exact pure optimum", GREEN)
+    for axes, key in zip(loop, ("overtakes", "final", "unbraked collisions"), strict=True):
+        draw(axes, f"mixed {key}", "mixed", BLUE)
+        draw(axes, f"deterministic {key}", "deterministic", GREEN)
+        if key != "final":
+            axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    titles = (
+        "Worst case in the paper's scenario",
+        "Runs that overtake, brake on",
+        "Mean final position (m), brake on",
+        "Runs that collide, brake off",
+    )
     for axes, title in zip(panels, titles, strict=True):
         axes.axvline(Score().caution, color=GREY, linewidth=0.8, linestyle="--", label="default")
-        tidy(axes, title, "caution")
+        tidy(axes, title, "caution" if axes in loop[1:] else "")
         axes.grid(axis="y", color="0.92")
-    for axes in overtakes, risk:
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        axes.legend(frameon=False, fontsize=9, loc="lower left", bbox_to_anchor=(0, 0.05))
-    risk.locator_params("x", nbins=5)
+        axes.legend(frameon=False, fontsize=9)
     return figure
 
 
-def _print(title: str, values: dict[str, Any]) -> None:
-    print(title, *(f"  {key}: {value:.6g}" for key, value in values.items()), sep="\n", flush=True)
+def print_rows(title: str, rows: Sequence[Mapping[str, Any]]) -> None:
+    cells = [[v if isinstance(v, str) else f"{v:.6g}" for v in row.values()] for row in rows]
+    print(title, common.markdown_table(list(rows[0]), cells), "", sep="\n", flush=True)
 
 
 def main() -> None:
     flags = common.parser(__doc__).parse_args()
     start_jax(all_cores=True)
-    grid = ScenarioGrid.small() if flags.small else None
-    policy = build(grid=grid)
-    _print("Worst case under the true score", worst_cases(policy, Score()))
-    _print("Deterministic policy against every HV", against_every_human(policy))
-    print("Mixed policy, least and most over 20 seeds of 1,000 runs")
-    for key, values in over_seeds(policy).items():
-        print(f"  {key}: {min(values):.4g} to {max(values):.4g}", flush=True)
-
-    rows = caution_sweep(CAUTIONS[::4] if flags.small else CAUTIONS, grid=grid)
-    print("Caution, 10,000 runs each")
-    cells = [[f"{value:.4g}" for value in row.values()] for row in rows]
-    print(common.markdown_table(list(rows[0]), cells))
+    grid, runs = (ScenarioGrid.small(), 200) if flags.small else (None, 10_000)
+    print_rows("Worst case under the true score", [worst_cases(build(grid=grid), Score())])
+    rows = caution_sweep(CAUTIONS[::5] if flags.small else CAUTIONS, runs, grid)
+    print_rows(f"Caution, {runs:,} runs each", rows)
     common.save(caution_figure(rows), flags.out, "driving-caution")
 
 

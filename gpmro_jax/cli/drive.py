@@ -26,7 +26,7 @@ PolicyPath = Annotated[Path, typer.Argument(metavar="POLICY", help="The policy f
 Out = Annotated[Path, typer.Option(metavar="FOLDER", help="Where to save the figures.")]
 Caution = Annotated[
     float | None,
-    typer.Option(help="The score's weight on keeping clear, 0 to 0.75. [default: 0.295]"),
+    typer.Option(help="The score's weight on keeping clear, 0 to 0.75. [default: 0.24]"),
 ]
 ScoresFlag = Annotated[
     Path | None,
@@ -39,6 +39,8 @@ _ROWS = {
     "overtakes": "overtakes",
     "av_final": "mean final position, AV",
     "hv_final": "mean final position, HV",
+    "emergency_brakes": "runs with emergency braking",
+    "pull_aways": "runs with an emergency pull-away",
     "near_misses": "near misses (centres under 1.5 m apart)",
     "collisions": "collisions (bodies overlap)",
     "off_road": "road exits",
@@ -80,8 +82,9 @@ def build(
 
     grid = driving.ScenarioGrid.small() if small else None
     score, planner = _preferences(caution, scores)
+    given = None if caution is None else score  # Else a begun file may have a say.
     built = driving.build(
-        policy, score, grid=grid, planner=planner, score_name="rated", progress=True
+        policy, given, grid=grid, planner=planner, score_name="rated", progress=True
     )
     scenarios, queries, rated = len(built.counts), len(built.queries), len(planner.observations)
     if as_json:
@@ -98,6 +101,15 @@ def simulate(
     policy: PolicyPath,
     runs: Annotated[int, typer.Option(help="How many runs of 10 s for each policy.")] = 1000,
     seed: Annotated[int, typer.Option(help="The seed of both drivers' choices.")] = 0,
+    brake: Annotated[bool, typer.Option(help="The emergency brake, for both policies.")] = True,
+    hv: Annotated[
+        str,
+        typer.Option(
+            metavar="DRIVER",
+            help="How the other car steers: boltzmann, as in the paper; worst, against our "
+            "strategy; or clairvoyant, against the manoeuvre that we drew.",
+        ),
+    ] = "boltzmann",
     out: Out = Path(),
     as_json: JsonFlag = False,
 ) -> None:
@@ -106,17 +118,19 @@ def simulate(
     from gpmro_jax import driving
     from gpmro_jax.driving.drawings.run_view import save_animation, snapshots_figure
 
-    simulation = driving.simulate(driving.load_policy(policy), runs, seed)
+    simulation = driving.simulate(driving.load_policy(policy), runs, seed, brake=brake, hv=hv)
     snapshots, animation = _folder(out) / "driving-snapshots.png", out / "driving-animation.gif"
     snapshots_figure(simulation).savefig(snapshots, dpi=100)
     save_animation(simulation, animation)
     results = {name: part.summary() for name, part in simulation._asdict().items()}
     if as_json:
         files = {"snapshots": str(snapshots), "animation": str(animation)}
-        show_json({"runs": runs, "seed": seed, **results, **files})
+        show_json({"runs": runs, "seed": seed, "brake": brake, "hv": hv, **results, **files})
         return
 
     def cell(key: str, value: float) -> str:
+        if not brake and key in ("emergency_brakes", "pull_aways"):
+            return "off"
         return f"{value:.1f} m" if key.endswith("_final") else f"{value:,}/{runs:,}"
 
     rows = [
@@ -200,9 +214,11 @@ def _plan_result(plan: "Plan", score: "Score | LearnedScore", planner: "Planner"
 
 
 def _plan_text(result: dict[str, Any]) -> str:
+    from gpmro_jax.driving.planning.one_scenario import MANOEUVRES
+
     def row(share: str, action: dict[str, Any]) -> list[str]:
         steering, acceleration = action["steering"], action["acceleration"]
-        return [share, f"{steering:+.4f}", f"{acceleration:+.1f}", action["manoeuvre"]]
+        return [share, f"{steering:+.4f}", f"{acceleration:+.1f}", MANOEUVRES[action["manoeuvre"]]]
 
     likely = [action for action in result["strategy"] if action["probability"] >= 0.03]
     rows = [row(f"{action['probability']:.0%}", action) for action in likely]

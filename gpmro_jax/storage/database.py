@@ -34,7 +34,7 @@ class DamageError(Exception):
 
 
 @contextmanager
-def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
+def transaction(path: Path, *, write: bool, kind: str = "study") -> Iterator[sqlite3.Connection]:
     """All of the block's changes are on the disk when it ends, or none if it raises."""
     if not os.path.isfile(path):
         if _is_too_long(path):
@@ -42,9 +42,9 @@ def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
         problem = "is not a file" if os.path.exists(path) else "does not exist"
         raise InputError(f"{str(path)!r} {problem}. Check the name, or create it first.")
     # A connection per transaction is safe across threads and forks, and needs no closing by users.
-    with _explained(path), closing(_connect(path)) as connection:
+    with _explained(path, kind=kind), closing(_connect(path)) as connection:
         connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-        _check_format(connection, path)
+        _check_format(connection, path, kind)
         yield connection
         connection.execute("COMMIT")
 
@@ -132,9 +132,9 @@ def _connect(path: Path) -> sqlite3.Connection:
     return connection
 
 
-def _check_format(connection: sqlite3.Connection, path: Path) -> None:
+def _check_format(connection: sqlite3.Connection, path: Path, kind: str) -> None:
     if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
-        raise _foreign(path)
+        raise _foreign(path, kind)
     check_version(path, version_of(connection), NEWEST_VERSION)
 
 
@@ -159,22 +159,23 @@ def _publish(draft: Path, path: Path) -> None:
 
 
 @contextmanager
-def _explained(path: Path, draft: Path | None = None) -> Iterator[None]:
+def _explained(path: Path, draft: Path | None = None, kind: str = "study") -> Iterator[None]:
     try:
         yield
     except (sqlite3.DatabaseError, DamageError, UnicodeDecodeError) as error:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         if code == sqlite3.SQLITE_NOTADB:
-            raise _foreign(path) from None
+            raise _foreign(path, kind) from None
         if code == sqlite3.SQLITE_CANTOPEN and any(map(_is_too_long, (path, draft or path))):
             raise _too_long(path) from None
         if code in _CAUSES:
             raise InputError(
                 f"{str(path)!r} cannot be used ({error}), and nothing was changed. {_CAUSES[code]}"
             ) from None
+        or_import = ", or import an export of it into a new study" if kind == "study" else ""
         raise InputError(
             f"{str(path)!r} is damaged ({error!s:.100}), and nothing was changed. Restore it from "
-            "a copy, or import an export of it into a new study."
+            f"a copy{or_import}."
         ) from None
 
 
@@ -191,9 +192,9 @@ def _too_long(path: Path) -> InputError:
     )
 
 
-def _foreign(path: Path) -> InputError:
+def _foreign(path: Path, kind: str) -> InputError:
     return InputError(
-        f"{str(path)!r} is not a study file of gpmro, or its start is damaged. Check the name "
+        f"{str(path)!r} is not a {kind} file of gpmro, or its start is damaged. Check the name "
         "and the order of the arguments."
     )
 

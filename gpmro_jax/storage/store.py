@@ -22,8 +22,8 @@ class Store:
     """An existing file of the given `kind`, such as "study"."""
 
     def __init__(self, path: str | os.PathLike[str], kind: str) -> None:
-        self.path = Path(os.path.realpath(path))
-        with database.transaction(self.path, write=False) as connection:
+        self.path, self._kind = Path(os.path.realpath(path)), kind
+        with database.transaction(self.path, write=False, kind=self._kind) as connection:
             if connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
                 raise DamageError("its pages do not fit together")
             if (own_kind := Ledger(connection).kind()) != kind:
@@ -57,13 +57,13 @@ class Store:
     @contextmanager
     def reading(self) -> Iterator[Ledger]:
         """One consistent view. Keep the block short, since writers wait for it."""
-        with database.transaction(self.path, write=False) as connection:
+        with database.transaction(self.path, write=False, kind=self._kind) as connection:
             yield Ledger(connection)
 
     @contextmanager
     def writing(self) -> Iterator[Ledger]:
         """The only writer. Its changes are on the disk when the block ends; none if it raises."""
-        with database.transaction(self.path, write=True) as connection:
+        with database.transaction(self.path, write=True, kind=self._kind) as connection:
             yield Ledger(connection)
 
     def trials(self) -> list[Trial]:

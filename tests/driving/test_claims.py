@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from experiments import driving as experiment
+from experiments import driving_heading, driving_safety, driving_sides
 from gpmro_jax.driving import Planner, Scenario, ScenarioGrid, Score, plan, simulate
-from gpmro_jax.driving.closed_loop.traffic import run_traffic
 from gpmro_jax.driving.world.features import encounter
 
 
@@ -16,6 +16,18 @@ def test_the_plan_overtakes_on_both_sides_and_the_deterministic_one_brakes():
         assert result.world.cars.decisions[result.deterministic, 1] < -2
         assert result.manoeuvres[result.deterministic] == "behind"
         assert result.values(Score())["value"] > result.values(Score())["mixed_optimum"] - 0.03
+
+
+@pytest.mark.parametrize("caution", [0.23, Score().caution, 0.25])
+def test_mixing_gains_in_the_exact_game_and_the_plan_has_some_of_that_gain(caution):
+    score = Score(caution=caution)
+    values = plan(score=score).values(score)
+    assert values["mixed_optimum"] > values["pure_optimum"] + 0.01
+    assert values["value"] > values["pure_optimum"]
+
+
+def test_a_lower_chi_brakes_less_where_braking_is_in_the_mix():
+    robust, hopeful = (plan(score=Score(caution=0.295), chi=chi) for chi in (1, 0.8))
     assert hopeful.shares["behind"] < robust.shares["behind"]
 
 
@@ -38,31 +50,41 @@ def test_the_full_policy_is_near_optimal_after_few_queries(full_policy):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-def test_the_mixed_policy_overtakes_and_the_deterministic_one_does_not(full_policy, seed):
-    mixed, deterministic = (runs.summary() for runs in simulate(full_policy, 1000, seed))
-    assert deterministic["overtakes"] == 0
-    assert mixed["overtakes"] >= 300
+def test_the_mixed_policy_overtakes_more_and_neither_has_an_accident(full_policy, seed):
+    mixed, deterministic = (runs.summary() for runs in simulate(full_policy, 3000, seed))
+    assert mixed["overtakes"] >= max(900, 2.5 * deterministic["overtakes"])
     assert mixed["av_final"] >= deterministic["av_final"] + 30
-    assert max(mixed["near_misses"], mixed["collisions"]) < 50
+    for summary in mixed, deterministic:
+        assert summary["near_misses"] == summary["collisions"] == summary["off_road"] == 0
+    assert simulate(full_policy, 300, seed, brake=False).mixed.summary()["collisions"] > 10
 
 
-def test_the_summary_agrees_with_the_trajectories(small_policy):
-    runs = simulate(small_policy, 1000, 3).mixed
-    for run in (0, int(runs.end.clearance.argmin())):
-        av, hv = runs.trajectories(run)
-        assert len(av.x) == 251
-        assert (av.x[-1], hv.y[-1]) == pytest.approx((runs.end.av.x[run], runs.end.hv.y[run]))
-        assert np.hypot(av.x - hv.x, av.y - hv.y).min() == pytest.approx(runs.end.clearance[run])
+@pytest.mark.parametrize("hv", ["boltzmann", "clairvoyant"])
+def test_other_starts_have_no_accident(full_policy, hv):
+    for start in driving_safety.STARTS.values():
+        for runs in simulate(full_policy, 100, start=start, hv=hv):
+            assert not (runs.end.collided | runs.end.left_road).any(), start
 
 
-def test_events_between_replannings_are_counted(small_policy):
-    world, straight_on, hard_left = small_policy.settings.world, 5 * 11 + 9, 120
-    decisions = np.repeat([straight_on, hard_left], [900, 100])
-    runs = run_traffic(
-        world, ScenarioGrid(), Scenario(gap=35), 1000, lambda *_: (decisions, np.full(1000, 5))
-    )
-    counts = {"overtakes": 1000, "near_misses": 900, "collisions": 900, "off_road": 100}
-    assert counts.items() <= runs.summary().items()
+def test_mixing_beats_the_worst_driver_unless_it_sees_the_draw(full_policy):
+    mixed, deterministic = simulate(full_policy, 300, hv="worst")
+    assert mixed.overtook.mean() > 0.3
+    assert not deterministic.overtook.any()
+    foreseen = simulate(full_policy, 300, hv="clairvoyant").mixed
+    assert foreseen.overtook.mean() < 0.1
+    assert not (mixed.end.collided | foreseen.end.collided).any()
+
+
+def test_allowing_for_the_heading_loses_less_of_the_true_game(full_policy):
+    rows = list(driving_heading.losses(full_policy, 12))
+    ignored, folded = (sum(row["solved exactly"] for row in rows[i::2]) for i in (0, 1))
+    assert 0 <= folded < ignored / 2
+
+
+def test_runs_are_the_same_however_many_are_driven_with_them(small_policy):
+    few, many = (simulate(small_policy, runs, 5).mixed for runs in (7, 400))
+    np.testing.assert_array_equal(few.actions, many.actions[:7])
+    np.testing.assert_allclose(few.end.av.x, many.end.av.x[:7])
 
 
 def test_the_human_follows_the_boltzmann_policy(small_policy):
@@ -79,7 +101,12 @@ def test_the_human_follows_the_boltzmann_policy(small_policy):
     assert weights[:6].sum() / weights.sum() > 6 / 11 + 0.1
 
 
-def test_the_caution_sweep_runs_and_draws():
-    rows = experiment.caution_sweep((0.2, 0.5), 1000, ScenarioGrid.small())
-    assert rows[0]["overtakes"] > rows[1]["overtakes"]
-    assert len(experiment.caution_figure(rows).axes) == 3
+def test_the_experiments_run(small_policy):
+    rows = experiment.caution_sweep((0.2, 0.5), 100, ScenarioGrid.small())
+    assert rows[0]["mixed overtakes"] > rows[1]["mixed overtakes"]
+    assert len(experiment.caution_figure(rows).axes) == 4
+    sequences = driving_safety.against_every_sequence(small_policy, every=10)
+    assert [(row["sequences"], row["collisions"]) for row in sequences] == [(32, 0)] * 2
+    assert sum(row["runs"] for row in driving_safety.from_random_starts(small_policy, 2, 5)) == 40
+    assert all(row["collisions"] == 0 for row in driving_heading.exact_closed_loop(2))
+    assert driving_sides.sides()["exact, χ = 0.8"] == "50% / 50%"

@@ -1,26 +1,34 @@
 """Drives many runs at once, leg by leg, and watches each at every time step."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from gpmro_jax.driving.world.bicycle import Pose, drive, step
+from gpmro_jax.driving.closed_loop.brake import (
+    Action,
+    choose_action,
+    controls_for,
+    steps_between_checks,
+)
+from gpmro_jax.driving.world.bicycle import Controls, Pose, bodies_overlap, step
 from gpmro_jax.driving.world.road import World
-from gpmro_jax.driving.world.scenarios import Scenario, ScenarioGrid
+from gpmro_jax.driving.world.scenarios import Scenario
 
 LEGS = 5
 LEG_SECONDS = 2.0
 NEAR_MISS_DISTANCE = 1.5
+_BLOCK = 128
+"""Runs to a call. Any number of runs then takes one compiled program, which fits the cache."""
 
 Indices = Int[np.ndarray, " r"]
-Drivers = Callable[[int, Indices], tuple[Indices, Indices]]
-"""From the leg's number and each run's nearest scenario to its decision and its condition."""
+Drivers = Callable[[int, Pose, Pose], tuple[Indices, Indices]]
+"""From the leg's number and the AV's and the HV's poses to each run's decision and condition."""
 
 
 class Traffic(NamedTuple):
@@ -38,16 +46,23 @@ class Runs:
     start: Scenario
     decisions: Int[np.ndarray, "r legs"]
     conditions: Int[np.ndarray, "r legs"]
+    actions: Int[np.ndarray, "r legs checks"]
+    """The emergency brake's `Action` at each of its checks."""
     end: Traffic
 
     @property
     def overtook(self) -> Bool[np.ndarray, " r"]:
         return np.asarray(self.end.av.x > self.end.hv.x)
 
+    def took(self, action: Action) -> Bool[np.ndarray, " r"]:
+        return np.any(self.actions == action, (1, 2))
+
     def summary(self) -> dict[str, float]:
         """Counts of runs, and the cars' mean final positions."""
         return {
             "overtakes": int(self.overtook.sum()),
+            "emergency_brakes": int(self.took(Action.BRAKE).sum()),
+            "pull_aways": int(self.took(Action.PULL_AWAY).sum()),
             "near_misses": int((self.end.clearance < NEAR_MISS_DISTANCE).sum()),
             "collisions": int(self.end.collided.sum()),
             "off_road": int(self.end.left_road.sum()),
@@ -57,84 +72,106 @@ class Runs:
 
     def trajectories(self, run: int) -> tuple[Pose, Pose]:
         """The AV's and the HV's poses at every time step of one run."""
-        legs = zip(self.decisions[run], self.conditions[run], strict=True)
-        return trajectories(self.world, self.start, legs, LEG_SECONDS)
+        poses: list[np.ndarray] = [np.array(starting_poses(self.start, self.world))[..., None]]
+        for leg in zip(self.decisions[run], self.conditions[run], self.actions[run], strict=True):
+            av, hv = (Pose(*car) for car in poses[-1][..., -1])
+            with jax.enable_x64(True):
+                poses.append(np.array(jax.device_get(_replay_leg(self.world, av, hv, *leg))))
+        av, hv = (Pose(*car) for car in np.concatenate(poses, -1))
+        return av, hv
+
+    def actions_by_step(self, run: int) -> Int[np.ndarray, " k"]:
+        """The `Action` that brought the AV to each pose of `trajectories`."""
+        checks = np.arange(self.world.steps_in(LEG_SECONDS)) // steps_between_checks(self.world)
+        return np.r_[Action.FOLLOW_PLAN, self.actions[run][:, checks].ravel()]
 
 
-def trajectories(
-    world: World, start: Scenario, legs: Iterable[tuple[int, int]], seconds: float
-) -> tuple[Pose, Pose]:
-    """The AV's and the HV's poses at every time step, each pair being held for `seconds`."""
-    poses, steps = _starting_poses(world, start, 1).T, world.steps_in(seconds)
-    for decision, condition in legs:
-        controls = np.c_[world.cars.decisions[decision], (world.cars.hv_steering[condition], 0)]
-        with jax.enable_x64(True):
-            leg = np.stack(_drive(world, Pose(*poses[-1]), *controls, steps), 1)
-        poses = np.concatenate([poses, leg[1:]])
-    return Pose(*poses[..., 0].T), Pose(*poses[..., 1].T)
-
-
-def run_traffic(
-    world: World, grid: ScenarioGrid, start: Scenario, runs: int, drivers: Drivers
-) -> Runs:
-    never = np.zeros(runs, bool)
-    av, hv = (Pose(*poses) for poses in _starting_poses(world, start, runs))
-    traffic = Traffic(av, hv, np.full(runs, np.inf), never, never)  # type: ignore[arg-type]
-    choices = []
-    for leg in range(LEGS):
-        av, hv = traffic.av, traffic.hv
-        situations = np.c_[av.speed, av.heading, av.y, hv.x - av.x, hv.y - av.y]
-        choices.append(drivers(leg, grid.nearest(situations)))
-        with jax.enable_x64(True):
-            traffic = jax.device_get(_drive_leg(world, traffic, *choices[-1]))
-    decisions, conditions = np.array(choices).transpose(1, 2, 0)
-    return Runs(world, start, decisions, conditions, traffic)
-
-
-def _starting_poses(world: World, start: Scenario, runs: int) -> Float[np.ndarray, "2 4 r"]:
+def starting_poses(start: Scenario, world: World) -> tuple[Pose, Pose]:
     av = 0, start.av_lateral, start.av_heading, start.av_speed
     hv = start.gap, start.av_lateral + start.offset, 0, world.cars.hv_speed
-    return np.repeat(np.array([av, hv], float)[..., None], runs, -1)
+    return Pose(*np.array(av, float)), Pose(*np.array(hv, float))
 
 
-def bodies_overlap(world: World, a: Pose, b: Pose) -> Bool[Array, " r"]:
-    """Two rectangles overlap unless one of their four axes separates them."""
-    length, width, turn = world.cars.length, world.cars.width, a.heading - b.heading
-    aligned, crossed = jnp.abs(jnp.cos(turn)), jnp.abs(jnp.sin(turn))
-    reach_ahead = (length * (1 + aligned) + width * crossed) / 2
-    reach_aside = (width * (1 + aligned) + length * crossed) / 2
-    dx, dy = b.x - a.x, b.y - a.y
+def run_traffic(world: World, start: Scenario, runs: int, drivers: Drivers, brake: bool) -> Runs:
+    """Runs with the same choices so far are in the same state, and are driven only once."""
+    first = Traffic(*starting_poses(start, world), np.inf, False, False)  # type: ignore[arg-type]
+    traffic = jax.tree.map(lambda value: np.full(runs, value), first)
+    history, legs = np.zeros(runs, int), []
+    options = len(world.cars.decisions), len(world.cars.hv_steering)
+    for leg in range(LEGS):
+        choices = drivers(leg, traffic.av, traffic.hv)
+        branch = np.ravel_multi_index((history, *choices), (runs, *options))
+        _, distinct, history = np.unique(branch, return_index=True, return_inverse=True)
+        blocks = np.pad(distinct, (0, -len(distinct) % _BLOCK), "edge").reshape(-1, _BLOCK)
+        with jax.enable_x64(True):
+            driven = [
+                jax.device_get(_drive_leg(world, brake, *rows_of((traffic, *choices), block)))
+                for block in blocks
+            ]
+        traffic, actions = rows_of(jax.tree.map(lambda *x: np.concatenate(x), *driven), history)
+        legs.append((*choices, actions))
+    decisions, conditions, actions = (np.stack(part, 1) for part in zip(*legs, strict=True))
+    return Runs(world, start, decisions, conditions, actions, traffic)
 
-    def within(heading: Array) -> Array:
-        cos, sin = jnp.cos(heading), jnp.sin(heading)
-        ahead, aside = dx * cos + dy * sin, dy * cos - dx * sin
-        return (jnp.abs(ahead) < reach_ahead) & (jnp.abs(aside) < reach_aside)
 
-    return within(a.heading) & within(b.heading)
+def rows_of(arrays: Any, rows: Indices | int) -> Any:
+    return jax.tree.map(lambda array: array[rows], arrays)
+
+
+def _leg(
+    world: World,
+    av: Pose,
+    hv: Pose,
+    decision: Int[Array, "*r"],
+    condition: Int[Array, "*r"],
+    act: Callable[[Array, Pose, Pose, Controls], Int[Array, "*r"]],
+) -> tuple[Pose, Pose, Int[Array, "checks *r"]]:
+    """The poses after each time step, on a new leading axis, and what `act` chose at each check."""
+    plan = Controls.of(world, *jnp.asarray(world.cars.decisions)[decision].T)
+    human = Controls.of(world, jnp.asarray(world.cars.hv_steering)[condition], 0.0)
+    steps, stride = world.steps_in(LEG_SECONDS), steps_between_checks(world)
+
+    def until_next_check(cars: tuple[Pose, Pose], check: Array) -> tuple[tuple[Pose, Pose], Any]:
+        action = act(check, *cars, plan)
+        controls = controls_for(world, cars[0], plan, action)
+
+        def one_step(cars: tuple[Pose, Pose], _: None) -> tuple[tuple[Pose, Pose], Any]:
+            moved = step(world, cars[0], controls), step(world, cars[1], human)
+            return moved, moved
+
+        cars, paths = jax.lax.scan(one_step, cars, length=stride)
+        return cars, (paths, action)
+
+    paths, actions = jax.lax.scan(until_next_check, (av, hv), jnp.arange(-(-steps // stride)))[1]
+    av, hv = jax.tree.map(lambda part: jax.lax.collapse(part, 0, 2)[:steps], paths)
+    return av, hv, actions
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _drive_leg(
+    world: World,
+    brake: bool,
+    now: Traffic,
+    decisions: Int[Array, " r"],
+    conditions: Int[Array, " r"],
+) -> tuple[Traffic, Int[Array, "r checks"]]:
+    def act(_: Array, av: Pose, hv: Pose, plan: Controls) -> Int[Array, " r"]:
+        return choose_action(world, av, hv, plan) if brake else jnp.zeros(len(av.x), jnp.int8)
+
+    *paths, actions = _leg(world, now.av, now.hv, decisions, conditions, act)
+    av, hv = jax.tree.map(lambda *parts: jnp.vstack(parts), [now.av, now.hv], paths)
+    later = Traffic(
+        rows_of(av, -1),
+        rows_of(hv, -1),
+        jnp.minimum(now.clearance, jnp.hypot(av.x - hv.x, av.y - hv.y).min(0)),
+        now.collided | bodies_overlap(world, av, hv).any(0),
+        now.left_road | (abs(av.y) > world.road.half_width).any(0),
+    )
+    return later, actions.T
 
 
 @partial(jax.jit, static_argnums=0)
-def _drive_leg(
-    world: World, traffic: Traffic, decisions: Int[Array, " r"], conditions: Int[Array, " r"]
-) -> Traffic:
-    steering, acceleration = jnp.asarray(world.cars.decisions)[decisions].T
-    hv_steering = jnp.asarray(world.cars.hv_steering)[conditions]
-
-    def watch(now: Traffic, av: Pose, hv: Pose) -> Traffic:
-        return Traffic(
-            av,
-            hv,
-            jnp.minimum(now.clearance, jnp.hypot(av.x - hv.x, av.y - hv.y)),
-            now.collided | bodies_overlap(world, av, hv),
-            now.left_road | (jnp.abs(av.y) > world.road.half_width),
-        )
-
-    def one_step(_: int, now: Traffic) -> Traffic:
-        av = step(world, now.av, steering, acceleration)
-        return watch(now, av, step(world, now.hv, hv_steering, 0.0))
-
-    first = watch(traffic, traffic.av, traffic.hv)
-    return jax.lax.fori_loop(0, world.steps_in(LEG_SECONDS), one_step, first)
-
-
-_drive = jax.jit(drive, static_argnums=(0, 4))
+def _replay_leg(
+    world: World, av: Pose, hv: Pose, decision: Array, condition: Array, actions: Array
+) -> tuple[Pose, Pose]:
+    return _leg(world, av, hv, decision, condition, lambda check, *_: actions[check])[:2]

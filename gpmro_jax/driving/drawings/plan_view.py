@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
 
-from gpmro_jax.driving.planning.one_scenario import Plan
+from gpmro_jax.driving.planning.one_scenario import MANOEUVRES, Plan
 from gpmro_jax.driving.world.road import World
 
 AV_COLOUR, HV_COLOUR = "#f2b705", "#d7301f"
@@ -90,10 +90,8 @@ def plan_figure(plans: Sequence[Plan]) -> Figure:
     for axes, plan in zip(others, plans, strict=True):
         axes.plot(hv.x, hv.y, color=HV_COLOUR, linewidth=0.5, alpha=0.3)
         draw_strategies(axes, plan)
-        title = (
-            "χ = {:g}: passes left {left:.0%}, passes right {right:.0%}, stays behind {behind:.0%}"
-        )
-        axes.set_title(title.format(plan.chi, **plan.shares), loc="left", fontsize=10)
+        shares = (f"{MANOEUVRES[kind]} {p:.0%}" for kind, p in plan.shares.items() if p)
+        axes.set_title(f"χ = {plan.chi:g}: {', '.join(shares)}", loc="left", fontsize=10)
     along = np.c_[av.x, hv.x]
     for axes in panels:
         draw_road(axes, world, along.min() - 6, along.max() + 6)

@@ -16,6 +16,14 @@ from gpmro_jax.driving.world.score import Score, Scorer
 from gpmro_jax.games.exact import solve
 from gpmro_jax.games.tradeoff import Tradeoff
 
+MANOEUVRES = {
+    "left": "passes left",
+    "right": "passes right",
+    "behind": "stays behind",
+    "through": "heads for the other car",
+}
+"""Each kind of manoeuvre, in the words of the rating page."""
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -44,8 +52,8 @@ class Plan:
     @property
     def shares(self) -> dict[str, float]:
         """The probability of each manoeuvre."""
-        kinds, manoeuvres = ("left", "right", "behind", "through"), self.manoeuvres
-        return {kind: round(float(self.strategy[manoeuvres == kind].sum()), 12) for kind in kinds}
+        kinds = self.manoeuvres
+        return {kind: round(float(self.strategy[kinds == kind].sum()), 12) for kind in MANOEUVRES}
 
     def values(self, score: Score | LearnedScore) -> dict[str, float]:
         """The strategy's W under `score`, beside the exact optima."""

@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,12 @@ from gpmro_jax.driving.policy.file import MOST_BYTES, load_policy, save_policy
 from gpmro_jax.driving.policy.strategies import Policy, Settings
 from gpmro_jax.driving.world.road import World
 from gpmro_jax.driving.world.scenarios import ScenarioGrid
-from gpmro_jax.driving.world.score import Scorer
+from gpmro_jax.driving.world.score import Score, Scorer
 from gpmro_jax.errors import InputError
 from gpmro_jax.progress import progress_bar
 
 _SECONDS_BETWEEN_SAVES = 5.0
+_FIRST_DEFAULT_CAUTION = 0.295
 
 
 def build(
@@ -40,13 +41,16 @@ def build(
             different names, and a build refuses to carry on with the wrong one.
     """
     world, grid, planner = world or World(), grid or ScenarioGrid(), planner or Planner()
-    score = default_score(world, planner) if score is None else score
+    file = None if path is None else Path(path)
+    stored = load_policy(file) if file is not None and file.exists() else None
+    if score is None:
+        score = _default_for(stored, default_score(world, planner))
     if 2 * len(grid) * len(world.cars.decisions) > 0.9 * MOST_BYTES:
         raise InputError("The policy would be too large. Use fewer scenarios or decisions.")
     saved = Policy.empty(Settings.of(world, grid, score, score_name, planner))
-    file = None if path is None else Path(path)
-    if file is not None and file.exists():
-        saved = _resumed(file, saved.settings)
+    if stored is not None:
+        _check_same(str(file), stored.settings, saved.settings)
+        saved = stored
     elif file is not None:
         save_policy(saved, file)  # Fail now, not after the first answer.
     if saved.is_finished:
@@ -67,15 +71,21 @@ def build(
         return learn(saved, score, planner, record)
 
 
-def _resumed(file: Path, settings: Settings) -> Policy:
-    policy = load_policy(file)
-    if policy.settings != settings:
-        changes = "; ".join(_changes("", asdict(policy.settings), asdict(settings)))
+def _default_for(stored: Policy | None, default: Scorer) -> Scorer:
+    """A file that was begun with the first release's default score carries on with it."""
+    if stored is None or not isinstance(default, Score):
+        return default
+    first = replace(default, caution=_FIRST_DEFAULT_CAUTION)
+    return first if stored.settings.score == first else default
+
+
+def _check_same(name: str, stored: Settings, given: Settings) -> None:
+    if stored != given:
+        changes = "; ".join(_changes("", asdict(stored), asdict(given)))
         raise InputError(
-            f"{str(file)!r} was built with other settings: {changes}. "
+            f"{name!r} was built with other settings: {changes}. "
             "Use the same settings, or give another path."
         )
-    return policy
 
 
 def _changes(name: str, old: Any, new: Any) -> Iterator[str]:

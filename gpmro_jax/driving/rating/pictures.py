@@ -6,14 +6,15 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from gpmro_jax.driving.closed_loop.traffic import bodies_overlap, trajectories
+from gpmro_jax.driving.closed_loop.traffic import starting_poses
 from gpmro_jax.driving.planning.one_scenario import Plan
 from gpmro_jax.driving.rating.scores import Clip
+from gpmro_jax.driving.world.bicycle import Pose, bodies_overlap, drive
 from gpmro_jax.driving.world.features import Fan
 from gpmro_jax.driving.world.road import World
 
 _PLAN_STRIDE = 10
-_overlap = jax.jit(bodies_overlap, static_argnums=0)
+_drive = jax.jit(drive, static_argnums=(0, 4))
 
 
 def world_picture(world: World) -> dict[str, float]:
@@ -27,12 +28,18 @@ def world_picture(world: World) -> dict[str, float]:
 
 def clip_picture(world: World, clip: Clip) -> dict[str, Any]:
     """Each car's x, y and heading at every time step, and what the score is taken to depend on."""
-    av, hv = trajectories(world, clip.scenario, [(clip.decision, clip.condition)], world.horizon)
+    start = Pose(*np.transpose(starting_poses(clip.scenario, world)))
+    controls = np.c_[
+        world.cars.decisions[clip.decision], (world.cars.hv_steering[clip.condition], 0)
+    ]
+    with jax.enable_x64(True):
+        poses = np.array(_drive(world, start, *controls, world.steps_in(world.horizon)))
+    av, hv = Pose(*poses[..., 0]), Pose(*poses[..., 1])
     return {
         "av": _rounded(np.c_[av.x, av.y, av.heading]),
         "hv": _rounded(np.c_[hv.x, hv.y, hv.heading]),
         "features": clip.features._asdict(),
-        "collides": bool(np.asarray(_overlap(world, av, hv)).any()),
+        "collides": bool(np.asarray(bodies_overlap(world, av, hv)).any()),
         "overtakes": bool(av.x[-1] > hv.x[-1]),
     }
 

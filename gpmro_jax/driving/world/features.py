@@ -40,15 +40,16 @@ class Fan(NamedTuple):
         return Features(self.x[-1], abs(self.y + lateral).max(0), clearance)
 
 
-def fans(world: World, av_speed: ArrayLike, av_heading: ArrayLike) -> tuple[Fan, Fan]:
+def fans(
+    world: World, av_speed: ArrayLike, av_heading: ArrayLike, hv_heading: ArrayLike = 0
+) -> tuple[Fan, Fan]:
     """The AV's trajectories and the HV's."""
     cars = world.cars
     n, m = len(cars.decisions), len(cars.hv_steering)
     steering, acceleration = np.r_[cars.decisions, np.c_[cars.hv_steering, np.zeros(m)]].T
     is_av, zero = np.arange(n + m) < n, jnp.zeros(())
-    start = Pose(
-        zero, zero, jnp.where(is_av, av_heading, 0), jnp.where(is_av, av_speed, cars.hv_speed)
-    )
+    heading = jnp.where(is_av, av_heading, hv_heading)
+    start = Pose(zero, zero, heading, jnp.where(is_av, av_speed, cars.hv_speed))
     x, y, _, _ = drive(world, start, steering, acceleration, world.steps_in(world.horizon))
     return Fan(x[:, :n], y[:, :n]), Fan(x[:, n:], y[:, n:])
 
@@ -90,16 +91,16 @@ class Encounter(NamedTuple):
     hv_features: Float[Array, "n m 3"]
 
 
-def encounter(world: World, scenario: Scenario) -> Encounter:
+def encounter(world: World, scenario: Scenario, hv_heading: float = 0.0) -> Encounter:
     """The encounter as float64 NumPy arrays."""
     with jax.enable_x64(True):
-        return jax.device_get(_encounter(world, np.array(scenario, float)))
+        return jax.device_get(_encounter(world, np.array([*scenario, hv_heading], float)))
 
 
 @partial(jax.jit, static_argnums=0)
-def _encounter(world: World, scenario: Float[Array, " 5"]) -> Encounter:
-    speed, heading, lateral, gap, offset = scenario
-    av, hv = fans(world, speed, heading)
+def _encounter(world: World, state: Float[Array, " 6"]) -> Encounter:
+    speed, heading, lateral, gap, offset, hv_heading = state
+    av, hv = fans(world, speed, heading, hv_heading)
     clearance = clearances(av, hv, gap, offset)
     return Encounter(
         Fan(av.x, av.y + lateral),

@@ -33,7 +33,7 @@ class Score(eqx.Module):
         safe_distance, distance_softness: The same for f_eb.
     """
 
-    caution: float = _number("caution", 0.295)
+    caution: float = _number("caution", 0.24)
     road_weight: float = _number("road_weight", 0.25)
     full_progress: float = _number("full_progress", 250.0)
     road_edge: float = _number("road_edge", Road.half_width)

@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gpmro_jax.driving import ScenarioGrid, build, load_policy, simulate
+from gpmro_jax.driving import ScenarioGrid, Score, build, load_policy, simulate
 from gpmro_jax.driving.policy import file as policy_file
 from gpmro_jax.driving.policy.strategies import Policy
 from gpmro_jax.errors import InputError
 
 VERSION_1 = Path(__file__).with_name("policy-v1.npz")
+RELEASED_SUMMARY = {"overtakes": 411, "collisions": 7, "off_road": 19, "av_final": 141.905864}
+"""What the release that wrote that file gave for its mixed policy, in 1,000 runs of seed 4."""
 HUGE = b"(54000000000, 121), }"
 
 
@@ -43,6 +45,28 @@ def test_a_version_1_file_still_loads():
     assert policy.settings.world.cars.steering_ratio == 16
     for query in policy.queries:
         assert query.score == pytest.approx(policy.settings.score(query.features))
+
+
+def test_a_version_1_file_drives_as_it_did_and_by_its_own_score():
+    policy = load_policy(VERSION_1)
+    as_released = {"runs": 1000, "seed": 4, "brake": False, "use_heading": False}
+    runs = simulate(policy, **as_released).mixed
+    assert runs.summary() == pytest.approx(runs.summary() | RELEASED_SUMMARY)
+    for caution, is_same in (0.295, True), (Score().caution, False):
+        other = simulate(policy, **as_released, hv_score=Score(caution=caution)).mixed
+        assert np.array_equal(other.conditions, runs.conditions) == is_same
+    assert simulate(policy, 1000, 4).mixed.summary()["collisions"] == 0
+
+
+def test_a_build_begun_with_the_first_default_score_carries_on_with_it(gpmro):
+    whole = load_policy(VERSION_1)
+    queries = tuple(query for query in whole.queries if query.scenario < 30)
+    begun = Policy(whole.settings, whole.counts[:30], whole.deterministic[:30], queries)
+    policy_file.save_policy(begun, Path("policy"))
+    assert "caution 0.295, not 0.24" in gpmro("build", "policy", "--small", "--caution", "0.24")[2]
+    assert gpmro("build", "policy", "--small")[0] == 0
+    assert load_policy("policy").settings == whole.settings
+    np.testing.assert_array_equal(load_policy("policy").counts, whole.counts)
 
 
 def test_a_policy_comes_back_unchanged_and_numpy_can_open_it(tmp_path, small_policy):

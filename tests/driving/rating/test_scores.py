@@ -57,6 +57,7 @@ def test_plan_and_build_go_by_the_scores(gpmro):
     assert (code, result["scores"], result["queries"]) == (0, 20, 0)
     assert result["shares"] == plan(planner=load_scores("scores")).shares
     assert result["shares"]["behind"] > 0.8
+    assert "stays behind" in gpmro("plan", "--scores", "scores")[1]
 
     assert "from 20 scores" in gpmro("build", "policy", "--small", "--scores", "scores")[1]
     policy = load_policy("policy")
@@ -74,7 +75,9 @@ def test_plan_and_build_go_by_the_scores(gpmro):
         ("status empty", "is a scores file, but a study file is needed"),
         ("tell empty 1 0.5", "is a scores file, but a study file is needed"),
         ("drive build empty", "not a driving policy"),
-        ("drive rate thesis --port 0", "Check the name"),
+        ("drive rate thesis --port 0", "is not a scores file of gpmro"),
+        ("drive plan --scores thesis", "is not a scores file of gpmro"),
+        ("drive rate cut --port 0", "Restore it from a copy."),
         ("drive rate newer --port 0", "Upgrade gpmro-jax"),
         ("drive rate missing/new --port 0", "cannot be created"),
         ("drive rate new --port 0 --budget 0", "at least 1"),
@@ -90,6 +93,7 @@ def test_bad_input_exits_2_and_changes_no_file(gpmro, command, message):
     Store.create("newer", "scores", {"version": 2})
     Scores.open_or_create("empty")
     Path("thesis").write_text("my thesis " * 100)
+    Path("cut").write_bytes(VERSION_1.read_bytes()[:5000])
     before = {path: path.read_bytes() for path in Path().iterdir()}
     code, out, err = gpmro(*command.split(), group=())
     assert (code, out, err.count("\n")) == (2, "", 1)

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from gpmro_jax.driving import Cars, Road, Scenario, ScenarioGrid, Score, World
-from gpmro_jax.driving.closed_loop.traffic import bodies_overlap
-from gpmro_jax.driving.world.bicycle import Pose, drive
+from gpmro_jax.driving.world.bicycle import Controls, Pose, bodies_overlap, drive, leap
 from gpmro_jax.driving.world.features import Features, encounter
 from gpmro_jax.errors import InputError
 
@@ -44,6 +43,22 @@ def test_braking_ends_at_rest():
     poses = path(20.0, acceleration=-10.0)
     np.testing.assert_allclose(poses.speed, np.maximum(20 - 10 * TIMES, 0), atol=1e-12)
     np.testing.assert_allclose(poses.x[50:], 20**2 / (2 * 10) + 20 * WORLD.time_step / 2)
+
+
+@pytest.mark.parametrize(
+    ("speed", "acceleration"), [(25, 0), (25, -10), (0.9, -10), (0, -2), (0, 1)]
+)
+def test_a_leap_lands_where_the_steps_do(speed, acceleration):
+    steps = np.array(path(speed, 0.1, 0.05, acceleration))
+    leapt = leap(WORLD, Pose(*steps[:, 0]), Controls.of(WORLD, 0.05, acceleration), 5)
+    np.testing.assert_allclose(leapt, steps[:, 5], atol=1e-3)
+
+
+def test_turning_both_cars_leaves_their_clearances():
+    cos, sin = math.cos(0.1), math.sin(0.1)
+    straight = encounter(WORLD, Scenario(gap=30))
+    turned = encounter(WORLD, Scenario(av_heading=0.1, gap=30 * cos, offset=30 * sin), 0.1)
+    np.testing.assert_allclose(turned.av_features[..., 2], straight.av_features[..., 2], atol=1e-9)
 
 
 def test_features_are_those_of_the_trajectories():
