@@ -62,7 +62,7 @@ def ask(
             raise InputError(f"{str(output)!r} exists and may hold results. Use another name.")
         if output.is_dir() or not output.parent.is_dir():
             raise InputError(f"{str(output)!r} cannot be written. Name a file in a folder.")
-    load_model()
+    load_model(study)
     trials = study.ask(count, values_by_column(study, where or []), same or [])
     layout = Layout(study.task)
     if as_json:

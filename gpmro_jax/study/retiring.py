@@ -13,7 +13,7 @@ from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Ledger
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.settings import settings_of, stored_match
-from gpmro_jax.study.sheets.naming import EXTEND, match_of
+from gpmro_jax.study.sheets.naming import EXTEND, in_words, match_of
 from gpmro_jax.tables.text import some
 
 _RESTORE = "`gpmro restore` (in Python, study.restore)"
@@ -21,10 +21,10 @@ _RESTORE = "`gpmro restore` (in Python, study.restore)"
 
 def set_retired(ledger: Ledger, task: Task, given: Any, is_retired: bool) -> Change | None:
     """None if what matches is so already."""
-    match, words = match_of(task, given)
-    space = _space_of(task, match)
+    match = match_of(task, given)
+    space, words = _space_of(task, match), in_words(task, match)
     changed = replace(task, retirements=(*task.retirements, (match, is_retired)))
-    rows = _matching_kinds(changed, space, match, words)[0]
+    rows = _matching_kinds(changed, space, match)[0]
     before, after = (in_use(space, rows, t.retirements) for t in (task, changed))
     if not after.any():
         raise InputError(f"That would leave no {space.role} in use, so nothing changed. {EXTEND}")
@@ -66,22 +66,39 @@ def retired_ids(task: Task, trials: Sequence[Trial]) -> list[int]:
     return [trial.id for trial, is_used in zip(trials, used, strict=True) if not is_used]
 
 
+def retired_words(task: Task) -> list[str]:
+    """What is retired now, as in "ligand=XPhos", each followed by what was restored of it."""
+    matches, said = [match for match, _ in task.retirements], []
+    for space in (task.decisions, task.conditions) if matches else ():
+        rows = kinds_of(space, matches)
+        retired = ~in_use(space, rows, task.retirements)
+        named = np.zeros(len(rows), bool)
+        for match, is_retired in task.retirements:
+            met = matching(space, rows, match) & any(c.role == space.role for c in match)
+            if is_retired and (met & retired).any():
+                said.append(in_words(task, match))
+                named |= met
+            elif not is_retired and (met & named & ~retired).any():
+                said.append(f"but not {in_words(task, match)}")
+    return list(dict.fromkeys(said))
+
+
 def checked_where(task: Task, given: Any) -> Match:
     """The match of `ask`, which some pair that is in use must meet."""
-    match, words = match_of(task, given)
-    for space in task.decisions, task.conditions:
-        rows, met = _matching_kinds(task, space, match, words)
+    match = match_of(task, given)
+    for space in (task.decisions, task.conditions) if match else ():
+        rows, met = _matching_kinds(task, space, match)
         if not (met & in_use(space, rows, task.retirements)).any():
-            raise InputError(f"All {space.role} with {words} are retired. See {_RESTORE}.")
+            raise InputError(
+                f"All {space.role} with {in_words(task, match)} are retired. See {_RESTORE}."
+            )
     return match
 
 
-def _matching_kinds(
-    task: Task, space: Space, match: Match, words: str
-) -> tuple[np.ndarray, np.ndarray]:
+def _matching_kinds(task: Task, space: Space, match: Match) -> tuple[np.ndarray, np.ndarray]:
     rows = kinds_of(space, [match, *(earlier for earlier, _ in task.retirements)])
     if not (met := matching(space, rows, match)).any():
-        raise InputError(f"None of the {space.role} has {words}. {EXTEND}")
+        raise InputError(f"None of the {space.role} has {in_words(task, match)}. {EXTEND}")
     return rows, met
 
 

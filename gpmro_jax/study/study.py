@@ -122,12 +122,9 @@ class Study:
 
         def propose(known: Sequence[Trial], count: int) -> list[Trial]:
             task = self.task
-            limits: dict[str, Any] = {}
-            if where not in (None, {}):
-                limits["where"] = checked_where(task, where)
-            if same:
-                limits["same"] = columns_named(task, same)
-            return self._search_for(task).propose(in_own_terms(task, known), count, **limits)
+            match = {} if where is None else checked_where(task, where)
+            columns = columns_named(task, same)
+            return self._search_for(task).propose(in_own_terms(task, known), count, match, columns)
 
         with self._search_lock:
             return hand_out(self.store, propose, int(count))
@@ -221,7 +218,7 @@ class Study:
                 of the stored ones, for this answer only. None clears one, and `worst_case=True`
                 clears all but `prior`.
         """
-        return self._result(*self._question(goal), history)
+        return self._standing(goal, history)[2]
 
     def report(self, path: str | os.PathLike[str], total: int | None = None, **goal: Any) -> Path:
         """Write one self-contained HTML file, with whole counts out of `total` if it is given.
@@ -231,23 +228,23 @@ class Study:
         from gpmro_jax.study.report import write_report
 
         check_not_a_store(path, self.store.path)
-        task, trials = self._question(goal)
-        result = self._result(task, trials, history=True)
+        task, trials, result = self._standing(goal, history=True)
         write_report(path, self.store.path.stem, task, result, trials, self.corrections, total)
         return Path(path)
 
-    def _question(self, goal: Mapping[str, Any]) -> tuple["Task", list[Trial]]:
+    def _standing(
+        self, goal: Mapping[str, Any], history: bool = False
+    ) -> tuple["Task", list[Trial], "Result"]:
+        """The task under `goal`, the trials and their result, all as of one moment."""
         from gpmro_jax.study.goals import with_goal
 
         with self.store.reading() as ledger:
             task, trials = self.store.task(ledger), ledger.trials()
-        return with_goal(task, goal), in_own_terms(task, trials)
-
-    def _result(self, task: "Task", trials: Sequence[Trial], history: bool) -> "Result":
+        task, trials = with_goal(task, goal), in_own_terms(task, trials)
         with self._search_lock:
             search = self._search_for(task)
             points = search.history(trials) if history else []
-            return replace(search.result(trials), history=points)
+            return task, trials, replace(search.result(trials), history=points)
 
     def _search_for(self, task: "Task") -> "Search":
         from gpmro_jax.search.trip import Search

@@ -111,27 +111,41 @@ def columns_named(task: Task, names: Any) -> list[Column]:
     return list(dict.fromkeys(field_named(fields, name).column for name in listed))
 
 
-def match_of(task: Task, given: Any) -> tuple[Match, str]:
-    """The match that a dict of column to value or values stands for, and the same in words."""
+def match_of(task: Task, given: Any) -> Match:
+    """From a dict of column to a value, or to several."""
     if not isinstance(given, Mapping):
         raise InputError(
             f'Give a dict of column to value, such as {{"ligand": "XPhos"}}, not {given!r:.60}.'
         )
-    fields, words = fields_of(task), []
-    match: dict[Column, list[Any]] = {}
+    fields = fields_of(task) if given else []
+    by_field: dict[Field, list[Any]] = {}
     for name, value in given.items():
         field = field_named(fields, name)
-        if not (levels := _distinct(field.levels(value))):
+        if not (levels := field.levels(value)):
             raise InputError(f"Give at least one value for the column {shown(field.heading)}.")
-        keys = set(map(identity, levels))
-        cells = (
-            c for v, c in zip(field.factor.levels, field.cells, strict=False) if identity(v) in keys
-        )
-        shown_values = levels if field.factor.interval else dict.fromkeys(cells)
-        words.append(f"{describe(field.heading)}={' or '.join(map(describe, shown_values))}")
+        by_field.setdefault(field, []).extend(levels)
+    match: dict[Column, list[Any]] = {}
+    for field, levels in by_field.items():
         # Two columns of one factor must both be met.
-        match[field.column] = [v for v in match.get(field.column, levels) if identity(v) in keys]
-    return match, ", ".join(words)
+        keys, earlier = set(map(identity, levels)), match.get(field.column, _distinct(levels))
+        match[field.column] = [level for level in earlier if identity(level) in keys]
+        if not match[field.column]:
+            raise InputError(f"None of the {field.column.role} has all of these values. {EXTEND}")
+    return match
+
+
+def in_words(task: Task, match: Match) -> str:
+    """As in "ligand=XPhos or dppf, temperature=60"."""
+    fields, words = fields_of(task), []
+    for column, levels in match.items():
+        own = [field for field in fields if field.column == column]
+        if len(own) > 1:
+            words.append(" or ".join(f"({describe(level)})" for level in levels))
+        else:
+            factor, cells = own[0].factor, own[0].cells
+            values = levels if factor.interval else [cells[factor.place(v)] for v in levels]
+            words.append(f"{describe(own[0].heading)}={' or '.join(map(describe, values))}")
+    return ", ".join(words)
 
 
 def _distinct(levels: Iterable[Any]) -> list[Any]:

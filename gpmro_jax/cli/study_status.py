@@ -1,0 +1,110 @@
+"""Where a study stands, as text and as JSON."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from gpmro_jax.cli.output import finite_or_none, strategy_json
+from gpmro_jax.cli.study_output import counts, counts_line, goal_json, trials_table
+from gpmro_jax.search.result import Result
+from gpmro_jax.spaces.space import identity
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage.trials import Trial
+from gpmro_jax.study.asking import pair_of
+from gpmro_jax.study.retiring import retired_ids, retired_words
+from gpmro_jax.study.sheets import Layout
+from gpmro_jax.tables.text import some
+from gpmro_jax.text import columns, describe
+
+_MOST_PENDING_SHOWN = 20
+_MOST_UNTESTED_SHOWN = 4
+
+
+def status_json(
+    task: Task, trials: Sequence[Trial], result: Result, total: int | None
+) -> dict[str, Any]:
+    layout = Layout(task)
+    decision, condition = layout.decisions.cells, layout.conditions.cells
+    strategy = strategy_json(map(decision, result.decisions), result.probabilities)
+    if total and strategy:
+        strategy = [
+            row | {"count": n} for row, n in zip(strategy, result.allocate(total), strict=True)
+        ]
+    figures = "lower", "upper", "estimate", "average"
+    return {
+        **counts(trials),
+        "goal": goal_json(task),
+        "too_early": result.too_early,
+        "strategy": strategy,
+        **{name: finite_or_none(getattr(result, name)) for name in figures},
+        "minimize": result.minimize,
+        "by_condition": [
+            {"condition": condition(row.condition)}
+            | {name: finite_or_none(getattr(row, name)) for name in figures[:3]}
+            for row in result.by_condition
+        ],
+        "warnings": result.warnings,
+        "suspects": result.suspects,
+        "untested": [
+            {"decision": decision(x), "condition": condition(c)} for x, c in result.untested
+        ],
+        "disproved_bounds": result.disproved_bounds,
+        "unmeasured": list(map(condition, result.unmeasured_conditions)),
+        "retired": retired_words(task),
+        "pending_but_retired": retired_ids(task, _pending(trials)),
+    }
+
+
+def status_text(task: Task, trials: Sequence[Trial], result: Result, total: int | None) -> str:
+    layout, pending = Layout(task), _pending(trials)
+    lines = [counts_line(trials)]
+    if retired := retired_words(task):
+        lines.append(f"Retired: {'; '.join(retired)}.")
+    if result.decisions:
+        decisions = list(map(layout.decisions.cells, result.decisions))
+        single = layout.decisions.cells(result.single_decision)
+        result = replace(result, decisions=decisions, single_decision=single)
+    lines.append(repr(result))
+    if result.too_early:
+        lines.append("Get more trials with `gpmro ask`, or give the results of pending ones.")
+    else:
+        lines += _untested(layout, result, pending) + _allocation(result, total)
+    if pending:
+        cut = f" (the first {_MOST_PENDING_SHOWN})" * (len(pending) > _MOST_PENDING_SHOWN)
+        lines.append(f"Pending{cut}:\n{trials_table(pending[:_MOST_PENDING_SHOWN], layout)}")
+    if ids := retired_ids(task, pending):
+        lines.append(
+            f"Pending, but retired: {some(map(str, ids), len(ids), _MOST_PENDING_SHOWN)}. Give "
+            "their results, or tell them as withdrawn."
+        )
+    return "\n".join(lines)
+
+
+def _pending(trials: Sequence[Trial]) -> list[Trial]:
+    return [trial for trial in trials if trial.state == "pending"]
+
+
+def _untested(layout: Layout, result: Result, pending: Sequence[Trial]) -> list[str]:
+    if not result.untested:
+        return []
+    asked = set(map(pair_of, pending))
+    left = [pair for pair in result.untested if tuple(map(identity, pair)) not in asked]
+    if not left:
+        return ["The pending trials will measure all that is untested."]
+    waiting = len(result.untested) - len(left)
+    named = (f"{describe(layout.decisions.cells(x))} under {describe(c)}" for x, c in left)
+    return [
+        f"Measuring what is untested would take {len(left):,} more trial{'s' * (len(left) > 1)}"
+        f"{f', besides {waiting:,} pending' * bool(waiting)}: "
+        f"{some(named, len(left), _MOST_UNTESTED_SHOWN, '; ')}."
+    ]
+
+
+def _allocation(result: Result, total: int | None) -> list[str]:
+    if not total:
+        return []
+    if result.is_kit:
+        return [f"A kit is not shared out: try all of it on each of the {total}."]
+    shares = zip(result.allocate(total), result.decisions, strict=True)
+    rows = [(str(count), describe(entry)) for count, entry in shares if count]
+    return [f"Out of {total}:\n{columns(('count', 'decision'), rows, right=(0,))}"]
