@@ -78,14 +78,14 @@ def _with_levels(space: Space, columns: Mapping[int, Sequence[Any]], most: int) 
     for place, factor in enumerate(space.factors):
         values = columns.get(place, [])
         if factor.interval:
-            levels.append(_widened(factor.interval, values))
+            levels.append(widened(factor.interval, values))
         else:
             levels.append(factor.levels + [v for v in values if factor.lookup(v) is None])
     given = levels[0] if space.is_bare else dict(zip(space.names or (), levels, strict=True))
     return Space(given, space.role, most)
 
 
-def _widened(interval: Interval, values: Iterable[Any]) -> Interval:
+def widened(interval: Interval, values: Iterable[Any]) -> Interval:
     ends = [interval.low, interval.high]
     for value in map(plain, values):
         if isinstance(value, Interval):

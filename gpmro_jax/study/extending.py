@@ -1,6 +1,6 @@
 """Adds options to a study, on record."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -94,7 +94,8 @@ def _added(old: Space, new: Space) -> tuple[dict[str, Any], str]:
             )
         elif levels := factor.levels[len(before.levels) :]:
             factors[name] = {"list": levels}
-            words.append(f"{describe(name)} {some(map(describe, levels), len(levels), 8)}")
+            label = "" if isinstance(levels[0], Mapping) else f"{describe(name)}="
+            words.append(label + some(map(describe, levels), len(levels), 8, " or "))
     what = new.role if new.is_continuous else what
     return {"product": factors} if factors else {}, f"Added {what}, with {'; '.join(words)}."
 

@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.growth import widened
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.study.sheets.naming import Field, field_named, fields_of
@@ -69,6 +70,8 @@ class Newcomers:
         if not is_respelled and field.knows(cell, self._decimal):
             return field.own_cell(cell, self._decimal)
         value = field.new_value(cell, self._decimal)
+        if field.factor.interval and value != "":
+            widened(field.factor.interval, [value])  # To refuse it here, where the row is known.
         if not isinstance(value, str):
             return value
         if not value:
