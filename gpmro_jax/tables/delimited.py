@@ -16,6 +16,8 @@ from gpmro_jax.tables.text import Record, clean, shown
 _DELIMITERS = "\t;,|"
 _DECLARATION = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _CODE_FENCE = re.compile(r"\A```\w*(?=[\r\n])|(?<=[\r\n])```\s*\Z")
+_SPACED_NAMES = re.compile(r'"[^"\r\n]*"( "[^"\r\n]*")+[\r\n]')
+_ROW_NAMES = re.compile(r'"[^"\r\n]*"\r?\n"1"[\t;,]')
 _END = "\0"
 _LOCANTS = re.compile(r"(?<![^\W\d])[\dNOS]['′]?,[\dNOS]['′]?[-,]|\([RSEZ\d]+,[RSEZ\d,]+\)")
 
@@ -31,11 +33,34 @@ def split_text(text: str, options: ReadOptions, expect: Sequence[str]) -> tuple[
     if declared := _DECLARATION.match(text):
         text = text[declared.end() :]
         delimiter = declared[1] if delimiter is None else delimiter
+    if delimiter is None and _SPACED_NAMES.match(text):
+        delimiter = " "
     if delimiter is None:
         delimiter = _detect_delimiter(text, options.header_row, expect)
     elif delimiter != ONE_COLUMN:
         limits.check_limit(lines + text.count(delimiter), limits.MAX_CELLS, "cells")
-    return list(_records(text, delimiter)), delimiter
+    records = list(_records(text, delimiter))
+    if not options.no_header and _lacks_corner(records, text, delimiter, expect):
+        records[0].cells.insert(0, "")
+    return records, delimiter
+
+
+def _lacks_corner(records: list[Record], text: str, mark: str, expect: Sequence[str]) -> bool:
+    """Whether the header has no cell above the names of the rows, as R writes a table."""
+    if len(records) < 2 or records[1].number > records[0].number + 1:
+        return False
+    header, *body = records
+    if any(len(row.cells) != len(header.cells) + 1 for row in body):
+        return False
+    # Without R's quotes, the extra cell may come from a comma in a number, or follow a title.
+    if not text.startswith('"') and (mark == "," or len(header.cells) == 1):
+        return False
+    return (
+        len({row.cells[0] for row in body}) == len(body)
+        and any(row.cells[-1] for row in body)
+        and any(map(readings, body[0].cells))
+        and not names_found(body[0], expect)
+    )
 
 
 def _records(text: str, delimiter: str) -> Iterator[Record]:
@@ -112,6 +137,8 @@ def _detect_delimiter(text: str, header_row: int | None, expect: Sequence[str]) 
     if len(rows[0].cells) > 1:
         only_in_name = len(rows) > 2 and all(len(row.cells) == 1 for row in rows[1:])
         return ONE_COLUMN if only_in_name and best == "," else best
+    if _ROW_NAMES.match(text):
+        return best
     if header_row is not None or names_found(rows[0], expect):
         return ONE_COLUMN
     as_in_prose = text.count(best) == text.count(best + " ")

@@ -1,13 +1,20 @@
 """Where the header is, when a title or notes may stand above it."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.tables.censoring import split_side
 from gpmro_jax.tables.limits import HEADER_SEARCH_ROWS
 from gpmro_jax.tables.numerals import is_missing, readings
-from gpmro_jax.tables.text import Record, fold, shown
-from gpmro_jax.tables.vocabulary import is_options_name
+from gpmro_jax.tables.text import Record, fold, pattern, shown
+from gpmro_jax.tables.vocabulary import (
+    is_bookkeeping_name,
+    is_options_name,
+    is_result_word,
+    is_units_name,
+)
 
 _TITLE_WORDS = 3
 
@@ -53,6 +60,33 @@ def find_header(records: Sequence[Record], header_row: int | None, expect: Seque
     return found.index(max(found))
 
 
+def first_full_row(records: Sequence[Record]) -> int:
+    """Where a table without a header begins, under any title."""
+    widest = max(len(filled(row)) for row in records[:HEADER_SEARCH_ROWS])
+    return next(
+        index
+        for index, row in enumerate(records)
+        if len(filled(row)) > 1 or widest == 1 or readings(max(row.cells))
+    )
+
+
+def is_units_row(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether `row` has no label over the labels below it, and no result over the numbers."""
+    over_labels, over_numbers = [], []
+    for cell, *column in zip(row, *below, strict=False):
+        if column := [other for other in column if not is_missing(other)]:
+            is_numeric = 2 * sum(bool(readings(other)) for other in column) > len(column)
+            (over_numbers if is_numeric else over_labels).append(cell)
+    if any(cell[:1].isdigit() and "/" not in cell for cell in over_numbers):
+        return False
+    if any(readings(cell) or split_side(cell)[0] or is_result_word(cell) for cell in over_numbers):
+        return False
+    unlabelled = all(cell in ("", "-", "[-]", "(-)") or is_units_name(cell) for cell in over_labels)
+    # A dash may be the label of a control, whose settings are dashes too.
+    is_marked = "-" not in over_labels or not all(map(is_missing, over_numbers))
+    return bool(over_labels) and any(over_numbers) and unlabelled and is_marked
+
+
 def _by_shape(head: Sequence[Record]) -> int | None:
     """The first row that spans the table. None if the table has one column."""
     uses = Counter(index for row in head for index in filled(row))
@@ -78,6 +112,8 @@ def _by_shape(head: Sequence[Record]) -> int | None:
 def _last_header_row(head: Sequence[Record], index: int) -> int:
     """Check that the row under a header of full width is not itself the header."""
     if len(head) < index + 4 or not _is_name_over_numbers(head[index + 1], head[index + 2 :]):
+        return index
+    if is_units_row(head[index + 1].cells, [row.cells for row in head[index + 2 :]]):
         return index
     if head[index + 1].number > head[index].number + 1:
         return index + 1
@@ -119,6 +155,18 @@ def _top_of_one_column(head: Sequence[Record]) -> int:
     if below is not None and below + 1 < len(head) and words >= _TITLE_WORDS:
         return below
     is_set_apart = below == top + 1 or _is_name_over_numbers(head[top + 1], head[top + 2 :])
-    if (is_set_apart and words > 1) or words > _TITLE_WORDS:
+    if words > _TITLE_WORDS or (words > 1 and (is_set_apart or _heads(*texts[top:]))):
         raise _two_candidates(head[top], head[top + 1])
     return top
+
+
+def _heads(title: str, name: str, *labels: str) -> bool:
+    """Whether `name` looks more like the header of `labels` than one of them."""
+    stems = {word.removesuffix("s") for word in re.findall(r"[^\W\d_]{3,}", fold(title))}
+    own = re.findall(r"[^\W_]+", fold(name))
+    if own and (own[0].removesuffix("s") in stems and len(own) == 1 or is_options_name(own[-1])):
+        return not any(own[-1] in fold(label) for label in labels)
+    are_numbered = len(labels) > 1 and len(set(map(pattern, labels))) == 1
+    is_control = is_missing(name) or fold(name) in ("control", "blank")
+    is_title = not is_bookkeeping_name(title) and not is_options_name(title.split()[-1])
+    return are_numbered and is_title and name.isalpha() and not is_control

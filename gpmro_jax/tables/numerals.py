@@ -12,6 +12,8 @@ from gpmro_jax.tables.text import StoredNumber, shown, trim
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"}
 _LONGEST_NUMBER = 400
 _ASCII_FORMS = str.maketrans(dict.fromkeys("−–‐‑‒", "-") | {"’": "'"})
+# Most cells, which need no search: without three decimals, the point cannot group thousands.
+_SIMPLE = re.compile(r"-?\d{1,15}(?:\.(?:\d\d?|\d{4,20}))?", re.ASCII)
 _PLAIN = re.compile(r"[+-]?(?!0\d)(?!\d{16})(?=[.,]?\d)[\d.,' ]*\d ?%?", re.ASCII)
 # Programs write an exponent with a sign and two digits, as in 1e-05. Codes such as 1e3 lack them.
 _SCIENTIFIC = re.compile(r"[+-]?\d(?:[.,]\d+)?[eE][+-]\d\d", re.ASCII)
@@ -50,6 +52,8 @@ def readings(text: str) -> dict[str, float]:
     """The finite value of `text` under each decimal mark that makes it a number."""
     if isinstance(text, StoredNumber):
         return dict.fromkeys(_PATTERNS, float(text.removesuffix("%")))
+    if _SIMPLE.fullmatch(text):
+        return dict.fromkeys("." if "." in text else _PATTERNS, float(text))
     found: dict[str, float] = {}
     if len(text) > _LONGEST_NUMBER:
         return found

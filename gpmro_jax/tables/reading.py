@@ -3,53 +3,118 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import limits
 from gpmro_jax.tables.decoding import decode
 from gpmro_jax.tables.delimited import split_text
-from gpmro_jax.tables.excel import XLS_SIGNATURE, ZIP_SIGNATURE
-from gpmro_jax.tables.headers import filled, find_header
+from gpmro_jax.tables.headers import filled, find_header, first_full_row, is_units_row
+from gpmro_jax.tables.selection import refuse_absent, without_ignored
 from gpmro_jax.tables.settings import DETECT, ReadOptions
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import Record, shown
-from gpmro_jax.tables.workbook import split_workbook
+from gpmro_jax.tables.text import Grid, Record, listed, shown, some
+from gpmro_jax.tables.workbooks import XLS_SIGNATURE, ZIP_SIGNATURE, split_workbook
 
 
 def read_table(
     path: str | os.PathLike[str], options: ReadOptions = DETECT, expect: Sequence[str] = ()
 ) -> Table:
-    """Read a CSV, TSV or Excel file. Names in `expect` help to find the sheet and the header."""
-    source = repr(os.fspath(path))
-    try:
-        data = _read_bytes(path)
-        if data.startswith((ZIP_SIGNATURE, XLS_SIGNATURE)):
-            records, notes = split_workbook(data, options.sheet, expect)
-            delimiter = None
-        else:
-            text, notes = decode(data, options.encoding, expect)
-            records, delimiter = split_text(text, options, expect)
-        if not records:
-            raise InputError("The table is empty.")
-        header, *body = records[find_header(records, options.header_row, expect) :]
-        if header is not records[0] and not expect and options.header_row is None:
-            notes.append(f"Took row {header.number} as the header; --header-row picks another.")
-        notes += _drop_footer(header, body)
-        _check_names(header)
-        _even_out(header, body)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from error.__cause__
-    used = [i for i, name in enumerate(header.cells) if name or any(row.cells[i] for row in body)]
-    return Table(
-        header=tuple(str(header.cells[index]) for index in used),
-        rows=[tuple(map(row.cells.__getitem__, used)) for row in body],
-        row_numbers=[row.number for row in body],
-        source=source,
-        header_row=header.number,
-        options=options,
-        delimiter=delimiter,
-        notes=notes,
+    """Read a text table or a workbook. Names in `expect` help to find the sheet and the header."""
+    return read_tables([(path, options, expect)])[0]
+
+
+def read_tables(
+    files: Sequence[tuple[str | os.PathLike[str], ReadOptions, Sequence[str]]],
+) -> list[Table]:
+    """`read_table` for files that share their flags: a name to ignore need be in only one."""
+    wholes, tables, absent = [], [], []
+    for path, options, expect in files:
+        source = repr(os.fspath(path))
+        try:
+            whole, grid = _whole_table(_read_bytes(path), source, options, expect)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from error.__cause__
+        table, names = without_ignored(whole)
+        _note_hidden(table, grid)
+        wholes.append(whole)
+        tables.append(_without_units(table))
+        absent.append(names)
+    refuse_absent([name for name in absent[0] if all(name in own for own in absent)], wholes)
+    for table in tables:
+        _check_names(table)
+    return tables
+
+
+def _whole_table(
+    data: bytes, source: str, options: ReadOptions, expect: Sequence[str]
+) -> tuple[Table, Grid]:
+    if data.startswith((ZIP_SIGNATURE, XLS_SIGNATURE)):
+        grid, delimiter = split_workbook(data, options.sheet, expect), None
+    else:
+        text, notes = decode(data, options.encoding, expect)
+        records, delimiter = split_text(text, options, expect)
+        grid = Grid(records, notes)
+    records, notes = grid.records, grid.notes
+    if not records:
+        raise InputError("The table is empty.")
+    if options.no_header:
+        start = first_full_row(records)
+    else:
+        start = find_header(records, options.header_row, () if options.transpose else expect)
+    top, *body = records[start:]
+    left_out = [f"what stands above row {top.number}"] * (start > 0)
+    if start and not expect and options.header_row is None and not options.no_header:
+        notes.append(f"Took row {top.number} as the header; --header-row picks another.")
+    notes += _drop_footer(top, body)
+    _even_out(top, body)
+    lines = [top, *body]
+    used = [i for i in range(len(top.cells)) if any(line.cells[i] for line in lines)]
+    rows = [tuple(map(line.cells.__getitem__, used)) for line in lines]
+    numbers, across = [line.number for line in lines], [index + 1 for index in used]
+    if options.transpose:
+        limits.check_limit(len(rows), limits.MAX_COLUMNS, "rows to become columns")
+        rows, numbers, across = list(zip(*rows, strict=True)), across, numbers
+    if options.no_header:
+        rows.insert(0, tuple(f"column {place}" for place in range(1, len(across) + 1)))
+        numbers.insert(0, numbers[0])
+    header = tuple(map(str, rows[0]))
+    table = Table(
+        header,
+        rows[1:],
+        numbers[1:],
+        source,
+        numbers[0],
+        options,
+        delimiter,
+        notes,
+        left_out,
+        tuple(across),
     )
+    return table, grid
+
+
+def _note_hidden(table: Table, grid: Grid) -> None:
+    """A filter hides rows that still count, so they are read, but never without a word."""
+    numbers = {"row": table.row_numbers, "column": table.column_numbers}
+    if table.options.transpose:
+        numbers = {"row": table.column_numbers, "column": table.row_numbers}
+    for word, hidden in ("row", grid.hidden_rows), ("column", grid.hidden_columns):
+        if read := [number for number in numbers[word] if number in hidden]:
+            runs = [list(run) for _, run in groupby(enumerate(read), lambda p: p[1] - p[0])]
+            spans = [f"{run[0][1]}" + f"-{run[-1][1]}" * (len(run) > 1) for run in runs]
+            table.notes.append(
+                f"Read hidden {word}{'s' * (len(read) > 1)} {some(spans, len(spans), 12)} like any "
+                f"other. If that is wrong, pass --ignore {listed(f'{word} {s}' for s in spans[:12])}."
+            )
+
+
+def _without_units(table: Table) -> Table:
+    head = table.rows[: limits.HEADER_SEARCH_ROWS]
+    if len(head) < 2 or not is_units_row(head[0], head[1:]):
+        return table
+    table.left_out.append(f"{table.row_names([0])} (units)")
+    return table.without(rows=[0])
 
 
 def _read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -79,12 +144,13 @@ def _drop_footer(header: Record, body: list[Record]) -> list[str]:
     return [f"Skipped the text under the table, from row {number}: {shown(max(cells))}."]
 
 
-def _check_names(header: Record) -> None:
-    for name, count in Counter(filter(None, header.cells)).items():
+def _check_names(table: Table) -> None:
+    for name, count in Counter(filter(None, table.header)).items():
         if count > 1:
             raise InputError(
-                f"Row {header.number} names column {shown(name)} {count} times. Rename one, "
-                "or point at the header with --header-row."
+                f"{table.source}: {table.row_word.title()} {table.header_row} names column "
+                f"{shown(name)} {count} times. Rename one, point at the header with --header-row, "
+                "or pass --no-header."
             )
 
 

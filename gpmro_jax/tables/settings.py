@@ -35,6 +35,10 @@ class ReadOptions:
     match_case: bool | None = None
     read_as: Mapping[str, str] = field(default_factory=dict, hash=False)
     """What words among the results stand for: a number, a bound such as `<1`, or `failed`."""
+    ignore: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    transpose: bool = False
+    no_header: bool = False
 
     def __post_init__(self) -> None:
         meanings = {fold(text): _checked(text, value) for text, value in self.read_as.items()}
@@ -53,6 +57,8 @@ class ReadOptions:
             object.__setattr__(self, "decimal", _DECIMAL_NAMES[self.decimal.lower()])
         if self.header_row is not None and self.header_row < 1:
             raise InputError(f"--header-row counts from 1, so it cannot be {self.header_row}.")
+        if self.no_header and self.header_row is not None:
+            raise InputError("--no-header and --header-row contradict each other. Pass one.")
 
     def meaning(self, text: str) -> str:
         """`text`, or what `read_as` says that it stands for. Case and spacing do not count."""

@@ -1,10 +1,12 @@
 """A table of text, and its columns as numbers or as the values of a factor."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.tables.faults import listing
 from gpmro_jax.tables.labels import unify
 from gpmro_jax.tables.numerals import (
     is_missing,
@@ -15,7 +17,17 @@ from gpmro_jax.tables.numerals import (
     to_ascii,
 )
 from gpmro_jax.tables.settings import DETECT, ReadOptions
-from gpmro_jax.tables.text import StoredNumber, Value, fold, shown, suggest, tidy
+from gpmro_jax.tables.text import (
+    UNSAVED,
+    StoredNumber,
+    Value,
+    fold,
+    listed,
+    shown,
+    some,
+    suggest,
+    tidy,
+)
 
 Column = int | str
 _NOTES_PER_COLUMN = 3
@@ -37,6 +49,14 @@ class Table:
     options: ReadOptions = DETECT
     delimiter: str | None = ","
     notes: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    """The rows and columns of the file that are not here."""
+    column_numbers: tuple[int, ...] = ()
+
+    @property
+    def row_word(self) -> str:
+        """What a row of this table is in the file."""
+        return "column" if self.options.transpose else "row"
 
     def lookup(self, name: str) -> int | None:
         """The position of a column, or None. Case and padding count only to break a tie."""
@@ -44,38 +64,96 @@ class Table:
             found = [i for i, own in enumerate(self.header) if own and key(own) == key(name)]
             if len(found) == 1:
                 return found[0]
-        return None
+        is_number = self.options.no_header and name.isdigit()
+        return self.lookup(f"column {name}") if is_number else None
 
     def find(self, column: Column) -> int:
         """The position of a column that must exist."""
         index = column if isinstance(column, int) else self.lookup(column)
         if index is None:
+            is_data = not self.options.no_header and any(map(readings, self.header))
+            hint = " If that row holds results, pass --no-header." * is_data
+            if any(fold(row[0]) == fold(str(column)) for row in self.rows[:1000]):
+                hint = " If the names run down the first column, pass --transpose."
             raise InputError(
-                f"{self.source}: The header in row {self.header_row} has no column "
-                f"{shown(column)}. {suggest(str(column), filter(None, self.header))}"
+                f"{self.source}: The header in {self.row_word} {self.header_row} has no column "
+                f"{shown(column)}. {suggest(str(column), filter(None, self.header))}{hint}"
             )
         return index
 
     def where(self, row: int, column: Column) -> str:
         """The place of a cell for a message; `row` is a position in `rows`."""
-        index = self.find(column)
-        name = shown(self.header[index] or index + 1)
-        return f"{self.source}, row {self.row_numbers[row]}, column {name}"
+        return f"{self.source}, {self._place([row], self.find(column))}"
+
+    def row_names(self, rows: Iterable[int]) -> str:
+        numbers = list(dict.fromkeys(self.row_numbers[row] for row in rows))
+        plural = "s" * (len(numbers) > 1)
+        return f"{self.row_word}{plural} {some(map(str, numbers), len(numbers), limit=12)}"
+
+    def _place(self, rows: Iterable[int], index: int) -> str:
+        across = "row" if self.options.transpose else "column"
+        return f"{self.row_names(rows)}, {across} {shown(self.header[index] or index + 1)}"
+
+    def fault(self, cells: Sequence[tuple[int, int]], why: str | Callable[[str], str]) -> str:
+        """What is wrong with all the `cells`, given by row and column, with equal texts as one."""
+        places: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for row, index in sorted(cells):
+            places[self.rows[row][index]][index].append(row)
+        lines = []
+        for text, columns in places.items():
+            own = (self._place(rows, index) for index, rows in columns.items())
+            quoted = f": {shown(text)}" if text and text != UNSAVED else ""
+            reason = why if isinstance(why, str) else why(text)
+            lines.append(f"{some(own, len(columns), 8, '; ')}{quoted} {reason}.")
+        if len(lines) == 1:
+            return f"{self.source}, {lines[0]}"
+        return f"{self.source}: {len(cells):,} cells cannot be used:{listing(lines)}"
+
+    def without(self, rows: Collection[int] = (), columns: Collection[int] = ()) -> "Table":
+        kept = [index for index in range(len(self.header)) if index not in columns]
+        rest = [row for row in range(len(self.rows)) if row not in rows]
+        return replace(
+            self,
+            header=tuple(self.header[index] for index in kept),
+            rows=[tuple(map(self.rows[row].__getitem__, kept)) for row in rest],
+            row_numbers=[self.row_numbers[row] for row in rest],
+            column_numbers=tuple(n for i, n in enumerate(self.column_numbers) if i not in columns),
+        )
 
     def cells(self, column: Column) -> list[str]:
         index = self.find(column)
         return [row[index] for row in self.rows]
 
-    def numbers(self, column: Column) -> list[float | None]:
-        """A column of rewards, with None for a cell that is blank or says NA."""
-        cells = self.cells(column)
+    def is_number(self, text: str) -> bool:
+        found = readings(text)
+        return self.options.decimal in found if self.options.decimal else bool(found)
+
+    def no_number(self, text: str) -> str:
+        """Why `text` cannot be read, as the end of a sentence."""
+        if text == UNSAVED:
+            return "holds a formula with no saved value"
+        return "is not a number" + " with this --decimal" * bool(readings(text))
+
+    def numbers(self, column: Column, as_typed: Sequence[str] = ()) -> list[float | None]:
+        """A column of numbers, with None for a cell that is blank or says NA.
+
+        `as_typed` is the column before words and bounds in it were replaced by numbers.
+        """
+        index, decimal = self.find(column), self.options.decimal
+        cells = self.cells(index)
         found = [None if is_missing(cell) else readings(cell) for cell in cells]
+        if bad := [
+            (row, index)
+            for row, own in enumerate(found)
+            if own is not None and not (decimal in own if decimal else own)
+        ]:
+            raise InputError(self.fault(bad, self.no_number))
         marks = marks_shown(filter(None, found))
         numbers = [
             None if reading is None else self._settle(reading, marks, row, column)
             for row, reading in enumerate(found)
         ]
-        self._check_percentages(cells, numbers, column)
+        self._check_percentages(as_typed or cells, numbers, column)
         if self.options.decimal is None:
             self._check_thousands(found, numbers, column)
         return numbers
@@ -88,8 +166,7 @@ class Table:
         """
         index = self.find(column)
         cells = self.cells(index)
-        if "" in cells:
-            raise InputError(f"{self.where(cells.index(''), index)} is blank. Fill it in.")
+        self.check_labels([index])
         quantities = self._quantities(cells, index)
         if quantities is not None:
             return quantities
@@ -104,6 +181,23 @@ class Table:
         if odd and 2 * len(odd) < len(distinct):
             self._note(index, f"{shown(odd[0])} is no plain number, so all values are labels.")
         return list(labels)
+
+    def check_labels(self, columns: Iterable[int]) -> None:
+        """Refuse the rows that lack a label in one of `columns`."""
+        bad = [
+            (row, index)
+            for index in columns
+            for row, cell in enumerate(self.cells(index))
+            if cell in ("", UNSAVED)
+        ]
+        if bad:
+            numbers = list(dict.fromkeys(self.row_numbers[row] for row, _ in sorted(bad)))
+            flag = listed(f"{self.row_word} {number}" for number in numbers[:12])
+            fault = self.fault(bad, lambda text: self.no_number(text) if text else "is blank")
+            raise InputError(
+                f"{fault} Fill it in, or leave out a {self.row_word} of units, totals or remarks "
+                f"with --ignore {flag}."
+            )
 
     def _note(self, index: int, remark: str) -> None:
         if (sentence := f"In column {shown(self.header[index])}, {remark}") not in self.notes:
@@ -156,12 +250,6 @@ class Table:
         if decimal is None and len(values := set(reading.values())) == 1:
             return values.pop()
         cell = self.rows[row][self.find(column)]
-        if decimal or not reading:
-            reason = " with this --decimal" if reading else ""
-            raise InputError(
-                f"{self.where(row, column)}: {shown(cell)} is not a number{reason}. "
-                "Correct it, or leave it blank if it is missing."
-            )
         if len(marks) == 1:
             return reading[min(marks)]
         # Semicolons stand in for commas where the comma is the decimal mark.
@@ -191,10 +279,12 @@ class Table:
             raise self._ambiguity(min(grouped), column)
 
     def _check_percentages(
-        self, cells: list[str], numbers: list[float | None], column: Column
+        self, cells: Sequence[str], numbers: list[float | None], column: Column
     ) -> None:
         """Refuse fractions among percentages: beside 40%, 0.5 may mean 0.5% or 50%."""
-        sizes = {row: abs(number) for row, number in enumerate(numbers) if number}
+        if not any(cell.endswith(("%", "％")) for cell in cells):
+            return
+        sizes = {row: abs(n) for row, n in enumerate(numbers) if n and readings(cells[row])}
         bare = [row for row in sizes if not cells[row].endswith(("%", "％"))]
         if 0 < len(bare) < len(sizes) and all(sizes[row] < 1 for row in bare):
             raise InputError(

@@ -1,8 +1,9 @@
 """The text of a cell: trimming, comparing, guarding it in sheets, and quoting it in messages."""
 
 import re
+import shlex
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import NamedTuple
 
 from gpmro_jax.errors import near_matches
@@ -10,6 +11,8 @@ from gpmro_jax.errors import near_matches
 Value = str | int | float
 Entry = dict[str, Value]
 
+UNSAVED = "#UNSAVED!"
+"""Stands for a formula whose value the workbook does not hold."""
 _SHOWN_LENGTH = 60
 _INVISIBLE = "\u200b\u2060\ufeff"
 _PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + _INVISIBLE
@@ -21,6 +24,15 @@ class Record(NamedTuple):
 
     number: int
     cells: list[str]
+
+
+class Grid(NamedTuple):
+    """All the rows of a file or a sheet. Hidden rows and columns are numbered from 1."""
+
+    records: list[Record]
+    notes: list[str]
+    hidden_rows: Container[int] = ()
+    hidden_columns: Container[int] = ()
 
 
 class StoredNumber(str):
@@ -40,6 +52,11 @@ def tidy(text: str) -> str:
 
 def fold(text: str) -> str:
     return tidy(text).casefold()
+
+
+def pattern(label: str) -> str:
+    """What `L1` and `L12`, or `site A` and `site B`, have in common."""
+    return re.sub(r"\d+(?:[.,]\d+)?|(?<![^\s_-])[a-z]$", "0", fold(label))
 
 
 def guard(label: str, *, formulas: bool = True) -> str:
@@ -71,6 +88,19 @@ def _shorten(text: str) -> str:
 def shown(value: object) -> str:
     """A user's text as it appears in a message."""
     return repr(_shorten(value) if isinstance(value, str) else value)
+
+
+def argument(text: str) -> str:
+    """`text` as it would be typed after a flag."""
+    if re.fullmatch(r"[\w.,=+/-]+", text):
+        return text
+    return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
+
+
+def listed(names: Iterable[str]) -> str:
+    """The argument of a flag that takes names with commas between."""
+    quoted = ('"' + n.replace('"', '""') + '"' if "," in n or n[:1] == '"' else n for n in names)
+    return argument(",".join(quoted))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -1,25 +1,110 @@
-"""What people call their columns. A name only settles what the cells leave open."""
+"""What people call their rows and columns. A name only settles what the cells leave open."""
 
 import re
 
-from gpmro_jax.tables.text import fold
+from gpmro_jax.tables.text import UNSAVED, fold
 
-_REMARKS = {"note", "comment", "remark", "description"}
-_BOOKKEEPING = {"id", "no", "nr", "index", "row", "entry", "run", "trial", "experiment"}
-_BOOKKEEPING |= {"rep", "replicate", "batch", "block", "plate", "plot", "well", "date", "year"}
-_OPTIONS = {"name", "label", "option", "decision", "condition", "scenario", "env", "environment"}
-_OPTIONS |= {"site", "location", "season", "variety", "genotype", "recipe"}
-_OPTIONS |= {"substrate", "solvent", "catalyst", "ligand"}
+
+def _set(words: str) -> set[str]:
+    return set(fold(words).split())
+
+
+_REMARKS = _set("note comment remark description")
+_BOOKKEEPING = _set(
+    "id no nr index row entry run trial experiment rep replicate batch block plate plot well date "
+    "year"
+)
+_OPTIONS = _set(
+    "name label option decision condition scenario env environment site location season variety "
+    "genotype recipe substrate solvent catalyst ligand reagent additive compound crop cultivar "
+    "treatment dataset model method"
+)
+_UNITS = _set("unit einheit einheiten unité unidad unidade unità eenheid 单位 単位")
+_REWARDS = _set(
+    "yield reward result conversion selectivity score response outcome accuracy loss cost "
+    "ausbeute ertrag rendement rendimiento rendimento resa выход 产率 收率 収率"
+)
+_RESULT_WORDS = _set(
+    "nd nr np nq tr trace traces quant quantitative bdl bql lod loq dec decomp notdetected "
+    "noreaction noproduct nn spuren failed fail error timeout oom dnf inf div0 value ref num"
+)
+
+# By what they compute. Words of `_PLAIN` also name real things: a season, a person, a country.
+_SUMMARIES = {
+    "sum": _set(
+        "total totals subtotal sum summe gesamt insgesamt totale totaal suma soma somme somma "
+        "summa razem celkem yhteensä összesen toplam итого всего сумма 合计 总计 合計 總計 합계 "
+        "all overall σ"
+    ),
+    "mean": _set(
+        "mean means average avg ave geomean mittel mittelwert durchschnitt moyenne promedio média "
+        "gemiddelde gemiddeld medel medelvärde gennemsnit keskiarvo średnia průměr átlag ortalama "
+        "среднее средняя 平均 平均值 平均値 均值 평균 media all overall mw ø"
+    ),
+    "median": _set("median mediana médiane медиана 中位数 中央値"),
+    "extreme": _set("min max minimum maximum best worst lowest highest мин макс 最大值 最小值"),
+    "spread": _set(
+        "sd std stdev stddev stdv deviation se sem sed stderr cv rsd lsd hsd msd ci variance var "
+        "range stabw standardabweichung écart desviación desvio 标准差 標準偏差 표준편차 error σ ± "
+        "pvalue"
+    ),
+    "rank": _set("rank ranking rang rango platz ранг место 排名 順位 순위"),
+    "count": _set("n count anzahl"),
+    "counter": _BOOKKEEPING | _set("number num nummer lfd # 序号 编号 番号"),
+}
+_PLAIN = _set(
+    "all overall σ ave mittel medel media mw ø best worst lowest highest var range error n count "
+    "platz место soma suma somme max min run trial experiment batch block plate well date"
+)
+_FILLERS = _REWARDS | _set(
+    "grand trial site location column row of the per standard dev err value p at général general "
+    "type estándar padrão test"
+)
+
+
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|[#±]", fold(name))
+
+
+def summary_kinds(name: str) -> set[str]:
+    """What a row or column of this name might compute from the others."""
+    words = set(words_of(name))
+    return {kind for kind, own in _SUMMARIES.items() if own & words}
+
+
+def is_summary_name(name: str) -> bool:
+    """Whether a name, such as `Trial mean` or `LSD (0.05)`, could hardly be anything else."""
+    bare = re.sub(r"\(.*\)|\[.*\]", "", name)
+    words = set(words_of(bare))
+    known = set().union(*_SUMMARIES.values())
+    if words == {"standard", "error"} or words == {"p", "value"}:
+        return True
+    if summary_kinds(bare) == {"counter"} and any(map(str.isdigit, bare)):
+        return False
+    return bool(words & known - _PLAIN) and words <= known | _FILLERS
 
 
 def is_remarks_name(name: str) -> bool:
     return _singular(name) in _REMARKS
 
 
+def is_units_name(name: str) -> bool:
+    return _singular(name.strip("[]():")) in _UNITS
+
+
+def is_reward_name(name: str) -> bool:
+    return any(_singular(word) in _REWARDS or word in _REWARDS for word in words_of(name))
+
+
+def is_result_word(cell: str) -> bool:
+    """Whether `cell`, such as `n.d.` or `#DIV/0!`, stands where a number was wanted."""
+    return cell == UNSAVED or re.sub(r"[\W_]", "", cell.casefold()) in _RESULT_WORDS
+
+
 def is_bookkeeping_name(name: str) -> bool:
     """Whether a column of this name, such as `plate` or `Run no.`, holds no measurement."""
     words = [_singular(word) for word in re.findall(r"[^\W_]+", name)]
-    known = _BOOKKEEPING | _REMARKS | {"number"}
+    known = _SUMMARIES["counter"] | _REMARKS
     return words[-1:] == ["id"] or all(word in known for word in words)
 
 

@@ -1,0 +1,137 @@
+"""What the cells of a column of results say: a number, a bound, a state, or nothing."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from gpmro_jax.tables.censoring import Side, split_side
+from gpmro_jax.tables.faults import Faults
+from gpmro_jax.tables.numerals import is_missing, positional, readings
+from gpmro_jax.tables.settings import FAILED, ReadOptions
+from gpmro_jax.tables.table import Table
+from gpmro_jax.tables.text import UNSAVED, StoredNumber, argument, fold, shown, some
+from gpmro_jax.tables.vocabulary import is_result_word
+
+_STATES = {state: state for state in ("pending", "completed", FAILED, "withdrawn")}
+_STATES |= {"fail": FAILED}
+_DECORATED = re.compile(
+    r"(?:[~≈$€£(]|ca\.?|approx\.?)? ?[-−+]?[.,]?\d[\d.,]* ?"
+    r"(?:[^\W\d_]{1,7}(?:/\w+)?|[*†%°$€£)]+C?|(?:±|\+/?-|[-–(\[]) ?[\d.,]+ ?[%)\]]?)?"
+)
+
+
+class Outcome(NamedTuple):
+    value: float | None = None
+    censored: Side | None = None
+    state: str | None = None
+    """Where the cell names one, such as `failed`, in place of a value."""
+
+    def cell(self) -> str:
+        """Text that reads as this outcome under any decimal mark."""
+        if self.value is None:
+            return self.state or ""
+        text = positional(self.value)
+        return _StoredBound(self.censored + text) if self.censored else StoredNumber(text)
+
+
+class _StoredBound(str):
+    __slots__ = ()
+
+
+def read_results(
+    table: Table, columns: Sequence[int], *, bounds: bool = True
+) -> list[list[Outcome]]:
+    """The outcomes in each column. One error lists every cell that has none.
+
+    Without `bounds`, a censored result is such a cell.
+    """
+    parts = {
+        index: [_parts(cell, table.options) for cell in table.cells(index)] for index in columns
+    }
+    unread, censored = [], []
+    for index, column in parts.items():
+        for row, (side, _, number) in enumerate(column):
+            if number and not table.is_number(number):
+                unread.append((row, index))
+            elif side and not bounds:
+                censored.append((row, index))
+    faults = Faults()
+    if unread:
+        texts = [table.rows[row][index] for row, index in unread]
+        faults.add(table.fault(unread, table.no_number) + "\n" + _advice(texts, bounds))
+    if censored:
+        first = table.rows[censored[0][0]][censored[0][1]]
+        side, _, limit = _parts(first, table.options)
+        example = argument(f"{first}={0 if side == '<' else limit}")
+        faults.add(
+            f"{table.fault(censored, 'is only a bound')}\nAn exact answer needs numbers. Say what "
+            f"to count for each, as in --read-as {example}, and try both ends of its range. "
+            "A study (`gpmro import`) takes bounds as they are."
+        )
+    faults.refuse()
+
+    cells = [
+        [number for _, _, number in parts[index]] if index in parts else table.cells(index)
+        for index in range(len(table.header))
+    ]
+    bare = replace(table, rows=list(zip(*cells, strict=True)))
+    outcomes = []
+    for index, column in parts.items():
+        values = bare.numbers(index, as_typed=table.cells(index))
+        outcomes.append([Outcome(v, *part[:2]) for v, part in zip(values, column, strict=True)])
+    return outcomes
+
+
+def is_result(cell: str, options: ReadOptions) -> bool:
+    """Whether `cell` is a number, a bound, a failure, or a word such as `trace`."""
+    side, state, number = _parts(cell, options)
+    return bool(side or state == FAILED or readings(number)) or is_result_word(number)
+
+
+def is_decorated_number(cell: str) -> bool:
+    """Such as `12 mg`, `~20`, `5-10` or `3.1 ± 0.2`."""
+    return bool(_DECORATED.fullmatch(cell))
+
+
+def _parts(cell: str, options: ReadOptions) -> tuple[Side | None, str | None, str]:
+    """The side of a bound, a state, and what is left to be read as a number."""
+    text = options.meaning(cell)
+    is_settled = text is not cell or isinstance(cell, _StoredBound)
+    if text[:1].isalpha() and (state := _STATES.get(fold(text))):
+        return None, state, ""
+    if is_missing(text):
+        return None, None, ""
+    side, number = split_side(text)
+    if not number:
+        return None, None, text
+    return side, None, StoredNumber(number) if is_settled else number
+
+
+def _advice(texts: list[str], bounds: bool) -> str:
+    """How to mend cells that are no results, without losing any that stands for a zero."""
+    distinct = list(dict.fromkeys(texts))
+    broken = [text for text in distinct if text.startswith("#")]
+    numeric = [text for text in distinct if any(map(str.isdigit, text)) and text not in broken]
+    words = [text for text in distinct if text not in {*broken, *numeric}]
+    advice = []
+    if numeric:
+        advice.append("Write one bare number in a cell, and its unit in the header.")
+    if words:
+        word = next((word for word in words if len(word) < 30), "TEXT")
+        advice.append(
+            f"Say what {some(map(shown, words), len(words), limit=3)} "
+            f"{'stands' if len(words) == 1 else 'each stand'} for:\n"
+            f"  --read-as {argument(word + '=0')} if it was measured and there was none"
+            + bounds
+            * f"\n  --read-as {argument(word + '=<1')} if it lay below a limit, here 1"
+            + f"\n  --read-as {argument(word + '=failed')} only if the run broke down and "
+            "measured nothing"
+        )
+    if broken:
+        advice.append(
+            "Open the workbook in a spreadsheet program and save it, which computes its formulas."
+            if UNSAVED in broken
+            else "Mend the formulas that give an error."
+        )
+    return "\n".join(advice)

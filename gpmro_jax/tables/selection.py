@@ -1,0 +1,77 @@
+"""Leaves out the rows and columns that `--ignore` names."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.tables.numerals import readings
+from gpmro_jax.tables.table import Table
+from gpmro_jax.tables.text import argument, fold, shown, suggest
+
+_PLACE = re.compile(r"(row|column)s? ?(\d{1,9})(?: ?- ?(\d{1,9}))?")
+
+
+def without_ignored(table: Table) -> tuple[Table, list[str]]:
+    """The rest of the table, and the names that fit nothing in it."""
+    if not table.options.ignore:
+        return table, []
+    rows: set[int] = set()
+    columns: set[int] = set()
+    absent = []
+    for name in table.options.ignore:
+        own_rows, own_columns = _named(table, name)
+        rows.update(own_rows)
+        columns.update(own_columns)
+        parts = [table.row_names(own_rows)] if own_rows else []
+        parts += [f"column {shown(table.header[index] or index + 1)}" for index in own_columns]
+        if parts:
+            because = f" ({shown(name)})" if own_rows and not _PLACE.fullmatch(fold(name)) else ""
+            table.left_out.append(" and ".join(parts) + because)
+        else:
+            absent.append(name)
+    if len(columns) == len(table.header):
+        raise InputError(f"{table.source}: --ignore leaves no column.")
+    return table.without(rows, columns), absent
+
+
+def refuse_absent(names: Sequence[str], tables: Sequence[Table]) -> None:
+    if names:
+        known = [name for table in tables for name in (*table.header, *table.cells(0)[:1000])]
+        raise InputError(
+            f"--ignore {shown(names[0])} names no row or column of "
+            f"{' or '.join(table.source for table in tables)}. "
+            f"{suggest(names[0], filter(None, known))}"
+        )
+
+
+def _named(table: Table, name: str) -> tuple[list[int], list[int]]:
+    """A column by its name, rows by a cell of theirs or by `COLUMN=VALUE`, or either by number."""
+    column = table.lookup(name)
+    if column is not None and readings(name):
+        return [], [column]
+    holders = {i: rows for i in range(len(table.header)) if (rows := _rows_with(table, i, name))}
+    if len(holders) > 1 and readings(name):
+        example = argument(f"{table.header[min(holders)]}={name}")
+        raise InputError(
+            f"{table.source}: {shown(name)} stands in several columns. Name one, as in "
+            f"--ignore {example}."
+        )
+    if holders or column is not None:
+        return sorted(set().union(*holders.values())), [] if column is None else [column]
+    if place := _PLACE.fullmatch(fold(name)):
+        span = range(int(place[2]), int(place[3] or place[2]) + 1)
+        if place[1] == table.row_word:
+            return [row for row, number in enumerate(table.row_numbers) if number in span], []
+        return [], [index for index, number in enumerate(table.column_numbers) if number in span]
+    heading, _, value = name.partition("=")
+    column = table.lookup(heading) if value else None
+    return [] if column is None else _rows_with(table, column, value), []
+
+
+def _rows_with(table: Table, column: int, text: str) -> list[int]:
+    """As with columns, case counts only where it tells labels apart."""
+    cells, folded = table.cells(column), fold(text)
+    spellings = {cell for cell in set(cells) if fold(cell) == folded}
+    spellings = {text} & spellings or spellings
+    return [row for row, cell in enumerate(cells) if cell in spellings]
