@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables.margins import check_no_summary_row, is_row_index
+from gpmro_jax.tables.margins import Axis, check_margins, is_counter, is_row_index, named_place
 from gpmro_jax.tables.numerals import is_plain, positional, readings
 from gpmro_jax.tables.reading import read_table
 from gpmro_jax.tables.settings import DETECT, ReadOptions
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import Entry, Value, fold, shown, suggest, tidy
-from gpmro_jax.tables.vocabulary import is_remarks_name
+from gpmro_jax.tables.text import Entry, Value, fold, listed, shown, suggest, tidy
+from gpmro_jax.tables.vocabulary import is_bookkeeping_name, is_remarks_name
 from gpmro_jax.text import describe
 
 _COMPUTED_DIGITS = (7, 10, 15)
@@ -34,14 +34,41 @@ def list_options(table: Table) -> list[Entry]:
         if not name or readings(name):
             raise InputError(
                 f"{table.source}: Column {index + 1} has no name in row {table.header_row}. "
-                "Put a name above each column, or point at the header with --header-row."
+                "Put a name above each column, point at the header with --header-row, or pass "
+                "--no-header."
             )
+    if len(columns) < len(table.header):
+        table.left_out.append("the unnamed row counter")
     columns = _without_remarks(table, columns)
-    if len(columns) > 1:
-        check_no_summary_row(table, columns[0], totals_only=True)
+    _check_margins(table, columns)
+    table.check_labels(columns)
     values = [_listed_values(table, index, columns) for index in columns]
     names = [table.header[index] for index in columns]
     return [dict(zip(names, row, strict=True)) for row in dict.fromkeys(zip(*values, strict=True))]
+
+
+def _check_margins(table: Table, columns: list[int]) -> None:
+    """Refuse a row of totals, and point out a counter, which the model would take for a dose."""
+    import numpy as np
+
+    labels = next((i for i in columns if not all(map(readings, table.cells(i)))), None)
+    rest = [index for index in columns if index != labels]
+    if labels is None or not rest:
+        return
+    cells = [[cell] for cell in table.cells(labels)]
+    numbers = [[min(readings(row[i]).values(), default=None) for i in rest] for row in table.rows]
+    # Only a closing row is doubted, and only if its label stands nowhere else.
+    known = range(len(cells) - (cells.count(cells[-1]) == 1))
+    rows = Axis(cells, lambda row: named_place(table.row_names([row]), cells[row]), "list", known)
+    check_margins(table, np.array(numbers, float), rows, None)
+    for index in rest:
+        name = table.header[index]
+        is_likely = len(cells) > 4 or index < labels or is_bookkeeping_name(name)
+        if is_likely and len(cells) > 1 and is_counter(table.cells(index)):
+            table.notes.append(
+                f"Column {shown(name)} counts the rows, and was read as a quantity. If it is "
+                f"none, pass --ignore {listed([name])}."
+            )
 
 
 def _without_remarks(table: Table, columns: list[int]) -> list[int]:

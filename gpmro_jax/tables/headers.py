@@ -164,7 +164,8 @@ def _heads(title: str, name: str, *labels: str) -> bool:
     """Whether `name` looks more like the header of `labels` than one of them."""
     stems = {word.removesuffix("s") for word in re.findall(r"[^\W\d_]{3,}", fold(title))}
     own = re.findall(r"[^\W_]+", fold(name))
-    if own and (own[0].removesuffix("s") in stems and len(own) == 1 or is_options_name(own[-1])):
+    is_echo = len(own) == 1 and own[0].removesuffix("s") in stems
+    if is_echo or (own and is_options_name(own[-1])):
         return not any(own[-1] in fold(label) for label in labels)
     are_numbered = len(labels) > 1 and len(set(map(pattern, labels))) == 1
     is_control = is_missing(name) or fold(name) in ("control", "blank")

@@ -103,9 +103,10 @@ def _note_hidden(table: Table, grid: Grid) -> None:
         if read := [number for number in numbers[word] if number in hidden]:
             runs = [list(run) for _, run in groupby(enumerate(read), lambda p: p[1] - p[0])]
             spans = [f"{run[0][1]}" + f"-{run[-1][1]}" * (len(run) > 1) for run in runs]
+            flag = listed(f"{word} {span}" for span in spans[:12])
             table.notes.append(
                 f"Read hidden {word}{'s' * (len(read) > 1)} {some(spans, len(spans), 12)} like any "
-                f"other. If that is wrong, pass --ignore {listed(f'{word} {s}' for s in spans[:12])}."
+                f"other. If that is wrong, pass --ignore {flag}."
             )
 
 

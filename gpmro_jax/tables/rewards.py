@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables import limits
+from gpmro_jax.tables.account import left_out, options_line
+from gpmro_jax.tables.faults import Faults
+from gpmro_jax.tables.long import check_long_margins, numbered, pivot
 from gpmro_jax.tables.reading import read_table
-from gpmro_jax.tables.settings import DETECT, ReadOptions
+from gpmro_jax.tables.results import Outcome, read_results
+from gpmro_jax.tables.settings import DETECT, FAILED, ReadOptions
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import Entry, Value, shown, some
+from gpmro_jax.tables.text import Entry, fold, shown, some
+from gpmro_jax.tables.vocabulary import is_summary_name
 from gpmro_jax.tables.wide import name_corner, wide_to_long
 from gpmro_jax.text import describe
 
@@ -29,6 +33,8 @@ class RewardTable:
     conditions: list[Entry]
     rewards: NDArray[np.float64]
     notes: list[str]
+    account: list[str] = field(default_factory=list)
+    """Lines that say what was taken as decisions, conditions and reward, and what was not."""
 
 
 def read_rewards(
@@ -51,13 +57,26 @@ def read_rewards(
             raise InputError(
                 "A wide table has one condition per column: give --condition one name."
             )
-        name = condition[0] if condition else "condition"
-        table = wide_to_long(table, decision, name, reward or "reward")
+        corner = table.header[0] if options.transpose and not options.no_header else ""
+        is_free = corner and fold(corner) not in map(
+            fold, [*decision, "decision", reward or "reward"]
+        )
+        name = condition[0] if condition else corner if is_free else "condition"
+        table = wide_to_long(table, decision, name, reward or "reward", bounds=False)
         *keys, condition_key, reward_key = range(len(table.header))
-        if not wide:
-            table.notes.append("Read as a wide table, with one column per condition.")
-        return _tabulate(table, keys, [condition_key], reward_key, drop_incomplete)
-    return _tabulate(table, *_long_columns(table, decision, condition, reward), drop_incomplete)
+        (outcomes,) = read_results(table, [reward_key])
+        taken = f"the cells, with one {table.column_word} per condition"
+        return _tabulate(table, keys, [condition_key], reward_key, outcomes, taken, drop_incomplete)
+    decisions, conditions, results = _long_columns(table, decision, condition, reward)
+    faults, outcomes = Faults(), [Outcome()] * len(table.rows)
+    with faults.gathered():
+        table.check_labels(decisions + conditions)
+    with faults.gathered():
+        (outcomes,) = read_results(table, [results], bounds=False)
+    check_long_margins(table, (decisions, conditions), outcomes)
+    faults.refuse()
+    taken = describe(table.header[results])
+    return _tabulate(table, decisions, conditions, results, outcomes, taken, drop_incomplete)
 
 
 def _is_plainly_wide(
@@ -68,7 +87,9 @@ def _is_plainly_wide(
         return False
     table = name_corner(table, decision)
     keys = [table.find(name) for name in decision] or [0]
-    return len({tuple(row[key] for key in keys) for row in table.rows}) == len(table.rows)
+    labels = [tuple(row[key] for key in keys) for row in table.rows]
+    labels = [own for own in labels if any(own) and not any(map(is_summary_name, own[:1]))]
+    return len(set(labels)) == len(labels)
 
 
 def _long_columns(
@@ -98,63 +119,85 @@ def _long_columns(
 
 def _entries(table: Table, columns: list[int], within: list[int]) -> tuple[list[Entry], list[int]]:
     """The distinct entries in order of appearance, and each row's position among them."""
-    positions: dict[tuple[Value, ...], int] = {}
-    rows = zip(*(table.values(index, within) for index in columns), strict=True)
-    of_row = [positions.setdefault(row, len(positions)) for row in rows]
+    rows, of_row = numbered(zip(*(table.values(index, within) for index in columns), strict=True))
     names = [table.header[index] for index in columns]
-    return [dict(zip(names, row, strict=True)) for row in positions], of_row
+    return [dict(zip(names, row, strict=True)) for row in rows], of_row
 
 
 def _tabulate(
-    table: Table, decision: list[int], condition: list[int], reward: int, drop_incomplete: bool
+    table: Table,
+    decision: list[int],
+    condition: list[int],
+    reward: int,
+    outcomes: list[Outcome],
+    taken: str,
+    drop_incomplete: bool,
 ) -> RewardTable:
     import numpy as np
 
     decisions, row_decision = _entries(table, decision, decision + condition)
     conditions, row_condition = _entries(table, condition, decision + condition)
-    n, m = len(decisions), len(conditions)
-    limits.check_limit(
-        n * m, limits.MAX_GRID_CELLS, f"pairs of {n:,} decisions and {m:,} conditions"
-    )
-    results = np.array(table.numbers(reward), dtype=np.float64)
-    known = ~np.isnan(results)
-    cell = (np.array(row_decision) * m + np.array(row_condition))[known]
-    counts = np.bincount(cell, minlength=n * m)
-    # Dividing first keeps a sum of large replicates finite.
-    means = np.bincount(cell, results[known] / counts[cell], minlength=n * m).reshape(n, m)
-
+    means, counts = pivot(row_decision, row_condition, outcomes)
+    n, m = means.shape
     notes = list(table.notes)
     if replicated := int((counts > 1).sum()):
         notes.append(
             f"Averaged the replicates of {replicated:,} of the {n * m:,} pairs of decision and "
             "condition."
         )
-    full = RewardTable(decisions, conditions, means.astype(np.float64, copy=False), notes)
-    missing = counts.reshape(n, m) == 0
-    if not missing.any():
-        return full
-    complete = ~missing.any(axis=1)
-    if drop_incomplete and complete.any():
-        dropped = np.flatnonzero(~complete)
-        names = some((describe(decisions[i]) for i in dropped), len(dropped), separator="; ")
-        notes.append(f"Dropped {len(dropped):,} of {n:,} decisions as incomplete: {names}.")
-        kept = [decisions[i] for i in np.flatnonzero(complete)]
-        return replace(full, decisions=kept, rewards=full.rewards[complete])
 
-    pairs = zip(row_decision, row_condition, strict=True)
-    row_of = dict(zip(pairs, table.row_numbers, strict=True))
-    gaps = (
-        f"{describe(decisions[i])} under {describe(conditions[j])}"
-        + (f" (row {row_of[i, j]})" if (i, j) in row_of else "")
-        for i, j in (divmod(int(gap), m) for gap in np.flatnonzero(missing))
-    )
-    fix = (
-        "Fill them in, or pass --drop-incomplete to leave out those decisions."
-        if complete.any()
-        else "No decision is complete, so --drop-incomplete would leave none."
-    )
-    total = int(missing.sum())
-    raise InputError(
-        f"{table.source}: {shown(table.header[reward])} is missing for {total:,} of {n * m:,} "
-        f"pairs: {some(gaps, total, separator='; ')}. {fix}"
-    )
+    def named(chosen: NDArray[np.bool_]) -> str:
+        rows = np.flatnonzero(chosen)
+        return some((describe(decisions[i]) for i in rows), len(rows), 3, "; ")
+
+    pairs = list(zip(row_decision, row_condition, strict=True))
+    has_failed = np.zeros((n, m), bool)
+    for pair, outcome in zip(pairs, outcomes, strict=True):
+        if outcome.state == FAILED:
+            has_failed[pair] = True
+    instead = f"To count a failure as a number instead, pass --read-as {FAILED}=NUMBER."
+    if partly := int((has_failed & (counts > 0)).sum()):
+        notes.append(f"Left out the failed replicates of {partly:,} of the pairs. {instead}")
+    failing = (has_failed & (counts == 0)).any(axis=1)
+    if failing.all():
+        raise InputError(f"{table.source}: Every decision failed under some condition. {instead}")
+    if failing.any():
+        notes.append(
+            f"Left out {failing.sum():,} of {n:,} decisions, which failed under some condition: "
+            f"{named(failing)}. {instead}"
+        )
+
+    missing = (counts == 0) & ~failing[:, None]
+    incomplete = missing.any(axis=1)
+    kept = ~(failing | incomplete)
+    if incomplete.any() and not (drop_incomplete and kept.any()):
+        row_of = dict(zip(pairs, table.row_numbers, strict=True))
+        gaps = (
+            f"{describe(decisions[i])} under {describe(conditions[j])}"
+            + (f" ({table.row_word} {row_of[i, j]})" if (i, j) in row_of else "")
+            for i, j in (divmod(int(gap), m) for gap in np.flatnonzero(missing))
+        )
+        fix = (
+            "Fill them in, or pass --drop-incomplete to leave out those decisions."
+            if kept.any()
+            else "No decision is complete, so --drop-incomplete would leave none. Fill them in, "
+            "or leave out a condition with --ignore."
+        )
+        total = int(missing.sum())
+        raise InputError(
+            f"{table.source}: {shown(table.header[reward])} is missing for {total:,} of {n * m:,} "
+            f"pairs: {some(gaps, total, 20, '; ')}. {fix} If a mark such as - stands for zero, "
+            "pass --read-as=-=0."
+        )
+    if incomplete.any():
+        notes.append(
+            f"Dropped {incomplete.sum():,} of {n:,} decisions as incomplete: {named(incomplete)}."
+        )
+    decisions = [decisions[i] for i in np.flatnonzero(kept)]
+    account = [
+        options_line("Decisions", decisions),
+        options_line("Conditions", conditions),
+        f"Reward: {taken}",
+        *left_out(table, [*decision, *condition, reward]),
+    ]
+    return RewardTable(decisions, conditions, means[kept], notes, account)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.numerals import readings
@@ -24,7 +23,7 @@ def without_ignored(table: Table) -> tuple[Table, list[str]]:
         rows.update(own_rows)
         columns.update(own_columns)
         parts = [table.row_names(own_rows)] if own_rows else []
-        parts += [f"column {shown(table.header[index] or index + 1)}" for index in own_columns]
+        parts += [f"{table.column_word} {shown(table.header[i] or i + 1)}" for i in own_columns]
         if parts:
             because = f" ({shown(name)})" if own_rows and not _PLACE.fullmatch(fold(name)) else ""
             table.left_out.append(" and ".join(parts) + because)

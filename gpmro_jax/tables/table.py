@@ -58,6 +58,10 @@ class Table:
         """What a row of this table is in the file."""
         return "column" if self.options.transpose else "row"
 
+    @property
+    def column_word(self) -> str:
+        return "row" if self.options.transpose else "column"
+
     def lookup(self, name: str) -> int | None:
         """The position of a column, or None. Case and padding count only to break a tie."""
         for key in (str, tidy, fold):
@@ -91,8 +95,9 @@ class Table:
         return f"{self.row_word}{plural} {some(map(str, numbers), len(numbers), limit=12)}"
 
     def _place(self, rows: Iterable[int], index: int) -> str:
-        across = "row" if self.options.transpose else "column"
-        return f"{self.row_names(rows)}, {across} {shown(self.header[index] or index + 1)}"
+        return (
+            f"{self.row_names(rows)}, {self.column_word} {shown(self.header[index] or index + 1)}"
+        )
 
     def fault(self, cells: Sequence[tuple[int, int]], why: str | Callable[[str], str]) -> str:
         """What is wrong with all the `cells`, given by row and column, with equal texts as one."""

@@ -84,6 +84,14 @@ def is_summary_name(name: str) -> bool:
     return bool(words & known - _PLAIN) and words <= known | _FILLERS
 
 
+def measured_by(name: str) -> tuple[str, bool]:
+    """What `ArCl_sd` or `ArCl mean` is about, and whether it is a spread or a rank of that."""
+    parts = re.findall(r"[^\W_]+|±", fold(name))
+    stem = " ".join(part for part in parts if not summary_kinds(part) - {"counter", "count"})
+    doubtful = (_SUMMARIES["spread"] | _SUMMARIES["rank"]) - _PLAIN
+    return stem, not doubtful.isdisjoint(parts)
+
+
 def is_remarks_name(name: str) -> bool:
     return _singular(name) in _REMARKS
 

@@ -1,27 +1,38 @@
 """From a matrix with one column per condition to one row per result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables.margins import (
-    check_no_summary_column,
-    check_no_summary_row,
-    is_row_index,
-)
-from gpmro_jax.tables.numerals import is_missing, positional, readings
+from gpmro_jax.tables.faults import Faults
+from gpmro_jax.tables.margins import Axis, check_margins, is_counter, is_row_index, named_place
+from gpmro_jax.tables.numerals import is_missing, readings
+from gpmro_jax.tables.results import Outcome, is_decorated_number, is_result, read_results
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import StoredNumber, shown
+from gpmro_jax.tables.text import fold, listed, pattern, shown
+from gpmro_jax.tables.vocabulary import is_options_name, is_remarks_name, is_summary_name
+
+Known = Callable[[Sequence[str]], bool]
+"""Whether these cells name an option that a study already has."""
 
 
 def wide_to_long(
-    table: Table, decision: Sequence[str], condition: str = "condition", reward: str = "reward"
+    table: Table,
+    decision: Sequence[str],
+    condition: str = "condition",
+    reward: str = "reward",
+    *,
+    bounds: bool = True,
+    known: tuple[Known, Known] | None = None,
 ) -> Table:
     """A table of the `decision` columns, `condition` and `reward`, with one row per cell.
 
     Without `decision` the first column names the decisions. Every other column that holds
-    numbers or nothing is a condition, and an empty cell gives a row with a blank reward.
+    results or nothing is a condition, and an empty cell gives a row with a blank reward.
     """
+    if not decision:
+        _check_header(table)
     table = name_corner(table, decision)
     keys = [table.find(name) for name in decision] or [0]
     header = (*(table.header[key] for key in keys), condition, reward)
@@ -30,47 +41,143 @@ def wide_to_long(
             f"{table.source}: The decision columns, the condition {shown(condition)} and the "
             f"reward {shown(reward)} need different names."
         )
-    notes = list(table.notes)
-    conditions = _condition_columns(table, keys, notes)
-    check_no_summary_row(table, keys[0])
-    check_no_summary_column(table, conditions)
+    conditions = _condition_columns(table, keys)
+    faults, outcomes = Faults(), [[Outcome()] * len(table.rows)] * len(conditions)
+    with faults.gathered():
+        outcomes = read_results(table, conditions, bounds=bounds)
+    _check_margins(table, keys, conditions, outcomes, known)
+    if known is None:
+        with faults.gathered():
+            table.check_labels(keys)
+    faults.refuse()
     names = [table.header[index] for index in conditions]
-    rewards = zip(*map(table.numbers, conditions), strict=True)
     rows = [
-        (
-            *(row[key] for key in keys),
-            name,
-            "" if value is None else StoredNumber(positional(value)),
-        )
-        for row, values in zip(table.rows, rewards, strict=True)
-        for name, value in zip(names, values, strict=True)
+        (*(row[key] for key in keys), name, outcome.cell())
+        for row, own in zip(table.rows, zip(*outcomes, strict=True), strict=True)
+        for name, outcome in zip(names, own, strict=True)
     ]
-    numbers = [number for number in table.row_numbers for _ in conditions]
-    return replace(table, header=header, rows=rows, row_numbers=numbers, notes=notes)
+    return replace(
+        table,
+        header=header,
+        rows=rows,
+        row_numbers=[number for number in table.row_numbers for _ in conditions],
+        options=replace(table.options, read_as={}),
+    )
 
 
 def name_corner(table: Table, decision: Sequence[str]) -> Table:
-    """Name the first column if the corner of the matrix is blank and the decisions need it."""
-    if table.header[0] or len(decision) > 1 or (decision and table.lookup(decision[0]) is not None):
+    """Give the decisions a named column, where the matrix has none or leaves its corner blank."""
+    if len(decision) > 1 or (decision and table.lookup(decision[0]) is not None):
         return table
-    return replace(table, header=(decision[0] if decision else "decision", *table.header[1:]))
+    name = decision[0] if decision else "decision"
+    if table.options.no_header and all(is_result(c, table.options) for c in table.cells(0)):
+        numbered = zip(table.row_numbers, table.rows, strict=True)
+        rows = [(f"{table.row_word} {number}", *row) for number, row in numbered]
+        return replace(table, header=(name, *table.header), rows=rows)
+    # Once transposed, the corner is the name of the conditions.
+    is_unnamed = not table.header[0] or table.options.transpose
+    return replace(table, header=(name, *table.header[1:])) if is_unnamed else table
 
 
-def _condition_columns(table: Table, keys: list[int], notes: list[str]) -> list[int]:
-    conditions = []
+def _check_header(table: Table) -> None:
+    """Refuse a first row whose numbers could as well be results as the names of conditions."""
+    corner, *names = table.header
+    if table.options.header_row or not corner or not names or is_options_name(corner):
+        return
+    if not all(is_result(name, table.options) or is_missing(name) for name in names):
+        return
+    levels = [min(found.values()) for found in map(readings, names) if found]
+    cells = (readings(cell) for row in table.rows[:200] for cell in row[1:])
+    results = [min(found.values()) for found in cells if found]
+    if not (levels and results):
+        return
+    steps = {round(b - a, 9) for a, b in pairwise(levels)}
+    ratios = {round(b / a, 9) for a, b in pairwise(levels) if a}
+    low, high = min(results), max(results)
+    is_apart = all(not low - 3 * (high - low) <= x <= high + 3 * (high - low) for x in levels)
+    is_rounder = any(
+        not any(x % unit for x in levels)
+        and 2 * sum(bool(x % unit) for x in results) > len(results)
+        for unit in (1, 5)
+    )
+    is_regular = len(levels) > 4 or (len(levels) > 2 and 1 in (len(steps), len(ratios)))
+    is_sorted = all(step > 0 for step in steps) or all(step < 0 for step in steps)
+    if readings(corner) or not (is_apart or (is_sorted and (is_rounder or is_regular))):
+        raise InputError(
+            f"{table.source}: {table.row_word.title()} {table.header_row} may be the header or "
+            "the first results. Pass --no-header if it holds results, or else --header-row "
+            f"{table.column_numbers[0] if table.options.transpose else table.header_row}."
+        )
+
+
+def _condition_columns(table: Table, keys: list[int]) -> list[int]:
+    conditions: list[int] = []
     for index, name in enumerate(table.header):
-        if index in keys or is_row_index(table, index):
+        if index in keys:
             continue
-        cells = [cell for cell in table.cells(index) if not is_missing(cell)]
-        if cells and not any(map(readings, cells)):
-            notes.append(f"Column {shown(name or index + 1)} holds no numbers and was skipped.")
+        if is_row_index(table, index):
+            table.left_out.append("the unnamed row counter")
+        elif not _holds_results(table, index, conditions):
+            table.notes.append(
+                f"Column {shown(name or index + 1)} holds no numbers and was skipped."
+            )
         elif name:
             conditions.append(index)
         else:
+            place = f"{table.column_word} {table.column_numbers[index]}"
             raise InputError(
-                f"{table.source}: Column {index + 1} has no name in row {table.header_row}. "
-                "Name its condition, or point at the header with --header-row."
+                f"{table.source}: {place.title()} has no name in {table.row_word} "
+                f"{table.header_row}. Name its condition, point at the header with --header-row, "
+                f"or pass --ignore {listed([place])}."
             )
     if not conditions:
         raise InputError(f"{table.source}: No column beside the decisions holds numbers.")
     return conditions
+
+
+def _holds_results(table: Table, index: int, earlier: list[int]) -> bool:
+    """Even if none is readable, since the hardest condition may have only `<5` or `trace`."""
+    name = table.header[index]
+    cells = [cell for cell in table.cells(index) if not is_missing(table.options.meaning(cell))]
+    if is_remarks_name(name):
+        return bool(cells) and all(map(readings, cells))
+    if not cells or any(is_result(cell, table.options) for cell in cells):
+        return True
+    others = [own for i, own in enumerate(table.header) if i != index]
+    is_in_series = not name.isalpha() and pattern(name) in map(pattern, others)
+    if is_in_series and not table.options.no_header and earlier:
+        return True
+    is_last = not any(map(readings, table.rows[0][index:]))
+    return (bool(earlier) or is_last) and 2 * sum(map(is_decorated_number, cells)) > len(cells)
+
+
+def _check_margins(
+    table: Table,
+    keys: list[int],
+    conditions: list[int],
+    outcomes: list[list[Outcome]],
+    known: tuple[Known, Known] | None,
+) -> None:
+    import numpy as np
+
+    labels = [[row[key] for key in keys] for row in table.rows]
+    names = [[table.header[index]] for index in conditions]
+    sure = [
+        [line for line, cells in enumerate(own) if known and known[side](cells)]
+        for side, own in enumerate((labels, names))
+    ]
+    keep = set(map(fold, table.options.keep))
+    for line, index in enumerate(conditions):
+        name = table.header[index]
+        is_doubted = index < min(keys) and line not in sure[1] and fold(name) not in keep
+        if is_doubted and is_counter(table.cells(index)) and not is_summary_name(name):
+            raise InputError(
+                f"{table.source}: {table.column_word.title()} {shown(name)} counts the rows. Pass "
+                f"--ignore {listed([name])}, or --keep {listed([name])} if it is a condition."
+            )
+    check_margins(
+        table,
+        np.array([[own.value for own in column] for column in outcomes], float).T,
+        Axis(labels, lambda row: named_place(table.row_names([row]), labels[row]), "row", sure[0]),
+        Axis(names, lambda line: f"{table.column_word} {shown(names[line][0])}", "column", sure[1]),
+    )

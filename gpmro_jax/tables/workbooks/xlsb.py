@@ -19,8 +19,7 @@ class Xlsb:
                 link, end = _string(body, 8)
                 self._parts[_string(body, end)[0]] = links.get(link, "")
         codes, formats = dict(BUILT_IN_FORMATS), list[str]()
-        styles = links.get("styles", "")
-        for kind, body in _records(archive[styles] if styles in archive else b""):
+        for kind, body in _records(archive[links["styles"]] if "styles" in links else b""):
             if kind == _FORMAT:
                 codes[unpack_from("<H", body)[0]] = _string(body, 2)[0]
             elif kind == _BEGIN_CELL_STYLES:

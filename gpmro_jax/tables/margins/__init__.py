@@ -1,0 +1,11 @@
+"""Summaries, counters and ranks, which would pass for decisions or conditions."""
+
+from gpmro_jax.tables.margins.check import (
+    Axis,
+    check_margins,
+    is_counter,
+    is_row_index,
+    named_place,
+)
+
+__all__ = ["Axis", "check_margins", "is_counter", "is_row_index", "named_place"]
