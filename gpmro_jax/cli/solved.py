@@ -91,6 +91,7 @@ class Solved:
         optima[f"Best {form}{size}:"] = f"{best.value:.6g}"
         return [
             f"{n:,} decision{'s' * (n != 1)} under {m:,} condition{'s' * (m != 1)}",
+            *self.table.account,
             f"Goal: the {'highest' if goal.sign > 0 else 'lowest'} {self.goal_name}",
             *(f"{label:21} {figure}" for label, figure in optima.items()),
         ]

@@ -1,8 +1,11 @@
 """The flags that say how to read a table, shared by every command that takes one."""
 
-from typing import Annotated
+import csv
+from typing import Annotated, Any
 
 import typer
+
+from gpmro_jax.errors import InputError
 
 _PANEL = "Reading files"
 
@@ -49,6 +52,33 @@ ReadAs = Annotated[
         rich_help_panel=_PANEL,
     ),
 ]
+Ignore = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--ignore",
+        metavar="NAMES",
+        help='Rows or columns to leave out: Mean,SD or year=2020 or "row 7".',
+        rich_help_panel=_PANEL,
+    ),
+]
+Keep = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--keep",
+        metavar="NAMES",
+        help="Rows or columns that only look like a summary or a counter.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Transpose = Annotated[
+    bool, typer.Option("--transpose", help="Swap rows and columns.", rich_help_panel=_PANEL)
+]
+NoHeader = Annotated[
+    bool,
+    typer.Option(
+        "--no-header", help="No row names the columns. They go by 1, 2, 3.", rich_help_panel=_PANEL
+    ),
+]
 Wide = Annotated[
     bool,
     typer.Option("--wide", help="The table has one column per condition.", rich_help_panel=_PANEL),
@@ -61,3 +91,24 @@ DropIncomplete = Annotated[
         rich_help_panel=_PANEL,
     ),
 ]
+
+
+def names(*lists: str) -> tuple[str, ...]:
+    """Split at commas. A name with a comma of its own goes in double quotes."""
+    try:
+        rows = [next(csv.reader([listed], skipinitialspace=True), []) for listed in lists]
+    except csv.Error as error:
+        raise InputError(f"Cannot read the names {','.join(lists)!r:.60}: {error}") from None
+    return tuple(name for row in rows for name in row if name.strip())
+
+
+def selection(
+    ignore: list[str] | None, keep: list[str] | None, transpose: bool, no_header: bool
+) -> dict[str, Any]:
+    """The fields of `ReadOptions` for the flags of these names."""
+    return {
+        "ignore": names(*ignore or ()),
+        "keep": names(*keep or ()),
+        "transpose": transpose,
+        "no_header": no_header,
+    }

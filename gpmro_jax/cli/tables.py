@@ -12,10 +12,9 @@ from gpmro_jax.cli import goal_options as goals
 from gpmro_jax.cli import table_options as reading
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.runtime import start_jax
-from gpmro_jax.errors import InputError
-from gpmro_jax.tables import ReadOptions, RewardTable, read_rewards
+from gpmro_jax.tables import ReadOptions, RewardTable, parse_read_as, read_rewards
 
-TableFile = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or Excel file.")]
+TableFile = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV, Excel or .ods file.")]
 Decision = Annotated[str, typer.Option(help="The columns that you choose, with commas between.")]
 Condition = Annotated[str, typer.Option(help="The columns that you cannot control.")]
 Reward = Annotated[str | None, typer.Option(help="The column of results.")]
@@ -37,6 +36,11 @@ def solve(
     best_of: goals.BestOf = None,
     wide: reading.Wide = False,
     drop_incomplete: reading.DropIncomplete = False,
+    ignore: reading.Ignore = None,
+    keep: reading.Keep = None,
+    transpose: reading.Transpose = False,
+    no_header: reading.NoHeader = False,
+    read_as: reading.ReadAs = None,
     sheet: reading.Sheet = None,
     encoding: reading.Encoding = None,
     delimiter: reading.Delimiter = None,
@@ -46,8 +50,12 @@ def solve(
     as_json: JsonFlag = False,
 ) -> None:
     """The exact best mix or kit, and the best single decision, of a full table."""
-    options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, match_case)
-    rewards = _read(table, decision, condition, reward, options, wide, drop_incomplete)
+    options = ReadOptions(
+        *(sheet, encoding, delimiter, decimal, header_row, match_case),
+        read_as=parse_read_as(read_as or []),
+        **reading.selection(ignore, keep, transpose, no_header),
+    )
+    rewards = _read(table, decision, condition, reward, options, wide, drop_incomplete, as_json)
     asked = goals.keywords(
         chi=chi,
         average=average,
@@ -83,6 +91,11 @@ def replay(
     ] = "equilibrium",
     wide: reading.Wide = False,
     drop_incomplete: reading.DropIncomplete = False,
+    ignore: reading.Ignore = None,
+    keep: reading.Keep = None,
+    transpose: reading.Transpose = False,
+    no_header: reading.NoHeader = False,
+    read_as: reading.ReadAs = None,
     sheet: reading.Sheet = None,
     encoding: reading.Encoding = None,
     delimiter: reading.Delimiter = None,
@@ -92,8 +105,12 @@ def replay(
     as_json: JsonFlag = False,
 ) -> None:
     """Hide a full table, pay for one cell at a time, and score the result against the truth."""
-    options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, match_case)
-    rewards = _read(table, decision, condition, reward, options, wide, drop_incomplete)
+    options = ReadOptions(
+        *(sheet, encoding, delimiter, decimal, header_row, match_case),
+        read_as=parse_read_as(read_as or []),
+        **reading.selection(ignore, keep, transpose, no_header),
+    )
+    rewards = _read(table, decision, condition, reward, options, wide, drop_incomplete, as_json)
     asked = goals.keywords(
         chi=chi,
         average=average,
@@ -122,22 +139,12 @@ def _read(
     options: ReadOptions,
     wide: bool,
     drop_incomplete: bool,
+    as_json: bool,
 ) -> RewardTable:
-    names = _names(decision), _names(condition)
+    names = reading.names(decision), reading.names(condition)
     rewards = read_rewards(
         path, *names, reward, options, wide=wide, drop_incomplete=drop_incomplete
     )
-    for remark in rewards.notes:
+    for remark in rewards.notes + rewards.account * as_json:  # Text output includes the account.
         note(remark)
     return rewards
-
-
-def _names(listed: str) -> list[str]:
-    """Split at commas. A name with a comma of its own goes in double quotes."""
-    import csv
-
-    try:
-        names = next(csv.reader([listed], skipinitialspace=True), [])
-    except csv.Error as error:
-        raise InputError(f"Cannot read the column names {listed!r:.60}: {error}") from None
-    return [name for name in names if name.strip()]

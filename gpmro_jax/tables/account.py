@@ -30,7 +30,11 @@ def options_line(role: str, entries: Sequence[Mapping[str, Value]]) -> str:
 def left_out(table: Table, used: Iterable[int | None] | None = None) -> list[str]:
     """A line on the rows and columns of the file that play no part, if there are any."""
     taken = set(range(len(table.header)) if used is None else used)
-    names = [shown(name or i + 1) for i, name in enumerate(table.header) if i not in taken]
+    names = [
+        shown(name) if name else f"{i + 1} (unnamed)"
+        for i, name in enumerate(table.header)
+        if i not in taken
+    ]
     parts = list(table.left_out)
     if names:
         parts.append(f"{table.column_word}{'s' * (len(names) > 1)} {some(names, len(names), 20)}")

@@ -25,7 +25,11 @@ def without_ignored(table: Table) -> tuple[Table, list[str]]:
         parts = [table.row_names(own_rows)] if own_rows else []
         parts += [f"{table.column_word} {shown(table.header[i] or i + 1)}" for i in own_columns]
         if parts:
-            because = f" ({shown(name)})" if own_rows and not _PLACE.fullmatch(fold(name)) else ""
+            because = (
+                f" ({shown(name)})"
+                if own_rows and not own_columns and not _PLACE.fullmatch(fold(name))
+                else ""
+            )
             table.left_out.append(" and ".join(parts) + because)
         else:
             absent.append(name)

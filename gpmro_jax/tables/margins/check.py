@@ -76,20 +76,20 @@ def check_margins(table: Table, matrix: Lines, rows: Axis, columns: Axis | None)
         for line, (reason, is_refused) in suspects.items():
             place = axis.place(line)
             place, name = place[0].upper() + place[1:], own[line]
-            is_one_cell = name in axis.cells[line]
+            flag = name if name in axis.cells[line] else place.partition(",")[0].lower()
             if is_refused:
-                what = "a summary" if reason[:2] != "a " else "bookkeeping"
-                lines.append(f"{place} looks like {what}, not a result: {reason}.")
-                names[name if is_one_cell else place.partition(",")[0].lower()] = name
+                lines.append(f"{place} looks like a summary or a counter ({reason}).")
+                names[flag] = name
             else:
                 table.notes.append(
                     f"{place} was read as a result, but may be a summary or a counter ({reason}). "
-                    f"If so, pass --ignore {listed([name])}."
+                    f"If so, pass --ignore {listed([flag])}."
                 )
     if lines:
         raise InputError(
             f"{table.source}:{listing(lines) if len(lines) > 1 else ' ' + lines[0]}\n"
-            f"Pass --ignore {listed(names)}. Name any that is a real option with --keep instead."
+            f"Leave {'them' if len(lines) > 1 else 'it'} out with --ignore {listed(names)}, or pass "
+            f"--keep {listed(names.values())} if that is a mistake."
         )
 
 

@@ -50,13 +50,14 @@ def find_suspects(
         if form == "list":  # The mean of a list's settings is the centre point of a design.
             fits = [fit for fit in fits if fit.kind == "sum"]
         # A name raises the odds of its own statistic, though less where it is one of a family.
-        odds = 1e-2 if is_like_others else 1e-5 if is_summary_name(label) else 1e-3
+        is_telling = is_summary_name(label) or fold(label) in (mirrored, "all", "overall")
+        odds = 1e-5 if is_telling else 1e-2 if is_like_others else 1e-3
         weighed = [(fit.chance * (odds if fit.kind in own else 1), fit.chance, fit) for fit in fits]
         chance, _, fit = min(weighed, default=(1.0, 1.0, None))
         if fit and chance < REFUSED:
             found[line] = Suspect(fit.reason, True)
         elif line in named:
-            found[line] = Suspect("by its name", named[line])
+            found[line] = Suspect("judging by its name", named[line])
         elif fit and chance < NOTED:
             found[line] = Suspect(fit.reason, False)
         if line in found and found[line].is_refused and line > 1:
@@ -68,7 +69,7 @@ def find_suspects(
         for line in range(closing + 1, len(labels)):
             is_new = line not in kept and families[pattern(labels[line])] == 1
             if is_new and not (line in found and found[line].is_refused):
-                found[line] = Suspect("it follows one", True)
+                found[line] = Suspect("it follows the mean or the total", True)
     return dict(sorted(found.items()))
 
 
