@@ -37,6 +37,10 @@ def extend(
         str | None,
         typer.Option(metavar="COLUMN", help="New weights. The table must list every condition."),
     ] = None,
+    ignore: flags.Ignore = None,
+    keep: flags.Keep = None,
+    transpose: flags.Transpose = False,
+    no_header: flags.NoHeader = False,
     sheet: flags.Sheet = None,
     encoding: flags.Encoding = None,
     delimiter: flags.Delimiter = None,
@@ -46,6 +50,7 @@ def extend(
     as_json: JsonFlag = False,
 ) -> None:
     """Add decisions or conditions, or widen an interval. Every result stays."""
+    from gpmro_jax.study.sheets import read_lists
     from gpmro_jax.study.sheets.naming import field_named, fields_of
     from gpmro_jax.study.sheets.newcomers import read_newcomers
     from gpmro_jax.tables import ReadOptions
@@ -53,14 +58,13 @@ def extend(
     if not (decisions or conditions or interval) or (prior and not conditions):
         raise InputError("Give what is new with --decisions FILE, --conditions FILE or --interval.")
     study = Study(path)
-    task, options = (
-        study.task,
-        ReadOptions(sheet, encoding, delimiter, decimal, header_row, match_case),
-    )
+    task, chosen = study.task, flags.selection(ignore, keep, transpose, no_header)
+    options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, match_case, **chosen)
+    tables = read_lists(decisions, conditions, [options, options], prior)
     more: dict[str, Any] = {}
     for role, file, column in ("decisions", decisions, None), ("conditions", conditions, prior):
         if file is not None:
-            more[role], more["prior"], notes = read_newcomers(file, options, task, role, column)
+            more[role], more["prior"], notes = read_newcomers(tables[role], task, role, column)
             for remark in notes:
                 note(f"{file}: {remark}")
     for name, span in intervals_of(interval or [], suggest_log=False).items():

@@ -7,10 +7,10 @@ import typer
 
 from gpmro_jax.algorithms.names import ALGORITHMS
 from gpmro_jax.cli import goal_options as goals
+from gpmro_jax.cli import table_options as reading
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_options import Intervals, ends_of, intervals_of
 from gpmro_jax.cli.study_output import goal_json
-from gpmro_jax.cli.table_options import MatchCase
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.study import Study
 
@@ -59,13 +59,19 @@ def init(
     delimiter: Annotated[list[str] | None, _per_file("--delimiter", "Such as tab or none.")] = None,
     decimal: Annotated[list[str] | None, _per_file("--decimal", "point or comma.")] = None,
     header_row: Annotated[list[str] | None, _per_file("--header-row", "From 1.")] = None,
-    match_case: MatchCase = None,
+    match_case: reading.MatchCase = None,
+    ignore: reading.Ignore = None,
+    keep: reading.Keep = None,
+    transpose: reading.Transpose = False,
+    no_header: reading.NoHeader = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Start a study from your lists of decisions and conditions."""
     from gpmro_jax.study.goals import in_words
-    from gpmro_jax.study.sheets import Layout, read_conditions, read_decisions
+    from gpmro_jax.study.sheets import Layout, conditions_in, decisions_in, read_lists
+    from gpmro_jax.study.sheets.options import named_after
     from gpmro_jax.tables import ReadOptions
+    from gpmro_jax.tables.account import left_out, options_line
 
     if decisions is None and not interval:
         raise InputError("Give the decisions with --decisions FILE, --interval or both.")
@@ -81,15 +87,18 @@ def init(
     if prior is not None and goal.get("chi", 1) == 1 and tail is None:
         note("The prior has no effect without --average, --tail or a --chi below 1.")
     flags = map(_for_each_file, (sheet, encoding, delimiter, decimal, header_row))
-    first, second = (
-        ReadOptions(name, code, separator, mark, _row_number(row), match_case)
+    chosen = reading.selection(ignore, keep, transpose, no_header)
+    options = [
+        ReadOptions(name, code, separator, mark, _row_number(row), match_case, **chosen)
         for name, code, separator, mark, row in zip(*flags, strict=True)
-    )
-    choices, notes = read_decisions(decisions, first, intervals_of(interval or []))
-    cases, weights, more_notes = read_conditions(conditions, second, prior)
-    for path, remarks in (decisions, notes), (conditions, more_notes):
-        for remark in remarks:
-            note(f"{path}: {remark}")
+    ]
+    tables = read_lists(decisions, conditions, options, prior)
+    listed = named_after(tables["decisions"], "decision") if decisions else None
+    choices = decisions_in(listed, intervals_of(interval or []))
+    cases, weights = conditions_in(named_after(tables["conditions"], "condition", prior), prior)
+    for role, table in tables.items():
+        for remark in *dict.fromkeys(table.notes), *left_out(table):
+            note(f"{decisions if role == 'decisions' else conditions}: {remark}")
     task = Study.create(
         study,
         choices,
@@ -103,7 +112,14 @@ def init(
         **goal,
     ).task
     layout, count = Layout(task), len(task.decisions.entries) or None
+    account = [
+        options_line("Decisions", choices)
+        if count and not interval
+        else f"Decisions: {count or 'continuous'} ({', '.join(layout.decisions.names)})",
+        options_line("Conditions", cases),
+    ]
     if as_json:
+        note("\n".join(account))
         return show_json(
             {
                 "study": str(study),
@@ -114,9 +130,7 @@ def init(
                 "goal": goal_json(task),
             }
         )
-    show(f"Created {study}.")
-    show(f"Decisions: {count or 'continuous'} ({', '.join(layout.decisions.names)})")
-    show(f"Conditions: {len(cases)} ({', '.join(layout.conditions.names)})")
+    show("\n".join([f"Created {study}.", *account]))
     show(f"Goal: {in_words(task.goal)}")
     note("Next, get trials with `gpmro ask`, or add earlier results with `gpmro import`.")
 

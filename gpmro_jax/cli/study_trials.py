@@ -119,7 +119,7 @@ def tell(
 
 def import_(
     path: StudyPath,
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or Excel file.")],
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV, Excel or .ods file.")],
     reward: Annotated[
         str | None,
         typer.Option(metavar="COLUMN", help="By default 'reward', or the only column left over."),
@@ -136,6 +136,10 @@ def import_(
     ] = False,
     read_as: flags.ReadAs = None,
     wide: flags.Wide = False,
+    ignore: flags.Ignore = None,
+    keep: flags.Keep = None,
+    transpose: flags.Transpose = False,
+    no_header: flags.NoHeader = False,
     sheet: flags.Sheet = None,
     encoding: flags.Encoding = None,
     delimiter: flags.Delimiter = None,
@@ -150,8 +154,11 @@ def import_(
     study, words = Study(path), parse_read_as(read_as or [])
     with study.store.reading() as ledger:
         layout, meanings = Layout(study.store.task(ledger)), outcomes.read_as_of(ledger) | words
-    options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, read_as=meanings)
-    rows = read_rows(table, layout, options, reward=reward, wide=wide, ignore_ids=ignore_ids)
+    chosen = flags.selection(ignore, keep, transpose, no_header)
+    options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, None, meanings, **chosen)
+    rows = read_rows(
+        table, layout, options, reward=reward, wide=wide, ignore_ids=ignore_ids, extend=extend
+    )
     merged = merge(study.store, rows, correct=correct, as_new=as_new, extend=extend, read_as=words)
     tally = dataclasses.asdict(merged)
     notes, changes, doubts = (
@@ -161,7 +168,7 @@ def import_(
     )
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"Left out {len(notes) - _MOST_NOTES} more such notes."]
-    for remark in *notes, *changes, *(f"Warning: {doubt}" for doubt in doubts):
+    for remark in *rows.account, *notes, *changes, *(f"Warning: {doubt}" for doubt in doubts):
         note(remark)
     if as_json:
         return show_json(tally | counts(study.trials) | {"changes": changes, "warnings": doubts})

@@ -40,18 +40,22 @@ def list_options(table: Table) -> list[Entry]:
     if len(columns) < len(table.header):
         table.left_out.append("the unnamed row counter")
     columns = _without_remarks(table, columns)
-    _check_margins(table, columns)
+    check_totals(table)
+    _note_counters(table, columns)
     table.check_labels(columns)
     values = [_listed_values(table, index, columns) for index in columns]
     names = [table.header[index] for index in columns]
     return [dict(zip(names, row, strict=True)) for row in dict.fromkeys(zip(*values, strict=True))]
 
 
-def _check_margins(table: Table, columns: list[int]) -> None:
-    """Refuse a row of totals, and point out a counter, which the model would take for a dose."""
+def check_totals(table: Table) -> None:
+    """Refuse a list that closes with the sums of its numbers."""
     import numpy as np
 
-    labels = next((i for i in columns if not all(map(readings, table.cells(i)))), None)
+    columns = range(len(table.header))
+    labels = next(
+        (i for i in columns if not all(map(readings, filter(None, table.cells(i))))), None
+    )
     rest = [index for index in columns if index != labels]
     if labels is None or not rest:
         return
@@ -61,10 +65,14 @@ def _check_margins(table: Table, columns: list[int]) -> None:
     known = range(len(cells) - (cells.count(cells[-1]) == 1))
     rows = Axis(cells, lambda row: named_place(table.row_names([row]), cells[row]), "list", known)
     check_margins(table, np.array(numbers, float), rows, None)
-    for index in rest:
-        name = table.header[index]
-        is_likely = len(cells) > 4 or index < labels or is_bookkeeping_name(name)
-        if is_likely and len(cells) > 1 and is_counter(table.cells(index)):
+
+
+def _note_counters(table: Table, columns: list[int]) -> None:
+    """The model would take such a column for a dose, and think neighbouring rows alike."""
+    for index in columns if len(columns) > 1 else ():
+        name, cells = table.header[index], table.cells(index)
+        is_likely = is_bookkeeping_name(name) or (index == 0 and len(cells) > 4)
+        if is_likely and len(cells) > 1 and is_counter(cells):
             table.notes.append(
                 f"Column {shown(name)} counts the rows, and was read as a quantity. If it is "
                 f"none, pass --ignore {listed([name])}."

@@ -5,15 +5,19 @@ from contextlib import contextmanager
 
 from gpmro_jax.errors import InputError
 
-_MOST_LINES = 60
+_MOST_LINES = 100
 
 
 def listing(lines: Iterable[str]) -> str:
     """Indented lines, to follow a colon."""
+    return "".join(f"\n  {line}" for line in _at_most(lines))
+
+
+def _at_most(lines: Iterable[str]) -> list[str]:
     lines = list(lines)
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES:,} more"]
-    return "".join(f"\n  {line}" for line in lines)
+    return lines
 
 
 class Faults:
@@ -21,6 +25,9 @@ class Faults:
 
     def __init__(self) -> None:
         self._messages: dict[str, None] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._messages)
 
     def add(self, message: str) -> None:
         self._messages[message] = None
@@ -34,4 +41,4 @@ class Faults:
 
     def refuse(self) -> None:
         if self._messages:
-            raise InputError("\n".join(self._messages))
+            raise InputError("\n".join(_at_most(self._messages)))

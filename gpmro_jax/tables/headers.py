@@ -17,6 +17,7 @@ from gpmro_jax.tables.vocabulary import (
 )
 
 _TITLE_WORDS = 3
+_NO_UNIT = "", "-", "[-]", "(-)"
 
 
 def names_found(row: Record, expect: Sequence[str]) -> int:
@@ -72,7 +73,7 @@ def first_full_row(records: Sequence[Record]) -> int:
 
 def is_units_row(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     """Whether `row` has no label over the labels below it, and no result over the numbers."""
-    over_labels, over_numbers = [], []
+    over_labels, over_numbers = list[str](), list[str]()
     for cell, *column in zip(row, *below, strict=False):
         if column := [other for other in column if not is_missing(other)]:
             is_numeric = 2 * sum(bool(readings(other)) for other in column) > len(column)
@@ -81,7 +82,8 @@ def is_units_row(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
         return False
     if any(readings(cell) or split_side(cell)[0] or is_result_word(cell) for cell in over_numbers):
         return False
-    unlabelled = all(cell in ("", "-", "[-]", "(-)") or is_units_name(cell) for cell in over_labels)
+    corner = next((cell for cell, *rest in zip(row, *below, strict=False) if any(rest)), "")
+    unlabelled = all(cell in _NO_UNIT or is_units_name(cell) for cell in [corner, *over_labels])
     # A dash may be the label of a control, whose settings are dashes too.
     is_marked = "-" not in over_labels or not all(map(is_missing, over_numbers))
     return bool(over_labels) and any(over_numbers) and unlabelled and is_marked

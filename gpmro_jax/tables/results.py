@@ -1,6 +1,7 @@
 """What the cells of a column of results say: a number, a bound, a state, or nothing."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,7 +15,8 @@ from gpmro_jax.tables.text import UNSAVED, StoredNumber, argument, fold, shown, 
 from gpmro_jax.tables.vocabulary import is_result_word
 
 _STATES = {state: state for state in ("pending", "completed", FAILED, "withdrawn")}
-_STATES |= {"fail": FAILED}
+_STATES |= {"fail": FAILED, "withdraw": "withdrawn"}
+_DOUBTFUL_GAPS = {"-", "--", "–", "—", "none"}
 _DECORATED = re.compile(
     r"(?:[~≈$€£(]|ca\.?|approx\.?)? ?[-−+]?[.,]?\d[\d.,]* ?"
     r"(?:[^\W\d_]{1,7}(?:/\w+)?|[*†%°$€£)]+C?|(?:±|\+/?-|[-–(\[]) ?[\d.,]+ ?[%)\]]?)?"
@@ -70,6 +72,7 @@ def read_results(
             "A study (`gpmro import`) takes bounds as they are."
         )
     faults.refuse()
+    _note_doubtful_gaps(table, columns)
 
     cells = [
         [number for _, _, number in parts[index]] if index in parts else table.cells(index)
@@ -106,6 +109,17 @@ def _parts(cell: str, options: ReadOptions) -> tuple[Side | None, str | None, st
     if not number:
         return None, None, text
     return side, None, StoredNumber(number) if is_settled else number
+
+
+def _note_doubtful_gaps(table: Table, columns: Sequence[int]) -> None:
+    """A dash may mean that nothing was run, or that nothing came out."""
+    cells = Counter(cell for index in columns for cell in table.cells(index))
+    for text, count in cells.items():
+        if table.options.meaning(text).casefold() in _DOUBTFUL_GAPS:
+            table.notes.append(
+                f"Read {shown(text)} in {count:,} cell{'s' * (count > 1)} as no result. If it "
+                f"stands for zero, pass --read-as={argument(text + '=0')}."
+            )
 
 
 def _advice(texts: list[str], bounds: bool) -> str:

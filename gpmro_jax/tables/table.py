@@ -94,10 +94,10 @@ class Table:
         plural = "s" * (len(numbers) > 1)
         return f"{self.row_word}{plural} {some(map(str, numbers), len(numbers), limit=12)}"
 
-    def _place(self, rows: Iterable[int], index: int) -> str:
-        return (
-            f"{self.row_names(rows)}, {self.column_word} {shown(self.header[index] or index + 1)}"
-        )
+    def _place(self, rows: Sequence[int], index: int) -> str:
+        name = shown(self.header[index] or index + 1)
+        also = f" (also {self.row_names(rows[1:])})" if rows[1:] else ""
+        return f"{self.row_names(rows[:1])}, {self.column_word} {name}{also}"
 
     def fault(self, cells: Sequence[tuple[int, int]], why: str | Callable[[str], str]) -> str:
         """What is wrong with all the `cells`, given by row and column, with equal texts as one."""

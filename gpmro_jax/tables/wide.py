@@ -41,7 +41,7 @@ def wide_to_long(
             f"{table.source}: The decision columns, the condition {shown(condition)} and the "
             f"reward {shown(reward)} need different names."
         )
-    conditions = _condition_columns(table, keys)
+    conditions = _condition_columns(table, keys, known)
     faults, outcomes = Faults(), [[Outcome()] * len(table.rows)] * len(conditions)
     with faults.gathered():
         outcomes = read_results(table, conditions, bounds=bounds)
@@ -110,14 +110,16 @@ def _check_header(table: Table) -> None:
         )
 
 
-def _condition_columns(table: Table, keys: list[int]) -> list[int]:
+def _condition_columns(
+    table: Table, keys: list[int], known: tuple[Known, Known] | None
+) -> list[int]:
     conditions: list[int] = []
     for index, name in enumerate(table.header):
         if index in keys:
             continue
         if is_row_index(table, index):
             table.left_out.append("the unnamed row counter")
-        elif not _holds_results(table, index, conditions):
+        elif not (_holds_results(table, index, conditions) or (known and known[1]([name]))):
             table.notes.append(
                 f"Column {shown(name or index + 1)} holds no numbers and was skipped."
             )

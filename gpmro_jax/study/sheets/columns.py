@@ -14,6 +14,7 @@ from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.tables import Entry, Matcher, Value
 from gpmro_jax.tables.numerals import readings
+from gpmro_jax.tables.results import Outcome
 from gpmro_jax.tables.text import fold, shown
 from gpmro_jax.text import plain
 
@@ -158,10 +159,24 @@ class Columns:
 
     def match(self, cells: Sequence[Value], decimal: str | None) -> Any:
         """The entry that `cells` name. Those of continuous columns are numbers already."""
-        rest = iter(cells)
-        values = [part.match([next(rest) for _ in part.names], decimal) for part in self._parts]
+        parts = zip(self._parts, self._by_part(cells), strict=True)
+        values = [part.match(own, decimal) for part, own in parts]
         space = self._space
         return space.find(space.entry(values)) if space.is_continuous else values[0]
+
+    def knows(self, cells: Sequence[Value], decimal: str | None) -> bool:
+        """Whether `cells` name an entry, whatever they say for its intervals."""
+        try:
+            for part, own in zip(self._parts, self._by_part(cells), strict=True):
+                if isinstance(part, _Choice):
+                    part.match(own, decimal)
+        except InputError:
+            return False
+        return True
+
+    def _by_part(self, cells: Sequence[Value]) -> list[list[Value]]:
+        rest = iter(cells)
+        return [[next(rest) for _ in part.names] for part in self._parts]
 
     def lacking(self, present: Sequence[bool]) -> list[bool]:
         """Which of the columns that are not `present` are needed to name an entry."""
@@ -213,7 +228,11 @@ class Layout:
 
     def export(self, trials: Iterable[Trial]) -> tuple[list[str], list[list[object]]]:
         header = [ID, *self.headings, REWARD, STATE]
-        return header, [[t.id, *self.cells(t), t.reward, t.state] for t in trials]
+        return header, [[t.id, *self.cells(t), _result(t), t.state] for t in trials]
+
+
+def _result(trial: Trial) -> object:
+    return Outcome(trial.reward, trial.censored).cell() if trial.censored else trial.reward
 
 
 def _qualified(names: list[str], role: str, others: list[str]) -> list[str]:

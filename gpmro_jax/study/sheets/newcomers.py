@@ -1,7 +1,7 @@
 """Rows of a sheet as entries of a space, including those that it does not have yet."""
 
-import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -10,8 +10,9 @@ from gpmro_jax.spaces.growth import widened
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.study.sheets.naming import Field, field_named, fields_of
-from gpmro_jax.study.sheets.options import read_conditions, read_decisions
-from gpmro_jax.tables import ReadOptions, Value
+from gpmro_jax.study.sheets.options import conditions_in
+from gpmro_jax.tables import Table, Value
+from gpmro_jax.tables.account import left_out, options_line
 from gpmro_jax.tables.text import fold, shown
 
 
@@ -93,20 +94,23 @@ class Newcomers:
 
 
 def read_newcomers(
-    path: str | os.PathLike[str],
-    options: ReadOptions,
-    task: Task,
-    role: str,
-    prior: str | None = None,
+    table: Table, task: Task, role: str, prior: str | None = None
 ) -> tuple[list[Any], list[float] | None, list[str]]:
-    """The entries that a file lists, their weights if it has a `prior` column, and notes."""
-    space = task.decisions if role == task.decisions.role else task.conditions
-    if prior is None:
-        rows, notes = read_decisions(path, options, {})
-        weights = None
-    else:
-        rows, weights, notes = read_conditions(path, options, prior)
+    """The entries that a table lists, their weights if it has a `prior` column, and notes."""
+    space, options = (
+        task.decisions if role == task.decisions.role else task.conditions,
+        table.options,
+    )
     reader = Newcomers(space, fields_of(task), options.decimal, options.match_case, is_a_list=True)
+    if options.no_header:
+        header = [field.name for field in reader.fields] + ([prior] if prior else [])
+        if len(header) != len(table.header):
+            raise InputError(
+                f"{table.source}: Without a header, the columns must be "
+                f"{', '.join(map(shown, header))}."
+            )
+        table = replace(table, header=tuple(header))
+    rows, weights = conditions_in(table, prior)
     names, unknown = {}, []
     for name in rows[0]:
         try:
@@ -118,14 +122,19 @@ def read_newcomers(
     is_apart = len({tuple(row[name] for name in names) for row in rows}) == len(rows)
     if unknown and not (len(names) == len(reader.fields) and is_apart):
         raise InputError(
-            f"{os.fspath(path)}: The study's {role} have no column {shown(unknown[0])}, and cannot "
+            f"{table.source}: The study's {role} have no column {shown(unknown[0])}, and cannot "
             f"gain one. Their columns are {own}."
         )
-    notes += [f"Left out column {shown(name)}, which the study lacks." for name in unknown]
+    notes = [
+        *table.notes,
+        options_line(role.title(), [{name: row[name] for name in names} for row in rows]),
+        *left_out(table),
+        *(f"Left out column {shown(name)}, which the study lacks." for name in unknown),
+    ]
     try:
         entries = [reader.entry({names[name]: row[name] for name in names}) for row in rows]
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+        raise InputError(f"{table.source}: {error}") from None
     if weights is not None:
         listed = set(map(space.lookup, entries)) if len(names) == len(reader.fields) else set()
         if not listed >= set(range(len(space.entries))):

@@ -2,26 +2,53 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.space import Interval
-from gpmro_jax.tables import Entry, Matcher, ReadOptions, list_options, read_table
+from gpmro_jax.tables import Entry, Matcher, ReadOptions, Table, list_options
+from gpmro_jax.tables.entries import check_totals
+from gpmro_jax.tables.reading import read_tables
 from gpmro_jax.tables.text import fold, shown
 
+File = str | os.PathLike[str] | None
 
-def read_decisions(
-    path: str | os.PathLike[str] | None, options: ReadOptions, intervals: Mapping[str, Interval]
-) -> tuple[Any, list[str]]:
-    """Each row of the file at any value of the intervals, and notes on how the file was read."""
-    if path is None:
-        return dict(intervals), []
-    table = read_table(path, options)
+
+def read_lists(
+    decisions: File, conditions: File, options: Sequence[ReadOptions], prior: str | None
+) -> dict[str, Table]:
+    """The tables of the files that are given, by role, each read with its own `options`."""
+    expected = (), () if prior is None else (prior,)
+    files = zip(
+        ("decisions", "conditions"), (decisions, conditions), options, expected, strict=True
+    )
+    given = {role: (path, own, names) for role, path, own, names in files if path is not None}
+    tables = read_tables(list(given.values())) if given else []
+    return dict(zip(given, tables, strict=True))
+
+
+def named_after(table: Table, role: str, prior: str | None = None) -> Table:
+    """Columns without a header, as `decision` or `decision_1`, `decision_2` and so on."""
+    if not table.options.no_header:
+        return table
+    weights = None if prior is None else table.find(prior)
+    is_one = len(table.header) == 1 + (weights is not None)
+    header = [
+        prior or "" if index == weights else role if is_one else f"{role}_{index + 1}"
+        for index in range(len(table.header))
+    ]
+    return replace(table, header=tuple(header))
+
+
+def decisions_in(table: Table | None, intervals: Mapping[str, Interval]) -> Any:
+    """Each row of the table at any value of the intervals."""
+    if table is None:
+        return dict(intervals)
     entries = list_options(table)
     if not intervals:
-        return entries, table.notes
+        return entries
     for name in intervals:
         if fold(name) in map(fold, entries[0]):
             raise InputError(
@@ -34,24 +61,18 @@ def read_decisions(
         # Separate factors would allow combinations that the file leaves out.
         name = " and ".join(levels)
         levels = {name + "_" * (name in intervals): entries}
-    return {**levels, **intervals}, table.notes
+    return {**levels, **intervals}
 
 
-def read_conditions(
-    path: str | os.PathLike[str], options: ReadOptions, prior: str | None
-) -> tuple[list[Entry], list[float] | None, list[str]]:
-    """The conditions, their probabilities from the weights in column `prior`, and notes."""
-    table = read_table(path, options, [] if prior is None else [prior])
+def conditions_in(table: Table, prior: str | None) -> tuple[list[Entry], list[float] | None]:
+    """The conditions, and their probabilities from the weights in column `prior`."""
     if prior is None:
-        return list_options(table), None, table.notes
+        return list_options(table), None
     index = table.find(prior)
     if len(table.header) == 1:
         raise InputError(f"{table.source}: Add a column of conditions beside {shown(prior)}.")
-    rest = replace(
-        table,
-        header=table.header[:index] + table.header[index + 1 :],
-        rows=[row[:index] + row[index + 1 :] for row in table.rows],
-    )
+    check_totals(table)
+    rest = table.without(columns=[index])
     entries = list_options(rest)
     weights = [0.0] * len(entries)
     places = Matcher(entries).match_rows(rest)
@@ -62,4 +83,4 @@ def read_conditions(
     total = sum(weights)
     if not 0 < total < math.inf:
         raise InputError(f"{table.source}: The weights in {shown(prior)} need a sum above 0.")
-    return entries, [weight / total for weight in weights], table.notes
+    return entries, [weight / total for weight in weights]

@@ -4,12 +4,42 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.study.sheets.columns import REWARD, Layout
+from gpmro_jax.study.sheets.columns import ID, REWARD, STATE, Columns, Layout
 from gpmro_jax.tables import Table, wide_to_long
-from gpmro_jax.tables.margins import is_row_index
-from gpmro_jax.tables.numerals import is_missing, readings
+from gpmro_jax.tables.margins import is_counter, is_row_index
+from gpmro_jax.tables.numerals import is_missing
+from gpmro_jax.tables.results import is_decorated_number, is_result
 from gpmro_jax.tables.text import shown, some
-from gpmro_jax.tables.vocabulary import is_bookkeeping_name
+from gpmro_jax.tables.vocabulary import is_bookkeeping_name, is_reward_name, is_summary_name
+from gpmro_jax.tables.wide import Known, name_corner
+
+
+def headed(table: Table, layout: Layout) -> Table:
+    """A table without a header, whose columns must then be in the order of a written sheet."""
+    own = layout.headings
+    for header in [ID, REWARD], [*own, REWARD], [ID, *own, REWARD], [ID, *own, REWARD, STATE]:
+        if len(header) == len(table.header):
+            return replace(table, header=tuple(header))
+    raise InputError(
+        f"{table.source}: Without a header, the columns must be {', '.join(map(shown, own))} and "
+        f"the reward, with or without the id in front, but there are {len(table.header)}. Add a "
+        "header, or leave some out with --ignore."
+    )
+
+
+def known_options(table: Table, layout: Layout, pair: Sequence[int | None]) -> tuple[Known, Known]:
+    """Tests of whether the cells in the `pair` columns name a decision, and a condition."""
+
+    def test(columns: Columns, places: Sequence[int | None]) -> Known:
+        def knows(cells: Sequence[str]) -> bool:
+            rest = iter(cells)
+            whole = ["" if index is None else next(rest) for index in places]
+            return columns.knows(whole, table.options.decimal)
+
+        return knows
+
+    split = len(layout.decisions.names)
+    return test(layout.decisions, pair[:split]), test(layout.conditions, pair[split:])
 
 
 def pair_columns(table: Table, layout: Layout) -> list[int | None]:
@@ -43,9 +73,8 @@ def reward_column(table: Table, used: Sequence[int | None]) -> int:
     names = some((shown(table.header[index]) for index in left), len(left), limit=12)
     if len(left) > 1:
         raise InputError(f"{table.source}: Name the column of results with --reward: {names}.")
-    if is_bookkeeping_name(table.header[left[0]]):
+    if _is_bookkeeping(table, left[0]):
         raise InputError(f"{table.source}: Add a column of results, or pass --reward {names}.")
-    table.notes.append(f"Took column {names} as the reward.")
     return left[0]
 
 
@@ -61,16 +90,17 @@ def refuse_missing(table: Table, heading: str) -> None:
 
 def is_plainly_wide(table: Table, layout: Layout) -> bool:
     """No column holds the condition, and those that are left are named after conditions."""
+    table = name_corner(table, layout.decisions.names)
     columns = pair_columns(table, layout)
     if len(layout.conditions.names) > 1 or columns[-1] is not None or None in columns[:-1]:
         return False
-    rest = [i for i in range(len(table.header)) if i not in columns and _has_numbers(table, i)]
-    try:
-        for index in rest:
-            layout.conditions.match([table.header[index]], table.options.decimal)
-    except InputError:
-        return False
-    return bool(rest)
+    rest = [
+        name
+        for index, name in enumerate(table.header)
+        if index not in columns and _has_results(table, index) and not is_row_index(table, index)
+    ]
+    known = [name for name in rest if layout.conditions.knows([name], table.options.decimal)]
+    return bool(known) and all(name in known or is_summary_name(name) for name in rest)
 
 
 def unfolded(table: Table, layout: Layout) -> Table:
@@ -80,15 +110,28 @@ def unfolded(table: Table, layout: Layout) -> Table:
     count = len(layout.decisions.names)
     found = zip(pair_columns(table, layout), layout.decisions.names, strict=False)
     keys = [name if index is None else table.header[index] for index, name in found]
-    long = wide_to_long(table, keys, "(condition)", "(reward)")
+    known = known_options(table, layout, range(count + 1))
+    long = wide_to_long(table, keys, "(condition)", "(reward)", known=known)
     return replace(long, header=(*layout.headings[: count + 1], REWARD))
 
 
-def _has_numbers(table: Table, index: int) -> bool:
-    return any(map(readings, table.cells(index))) and not is_row_index(table, index)
+def _has_results(table: Table, index: int) -> bool:
+    return any(is_result(cell, table.options) for cell in table.cells(index))
+
+
+def _is_bookkeeping(table: Table, index: int) -> bool:
+    name, cells = table.header[index], table.cells(index)
+    is_counted = index == 0 and len(cells) > 1 and is_counter(cells) and not is_reward_name(name)
+    return is_counted or is_bookkeeping_name(name)
 
 
 def _could_be_results(table: Table, index: int) -> bool:
-    """A blank column counts, or another would be taken for results that are still to come."""
-    is_blank = all(map(is_missing, table.cells(index)))
-    return (is_blank or _has_numbers(table, index)) and not is_bookkeeping_name(table.header[index])
+    """Also if it is blank or unreadable, or another column would be taken in its place."""
+    cells = [cell for cell in table.cells(index) if not is_missing(cell)]
+    is_likely = (
+        not cells
+        or _has_results(table, index)
+        or is_reward_name(table.header[index])
+        or 2 * sum(map(is_decorated_number, cells)) > len(cells)
+    )
+    return is_likely and not _is_bookkeeping(table, index)

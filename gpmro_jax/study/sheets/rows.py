@@ -1,8 +1,9 @@
 """Reads a sheet of results: what each row says."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple, get_args
 
 from gpmro_jax.errors import InputError
@@ -10,7 +11,9 @@ from gpmro_jax.storage.store import LARGEST_ID
 from gpmro_jax.storage.trials import Side, TrialState
 from gpmro_jax.study.sheets.columns import ID, REWARD, STATE, Layout
 from gpmro_jax.study.sheets.roles import (
+    headed,
     is_plainly_wide,
+    known_options,
     pair_columns,
     refuse_missing,
     reward_column,
@@ -18,8 +21,12 @@ from gpmro_jax.study.sheets.roles import (
     unfolded,
 )
 from gpmro_jax.tables import ReadOptions, Table, Value, read_table
+from gpmro_jax.tables.account import left_out
+from gpmro_jax.tables.faults import Faults
+from gpmro_jax.tables.long import check_long_margins
 from gpmro_jax.tables.numerals import is_missing, readings
-from gpmro_jax.tables.text import fold, shown
+from gpmro_jax.tables.results import Outcome, read_results
+from gpmro_jax.tables.text import fold, shown, some
 
 _STATES: dict[str, TrialState] = {state: state for state in get_args(TrialState)}
 IGNORE_IDS = "If the ids are your own rather than the study's, pass --ignore-ids."
@@ -42,6 +49,8 @@ class Sheet(NamedTuple):
     is_export: bool
     decimal: str | None
     notes: list[str]
+    account: Sequence[str] = ()
+    """Lines that say which columns were taken for what."""
 
 
 def read_rows(
@@ -52,10 +61,13 @@ def read_rows(
     reward: str | None = None,
     wide: bool = False,
     ignore_ids: bool = False,
+    extend: bool = False,
 ) -> Sheet:
     expect = [*layout.headings, *layout.names, ID, reward or REWARD]
     table = read_table(path, options, expect)
-    if wide or is_plainly_wide(table, layout):
+    if options.no_header and not wide:
+        table, reward = headed(table, layout), REWARD
+    if wide := wide or is_plainly_wide(table, layout):
         table, reward = unfolded(table, layout), REWARD
     pair = pair_columns(table, layout)
     named = None if reward is None else table.find(reward)
@@ -63,8 +75,10 @@ def read_rows(
         raise InputError(f"--reward {shown(reward)} is a column of the decisions or conditions.")
     id_column, state_column = (spare_column(table, name, [*pair, named]) for name in (ID, STATE))
     lacking = layout.lacking([index is not None for index in pair])
-    ids = _ids(table, id_column, ignore_ids, can_do_without=not lacking)
+    faults = Faults()
+    ids = _ids(table, id_column, ignore_ids, not lacking, faults)
     if lacking and (None in ids or id_column is None):
+        faults.refuse()
         refuse_missing(table, lacking[0])
     # A column that only happens to be called state is like any other.
     if state_column is not None and not _STATES.keys() & {*map(fold, table.cells(state_column))}:
@@ -72,68 +86,121 @@ def read_rows(
     if named is None:
         named = reward_column(table, [*pair, id_column, state_column])
 
-    outcomes = _outcomes(table, named, state_column)
+    outcomes, states = [Outcome()] * len(ids), list[TrialState]()
+    with faults.gathered():
+        (outcomes,) = read_results(table, [named])
+        states = _states(table, named, state_column, outcomes)
     cells = [[""] * len(ids) if index is None else table.cells(index) for index in pair]
     settings: list[Sequence[Value]] = list(cells)
     for place, is_continuous in enumerate(layout.decisions.is_continuous):
         if is_continuous and (index := pair[place]) is not None:
-            settings[place] = ["" if n is None else n for n in table.numbers(index)]
+            with faults.gathered():
+                settings[place] = ["" if n is None else n for n in table.numbers(index)]
+    split = len(layout.decisions.names)
+    decision, condition = (
+        [i for i in own if i is not None] for own in (pair[:split], pair[split:])
+    )
+    if None in ids and not wide:
+        earlier = table.without(rows={row for row, number in enumerate(ids) if number})
+        own = [outcome for outcome, number in zip(outcomes, ids, strict=True) if not number]
+        check_long_margins(earlier, (decision, condition), own, known_options(table, layout, pair))
+    if faults and not extend:  # Otherwise the study names these, with what else it objects to.
+        _add_unknown_options(table, layout, ids, settings, faults)
+    faults.refuse()
+
     rows = [
         Row(
-            f"{table.source}, row {number}",
+            f"{table.source}, {table.row_word} {number}",
             ids[row],
             [column[row] for column in cells],
             [column[row] for column in settings],
-            *outcomes[row],
+            states[row],
+            outcomes[row].value,
+            outcomes[row].censored,
         )
         for row, number in enumerate(table.row_numbers)
     ]
-    return Sheet(rows, state_column is not None, options.decimal, table.notes)
+    roles: dict[str, Sequence[int | None]] = {
+        "trial": [id_column] * any(ids),
+        "decision": decision,
+        "condition": condition,
+        "reward": [named],
+        "state": [state_column],
+    }
+    account = _account(table, roles, wide)
+    return Sheet(rows, state_column is not None, options.decimal, table.notes, account)
 
 
-def _ids(table: Table, column: int | None, ignore: bool, can_do_without: bool) -> list[int | None]:
-    cells = [] if column is None or ignore else table.cells(column)
-    own = [cell for cell in cells if not is_missing(cell)]
-    if can_do_without and own and not any(map(readings, own)):
-        table.notes.append(f"Ignored column {ID!r}: {shown(own[0])} is no id of this study.")
-        cells = []
-    return [_id(table, row, column if cells else None) for row in range(len(table.rows))]
+def _account(table: Table, roles: Mapping[str, Sequence[int | None]], wide: bool) -> list[str]:
+    taken = {
+        role: ", ".join(shown(table.header[index]) for index in own if index is not None)
+        for role, own in roles.items()
+    }
+    if wide:
+        names = list(dict.fromkeys(table.cells(-2)))
+        taken["condition"] = f"{table.column_word}s {some(map(shown, names), len(names), 20)}"
+        taken["reward"] = "their cells"
+    parts = "; ".join(f"{names} as the {role}" for role, names in taken.items() if names)
+    return [f"Took {parts}.", *left_out(table, chain(*roles.values()))]
 
 
-def _id(table: Table, row: int, column: int | None) -> int | None:
-    if column is None or is_missing(cell := table.rows[row][column]):
-        return None
-    whole = {n for n in readings(cell).values() if n.is_integer() and 1 <= n <= LARGEST_ID}
-    if len(whole) != 1:
-        raise InputError(
-            f"{table.where(row, column)}: {shown(cell)} is no trial's id. {IGNORE_IDS}"
-        )
-    return int(whole.pop())
+def _ids(
+    table: Table, column: int | None, ignore: bool, can_do_without: bool, faults: Faults
+) -> list[int | None]:
+    ids: list[int | None] = [None] * len(table.rows)
+    if column is None or ignore:
+        return ids
+    own = {row: cell for row, cell in enumerate(table.cells(column)) if not is_missing(cell)}
+    if can_do_without and own and not any(map(readings, own.values())):
+        first = own[min(own)]
+        table.notes.append(f"Ignored column {ID!r}: {shown(first)} is no id of this study.")
+        return ids
+    for row, cell in own.items():
+        whole = {n for n in readings(cell).values() if n.is_integer() and 1 <= n <= LARGEST_ID}
+        ids[row] = int(whole.pop()) if len(whole) == 1 else None
+    if bad := [(row, column) for row in own if ids[row] is None]:
+        faults.add(table.fault(bad, "is no trial's id") + f" {IGNORE_IDS}")
+    return ids
 
 
-def _outcomes(
-    table: Table, reward: int, state: int | None
-) -> list[tuple[TrialState, float | None]]:
+def _states(
+    table: Table, reward: int, state: int | None, outcomes: list[Outcome]
+) -> list[TrialState]:
     """A state may stand in its own column or in place of the reward."""
-    words = [_STATES.get(fold(cell)) for cell in table.cells(reward)]
-    rows = [
-        (*row[:reward], "", *row[reward + 1 :]) if word else row
-        for row, word in zip(table.rows, words, strict=True)
-    ]
-    outcomes: list[tuple[TrialState, float | None]] = []
-    for row, number in enumerate(replace(table, rows=rows).numbers(reward)):
+    states, faults = list[TrialState](), Faults()
+    for row, (number, _, word) in enumerate(outcomes):
         text = "" if state is None else table.rows[row][state]
         if state is not None and not is_missing(text) and fold(text) not in _STATES:
-            raise InputError(
+            faults.add(
                 f"{table.where(row, state)}: {shown(text)} is not one of {', '.join(_STATES)}."
             )
-        stated = words[row] or _STATES.get(fold(text), "pending")
+        stated = _STATES.get(word or fold(text), "pending")
         if stated == "pending" and number is not None:
             stated = "completed"
         if (stated == "completed") != (number is not None):
-            raise InputError(
+            faults.add(
                 f"{table.where(row, reward)}: The state is {stated}, but there is "
                 f"{'no' if number is None else 'a'} reward. Change one of them."
             )
-        outcomes.append((stated, number))
-    return outcomes
+        states.append(stated)
+    faults.refuse()
+    return states
+
+
+def _add_unknown_options(
+    table: Table,
+    layout: Layout,
+    ids: list[int | None],
+    settings: list[Sequence[Value]],
+    faults: Faults,
+) -> None:
+    split, rows = len(layout.decisions.names), defaultdict(list)
+    for row, cells in enumerate(zip(*settings, strict=True)):
+        for columns, own in (layout.decisions, cells[:split]), (layout.conditions, cells[split:]):
+            if not ids[row] and any(own) and not columns.knows(own, table.options.decimal):
+                rows[columns, own].append(row)
+    for (columns, own), places in rows.items():
+        try:
+            columns.match(own, table.options.decimal)
+        except InputError as error:
+            faults.add(f"{table.source}, {table.row_names(places)}: {error}")

@@ -162,4 +162,4 @@ def _keys(others: Lines) -> Iterator[Line]:
 def _is_in_order(ranks: Line, key: Line) -> bool:
     changes = np.diff(key[np.lexsort((key, ranks))])[np.diff(np.sort(ranks)) > 0]
     is_mostly_strict = 2 * np.count_nonzero(changes) > len(changes)
-    return is_mostly_strict and bool((changes >= 0).all() or (changes <= 0).all())
+    return bool(is_mostly_strict and ((changes >= 0).all() or (changes <= 0).all()))

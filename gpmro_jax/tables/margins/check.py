@@ -82,14 +82,14 @@ def check_margins(table: Table, matrix: Lines, rows: Axis, columns: Axis | None)
                 names[flag] = name
             else:
                 table.notes.append(
-                    f"{place} was read as a result, but may be a summary or a counter ({reason}). "
-                    f"If so, pass --ignore {listed([flag])}."
+                    f"{place} was read as a result, but may be a summary or a counter "
+                    f"({reason}). If so, pass --ignore {listed([flag])}."
                 )
     if lines:
         raise InputError(
             f"{table.source}:{listing(lines) if len(lines) > 1 else ' ' + lines[0]}\n"
-            f"Leave {'them' if len(lines) > 1 else 'it'} out with --ignore {listed(names)}, or pass "
-            f"--keep {listed(names.values())} if that is a mistake."
+            f"Leave {'them' if len(lines) > 1 else 'it'} out with --ignore {listed(names)}, or "
+            f"pass --keep {listed(names.values())} if that is a mistake."
         )
 
 
