@@ -12,6 +12,7 @@ from gpmro_jax.study.settings import stored_goal
 
 _PLAIN: dict[str, Any] = {"chi": 1.0} | dict.fromkeys(KEYWORDS)
 _KNOWN = (*_PLAIN, "prior", "worst_case")
+_START_OVER = " For a threshold on the result itself, add --worst-case (in Python, relative=None)."
 
 
 def with_goal(task: Task, asked: Mapping[str, Any]) -> Task:
@@ -32,7 +33,11 @@ def with_goal(task: Task, asked: Mapping[str, Any]) -> Task:
         kept["chi"] = 1.0  # The average would leave the tail no weight.
     keywords = {name: asked.get(name, value) for name, value in kept.items()}
     keywords["chi"] = 1.0 if keywords["chi"] is None else keywords["chi"]
-    goal = Goal.of(len(task.prior), minimize=task.minimize, **keywords)
+    try:
+        goal = Goal.of(len(task.prior), minimize=task.minimize, **keywords)
+    except InputError as error:
+        is_inherited = "threshold" in asked and "relative" not in asked and kept["relative"]
+        raise InputError(f"{error}{_START_OVER * bool(is_inherited)}") from None
     prior = goal.prior if "prior" in asked else task.prior
     return replace(task, prior=prior, **{name: getattr(goal, name) for name in _PLAIN})
 
