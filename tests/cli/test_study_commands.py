@@ -18,11 +18,12 @@ def test_the_tutorial_runs(gpmro):
     page = (DOCS / "study.md").read_text(encoding="utf-8")
     for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines():
         gpmro(line.removeprefix("gpmro "))
-    status = gpmro("status coupling.study --total 20 --json")
-    assert (status["completed"], status["pending"], status["failed"]) == (23, 4, 1)
+    status = gpmro("status coupling.study --worst-case --total 20 --json")
+    assert (status["completed"], status["pending"], status["failed"]) == (28, 22, 1)
     assert 0 <= status["lower"] < status["upper"] <= 100
     assert sum(row["probability"] for row in status["strategy"]) == pytest.approx(1)
     assert sum(row["count"] for row in status["strategy"]) == 20
+    gpmro("report coupling.study --worst-case --total 20")
     assert " of 20" in Path("coupling.html").read_text(encoding="utf-8")
 
 
