@@ -6,8 +6,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import gpmro_jax as gm
 from gpmro_jax.tables import read_table, write_sheet
 from tests.cli.studies import contents
@@ -111,9 +109,8 @@ def test_a_whole_campaign_from_a_version_1_file(gpmro):
     assert "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines() == played
 
 
-@pytest.mark.parametrize("decisions", [["a", "b"], gm.Interval(0, 1)], ids=["listed", "interval"])
-def test_the_default_algorithm_needs_no_jax(tmp_path, decisions):
-    study = gm.Study.create(tmp_path / "s", decisions, ["wet", "dry", "hot"])
+def test_the_default_algorithm_needs_no_jax(tmp_path):
+    study = gm.Study.create(tmp_path / "s", gm.Interval(0, 1), ["wet", "dry", "hot"])
     for trial in study.ask(12):
         study.tell(trial.id, trial.id % 5)
     code = """

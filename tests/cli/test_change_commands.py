@@ -88,7 +88,10 @@ def test_status_counts_the_trials_that_would_test_the_answer(gpmro):
     gpmro(f"{INIT} --bounds 0:100")
     gpmro("import s notebook.csv")
     gpmro("retire s ligand=XPhos temperature=100")
-    pair = {"decision": {"ligand": "XPhos", "temperature": 60}, "condition": {"substrate": "aryl bromide"}}
+    pair = {
+        "decision": {"ligand": "XPhos", "temperature": 60},
+        "condition": {"substrate": "aryl bromide"},
+    }
     assert gpmro("status s --json")["untested"] == [pair]
     assert "would take 1 more trial: ligand=XPhos" in gpmro("status s")
     gpmro("ask s --where ligand=XPhos --where 'substrate=aryl bromide'")
