@@ -10,7 +10,7 @@ from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.spaces import forms
 from gpmro_jax.spaces.factor import Factor
 from gpmro_jax.spaces.interval import Interval
-from gpmro_jax.spaces.space import Space
+from gpmro_jax.spaces.space import Space, row_keys
 from gpmro_jax.spaces.values import is_number, likeness
 from gpmro_jax.text import describe, plain
 
@@ -122,19 +122,20 @@ def _completed(space: Space, parts: Sequence[Part], most: int) -> list[Part]:
     """Each new part with every combination that the list has of the other columns."""
     given = list(parts[0])
     lacking = [place for place in range(len(space.factors)) if place not in given]
-    rows = list(map(space.values, space.entries))
 
-    def distinct(among: Iterable[Any], places: Sequence[int]) -> dict[Any, Part]:
-        return {likeness([row[i] for i in places]): {i: row[i] for i in places} for row in among}
+    def kinds(places: list[int]) -> dict[bytes, int]:
+        """The combinations that these columns have, each with an entry that has it."""
+        return dict(zip(row_keys(space.places[:, places]), itertools.count()))
 
-    known, rests = distinct(rows, given), distinct(rows, lacking).values()
-    new = [part for key, part in distinct(parts, given).items() if key not in known]
-    for place in lacking:
-        is_fixed_by_them = len(distinct(rows, [*given, place])) == len(known)
-        if new and is_fixed_by_them and len(space.factors[place].levels) > 1:
+    known = set(map(tuple, space.places[list(kinds(given).values())][:, given].tolist()))
+    new = [p for p in parts if tuple(space.factors[i].lookup(p[i]) for i in given) not in known]
+    for place in lacking if new else ():
+        if len(space.factors[place].levels) > 1 and len(kinds([*given, place])) == len(known):
             raise InputError(
                 f"The new {space.role} lack the column {(space.names or ())[place]!r:.60}, which "
                 "has one value for each of the others and so cannot be filled in. Add it."
             )
-    forms.check_count(len(rows) + len(new) * len(rests), most, space.role)
-    return [part | rest for part in new for rest in rests]
+    new = list({likeness(part): part for part in new}.values())
+    rests = [dict(enumerate(space.values(space.entries[i]))) for i in kinds(lacking).values()]
+    forms.check_count(len(space.entries) + len(new) * len(rests), most, space.role)
+    return [rest | part for part in new for rest in rests]

@@ -43,14 +43,16 @@ class Space:
         self.entries: list[Any] = []
         self.given_index: Int[np.ndarray, " given"] = np.zeros(0, int)
         """For each entry as given, its place among the distinct ones."""
+        self.places: Int[np.ndarray, "p d"]
+        """For each distinct entry, the places of its values among the factors' levels."""
         if self.is_product:
-            self._places = self._multiply({"x": given} if self.is_bare else given, most)
+            self.places = self._multiply({"x": given} if self.is_bare else given, most)
         else:
-            self._places = self._enlist(forms.listed(given, role), most)
+            self.places = self._enlist(forms.listed(given, role), most)
 
     @cached_property
     def encoded(self) -> Float[np.ndarray, "p d"]:
-        columns = zip(self.factors, self._places.T, strict=True)
+        columns = zip(self.factors, self.places.T, strict=True)
         return np.stack([factor.codes[places] for factor, places in columns], 1)
 
     def encode(self, entries: Iterable[Any]) -> Float[np.ndarray, "p d"]:
@@ -167,7 +169,7 @@ class Space:
 
     @cached_property
     def _index(self) -> dict[bytes, int]:
-        return dict(zip(_row_keys(self._places), itertools.count()))
+        return dict(zip(row_keys(self.places), itertools.count()))
 
     @cached_property
     def _keys(self) -> set[Any]:
@@ -182,8 +184,8 @@ def _count(interval: Interval) -> int:
 def _rows(factors: Sequence[Factor]) -> tuple[Int[np.ndarray, "p d"], Int[np.ndarray, " p"]]:
     """Each given entry's places among the levels, and its number among the distinct entries."""
     places = np.stack([factor.given_places for factor in factors], 1)
-    return places, numbered(_row_keys(places))
+    return places, numbered(row_keys(places))
 
 
-def _row_keys(places: Int[np.ndarray, "p d"]) -> list[bytes]:
+def row_keys(places: Int[np.ndarray, "p d"]) -> list[bytes]:
     return np.ascontiguousarray(places).view(f"V{places[0].nbytes}").ravel().tolist()
