@@ -4,8 +4,7 @@ A chance here is a rough, cautious estimate. `experiments/table_alarms.py` count
 """
 
 import math
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,66 +16,59 @@ _MOST_CELLS = 60
 _YEARS = 1900, 2100
 
 
-class Statistic(NamedTuple):
-    kind: str
-    name: str
-    rarity: float
-    """How much less often than a mean it is found in a margin."""
-    of: Callable[[Lines], Line]
-
-
 class Fit(NamedTuple):
     kind: str
     reason: str
     chance: float
 
 
-def _deviation(lines: Lines) -> Line:
-    return np.nanstd(lines, 0, ddof=1)
+def _statistics(lines: Lines, common: bool) -> Iterator[tuple[str, str, float, Line]]:
+    """Kind, name, how much rarer than a mean it is in a margin, and value. Gaps are skipped."""
+    count, total = np.isfinite(lines).sum(0), np.nansum(lines, 0)
+    mean = total / count
+    yield "mean", "mean", 1, mean
+    yield "sum", "sum", 1, total
+    if common:
+        return
+    low, lower, upper, high = _quantiles(lines, 0, 0.4999, 0.5001, 1)
+    variance = np.nansum((lines - mean) ** 2, 0) / (count - 1)
+    yield "mean", "geometric mean", 30, np.exp(np.nansum(np.log(np.abs(lines)), 0) / count)
+    yield "median", "median", 10, (lower + upper) / 2
+    yield "extreme", "maximum", 10, high
+    yield "extreme", "minimum", 10, low
+    yield "spread", "standard deviation", 3, variance**0.5
+    yield "spread", "standard deviation", 10, (variance * (count - 1) / count) ** 0.5
+    yield "spread", "variance", 30, variance
+    yield "spread", "range", 30, high - low
+    yield "spread", "standard error", 10, (variance / count) ** 0.5
+    yield "spread", "relative deviation", 10, 100 * variance**0.5 / mean
 
 
-COMMON = [
-    Statistic("mean", "mean", 1, lambda x: np.nanmean(x, 0)),
-    Statistic("sum", "sum", 1, lambda x: np.nansum(x, 0)),
-]
-ALL = [
-    *COMMON,
-    Statistic("mean", "geometric mean", 10, lambda x: np.exp(np.nanmean(np.log(x), 0))),
-    Statistic("median", "median", 5, lambda x: np.nanmedian(x, 0)),
-    Statistic("extreme", "maximum", 5, lambda x: np.nanmax(x, 0)),
-    Statistic("extreme", "minimum", 5, lambda x: np.nanmin(x, 0)),
-    Statistic("spread", "standard deviation", 2, _deviation),
-    Statistic("spread", "standard deviation", 5, lambda x: np.nanstd(x, 0)),
-    Statistic("spread", "variance", 10, lambda x: _deviation(x) ** 2),
-    Statistic("spread", "range", 10, lambda x: np.nanmax(x, 0) - np.nanmin(x, 0)),
-    Statistic(
-        "spread", "standard error", 5, lambda x: _deviation(x) / np.isfinite(x).sum(0) ** 0.5
-    ),
-    Statistic("spread", "relative deviation", 5, lambda x: 100 * _deviation(x) / np.nanmean(x, 0)),
-]
+def summaries(line: Line, others: Lines, of: str, common: bool) -> list[Fit]:
+    """The statistics of `others` that `line` equals, up to its rounding and theirs.
 
-
-def summaries(line: Line, others: Lines, statistics: list[Statistic], of: str) -> list[Fit]:
-    """The statistics of `others` that `line` equals, up to its rounding and theirs."""
+    With `common`, only the mean and the sum are tried.
+    """
     usable = np.flatnonzero(np.isfinite(line) & (np.isfinite(others).sum(0) > 1))[:_MOST_CELLS]
     if not len(usable):
         return []
     line, others = line[usable], others[:, usable]
+    steps, step = _steps(line), float(_steps(others[:20]).min())
     fits = []
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", RuntimeWarning)
-        steps, step = _steps(line), float(np.nanmin(_steps(others[:20])))
-        for statistic in statistics:
-            target = statistic.of(others)
-            # A margin may have been computed before the cells were rounded.
-            growth = math.sqrt(len(others)) if statistic.kind == "sum" else 1
-            is_near = np.abs(line - target) <= 0.501 * (steps + growth * step) + 1e-12 * abs(line)
-            if (misses := int((~is_near).sum())) > len(line) // 4:
-                continue
+    for kind, name, rarity, target in _statistics(others, common):
+        # A margin may have been computed before the cells were rounded.
+        slack = steps + step * (math.sqrt(len(others)) if kind == "sum" else 1)
+        is_near = np.abs(line - target) <= 0.501 * slack + 1e-12 * np.abs(line)
+        if (misses := len(line) - np.count_nonzero(is_near)) <= len(line) // 4:
             chance = _chance(line[is_near], target[is_near], others[:, is_near], steps.min(), step)
-            chance *= statistic.rarity * math.comb(len(line), misses)
-            fits.append(Fit(statistic.kind, f"the {statistic.name} of {of}", chance))
+            chance *= rarity * math.comb(len(line), int(misses)) * 30.0**misses
+            fits.append(Fit(kind, f"the {name} of {of}", chance))
     return fits
+
+
+def _quantiles(lines: Lines, *shares: float) -> Lines:
+    places = np.rint(np.outer(shares, np.isfinite(lines).sum(0) - 1)).astype(int)
+    return np.take_along_axis(np.sort(lines, 0), places, 0)
 
 
 def _steps(numbers: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
@@ -90,15 +82,12 @@ def _steps(numbers: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
 
 def _chance(line: Line, target: Line, others: Lines, own_step: float, step: float) -> float:
     """That cells like the `others` fall as near to `target` as `line` does."""
-    ordered, count = np.sort(others, 0), np.isfinite(others).sum(0)
-    low, first, third, high = (
-        np.take_along_axis(ordered, np.rint((count - 1) * share).astype(int)[None], 0)[0]
-        for share in (0, 0.25, 0.75, 1)
-    )
+    count = np.isfinite(others).sum(0)
+    low, first, third, high = _quantiles(others, 0, 0.25, 0.75, 1)
     window = np.maximum(2 * np.abs(line - target), own_step)
     # The quartiles keep one penalty from making every match look remarkable.
     evenly = window / (np.minimum(high - low, 2 * (third - first)) + step)
-    evenly = np.where(line > high + step, evenly / count, evenly)
+    evenly = np.where(line > 2 * high - low + step, evenly / count, evenly)
     by_ties = ((np.abs(others - target) <= window / 2).sum(0) - 1) / count
     chances = np.clip(np.maximum(evenly, by_ties), 1e-4, 1)
     # A value that repeats, a zero and a constant column add no evidence.
@@ -131,8 +120,10 @@ def bookkeeping(line: Line, others: Lines) -> list[Fit]:
     luck = float(size) ** -min(size, 30)
     if (rest % 1 != 0).mean() > 0.5:
         luck *= 0.2 ** min(size, 30)
-    elif rest.min() > size:
+    elif np.median(rest) > 3 * size:
         luck *= 0.05
+    elif np.median(rest) <= size:
+        luck *= 300  # Among small whole numbers, ties offer many ways to look like a rank.
     fits = []
     if (np.diff(line) == 1).all():
         fits.append(Fit("counter", "a running number", luck * (1 if line[0] in (0, 1) else size)))

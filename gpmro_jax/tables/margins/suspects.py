@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpmro_jax.tables.margins.arithmetic import ALL, COMMON, Fit, Lines, bookkeeping, summaries
+from gpmro_jax.tables.margins.arithmetic import Fit, Lines, bookkeeping, summaries
 from gpmro_jax.tables.numerals import readings
 from gpmro_jax.tables.text import fold, pattern
 from gpmro_jax.tables.vocabulary import is_summary_name, measured_by, summary_kinds
@@ -25,6 +25,7 @@ class Suspect(NamedTuple):
     is_refused: bool
 
 
+@np.errstate(all="ignore")
 def find_suspects(
     labels: Sequence[str], lines: Lines, form: str, kept: Collection[int], mirrored: str | None
 ) -> dict[int, Suspect]:
@@ -76,18 +77,17 @@ def find_suspects(
 def _fits(lines: Lines, line: int, plain: np.ndarray, is_likely: bool) -> Iterator[Fit]:
     """With each chance raised by the number of places where such a line was looked for."""
     before, after = plain[plain < line], plain[plain > line]
-    places = 1 if not len(after) else 2 if is_likely else len(lines)
-    statistics = ALL if is_likely else COMMON
-    groups = [(before, statistics, "those before it", places)]
+    places = 1 if not len(after) else 5 if is_likely else 5 * len(lines)
+    groups = [(before, not is_likely, "those before it", places)]
     if len(after):
-        groups.append((plain, statistics, "the others", 2 * places))
+        groups.append((plain, not is_likely, "the others", 2 * places))
     groups += [
-        (before[-size:], COMMON, f"the last {size} ahead of it", 5 * len(lines))
+        (before[-size:], True, f"the last {size} ahead of it", 20 * len(lines))
         for size in range(2, min(len(before), _LONGEST_GROUP + 1))
     ]
-    for group, own, of, tries in groups:
+    for group, common, of, tries in groups:
         if len(group) > 1:
-            for fit in summaries(lines[line], lines[group], own, of):
+            for fit in summaries(lines[line], lines[group], of, common):
                 yield fit._replace(chance=fit.chance * tries)
     for fit in bookkeeping(lines[line], lines[plain[:_MOST_SEARCHED]]):
         yield fit._replace(chance=fit.chance * (places if len(before) else 1))
