@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.account import left_out, options_line
+from gpmro_jax.tables.corner import name_corner
 from gpmro_jax.tables.faults import Faults
 from gpmro_jax.tables.long import check_long_margins, numbered, pivot
 from gpmro_jax.tables.reading import read_table
@@ -17,7 +18,7 @@ from gpmro_jax.tables.settings import DETECT, FAILED, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import Entry, fold, shown, some
 from gpmro_jax.tables.vocabulary import is_summary_name
-from gpmro_jax.tables.wide import name_corner, wide_to_long
+from gpmro_jax.tables.wide import wide_to_long
 from gpmro_jax.text import describe
 
 if TYPE_CHECKING:
@@ -184,10 +185,16 @@ def _tabulate(
             "or leave out a condition with --ignore."
         )
         total = int(missing.sum())
+        for entries, of_row in (decisions, row_decision), (conditions, row_condition):
+            uses = np.bincount(of_row)
+            if uses.min() == 1 and np.median(uses) > 1:
+                number = table.row_numbers[of_row.index(rare := int(uses.argmin()))]
+                fix += f" Is {describe(entries[rare])} in {table.row_word} {number} misspelt?"
+        if (counts[tuple(np.transpose(pairs))] == 0).any():
+            fix += " If a mark such as NA stands for zero, pass --read-as NA=0."
         raise InputError(
             f"{table.source}: {shown(table.header[reward])} is missing for {total:,} of {n * m:,} "
-            f"pairs: {some(gaps, total, 20, '; ')}. {fix} If a mark such as - stands for zero, "
-            "pass --read-as=-=0."
+            f"pairs: {some(gaps, total, 20, '; ')}. {fix}"
         )
     if incomplete.any():
         notes.append(

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.tables.corner import check_first_column, check_header, name_corner
 from gpmro_jax.tables.faults import Faults
 from gpmro_jax.tables.margins import Axis, check_margins, is_counter, is_row_index, named_place
 from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.results import Outcome, is_decorated_number, is_result, read_results
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import fold, listed, pattern, shown
-from gpmro_jax.tables.vocabulary import is_options_name, is_remarks_name, is_summary_name
+from gpmro_jax.tables.vocabulary import (
+    is_remarks_name,
+    is_summary_name,
+)
 
 Known = Callable[[Sequence[str]], bool]
 """Whether these cells name an option that a study already has."""
@@ -32,7 +35,8 @@ def wide_to_long(
     results or nothing is a condition, and an empty cell gives a row with a blank reward.
     """
     if not decision:
-        _check_header(table)
+        check_header(table)
+        check_first_column(table)
     table = name_corner(table, decision)
     keys = [table.find(name) for name in decision] or [0]
     header = (*(table.header[key] for key in keys), condition, reward)
@@ -63,51 +67,6 @@ def wide_to_long(
         row_numbers=[number for number in table.row_numbers for _ in conditions],
         options=replace(table.options, read_as={}),
     )
-
-
-def name_corner(table: Table, decision: Sequence[str]) -> Table:
-    """Give the decisions a named column, where the matrix has none or leaves its corner blank."""
-    if len(decision) > 1 or (decision and table.lookup(decision[0]) is not None):
-        return table
-    name = decision[0] if decision else "decision"
-    if table.options.no_header and all(is_result(c, table.options) for c in table.cells(0)):
-        numbered = zip(table.row_numbers, table.rows, strict=True)
-        rows = [(f"{table.row_word} {number}", *row) for number, row in numbered]
-        return replace(table, header=(name, *table.header), rows=rows)
-    # Once transposed, the corner is the name of the conditions.
-    is_unnamed = not table.header[0] or table.options.transpose
-    return replace(table, header=(name, *table.header[1:])) if is_unnamed else table
-
-
-def _check_header(table: Table) -> None:
-    """Refuse a first row whose numbers could as well be results as the names of conditions."""
-    corner, *names = table.header
-    if table.options.header_row or not corner or not names or is_options_name(corner):
-        return
-    if not all(is_result(name, table.options) or is_missing(name) for name in names):
-        return
-    levels = [min(found.values()) for found in map(readings, names) if found]
-    cells = (readings(cell) for row in table.rows[:200] for cell in row[1:])
-    results = [min(found.values()) for found in cells if found]
-    if not (levels and results):
-        return
-    steps = {round(b - a, 9) for a, b in pairwise(levels)}
-    ratios = {round(b / a, 9) for a, b in pairwise(levels) if a}
-    low, high = min(results), max(results)
-    is_apart = all(not low - 3 * (high - low) <= x <= high + 3 * (high - low) for x in levels)
-    is_rounder = any(
-        not any(x % unit for x in levels)
-        and 2 * sum(bool(x % unit) for x in results) > len(results)
-        for unit in (1, 5)
-    )
-    is_regular = len(levels) > 4 or (len(levels) > 2 and 1 in (len(steps), len(ratios)))
-    is_sorted = all(step > 0 for step in steps) or all(step < 0 for step in steps)
-    if readings(corner) or not (is_apart or (is_sorted and (is_rounder or is_regular))):
-        raise InputError(
-            f"{table.source}: {table.row_word.title()} {table.header_row} may be the header or "
-            "the first results. Pass --no-header if it holds results, or else --header-row "
-            f"{table.column_numbers[0] if table.options.transpose else table.header_row}."
-        )
 
 
 def _condition_columns(

@@ -6,12 +6,13 @@ from dataclasses import replace
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.sheets.columns import ID, REWARD, STATE, Columns, Layout
 from gpmro_jax.tables import Table, wide_to_long
+from gpmro_jax.tables.corner import name_corner
 from gpmro_jax.tables.margins import is_counter, is_row_index
 from gpmro_jax.tables.numerals import is_missing
 from gpmro_jax.tables.results import is_decorated_number, is_result
 from gpmro_jax.tables.text import shown, some
 from gpmro_jax.tables.vocabulary import is_bookkeeping_name, is_reward_name, is_summary_name
-from gpmro_jax.tables.wide import Known, name_corner
+from gpmro_jax.tables.wide import Known
 
 
 def headed(table: Table, layout: Layout) -> Table:
