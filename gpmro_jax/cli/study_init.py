@@ -92,7 +92,14 @@ def init(
         ReadOptions(name, code, separator, mark, _row_number(row), match_case, **chosen)
         for name, code, separator, mark, row in zip(*flags, strict=True)
     ]
-    tables = read_lists(decisions, conditions, options, prior)
+    try:
+        tables = read_lists(decisions, conditions, options, prior)
+    except InputError as error:
+        if decisions and "--header-row" in str(error):
+            raise InputError(
+                f"{error} Given once, --header-row is for both files. {_TWICE}"
+            ) from None
+        raise
     listed = named_after(tables["decisions"], "decision") if decisions else None
     choices = decisions_in(listed, intervals_of(interval or []))
     cases, weights = conditions_in(named_after(tables["conditions"], "condition", prior), prior)

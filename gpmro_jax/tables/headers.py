@@ -13,6 +13,7 @@ from gpmro_jax.tables.vocabulary import (
     is_bookkeeping_name,
     is_options_name,
     is_result_word,
+    is_title_name,
     is_units_name,
 )
 
@@ -169,6 +170,8 @@ def _heads(title: str, name: str, *labels: str) -> bool:
     is_echo = len(own) == 1 and own[0].removesuffix("s") in stems
     if is_echo or (own and is_options_name(own[-1])):
         return not any(own[-1] in fold(label) for label in labels)
+    if len(title.split()) >= _TITLE_WORDS and is_title_name(title):
+        return True
     are_numbered = len(labels) > 1 and len(set(map(pattern, labels))) == 1
     is_control = is_missing(name) or fold(name) in ("control", "blank")
     is_title = not is_bookkeeping_name(title) and not is_options_name(title.split()[-1])

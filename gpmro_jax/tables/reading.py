@@ -38,7 +38,7 @@ def read_tables(
         table, names = without_ignored(whole)
         _note_hidden(table, grid)
         wholes.append(whole)
-        tables.append(_without_units(table))
+        tables.append(_without_more_headers(table))
         absent.append(names)
     refuse_absent([name for name in absent[0] if all(name in own for own in absent)], wholes)
     for table in tables:
@@ -110,12 +110,17 @@ def _note_hidden(table: Table, grid: Grid) -> None:
             )
 
 
-def _without_units(table: Table) -> Table:
+def _without_more_headers(table: Table) -> Table:
+    """Leave out a row of units, and the copies of the header that joining files leaves behind."""
+    copies = [row for row, cells in enumerate(table.rows) if cells == table.header]
+    if copies and len(table.header) > 1:
+        table.left_out.append(f"{table.row_names(copies)} (the header again)")
+        table = table.without(rows=set(copies))
     head = table.rows[: limits.HEADER_SEARCH_ROWS]
-    if len(head) < 2 or not is_units_row(head[0], head[1:]):
-        return table
-    table.left_out.append(f"{table.row_names([0])} (units)")
-    return table.without(rows=[0])
+    if len(head) > 1 and is_units_row(head[0], head[1:]):
+        table.left_out.append(f"{table.row_names([0])} (units)")
+        table = table.without(rows=[0])
+    return table
 
 
 def _read_bytes(path: str | os.PathLike[str]) -> bytes:

@@ -130,7 +130,10 @@ def _advice(texts: list[str], bounds: bool) -> str:
     words = [text for text in distinct if text not in {*broken, *numeric}]
     advice = []
     if numeric:
-        advice.append("Write one bare number in a cell, and its unit in the header.")
+        advice.append(
+            "Write one bare number in a cell and its unit in the header, or pass "
+            f"--read-as {argument(numeric[0][:30] + '=NUMBER')}."
+        )
     if words:
         word = next((word for word in words if len(word) < 30), "TEXT")
         advice.append(

@@ -19,6 +19,7 @@ _OPTIONS = _set(
     "genotype recipe substrate solvent catalyst ligand reagent additive compound crop cultivar "
     "treatment dataset model method"
 )
+_TITLES = _set("list liste lista table tabelle tableau screen scope test study plan to for our")
 _UNITS = _set("unit einheit einheiten unité unidad unidade unità eenheid 单位 単位")
 _REWARDS = _set(
     "yield reward result conversion selectivity score response outcome accuracy loss cost "
@@ -77,6 +78,8 @@ def is_summary_name(name: str) -> bool:
     bare = re.sub(r"\(.*\)|\[.*\]", "", name)
     words = set(words_of(bare))
     known = set().union(*_SUMMARIES.values())
+    if fold(name) == "no":  # It may answer yes, whereas `No.` is a number.
+        return False
     if words == {"standard", "error"} or words == {"p", "value"}:
         return True
     if summary_kinds(bare) == {"counter"} and any(map(str.isdigit, bare)):
@@ -94,6 +97,10 @@ def measured_by(name: str) -> tuple[str, bool]:
 
 def is_remarks_name(name: str) -> bool:
     return _singular(name) in _REMARKS
+
+
+def is_title_name(name: str) -> bool:
+    return not _TITLES.isdisjoint(words_of(name))
 
 
 def is_units_name(name: str) -> bool:

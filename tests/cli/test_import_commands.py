@@ -175,3 +175,81 @@ def test_hostile_labels_survive_every_command(gpmro, suffix):
     assert len(listed) == 18
     assert {trial["decision"]["=name"] for trial in listed} == set(labels)
     assert {trial["condition"]["<site>"] for trial in listed} == set(sites)
+
+
+LOG = "ligand,temperature,substrate,yield\n"
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_bounds_are_stored_and_exported_as_typed(gpmro, suffix):
+    gpmro(INIT)
+    cells = ["<5", "≥ 99,5%", "< 0,125", "Trace", "12,5"]
+    log = LOG + "".join(f"dppf,60,pyridyl,{cell.replace(',', '·')}\n" for cell in cells)
+    write("log.csv", log.replace(",", ";").replace("·", ","))
+    gpmro('import s log.csv --read-as "trace=<1.125"')
+    gpmro(f"export s --output out.{suffix}")
+    assert read_table(f"out.{suffix}").cells("reward") == [
+        "<5",
+        ">99.5",
+        "<0.125",
+        "<1.125",
+        "12.5",
+    ]
+    assert gpmro(f"import s out.{suffix} --json")["unchanged"] == 5
+    assert gpmro("import s log.csv --json")["unchanged"] == 5
+
+
+def test_a_wide_column_of_bounds_is_imported(gpmro):
+    gpmro(INIT)
+    write("w.csv", "ligand;temperature;pyridyl;hindered;Mean\ndppf;60;8,5;<1,125;\n")
+    assert "--ignore Mean" in gpmro("import s w.csv --extend", code=2)
+    assert "columns 'pyridyl', 'hindered' as the condition" in gpmro("import s w.csv --ignore Mean")
+    assert re.findall(r"([^,]+),completed", gpmro("export s")) == ["8.5", "<1.125"]
+
+
+def test_every_fault_of_a_sheet_is_listed_with_advice_that_keeps_zeros(gpmro):
+    gpmro(INIT)
+    write("log.csv", LOG + "dppf,60,pyridyl,n.d.\ndpf,60,pyridyl,3\ndppf,60,hindered,NR\n")
+    error = gpmro("import s log.csv", code=2)
+    for part in "row 2", "row 3", "row 4", "'dpf'", "'NR'", "--read-as n.d.=0", '"n.d.=<1"':
+        assert part in error
+    assert "blank" not in error
+    assert rewards() == []
+
+
+@pytest.mark.parametrize("cells", ["12 mg", "<5", "trace", "failed", "Spuren"])
+def test_unreadable_yields_never_make_another_column_the_reward(gpmro, cells):
+    gpmro(INIT)
+    write("log.csv", f"ligand,temperature,substrate,isolated,hours\ndppf,60,pyridyl,{cells},2\n")
+    assert "--reward: 'isolated', 'hours'" in gpmro("import s log.csv", code=2)
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "said"),
+    [
+        ("dppf,60,pyridyl,4\n", "--no-header", "'substrate' as the condition"),
+        ("ligand,dppf\ntemperature,60\npyridyl,4\n", "--transpose", "rows 'pyridyl'"),
+        (LOG + "dppf,60,pyridyl,4\nTotal,,,4\n", "--ignore Total", "Left out: row 3"),
+        (LOG + "dppf,60,pyridyl,4\ndppf,60,hindered,-\n", "", "--read-as=-=0"),
+        (f"Eil.,{LOG}1,dppf,60,pyridyl,4\n2,dppf,60,hindered,\n", "", "Left out: column 'Eil.'"),
+    ],
+)
+def test_import_says_how_it_read_the_sheet(gpmro, text, flags, said):
+    gpmro(INIT)
+    write("log.csv", text)
+    assert said in gpmro(f"import s log.csv {flags}")
+    assert rewards() == [4]
+
+
+def test_init_and_extend_say_what_they_took_and_take_the_same_flags(gpmro):
+    write("d.csv", "Entry,base\n1,DBU\n2,TEA\n")
+    write("c.csv", "site,share\nOslo,0.25\nRome,0.6\nBern,0.15\nKopā,1\n")
+    init = "init s --decisions d.csv --conditions c.csv --prior share --average"
+    assert "--ignore Kopā" in gpmro(init, code=2)
+    assert "Did you mean 'Entry'" in gpmro(f"{init} --ignore Entri,Kopā", code=2)
+    text = gpmro(f"{init} --ignore Entry,Kopā")
+    assert "Decisions: 2 (base): DBU, TEA\nConditions: 3 (site): Oslo, Rome, Bern" in text
+    write("more.csv", "TBD\nMTBD\n")
+    assert "2 (base): TBD, MTBD" in gpmro("extend s --decisions more.csv --no-header")
+    text = gpmro("init bare --decisions more.csv --conditions more.csv --no-header")
+    assert "Conditions: 2 (condition): TBD, MTBD" in text

@@ -133,3 +133,47 @@ def test_the_demo_beats_any_single_decision_and_keeps_an_earlier_figure(gpmro):
     assert Path("gpmro-demo.png").read_text() == "mine"
     with Image.open("gpmro-demo-2.png") as figure:
         assert figure.width > 1000
+
+
+def test_solve_says_what_it_took_and_left_out(gpmro):
+    Path("w.csv").write_text("ligand,temperature,ArCl,ArBr\nXPhos,25,4,1\nSPhos,30,1,2\n")
+    assert "Conditions: 3 (condition): temperature, ArCl, ArBr" in gpmro("solve w.csv")
+    text = gpmro("solve w.csv --ignore temperature")
+    assert "Decisions: 2 (ligand): XPhos, SPhos" in text
+    assert "Left out: column 'temperature'" in text
+    assert "1.75" in text
+
+
+CROPS = "--decision crop --condition season --reward yield"
+CELLS = "--decision d --condition c --reward y"
+
+
+@pytest.mark.parametrize(
+    ("line", "refusal", "flags", "value"),
+    [
+        ("summary-rows.csv", "'CV (%)'", '--ignore "Mean,LSD (0.05),CV (%)"', 1.75),
+        ("margins.csv", "Row 4, 'All'", "--ignore All", 1.75),
+        ("two-header-rows.csv", "years", "--ignore year", 1.75),
+        ("short-header.tsv", None, "", 1.75),
+        ("no-header.csv", "Row 1", "--no-header", 3),
+        ("entry-and-rank.csv --decision variety", "'Rank'", "--ignore Entry,Rank", 17.5),
+        ("average-and-sd.csv --decision ligand", "'SD'", "--ignore Average,SD", 6520 / 103),
+        ("temperature-column.csv --decision ligand", None, "--ignore temperature", 6520 / 103),
+        ("censored-column.csv", "'chloride'", '--read-as "<5=0"', 0),
+        ("decisions-in-columns.csv --minimize", None, "--transpose", 0.3),
+        (f"hidden-row.xlsx {CELLS}", None, '--ignore "row 6"', 1.75),
+        (f"strict.xlsx {CELLS}", None, "", 1.75),
+        (f"total-row.csv {CROPS}", "summary", "--ignore Total", 4.25462),
+        (f"units-row.csv {CROPS}", None, "", 4.25462),
+        (f"gbk.csv {CROPS}", "code page", "--encoding gb18030", 4.25462),
+    ],
+)
+def test_awkward_files_give_the_right_value(gpmro, shared_data, line, refusal, flags, value):
+    if not (folder := shared_data.parent / "cases" / "tables").is_dir():
+        pytest.skip("The awkward files are not beside the real tables.")
+    command = f"solve {shlex.quote(str(folder))}/{line}"
+    if refusal:
+        message = gpmro(command, code=2)
+        assert refusal in message
+        assert flags in message
+    assert gpmro(f"{command} {flags} --json")["value"] == pytest.approx(value, abs=1e-5)

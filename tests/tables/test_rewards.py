@@ -88,3 +88,21 @@ def test_real_tables(shared_data, name, decision, condition, shape, pure_value):
     table = read_rewards(shared_data / name, decision, [condition], "yield")
     assert (table.rewards.shape, table.notes) == (shape, [])
     assert table.rewards.min(axis=1).max() == pure_value
+
+
+@pytest.mark.parametrize(
+    ("name", "decision", "condition", "shape"),
+    [
+        ("deoxyf", ["base_name", "fluoride_name"], "substrate_name", (20, 37)),
+        ("nib-etoh", ["ligand_name"], "electrophile_id", (23, 33)),
+    ],
+)
+def test_real_screens_raise_no_alarm(shared_data, name, decision, condition, shape):
+    table = read_rewards(shared_data / name / f"{name}.csv", decision, [condition], "yield")
+    assert (table.rewards.shape, table.notes) == (shape, [])
+
+
+def test_a_real_wide_table_with_failures(shared_data):
+    path = shared_data / "convolution" / "convolution.csv"
+    table = read_rewards(path, read_table(path).header[:7], [], None)
+    assert (table.rewards.shape, len(table.notes)) == ((3832, 6), 1)

@@ -11,7 +11,7 @@ from gpmro_jax.spaces.space import Interval
 from gpmro_jax.tables import Entry, Matcher, ReadOptions, Table, list_options
 from gpmro_jax.tables.entries import check_totals
 from gpmro_jax.tables.reading import read_tables
-from gpmro_jax.tables.text import fold, shown
+from gpmro_jax.tables.text import fold, listed, shown
 
 File = str | os.PathLike[str] | None
 
@@ -83,4 +83,11 @@ def conditions_in(table: Table, prior: str | None) -> tuple[list[Entry], list[fl
     total = sum(weights)
     if not 0 < total < math.inf:
         raise InputError(f"{table.source}: The weights in {shown(prior)} need a sum above 0.")
+    last = rest.rows[-1][0]
+    is_whole = any(math.isclose(total, 2 * weights[-1]) and weights[-1] == one for one in (1, 100))
+    if is_whole and len(weights) > 2 and fold(last) not in map(fold, table.options.keep):
+        raise InputError(
+            f"{table.where(-1, index)}: The weight of {shown(last)} is the total of the others. "
+            f"Pass --ignore {listed([last])}, or --keep {listed([last])} if it is a condition."
+        )
     return entries, [weight / total for weight in weights]

@@ -85,7 +85,8 @@ def refuse_missing(table: Table, heading: str) -> None:
     except InputError as error:
         raise InputError(
             f"{error} A row needs a trial's id, or else the columns of its decision and "
-            "condition. If the table has one column per condition, pass --wide."
+            "condition. If the table has one column per condition, pass --wide, and if it has "
+            "one per decision, --transpose."
         ) from None
 
 

@@ -84,7 +84,7 @@ def _chance(line: Line, target: Line, others: Lines, own_step: float, step: floa
     """That cells like the `others` fall as near to `target` as `line` does."""
     count = np.isfinite(others).sum(0)
     low, first, third, high = _quantiles(others, 0, 0.25, 0.75, 1)
-    window = np.maximum(2 * np.abs(line - target), own_step)
+    window = np.maximum(2 * np.abs(line - target), min(own_step, step))
     # The quartiles keep one penalty from making every match look remarkable.
     evenly = window / (np.minimum(high - low, 2 * (third - first)) + step)
     evenly = np.where(line > 2 * high - low + step, evenly / count, evenly)

@@ -76,10 +76,11 @@ def check_margins(table: Table, matrix: Lines, rows: Axis, columns: Axis | None)
         for line, (reason, is_refused) in suspects.items():
             place = axis.place(line)
             place, name = place[0].upper() + place[1:], own[line]
-            flag = name if name in axis.cells[line] else place.partition(",")[0].lower()
+            is_a_cell = name and name in axis.cells[line]
+            flag = name if is_a_cell else place.partition(",")[0].lower()
             if is_refused:
                 lines.append(f"{place} looks like a summary or a counter ({reason}).")
-                names[flag] = name
+                names[flag] = name or flag
             else:
                 table.notes.append(
                     f"{place} was read as a result, but may be a summary or a counter "

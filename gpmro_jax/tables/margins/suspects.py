@@ -52,7 +52,7 @@ def find_suspects(
             fits = [fit for fit in fits if fit.kind == "sum"]
         # A name raises the odds of its own statistic, though less where it is one of a family.
         is_telling = is_summary_name(label) or fold(label) in (mirrored, "all", "overall")
-        odds = 1e-5 if is_telling else 1e-2 if is_like_others else 1e-3
+        odds = 1e-5 if is_telling else 1e-2 if is_like_others or own == {"counter"} else 1e-3
         weighed = [(fit.chance * (odds if fit.kind in own else 1), fit.chance, fit) for fit in fits]
         chance, _, fit = min(weighed, default=(1.0, 1.0, None))
         if fit and chance < REFUSED:
@@ -61,16 +61,16 @@ def find_suspects(
             found[line] = Suspect("judging by its name", named[line])
         elif fit and chance < NOTED:
             found[line] = Suspect(fit.reason, False)
-        if line in found and found[line].is_refused and line > 1:
-            is_summary = (fit.kind if fit and chance < REFUSED else None) not in ("counter", "rank")
-            is_total = fit is not None and chance < REFUSED and fit.reason.endswith("before it")
-            closing = line if is_summary and (is_total or own & {"mean", "sum"}) else closing
+        computes = own | ({fit.kind} if fit and chance < REFUSED else set())
+        is_whole = "subtotal" not in fold(label) and not (fit and "ahead of it" in fit.reason)
+        if line > 1 and line in found and found[line].is_refused and is_whole:
+            closing = line if computes & {"mean", "sum"} else closing
     # Under a mean come figures that these cells cannot give, such as a significant difference.
     if closing is not None and len(labels) - closing <= _EDGE and form != "long":
         for line in range(closing + 1, len(labels)):
             is_new = line not in kept and families[pattern(labels[line])] == 1
             if is_new and not (line in found and found[line].is_refused):
-                found[line] = Suspect("it follows the mean or the total", True)
+                found[line] = Suspect("only because it follows a mean or a total", True)
     return dict(sorted(found.items()))
 
 
@@ -114,7 +114,7 @@ def _named(
             continue
         if own <= {"counter", "rank"}:
             values = lines[line][np.isfinite(lines[line])]
-            is_whole = not (values % 1).any() and (len(ordinary) > 1 or fold(label) != "no")
+            is_whole = not (values % 1).any()
             if is_whole and (form == "column" or own == {"rank"}):
                 named[line] = True
         elif form == "list":

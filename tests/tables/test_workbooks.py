@@ -1,0 +1,96 @@
+"""Every format gives what its sheet shows. LibreOffice saved `looks.ods` and `looks.xls`."""
+
+import datetime
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.tables import ReadOptions, read_rewards, read_table
+from tests.tables.binary_workbook import PADDED, PERCENT, write_xlsb
+
+SHOWN = [
+    ("Hünig", "007", "2024-03-01", "12.5%", "#DIV/0!"),
+    ("Hünig", "012", "2024-03-02", "7%", "3"),
+    ("DBU", "003", "2024-03-03", "50%", ""),
+]
+HEADER = ["base", "lot", "day", "yield", "ratio", "spare"]
+STRICT = {
+    b"schemas.openxmlformats.org/spreadsheetml/2006": b"purl.oclc.org/ooxml/spreadsheetml",
+    b"schemas.openxmlformats.org/officeDocument/2006": b"purl.oclc.org/ooxml/officeDocument",
+}
+
+
+def rewritten(path, changes):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in parts.items():
+            for old, new in changes.items():
+                part = part.replace(old, new)
+            archive.writestr(name, part)
+    return path
+
+
+@pytest.fixture(params=["xlsx", "strict", "xlsb", "ods", "xls"])
+def looks(request, saved_workbook, tmp_path):
+    if request.param in ("ods", "xls"):
+        return Path(__file__).with_name(f"looks.{request.param}")
+    rows = [
+        ["Hünig", (7, PADDED), "2024-03-01", (0.125, PERCENT), "#DIV/0!", "x"],
+        [None, (12, PADDED), "2024-03-02", (0.07, PERCENT), 3, "y"],
+        ["DBU", (3, PADDED), "2024-03-03", (0.5, PERCENT), None, "z"],
+    ]
+    if request.param == "xlsb":
+        return write_xlsb(tmp_path / "book.xlsb", [HEADER, *rows], 3, 5, (1, 2, 0, 0))
+
+    def dress(sheet):
+        sheet.merge_cells("A2:A3")
+        sheet.row_dimensions[4].hidden = sheet.column_dimensions["F"].hidden = True
+        for _, lot, day, result, *_ in sheet[2:4]:
+            lot.number_format, result.number_format = "000", "0.0%"
+            day.value = datetime.date.fromisoformat(day.value)
+
+    bare = [[cell[0] if isinstance(cell, tuple) else cell for cell in row] for row in rows]
+    path = saved_workbook(dress, data=[HEADER, *bare])
+    return rewritten(path, STRICT if request.param == "strict" else {})
+
+
+def test_cells_are_read_as_shown_and_hidden_ones_are_pointed_out(looks):
+    table = read_table(looks)
+    assert [row[:5] for row in table.rows] == SHOWN
+    assert [note.split("--ignore ")[1] for note in table.notes if "hidden" in note] == [
+        '"row 4".',
+        '"column 6".',
+    ]
+    table = read_table(looks, ReadOptions(ignore=("row 4", "column 6")))
+    assert table.rows == SHOWN[:2]
+    assert not any("hidden" in note for note in table.notes)
+
+
+@pytest.mark.parametrize("saved_value", [b"<v />", b"<v>0</v>"])
+def test_a_formula_that_was_never_computed_is_refused(saved_workbook, saved_value):
+    path = saved_workbook(data=[["d", "u", "v"], ["a", 1, "=B2*2"], ["b", 2, "=B3*2"]])
+    rewritten(path, {b"<v></v>": saved_value, b"<v />": saved_value})
+    with pytest.raises(InputError, match=r"row 2, column 'v'.*no saved value"):
+        read_rewards(path, [], [], None)
+
+
+def test_text_is_unescaped_once_and_long_integers_stay_whole(saved_workbook):
+    path = saved_workbook(data=[["name"], ["pos_x005F_x0100_y0200"], [777]])
+    rewritten(path, {b">777<": b">12345678901234567891<"})
+    assert read_table(path).cells(0) == ["pos_x0100_y0200", "12345678901234567891"]
+    assert read_table(Path(__file__).with_name("looks.ods")).rows[0][5] == "pos_x0100_y0200"
+
+
+@pytest.mark.parametrize(
+    "repeated", [b"table-row table:number-rows", b"table-cell table:number-columns"]
+)
+def test_a_small_ods_that_repeats_itself_into_a_huge_one_is_refused(tmp_path, repeated):
+    path = tmp_path / "huge.ods"
+    path.write_bytes(Path(__file__).with_name("looks.ods").read_bytes())
+    tag = b"<table:" + repeated.split()[0] + (b" table:style" if b"row" in repeated else b" office")
+    rewritten(path, {tag: b"<table:" + repeated + b'-repeated="9999999" ' + tag.split()[1]})
+    with pytest.raises(InputError, match="too large"):
+        read_table(path)
