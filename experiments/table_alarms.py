@@ -52,7 +52,7 @@ def verdict(rng: np.random.Generator, matrix: np.ndarray) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--small", action="store_true")
-    count = 5 if parser.parse_args().small else 500
+    count = 5 if parser.parse_args().small else 300
     rng = np.random.default_rng(0)
     tallies: dict[str, Counter[str]] = {}
     for name, draw in TABLES.items():

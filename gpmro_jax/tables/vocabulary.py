@@ -57,6 +57,7 @@ _PLAIN = _set(
     "all overall σ ave mittel medel media mw ø best worst lowest highest var range error n count "
     "platz место soma suma somme max min run trial experiment batch block plate well date"
 )
+_KNOWN = set().union(*_SUMMARIES.values())
 _FILLERS = _REWARDS | _set(
     "grand trial site location column row of the per standard dev err value p at général general "
     "type estándar padrão test"
@@ -77,14 +78,13 @@ def is_summary_name(name: str) -> bool:
     """Whether a name, such as `Trial mean` or `LSD (0.05)`, could hardly be anything else."""
     bare = re.sub(r"\(.*\)|\[.*\]", "", name)
     words = set(words_of(bare))
-    known = set().union(*_SUMMARIES.values())
     if fold(name) == "no":  # It may answer yes, whereas `No.` is a number.
         return False
     if words == {"standard", "error"} or words == {"p", "value"}:
         return True
     if summary_kinds(bare) == {"counter"} and any(map(str.isdigit, bare)):
         return False
-    return bool(words & known - _PLAIN) and words <= known | _FILLERS
+    return bool((words & _KNOWN) - _PLAIN) and words - _KNOWN <= _FILLERS
 
 
 def measured_by(name: str) -> tuple[str, bool]:

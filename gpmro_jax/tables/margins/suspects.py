@@ -17,6 +17,9 @@ REFUSED, NOTED = 1e-4, 1e-3
 _EDGE = 8
 _MOST_SEARCHED = 300
 _LONGEST_GROUP = 12
+_OF_A_GROUP = "ahead of it"
+_IN_SERIES = {"counter", "count"}
+"""Words such as `run` and `N`, with which a series of real options is often named."""
 _CENTRES = {"mean", "median"}
 
 
@@ -41,30 +44,26 @@ def find_suspects(
     for line, label in enumerate(labels):
         is_edge = line < 2 or line >= len(labels) - _EDGE
         is_like_others = families[pattern(label)] > 1 or bool(readings(label))
-        is_searched = not is_like_others and (is_edge or len(labels) <= _MOST_SEARCHED)
-        if line in kept or not (kinds[line] or is_searched):
+        is_searched = is_edge or len(labels) <= _MOST_SEARCHED
+        if line in named:
+            found[line] = Suspect("judging by its name", named[line])
+        if line in kept or not is_searched or (is_like_others and kinds[line] <= _IN_SERIES):
             continue
         is_plain = np.ones(len(labels), bool)
         is_plain[[line, *named, *(own for own in found if found[own].is_refused)]] = False
         own = kinds[line] | ({"sum", "mean"} if fold(label) == mirrored else set())
-        fits = list(_fits(lines, line, np.flatnonzero(is_plain), is_edge or bool(own)))
+        fits = _fits(lines, line, np.flatnonzero(is_plain), is_edge or bool(own))
         if form == "list":  # The mean of a list's settings is the centre point of a design.
-            fits = [fit for fit in fits if fit.kind == "sum"]
-        # A name raises the odds of its own statistic, though less where it is one of a family.
+            fits = (fit for fit in fits if fit.kind == "sum")
         is_telling = is_summary_name(label) or fold(label) in (mirrored, "all", "overall")
         odds = 1e-5 if is_telling else 1e-2 if is_like_others or own == {"counter"} else 1e-3
-        weighed = [(fit.chance * (odds if fit.kind in own else 1), fit.chance, fit) for fit in fits]
-        chance, _, fit = min(weighed, default=(1.0, 1.0, None))
-        if fit and chance < REFUSED:
-            found[line] = Suspect(fit.reason, True)
-        elif line in named:
-            found[line] = Suspect("judging by its name", named[line])
-        elif fit and chance < NOTED:
-            found[line] = Suspect(fit.reason, False)
-        computes = own | ({fit.kind} if fit and chance < REFUSED else set())
-        is_whole = "subtotal" not in fold(label) and not (fit and "ahead of it" in fit.reason)
+        fit = _best(fits, own, odds)
+        if fit.chance < REFUSED or (fit.chance < NOTED and line not in named):
+            found[line] = Suspect(fit.reason, fit.chance < REFUSED)
+            own = own | {fit.kind}
+        is_whole = "subtotal" not in fold(label) and _OF_A_GROUP not in fit.reason
         if line > 1 and line in found and found[line].is_refused and is_whole:
-            closing = line if computes & {"mean", "sum"} else closing
+            closing = line if own & {"mean", "sum"} else closing
     # Under a mean come figures that these cells cannot give, such as a significant difference.
     if closing is not None and len(labels) - closing <= _EDGE and form != "long":
         for line in range(closing + 1, len(labels)):
@@ -72,6 +71,12 @@ def find_suspects(
             if is_new and not (line in found and found[line].is_refused):
                 found[line] = Suspect("only because it follows a mean or a total", True)
     return dict(sorted(found.items()))
+
+
+def _best(fits: Iterator[Fit], kinds: set[str], odds: float) -> Fit:
+    """The least likely coincidence, given that a name speaks for statistics of its `kinds`."""
+    weighed = (fit._replace(chance=fit.chance * odds) if fit.kind in kinds else fit for fit in fits)
+    return min(weighed, key=lambda fit: fit.chance, default=Fit("", "", 1.0))
 
 
 def _fits(lines: Lines, line: int, plain: np.ndarray, is_likely: bool) -> Iterator[Fit]:
@@ -82,7 +87,7 @@ def _fits(lines: Lines, line: int, plain: np.ndarray, is_likely: bool) -> Iterat
     if len(after):
         groups.append((plain, not is_likely, "the others", 2 * places))
     groups += [
-        (before[-size:], True, f"the last {size} ahead of it", 20 * len(lines))
+        (before[-size:], True, f"the last {size} {_OF_A_GROUP}", 20 * len(lines))
         for size in range(2, min(len(before), _LONGEST_GROUP + 1))
     ]
     for group, common, of, tries in groups:
