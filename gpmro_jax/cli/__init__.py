@@ -1,5 +1,6 @@
 """The `gpmro` command. Modules here import JAX only inside the commands that need it."""
 
+import os
 import sys
 
 
@@ -9,6 +10,8 @@ def main() -> None:
     from gpmro_jax.errors import InputError, NumericalError
     from gpmro_jax.progress import progress_bar
 
+    # Commands only write files. A backend inherited from a notebook may not be installed.
+    os.environ["MPLBACKEND"] = "Agg"
     try:
         with progress_bar("Working"):
             app(prog_name="gpmro")

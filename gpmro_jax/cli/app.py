@@ -9,6 +9,7 @@ from gpmro_jax.cli import (
     drive,
     study_changes,
     study_init,
+    study_predict,
     study_results,
     study_trials,
     tables,
@@ -56,5 +57,6 @@ app.command()(study_changes.retire)
 app.command()(study_changes.restore)
 app.command()(study_changes.goal)
 app.command()(study_results.status)
+app.command()(study_predict.predict)
 app.command()(study_results.report)
 app.add_typer(drive.app, name="drive")

@@ -10,6 +10,7 @@ from gpmro_jax.cli import table_options as flags
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_options import (
     Intervals,
+    RewardName,
     WorstCase,
     asked_goal,
     intervals_of,
@@ -116,6 +117,7 @@ def goal(
     tail: goals.Tail = None,
     at_most: goals.AtMost = None,
     best_of: goals.BestOf = None,
+    reward: RewardName = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show the study's goal, or change it for good. Later trials aim at the new one."""
@@ -123,11 +125,13 @@ def goal(
 
     study = Study(path)
     asked = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of)
+    if reward is not None and (renamed := study.name_reward(reward)):
+        note(renamed.summary)
     change = study.set_goal(**asked) if asked else None
     if as_json:
         show_json({"goal": goal_json(study.task), "change": change and change_json(change)})
     else:
-        show(change.summary if change else f"The goal is the {in_words(study.task.goal)}.")
+        show(change.summary if change else f"The goal is the {in_words(study.task)}.")
 
 
 def _show(change: Change | None, otherwise: str, as_json: bool) -> None:

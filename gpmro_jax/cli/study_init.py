@@ -9,7 +9,7 @@ from gpmro_jax.algorithms.names import ALGORITHMS
 from gpmro_jax.cli import goal_options as goals
 from gpmro_jax.cli import table_options as reading
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
-from gpmro_jax.cli.study_options import Intervals, ends_of, intervals_of
+from gpmro_jax.cli.study_options import Intervals, RewardName, ends_of, intervals_of
 from gpmro_jax.cli.study_output import goal_json
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.study import Study
@@ -28,6 +28,7 @@ def init(
         Path | None, typer.Option(help="A table with one decision per row.")
     ] = None,
     interval: Intervals = None,
+    reward: RewardName = None,
     seed: Annotated[int, typer.Option(help="The same seed and results give the same trials.")] = 0,
     minimize: Annotated[bool, typer.Option("--minimize", help="Lower results are better.")] = False,
     chi: goals.Chi = None,
@@ -116,6 +117,7 @@ def init(
         prior=weights,
         bounds=None if bounds is None else ends_of(bounds, "--bounds", "0:100"),
         noise_std=noise_std,
+        reward=reward,
         **goal,
     ).task
     layout, count = Layout(task), len(task.decisions.entries) or None
@@ -138,7 +140,7 @@ def init(
             }
         )
     show("\n".join([f"Created {study}.", *account]))
-    show(f"Goal: {in_words(task.goal)}")
+    show(f"Goal: {in_words(task)}")
     note("Next, get trials with `gpmro ask`, or add earlier results with `gpmro import`.")
 
 

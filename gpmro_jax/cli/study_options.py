@@ -21,6 +21,10 @@ WorstCase = Annotated[
     bool,
     typer.Option("--worst-case", help="Start from the plain worst case, not the study's goal."),
 ]
+RewardName = Annotated[
+    str | None,
+    typer.Option("--reward", metavar="NAME", help='What results are called, such as "yield (%)".'),
+]
 _SCALES = ("log", "linear", "integer", "int")
 
 

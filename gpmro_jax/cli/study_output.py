@@ -45,7 +45,7 @@ def change_json(change: Change) -> dict[str, Any]:
 def goal_json(task: "Task") -> dict[str, Any]:
     from gpmro_jax.study.settings import stored_goal
 
-    return {"name": task.goal.name(), **stored_goal(task)}
+    return {"name": task.goal.name(task.reward), **stored_goal(task)}
 
 
 def trials_table(trials: Sequence[Trial], layout: "Layout") -> str:

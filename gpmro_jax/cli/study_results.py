@@ -39,12 +39,14 @@ def status(
     study = Study(path)
     load_model(study)
     from gpmro_jax.cli.study_status import status_json, status_text
+    from gpmro_jax.study.next_step import next_steps
 
     standing = study._standing(goal)
+    steps = next_steps(str(path), *standing, aim=study.task)
     if as_json:
-        show_json(status_json(*standing, total))
+        show_json(status_json(*standing, steps, total))
     else:
-        show(status_text(*standing, total))
+        show(status_text(*standing, steps, total))
 
 
 def report(

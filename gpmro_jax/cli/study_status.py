@@ -11,6 +11,7 @@ from gpmro_jax.spaces.space import identity
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.asking import pair_of
+from gpmro_jax.study.next_step import Step
 from gpmro_jax.study.retiring import retired_ids, retired_words
 from gpmro_jax.study.sheets import Layout
 from gpmro_jax.tables.text import some
@@ -21,7 +22,7 @@ _MOST_UNTESTED_SHOWN = 4
 
 
 def status_json(
-    task: Task, trials: Sequence[Trial], result: Result, total: int | None
+    task: Task, trials: Sequence[Trial], result: Result, steps: Sequence[Step], total: int | None
 ) -> dict[str, Any]:
     layout = Layout(task)
     decision, condition = layout.decisions.cells, layout.conditions.cells
@@ -52,10 +53,13 @@ def status_json(
         "unmeasured": list(map(condition, result.unmeasured_conditions)),
         "retired": retired_words(task),
         "pending_but_retired": retired_ids(task, _pending(trials)),
+        "next": [step._asdict() for step in steps],
     }
 
 
-def status_text(task: Task, trials: Sequence[Trial], result: Result, total: int | None) -> str:
+def status_text(
+    task: Task, trials: Sequence[Trial], result: Result, steps: Sequence[Step], total: int | None
+) -> str:
     layout, pending = Layout(task), _pending(trials)
     lines = [counts_line(trials)]
     if retired := retired_words(task):
@@ -65,9 +69,7 @@ def status_text(task: Task, trials: Sequence[Trial], result: Result, total: int 
         single = layout.decisions.cells(result.single_decision)
         result = replace(result, decisions=decisions, single_decision=single)
     lines.append(repr(result))
-    if result.too_early:
-        lines.append("Get more trials with `gpmro ask`, or give the results of pending ones.")
-    else:
+    if not result.too_early:
         lines += _untested(layout, result, pending) + _allocation(result, total)
     if pending:
         cut = f" (the first {_MOST_PENDING_SHOWN})" * (len(pending) > _MOST_PENDING_SHOWN)
@@ -77,6 +79,8 @@ def status_text(task: Task, trials: Sequence[Trial], result: Result, total: int 
             f"Pending, but retired: {some(map(str, ids), len(ids), _MOST_PENDING_SHOWN)}. Give "
             "their results, or tell them as withdrawn."
         )
+    for place, (advice, command, _) in enumerate(steps):
+        lines.append(f"{'Then' if place else 'Next'}: {advice}" + f"\n  {command}" * bool(command))
     return "\n".join(lines)
 
 

@@ -44,6 +44,10 @@ def ask(
         list[str] | None,
         typer.Option(metavar="COLUMN", help="One value for the whole batch. May be repeated."),
     ] = None,
+    last: Annotated[
+        bool,
+        typer.Option("--last", help="The last batch: first measure the answer's untested pairs."),
+    ] = False,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="Also write a new .csv, .tsv or .xlsx to fill in."),
@@ -63,7 +67,7 @@ def ask(
         if output.is_dir() or not output.parent.is_dir():
             raise InputError(f"{str(output)!r} cannot be written. Name a file in a folder.")
     load_model(study)
-    trials = study.ask(count, values_by_column(study, where or []), same or [])
+    trials = study.ask(count, values_by_column(study, where or []), same or [], last)
     layout = Layout(study.task)
     if as_json:
         show_json({"trials": [trial_json(trial, layout) for trial in trials]})

@@ -172,20 +172,9 @@ class Goal:
 
     def name(self, reward: str | None = None) -> str:
         """The value in plain words, with its units, as in "worst-case expected yield"."""
-        plain = reward or ("cost" if self.minimize else "reward")
-        what = {
-            None: plain,
-            "difference": f"{plain} minus each condition's best",
-            "ratio": f"{plain} as a ratio to each condition's best",
-        }[self.relative]
+        what = reached = self._score(reward)
         tail = f"the worst {100 * (self.tail or 0):.3g}% of conditions"
         if self.threshold is not None:
-            side = "at most" if self.minimize else "at least"
-            reached = {
-                None: f"{plain} is {side} {self.threshold:g}",
-                "difference": f"{plain} is within {abs(self.threshold):g} of the best",
-                "ratio": f"{plain} is {side} {self.threshold:g} times the best",
-            }[self.relative]
             average = f"share of conditions where {reached}"
             where = f"over {tail}" if self.tail else "under the hardest condition"
             worst = f"chance that {reached}, {where}"
@@ -196,6 +185,28 @@ class Goal:
         if 0 < self.chi < 1:
             return f"blend of {worst} ({self.chi:.0%}) and {average}"
         return worst if self.chi else average
+
+    def score_name(self, reward: str | None = None) -> str:
+        """The same for the answer's score under one condition, as in "expected yield"."""
+        if self.threshold is not None:
+            return f"chance that {self._score(reward)}"
+        return f"{'best' if self.best_of else 'expected'} {self._score(reward)}"
+
+    def _score(self, reward: str | None) -> str:
+        """A noun or, for a threshold, a clause."""
+        plain = reward or ("cost" if self.minimize else "reward")
+        if self.threshold is None:
+            return {
+                None: plain,
+                "difference": f"{plain} minus each condition's best",
+                "ratio": f"{plain} as a ratio to each condition's best",
+            }[self.relative]
+        side = "at most" if self.minimize else "at least"
+        return {
+            None: f"{plain} is {side} {self.threshold:g}",
+            "difference": f"{plain} is within {abs(self.threshold):g} of the best",
+            "ratio": f"{plain} is {side} {self.threshold:g} times the best",
+        }[self.relative]
 
     def _check_threshold(self) -> None:
         """A relative score cannot pass that of the best itself."""

@@ -1,6 +1,8 @@
 """Figures of a strategy and its certificate."""
 
+import textwrap
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -8,9 +10,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from gpmro_jax.plots.style import BLUE, ORANGE, literal, tidy
+from gpmro_jax.plots.style import BLUE, ORANGE, add_fallback_fonts, literal, tidy
 
 MOST_ROWS = 12
+
+
+class Names(NamedTuple):
+    value: str
+    """What the certificate bounds."""
+    score: str
+    """What is shown for each condition."""
+
+
+def draw_list(axes: Axes, title: str, lines: Sequence[str]) -> None:
+    shown = [literal(line, 60) for line in lines[:MOST_ROWS]]
+    if len(lines) > MOST_ROWS:
+        shown[-1] = f"and {len(lines) - MOST_ROWS + 1} more"
+    for row, line in enumerate(shown):
+        axes.text(0, row, line, va="center")
+    axes.set(ylim=(len(shown) - 0.4, -0.6), xticks=[], yticks=[])
+    axes.spines[:].set_visible(False)
+    tidy(axes, title)
 
 
 def draw_strategy(
@@ -27,7 +47,7 @@ def draw_strategy(
 
 
 def draw_conditions(
-    axes: Axes, conditions: Sequence[str], bounds: Float[np.ndarray, "m 3"]
+    axes: Axes, conditions: Sequence[str], bounds: Float[np.ndarray, "m 3"], title: str, name: str
 ) -> None:
     """`bounds` has a lower bound, an estimate and an upper bound per condition, worst first."""
     lower, estimate, upper = bounds[:MOST_ROWS].T
@@ -37,12 +57,12 @@ def draw_conditions(
     axes.set_ylim(len(lower) - 0.4, -0.6)
     axes.xaxis.set_major_locator(MaxNLocator(4))  # Long labels leave little width.
     more = f" (worst {MOST_ROWS} of {len(conditions)})" if len(conditions) > MOST_ROWS else ""
-    tidy(axes, "By condition" + more, "expected reward, with its bounds")
+    tidy(axes, title + more, _wrapped(f"{name}, with its bounds", 52))
 
 
-def draw_certificate(axes: Axes, history: Float[np.ndarray, "t 3"]) -> None:
+def draw_certificate(axes: Axes, history: Float[np.ndarray, "t 3"], name: str) -> None:
     """`history` has rows of (evaluations, lower, upper)."""
-    tidy(axes, "Certificate", "evaluations", "worst case")
+    tidy(axes, "Certificate", "evaluations", _wrapped(name, 28))
     count, lower, upper = history[np.isfinite(history).all(1)].T
     if len(count) == 0:
         axes.text(0.5, 0.5, "Too few results so far", ha="center", transform=axes.transAxes)
@@ -71,17 +91,30 @@ def draw_certificate(axes: Axes, history: Float[np.ndarray, "t 3"]) -> None:
 
 def result_figure(
     decisions: Sequence[str],
-    probabilities: Float[np.ndarray, " k"],
+    probabilities: Float[np.ndarray, " k"] | None,
     conditions: Sequence[str],
     bounds: Float[np.ndarray, "m 3"],
     history: Float[np.ndarray, "t 3"],
+    names: Names,
 ) -> Figure:
+    """With no `decisions` it is too early, and with no `probabilities` they are a kit."""
     heights = [0.3 + 0.25 * min(len(rows), MOST_ROWS) for rows in (decisions, conditions)]
     heights += [2.0] if len(history) else []
     figure = Figure(figsize=(8, sum(heights) + 0.8 * len(heights)), layout="constrained")
     top, middle, *bottom = figure.subplots(len(heights), height_ratios=heights)
-    draw_strategy(top, decisions, probabilities)
-    draw_conditions(middle, conditions, bounds)
+    if not decisions:
+        draw_list(top, "Too early to recommend anything", ["It takes more evaluations."])
+    elif probabilities is None:
+        draw_list(top, "Kit: try each, and keep the best", decisions)
+    else:
+        draw_strategy(top, decisions, probabilities)
+    title = "By condition" if decisions else "A first guess, by condition"
+    draw_conditions(middle, conditions, bounds, title, names.score)
     for axes in bottom:
-        draw_certificate(axes, history)
+        draw_certificate(axes, history, names.value)
+    add_fallback_fonts(figure)
     return figure
+
+
+def _wrapped(name: str, width: int) -> str:
+    return "\n".join(literal(line, 4 * width) for line in textwrap.wrap(name, width))

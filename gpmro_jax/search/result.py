@@ -78,6 +78,8 @@ class Result:
     """Whether all of `decisions` are to be tried, and the best kept."""
     value_sign: float | None = None
     """1 if a larger value is better and −1 if not. None follows `minimize`."""
+    score_name: str = "expected reward"
+    """What `by_condition` measures."""
 
     @property
     def gain(self) -> float:
@@ -104,17 +106,18 @@ class Result:
         return counts.tolist()
 
     def plot(self) -> "Figure":
-        """The strategy, its expected reward by condition, and the certificate by evaluation."""
-        from gpmro_jax.plots.results import result_figure
+        """The strategy, its score by condition, and the certificate by evaluation."""
+        from gpmro_jax.plots.results import Names, result_figure
 
         self._require_strategy()
         shown = [0, 1, 2] if math.isfinite(self.upper - self.lower) else [1, 1, 1]
         return result_figure(
-            list(map(describe, self.decisions)),
-            self.probabilities,
+            [] if self.too_early else list(map(describe, self.decisions)),
+            None if self.is_kit else self.probabilities,
             [describe(row.condition) for row in self.by_condition],
             np.array([row[1:] for row in self.by_condition])[:, shown],
             np.array(self.history).reshape(-1, 3),
+            Names(self.goal_name, self.score_name),
         )
 
     def _require_strategy(self) -> None:

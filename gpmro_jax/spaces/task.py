@@ -39,6 +39,8 @@ class Task:
     best_of: int | None = None
     retirements: tuple[tuple[Match, bool], ...] = ()
     """What was retired (True) or restored (False), oldest first."""
+    reward: str | None = None
+    """What the results are called, perhaps with their unit, as in "yield (%)"."""
 
     @classmethod
     def of(

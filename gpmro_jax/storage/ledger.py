@@ -103,13 +103,18 @@ class Ledger:
         self, kind: ChangeKind, summary: str, details: Mapping[str, Any], **settings: Any
     ) -> Change:
         """Replace these settings, and put that on record."""
-        metadata = self.kind(), codec.dumps(self.settings() | settings)
         self._migrate()
-        self._connection.execute("DELETE FROM metadata")
-        schema.insert(self._connection, "metadata", metadata)
+        self.annotate(**settings)
         row = kind, summary, codec.dumps(details), self.last_id(), _now()
         schema.insert(self._connection, "changes", row)
         return _change(row)
+
+    def annotate(self, **settings: Any) -> None:
+        """Replace settings that are not worth a migration. A file of version 1 goes without."""
+        if not self._is_old:
+            metadata = self.kind(), codec.dumps(self.settings() | settings)
+            self._connection.execute("DELETE FROM metadata")
+            schema.insert(self._connection, "metadata", metadata)
 
     def _migrate(self) -> None:
         if self._is_old:

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from gpmro_jax.storage.trials import Side, TrialState
 
-ChangeKind = Literal["extend", "retire", "restore", "goal", "read_as"]
+ChangeKind = Literal["extend", "retire", "restore", "goal", "read_as", "reward"]
 
 
 class _Correction(NamedTuple):

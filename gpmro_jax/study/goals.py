@@ -47,18 +47,19 @@ def set_goal(ledger: Ledger, task: Task, asked: Mapping[str, Any]) -> Change | N
     old, new = stored_goal(task), stored_goal(changed)
     if old == new:
         return None
-    summary = f"The goal is now the {in_words(changed.goal)}."
-    if in_words(changed.goal) != in_words(task.goal):
-        summary += f" It was the {in_words(task.goal)}."
+    summary = f"The goal is now the {in_words(changed)}."
+    if in_words(changed) != in_words(task):
+        summary += f" It was the {in_words(task)}."
     if old["prior"] != new["prior"]:
         summary += " The conditions have new weights."
     return ledger.change("goal", summary, {"old": old, "new": new}, **new)
 
 
-def in_words(goal: Goal) -> str:
+def in_words(task: Task) -> str:
+    goal = task.goal
     if goal.best_of:
-        return f"{goal.name()}, for a kit of up to {goal.best_of}"
+        return f"{goal.name(task.reward)}, for a kit of up to {goal.best_of}"
     if goal.at_most:
         form = "a single decision" if goal.at_most == 1 else f"a mix of at most {goal.at_most}"
-        return f"{goal.name()}, for {form}"
-    return goal.name()
+        return f"{goal.name(task.reward)}, for {form}"
+    return goal.name(task.reward)

@@ -44,7 +44,7 @@ def task_of(settings: Mapping[str, Any]) -> Task:
         ({Column(role, place): levels for role, place, levels in entry["match"]}, entry["retired"])
         for entry in settings.get("retirements", ())
     )
-    return replace(task, retirements=retirements)
+    return replace(task, retirements=retirements, reward=settings.get("reward"))
 
 
 def stored_goal(task: Task) -> dict[str, Any]:

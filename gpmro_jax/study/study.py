@@ -17,9 +17,11 @@ from gpmro_jax.study.file import KIND, StudyFile, in_own_terms
 
 # NumPy, JAX and matplotlib load where they are needed, so that `tell` starts at once.
 if TYPE_CHECKING:
+    from gpmro_jax.search.predict import Prediction
     from gpmro_jax.search.result import Result
     from gpmro_jax.search.trip import Search
     from gpmro_jax.spaces.task import Task
+    from gpmro_jax.study.predictions import PredictedPair
 
 
 class Study:
@@ -52,12 +54,15 @@ class Study:
         tail: float | None = None,
         at_most: int | None = None,
         best_of: int | None = None,
+        reward: str | None = None,
     ) -> "Study":
         """Start a study in a new file. The arguments are those of `optimize`.
 
         Entries are made of text, numbers, booleans, dates, None, lists, tuples, dicts and arrays.
+        `reward` is what the results are called, such as "yield (%)".
         """
         from gpmro_jax.spaces.task import Task
+        from gpmro_jax.study.reward import checked_name
         from gpmro_jax.study.settings import settings_of
 
         task = Task.of(
@@ -76,7 +81,8 @@ class Study:
             at_most=at_most,
             best_of=best_of,
         )
-        Store.create(path, KIND, settings_of(task))
+        named = {} if reward is None else {"reward": checked_name(reward)}
+        Store.create(path, KIND, settings_of(task) | named)
         return cls(path)
 
     @property
@@ -102,7 +108,11 @@ class Study:
             return ledger.changes()
 
     def ask(
-        self, count: int = 1, where: Mapping[Any, Any] | None = None, same: Sequence[Any] = ()
+        self,
+        count: int = 1,
+        where: Mapping[Any, Any] | None = None,
+        same: Sequence[Any] = (),
+        last: bool = False,
     ) -> list[Trial]:
         """New pending trials, chosen with those already pending in mind.
 
@@ -112,6 +122,7 @@ class Study:
         Args:
             where: Only pairs that have this value, or one of these, in each of these columns.
             same: Columns that take one value for the whole batch. The search chooses it.
+            last: Treat the batch as the last, so that it first measures what is `untested`.
         """
         from gpmro_jax.study.asking import hand_out
         from gpmro_jax.study.retiring import checked_where
@@ -124,7 +135,8 @@ class Study:
             task = self.task
             match = {} if where is None else checked_where(task, where)
             columns = columns_named(task, same)
-            return self._search_for(task).propose(in_own_terms(task, known), count, match, columns)
+            known = in_own_terms(task, known)
+            return self._search_for(task).propose(known, count, match, columns, last)
 
         with self._search_lock:
             return hand_out(self.store, propose, int(count))
@@ -209,6 +221,13 @@ class Study:
         with self.store.writing() as ledger:
             return set_goal(ledger, self.store.task(ledger), goal)
 
+    def name_reward(self, name: str) -> Change | None:
+        """Call the results by this name, such as "yield (%)". None if they have it already."""
+        from gpmro_jax.study.reward import rename
+
+        with self.store.writing() as ledger:
+            return rename(ledger, name)
+
     def result(self, history: bool = False, **goal: Any) -> "Result":
         """What to do, given the results so far.
 
@@ -220,6 +239,16 @@ class Study:
         """
         return self._standing(goal, history)[2]
 
+    def predict(self) -> list["PredictedPair"]:
+        """For each pair: `decision`, `condition`, `estimate`, `lower`, `upper` and `results`.
+
+        For continuous decisions, those are the values tried and the present candidates.
+        """
+        from gpmro_jax.study.predictions import pairs_of, required
+
+        trials = self.trials  # First, since the task may grow meanwhile but never shrinks.
+        return list(pairs_of(required(self._prediction(self.task, trials))))
+
     def report(self, path: str | os.PathLike[str], total: int | None = None, **goal: Any) -> Path:
         """Write one self-contained HTML file, with whole counts out of `total` if it is given.
 
@@ -229,7 +258,7 @@ class Study:
 
         check_not_a_store(path, self.store.path)
         task, trials, result = self._standing(goal, history=True)
-        write_report(path, self.store.path.stem, task, result, trials, self.corrections, total)
+        write_report(path, self, task, trials, result, self._prediction(task, trials), total)
         return Path(path)
 
     def _standing(
@@ -245,6 +274,10 @@ class Study:
             search = self._search_for(task)
             points = search.history(trials) if history else []
             return task, trials, replace(search.result(trials), history=points)
+
+    def _prediction(self, task: "Task", trials: Sequence[Trial]) -> "Prediction | None":
+        with self._search_lock:
+            return self._search_for(task).predict(in_own_terms(task, trials))
 
     def _search_for(self, task: "Task") -> "Search":
         from gpmro_jax.search.trip import Search

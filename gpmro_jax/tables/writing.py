@@ -4,7 +4,7 @@ import io
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 from numbers import Integral, Real
@@ -29,7 +29,7 @@ def write_sheet(target: str | os.PathLike[str] | TextIO, header: Sequence[str], 
     """
     lines = chain([header], rows)
     if not isinstance(target, str | os.PathLike):
-        target.writelines(_line(row, ",") + "\n" for row in lines)
+        target.writelines(csv_lines(header, rows))
         return
     suffix = writable_suffix(target)
     delimiter = "\t" if suffix in (".tsv", ".tab") else ","
@@ -42,6 +42,10 @@ def write_sheet(target: str | os.PathLike[str] | TextIO, header: Sequence[str], 
         replace_file(Path(target), content)
     except OSError as error:
         raise InputError(f"{os.fspath(target)!r} cannot be written: {error.strerror}.") from None
+
+
+def csv_lines(header: Sequence[str], rows: Rows) -> Iterator[str]:
+    return (_line(row, ",") + "\n" for row in chain([header], rows))
 
 
 def writable_suffix(target: str | os.PathLike[str]) -> str:

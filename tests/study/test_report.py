@@ -75,6 +75,8 @@ def test_in_a_browser_labels_stay_text_and_the_page_fits(study, width):
         page.goto(address)
         assert all(label in page.inner_text("main") for label in HOSTILE)
         assert page.locator("script").count() == 0
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True, True]
+        assert page.locator("img").count() == 0
+        charts = page.locator(".chart > svg").all()
+        assert [chart.bounding_box()["width"] > 200 for chart in charts] == [True] * 3
         assert page.evaluate("document.documentElement.scrollWidth") == width
-    assert [url for url in requests if not url.startswith("data:")] == [address]
+    assert requests == [address]

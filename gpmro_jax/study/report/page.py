@@ -1,93 +1,121 @@
-"""Fills the report's template. Figures that show users' labels are HTML, so that labels wrap."""
+"""Fills the report's templates. All of it is HTML and SVG, so the browser draws every label."""
 
 import math
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.search.predict import Prediction
 from gpmro_jax.search.result import Result
-from gpmro_jax.spaces.space import identity
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Correction
-from gpmro_jax.storage.trials import Trial
-from gpmro_jax.study.report.figures import certificate_image, results_image
+from gpmro_jax.storage.trials import Trial, as_typed
+from gpmro_jax.study.goals import in_words
+from gpmro_jax.study.next_step import next_steps, shell_word
+from gpmro_jax.study.report import answer, charts
+from gpmro_jax.study.report.factors import effects_of, is_factorial
+from gpmro_jax.study.report.findings import Findings
+from gpmro_jax.study.report.grid import SHADES, grid_of
+from gpmro_jax.study.report.numbers import PERCENT, Axis, share
+from gpmro_jax.study.retiring import retired_ids, retired_words
 from gpmro_jax.study.sheets import Layout
 from gpmro_jax.tables.writing import replace_file
 from gpmro_jax.text import printable
 
+if TYPE_CHECKING:
+    from gpmro_jax.study.study import Study
+
 
 def write_report(
     path: str | os.PathLike[str],
-    name: str,
+    study: "Study",
     task: Task,
-    result: Result,
     trials: Sequence[Trial],
-    corrections: Sequence[Correction],
+    result: Result,
+    prediction: Prediction | None,
     total: int | None,
 ) -> None:
-    completed = [trial for trial in trials if trial.state == "completed"]
-    tried = Counter(identity(trial.decision) for trial in completed)
-    # A range that only repeats the stated bounds has learned nothing from the results.
-    is_informed = bool(result.decisions) and (result.lower, result.upper) != task.bounds
-    is_certified = is_informed and math.isfinite(result.upper - result.lower)
+    """`task` has the goal that was asked, which need not be the study's own."""
+    file = study.store.path
+    facts = {
+        "name": file.stem,
+        "file": shell_word(file.name),
+        "today": date.today().isoformat(),
+        "task": task,
+        "goal": in_words(task),
+        "reward": task.reward or ("cost" if task.minimize else "reward"),
+        "has_bounds": any(map(math.isfinite, task.bounds)),
+        "layout": Layout(task),
+        "result": result,
+        "total": total,
+        "allocation": result.allocate(total) if total is not None and result.decisions else None,
+        "steps": next_steps(file.name, task, trials, result, study.task),
+        "trials": trials,
+        "states": Counter(trial.state for trial in trials),
+        "retired": retired_words(task),
+        "retired_ids": set(retired_ids(task, trials)),
+        "changes": study.changes,
+        "corrections": study.corrections,
+        "findings": None,
+    }
+    if prediction is not None:
+        facts |= _explained(Findings(task, trials, result, prediction), trials)
+    page = _templates().get_template("report.html").render(facts)
+    try:
+        replace_file(Path(path), page.encode(errors="backslashreplace"))
+    except OSError as error:
+        raise InputError(f"{os.fspath(path)!r} cannot be written: {error.strerror}.") from None
+
+
+def _explained(findings: Findings, trials: Sequence[Trial]) -> dict[str, Any]:
+    result, check, value = findings.result, charts.check_of(findings), answer.value_digits(findings)
+    facts = {
+        "findings": findings,
+        "amount": findings.digits,
+        "value": value,
+        "grid": grid_of(findings),
+        "check": check,
+        "suspects": charts.suspects_of(findings),
+        "results_chart": charts.results_chart(findings, trials),
+        "certificate_chart": charts.certificate_chart(result.history, value),
+    }
+    if result.too_early:
+        return facts
+    effects = effects_of(findings, check.miss) if check else []
+    return facts | {
+        "members": answer.members(findings),
+        "tradeoff": answer.tradeoff(findings),
+        "effects": effects,
+        "is_factorial": is_factorial(findings, effects),
+    }
+
+
+@cache
+def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("gpmro_jax.study.report", "."),
+        loader=jinja2.PackageLoader("gpmro_jax.study.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(label=_label, amount=_rounder(completed), share=_share)
-    page = environment.get_template("report.html").render(
-        name=name,
-        today=date.today().isoformat(),
-        task=task,
-        layout=Layout(task),
-        result=result,
-        is_certified=is_certified,
-        has_bounds=any(map(math.isfinite, task.bounds)),
-        total=total,
-        allocation=result.allocate(total) if total is not None and result.decisions else None,
-        times_tried=[tried[identity(decision)] for decision in result.decisions],
-        position=_scale(result),
-        certificate_image=certificate_image(result.history) if is_certified else None,
-        results_image=results_image(completed) if completed else None,
-        trials=trials,
-        states=Counter(trial.state for trial in trials),
-        corrections=corrections,
-    )
-    try:
-        replace_file(Path(path), page.encode())
-    except OSError as error:
-        raise InputError(f"{os.fspath(path)!r} cannot be written: {error.strerror}.") from None
+    environment.filters.update(label=_label, share=share, outcome=_outcome, count="{:,}".format)
+    environment.tests["finite"] = math.isfinite
+    environment.globals.update(axis_around=Axis.around, PERCENT=PERCENT, SHADES=SHADES)
+    return environment
 
 
 def _label(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else printable(str(value))
 
 
-def _share(probability: float) -> str:
-    return "<1%" if probability < 0.005 else f"{probability:.0%}"
-
-
-def _rounder(completed: Sequence[Trial]) -> Callable[[float], str]:
-    """Estimates are shown to about a hundredth of the spread of the results."""
-    rewards = [trial.reward or 0.0 for trial in completed] or [0.0]
-    spread = max(rewards) - min(rewards) or abs(rewards[0]) or 1.0
-    decimals = 2 - math.floor(math.log10(spread))
-    if not -9 < decimals < 9:
-        return "{:.4g}".format
-    return lambda value: format(value, f"z.{max(decimals, 0)}f").replace("-", "−")
-
-
-def _scale(result: Result) -> Callable[[float], float]:
-    """From a reward to its place, in percent, on the axis that the conditions share."""
-    low = min((row.lower for row in result.by_condition), default=0.0)
-    high = max((row.upper for row in result.by_condition), default=0.0)
-    return lambda value: round(100 * (value - low) / (high - low), 1) if high > low else 50.0
+def _outcome(trial: Trial | Correction) -> str:
+    reward = None if trial.reward is None else float(f"{trial.reward:.12g}")
+    return as_typed(trial.state, reward, trial.censored)

@@ -15,6 +15,7 @@ from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study import extending, outcomes
 from gpmro_jax.study.asking import check_room, pair_of
 from gpmro_jax.study.file import StudyFile, in_own_terms
+from gpmro_jax.study.reward import learn_name
 from gpmro_jax.study.sheets.columns import RESAVE_TOLERANCE, Columns, Layout
 from gpmro_jax.study.sheets.naming import fields_of
 from gpmro_jax.study.sheets.newcomers import Newcomers
@@ -67,6 +68,8 @@ def merge(
         faults.refuse()
         merger.tally.changes = list(filter(None, changes))
         merger.tally.warnings = outcomes.past_bounds(ledger, merger.written)
+        if merger.written:
+            merger.tally.warnings += learn_name(ledger, sheet.heading)
     return merger.tally
 
 

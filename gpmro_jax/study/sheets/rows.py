@@ -51,6 +51,8 @@ class Sheet(NamedTuple):
     notes: list[str]
     account: Sequence[str] = ()
     """Lines that say which columns were taken for what."""
+    heading: str = REWARD
+    """Of the column of results."""
 
 
 def read_rows(
@@ -128,7 +130,8 @@ def read_rows(
         "state": [state_column],
     }
     account = _account(table, roles, wide)
-    return Sheet(rows, state_column is not None, options.decimal, table.notes, account)
+    is_export, heading = state_column is not None, table.header[named]
+    return Sheet(rows, is_export, options.decimal, table.notes, account, heading)
 
 
 def _account(table: Table, roles: Mapping[str, Sequence[int | None]], wide: bool) -> list[str]:

@@ -1,0 +1,88 @@
+"""The answer as the report gives it: its members, its units, and the average that it gives up."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpmro_jax.study.report.findings import Findings
+from gpmro_jax.study.report.numbers import PERCENT, Digits
+
+
+class Member(NamedTuple):
+    decision: dict[str, Any]
+    probability: float
+    measured: int
+    """Under how many of the conditions that count it has a result."""
+    leads: int
+    """Under how many of them it is predicted to be the best member."""
+
+
+class Tradeoff(NamedTuple):
+    """In the reward's own units, whatever the goal."""
+
+    average: float
+    given_up: float
+    """Against `rival`, the decision with the best predicted average."""
+    rival: dict[str, Any]
+    rival_average: float
+    rival_measured: int
+    weakness: dict[str, Any]
+    """The condition under which the rival falls furthest behind the answer."""
+    rival_there: float
+    answer_there: float
+    is_safer: bool
+    """Whether it falls behind at all."""
+
+
+def members(findings: Findings) -> list[Member]:
+    rows = list(map(findings.pool.index, findings.result.decisions))
+    leaders = findings.gains[rows][:, findings.counted].argmax(0)
+    return [
+        Member(
+            findings.decision(row),
+            float(findings.strategy[row]),
+            _measured(findings, row),
+            int((leaders == place).sum()),
+        )
+        for place, row in enumerate(rows)
+    ]
+
+
+def tradeoff(findings: Findings) -> Tradeoff:
+    task, gains, result = findings.task, findings.gains, findings.result
+    averages = gains @ findings.weights
+    outcomes = task.goal.outcomes(findings.strategy, gains)
+    rival = int(np.where(findings.prediction.decisions_in_use, averages, -np.inf).argmax())
+    leads = np.where(findings.counted, outcomes - gains[rival], -np.inf)
+    column = int(leads.argmax())
+    is_plain = task.relative is None and task.threshold is None
+    average = result.average if is_plain else task.sign * float(outcomes @ findings.weights)
+    least = 0.5 * 10.0**-findings.digits.decimals
+    given_up = float(averages[rival] - task.sign * average)
+    return Tradeoff(
+        average,
+        given_up if given_up >= least and findings.strategy[rival] < 1 else 0.0,
+        findings.decision(rival),
+        task.sign * float(averages[rival]),
+        _measured(findings, rival),
+        findings.condition(column),
+        task.sign * float(gains[rival, column]),
+        task.sign * float(outcomes[column]),
+        bool(leads[column] >= least),
+    )
+
+
+def value_digits(findings: Findings) -> Digits:
+    """For the goal's value, with enough digits to tell the certificate's ends apart."""
+    task, result = findings.task, findings.result
+    if task.threshold is not None:
+        return PERCENT
+    usual = Digits(2) if task.relative == "ratio" else findings.digits
+    if not result.upper - result.lower > 1e-4 * 10.0**-usual.decimals:
+        return usual
+    needed = Digits.across(result.lower, result.upper).decimals - 2
+    return Digits(min(max(usual.decimals, needed), usual.decimals + 2))
+
+
+def _measured(findings: Findings, row: int) -> int:
+    return int(np.count_nonzero(findings.prediction.results[row, findings.counted]))

@@ -1,0 +1,102 @@
+"""The points of the report's charts, as places on their axes. The browser draws them."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpmro_jax.storage.trials import Trial
+from gpmro_jax.study.report.findings import Findings
+from gpmro_jax.study.report.numbers import Axis, Digits
+
+_LEAST_TO_CHECK = 10
+
+
+class Point(NamedTuple):
+    x: float
+    y: float
+    kind: str = ""
+    """Empty, censored, suspect or penalty. The last two may lie off the axes, at their edge."""
+    trial: Trial | None = None
+
+
+class Chart(NamedTuple):
+    x: Axis
+    y: Axis
+    points: list[Point]
+
+
+class Check(NamedTuple):
+    """Each result against its prediction from the others."""
+
+    chart: Chart
+    results: int
+    miss: float
+    naive_miss: float
+    """That of the mean of the condition's other results. Both are root mean squares."""
+
+
+def check_of(findings: Findings) -> Check | None:
+    left_out = findings.prediction.left_out
+    if (count := len(trials := findings.believed)) < _LEAST_TO_CHECK:
+        return None
+    measured, predicted = np.array([(trial.reward, left_out[trial.id]) for trial in trials]).T
+    columns = np.array([findings.task.conditions.index(trial.condition) for trial in trials])
+    others, sums = np.bincount(columns)[columns] - 1, np.bincount(columns, measured)[columns]
+    overall = (measured.sum() - measured) / (count - 1)
+    naive = np.where(others > 0, (sums - measured) / np.maximum(others, 1), overall)
+
+    low, high = float(measured.min()), float(measured.max())
+    reach = np.clip(predicted, low - (high - low) / 2, high + (high - low) / 2)
+    axis = Axis.around([low, high, *reach.tolist()])
+    pairs = [(trial, left_out[trial.id]) for trial in findings.believed] + suspects_of(findings)
+    points = [
+        Point(axis.place(expected), axis.place(trial.reward or 0.0), _kind(findings, trial), trial)
+        for trial, expected in pairs
+    ]
+    # A guess within a censored result's range is no miss.
+    sides = np.array([{"<": -1, ">": 1, None: 0}[trial.censored] for trial in trials])
+    errors = (np.where((g - measured) * sides > 0, 0, g - measured) for g in (predicted, naive))
+    return Check(Chart(axis, axis, points), count, *(math.hypot(*e) / count**0.5 for e in errors))
+
+
+def suspects_of(findings: Findings) -> list[tuple[Trial, float]]:
+    """Each with what was expected of it."""
+    found = [
+        (trial, float(findings.prediction.estimate[cell]))
+        for cell, trials in findings.by_cell.items()
+        for trial in trials
+        if trial.id in findings.suspects
+    ]
+    return sorted(found, key=lambda pair: pair[0].id)
+
+
+def results_chart(findings: Findings, trials: Sequence[Trial]) -> Chart:
+    x, y = Axis.around([0, trials[-1].id], whole=True), Axis.around(findings.usual)
+    points = [
+        Point(x.place(trial.id), y.place(trial.reward), _kind(findings, trial), trial)
+        for trial in trials
+        if trial.reward is not None
+    ]
+    return Chart(x, y, points)
+
+
+def certificate_chart(history: Sequence[tuple[int, float, float]], digits: Digits) -> Chart | None:
+    """Its points go out along the upper end and back along the lower."""
+    known = [point for point in history if math.isfinite(point[2] - point[1])]
+    if len(known) < 2:
+        return None
+    # The first bounds can be wide enough to flatten all the rest.
+    late = [end for point in known[len(known) // 3 :] for end in point[1:]]
+    x, y = Axis.around([0, known[-1][0]], whole=True), Axis.around(late, digits)
+    outline = [(n, upper) for n, _, upper in known] + [(n, lower) for n, lower, _ in known[::-1]]
+    return Chart(x, y, [Point(x.place(n), y.place(end, beyond=10)) for n, end in outline])
+
+
+def _kind(findings: Findings, trial: Trial) -> str:
+    if trial.id in findings.suspects:
+        return "suspect"
+    if not findings.usual[0] <= (trial.reward or 0.0) <= findings.usual[1]:
+        return "penalty"
+    return "censored" if trial.censored else ""

@@ -1,0 +1,95 @@
+"""What every part of the report draws on: the answer, the predictions and the trials, by cell."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from gpmro_jax.search.encode import Pool, Scope, cell_of, not_retired
+from gpmro_jax.search.predict import Prediction
+from gpmro_jax.search.result import Result
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage.trials import Trial
+from gpmro_jax.study.report.numbers import Digits
+from gpmro_jax.study.sheets import Layout
+
+_FARTHEST_USUAL = 30
+"""A penalty within this many times the range of the other results shares their axes."""
+
+
+class Findings:
+    """Of a study that has a result. Rows and columns are those of `prediction`."""
+
+    def __init__(
+        self, task: Task, trials: Sequence[Trial], result: Result, prediction: Prediction
+    ) -> None:
+        self.task, self.result, self.prediction = task, result, prediction
+        self.layout = Layout(task)
+        self.pool = Pool(task.decisions, prediction.decisions)
+        self.suspects = set(result.suspects)
+        self.by_cell: dict[tuple[int, int], list[Trial]] = defaultdict(list)
+        """The trials that have a place in the table, but for those withdrawn."""
+        for trial in trials:
+            if trial.state != "withdrawn" and self._is_in_pool(trial):
+                self.by_cell[self.cell(trial)].append(trial)
+        self.believed = [trial for trial in trials if trial.id in prediction.left_out]
+        """Neither suspects nor penalties."""
+        rewards = [t.reward for t in trials if t.reward is not None and t.id not in self.suspects]
+        held = [trial.reward or 0.0 for trial in self.believed]
+        reach = _FARTHEST_USUAL * (max(held) - min(held)) or np.inf
+        near = [reward for reward in rewards if abs(reward - held[0]) <= reach]
+        self.has_far_results = len(near) < len(rewards)
+        self.usual = min(near), max(near)
+        """Colours, axes and digits go by this range, so that one wild result flattens none."""
+        self.digits = Digits.across(*self.usual)
+
+    def cell(self, trial: Trial) -> tuple[int, int]:
+        return divmod(cell_of(self.task, self.pool, trial), len(self.task.prior))
+
+    def decision(self, row: int) -> dict[str, Any]:
+        return self.layout.decisions.cells(self.prediction.decisions[row])
+
+    def condition(self, column: int) -> dict[str, Any]:
+        return self.layout.conditions.cells(self.prediction.conditions[column])
+
+    @cached_property
+    def strategy(self) -> Float[np.ndarray, " n"]:
+        """All zeros while it is too early, so that nothing singles out a guess."""
+        strategy = np.zeros(len(self.prediction.decisions))
+        if not self.result.too_early:
+            strategy[list(map(self.pool.index, self.result.decisions))] = self.result.probabilities
+        return strategy
+
+    @cached_property
+    def not_retired(self) -> Scope:
+        return not_retired(self.task, self.pool)
+
+    @cached_property
+    def counted(self) -> Bool[np.ndarray, " m"]:
+        """The conditions that the answer is judged under."""
+        counted = np.zeros(len(self.task.prior), bool)
+        counted[[self.task.conditions.index(r.condition) for r in self.result.by_condition]] = True
+        return counted
+
+    @cached_property
+    def weights(self) -> Float[np.ndarray, " m"]:
+        """Of the conditions in an average."""
+        weights = np.zeros(len(self.counted))
+        weights[self.counted] = self.task.goal.on(self.counted).prior
+        return weights
+
+    @cached_property
+    def gains(self) -> Float[np.ndarray, "n m"]:
+        """The estimates, in the sign that is maximised."""
+        return self.task.sign * self.prediction.estimate
+
+    def _is_in_pool(self, trial: Trial) -> bool:
+        """A continuous decision that is only pending may not be."""
+        try:
+            self.pool.index(trial.decision)
+        except KeyError:
+            return False
+        return True
