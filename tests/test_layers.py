@@ -19,6 +19,7 @@ DOWNWARDS = [
     "algorithms",
     "games",
     "gp",
+    "compiling",
     "arrays",
     "progress",
     "text",

@@ -44,8 +44,13 @@ class Report(eqx.Module):
     """Turns what is known after a round into a strategy."""
 
     averages: ClassVar[bool] = False
-    """Whether the strategy is the mean of all rounds' answers, rather than the latest."""
+    """Whether the strategy is the mean of the rounds' answers, rather than the latest."""
     reads_table: ClassVar[bool] = False
+
+    @property
+    def burn_in(self) -> ArrayLike:
+        """The share of the rounds, from the first, that the mean leaves out."""
+        return 0.0
 
     @abc.abstractmethod
     def __call__(self, state: State, belief: Belief, tradeoff: Tradeoff) -> tuple[Support, Belief]:
@@ -63,6 +68,11 @@ class Algorithm(eqx.Module):
     """Whether it reads the true objective in place of a posterior."""
     reads_table: ClassVar[bool] = False
     """Whether `select` reads every cell's bounds, so that a lazy posterior would gain nothing."""
+
+    def is_valid(self) -> Bool[Array, ""]:
+        """For traced settings, which could not be checked when they were given."""
+        burn_in = jnp.asarray(self.report.burn_in)
+        return self.tradeoff.is_valid() & (burn_in >= 0) & (burn_in < 1)
 
     def init(self, shape: tuple[int, int], horizon: ArrayLike, dtype: jnp.dtype) -> State:
         n, m = shape

@@ -17,7 +17,8 @@ def clss(
     prior: Any = None,
     *,
     tail: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
+    burn_in: ArrayLike | None = None,
 ) -> Clss:
     """GP-MRO's game, played on the true objective. It shows what knowing f would be worth."""
-    rule = gp_mro(0.0, eta, chi, prior, tail=tail)
-    return Clss(rule.beta, rule.tradeoff, rule.report, rule.eta, None)
+    return Clss(**vars(gp_mro(0.0, eta, chi, prior, tail=tail, scale=scale, burn_in=burn_in)))

@@ -3,11 +3,11 @@
 from typing import Any
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State
 from gpmro_jax.algorithms.reports import report_named
-from gpmro_jax.arrays import Scalar, first_best, non_negative
+from gpmro_jax.arrays import Scalar, first_best, non_negative, positive
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.games.weights import default_learning_rate, multiplicative_weights
 from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
@@ -16,6 +16,7 @@ from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
 class GpMro(Algorithm):
     eta: Scalar | None
     query_threshold: Scalar | None
+    scale: Scalar | None = None
 
     def select(self, key: PRNGKeyArray, state: State, belief: Belief) -> tuple[Choice, Belief]:
         weights = self.tradeoff.blend(self.adversary(state, belief.span))  # line 2
@@ -26,11 +27,15 @@ class GpMro(Algorithm):
         queries = jnp.asarray(least is None or row.std[condition] > least)
         return Choice(decision, condition, row.upper, queries), belief
 
+    def is_valid(self) -> Bool[Array, ""]:
+        return super().is_valid() & (self.scale is None or self.scale > 0)
+
     def adversary(self, state: State, span: Scalar) -> Float[Array, " m"]:
-        """The weights w_t, from the upper bounds of the earlier rounds rescaled to [0, 1]."""
+        """The weights w_t, from the upper bounds of the earlier rounds, rescaled."""
         m, horizon = len(state.total_payoffs), state.horizon.astype(span.dtype)
         eta = default_learning_rate(m, horizon) if self.eta is None else self.eta
-        return multiplicative_weights(state.total_payoffs / span, eta, self.tradeoff.caps(m))
+        scale = span if self.scale is None else self.scale
+        return multiplicative_weights(state.total_payoffs / scale, eta, self.tradeoff.caps(m))
 
 
 def gp_mro(
@@ -40,6 +45,8 @@ def gp_mro(
     prior: Any = None,
     *,
     tail: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
+    burn_in: ArrayLike | None = None,
     query_threshold: ArrayLike | None = None,
     report: str = "uniform",
 ) -> GpMro:
@@ -51,13 +58,17 @@ def gp_mro(
         chi: The weight χ of the worst case; the rest goes to the average under `prior`.
         prior: The distribution Q over conditions. None is uniform.
         tail: Judge by the mean of this worst share of Q, which caps the weights at Q / tail.
+        scale: The difference in reward that counts as 1 for the adversary. None is the width of
+            the problem's bounds. Give less where those are far wider than good decisions differ.
+        burn_in: The share of the rounds, from the first, that the uniform report leaves out.
         query_threshold: Evaluate a pair only where σ exceeds this.
         report: "uniform" as in the paper, "game", "safest" or "last".
     """
     return GpMro(
         checked_beta(beta),
         Tradeoff.of(chi, prior, tail),
-        report_named(report),
+        report_named(report, burn_in),
         None if eta is None else non_negative("eta", eta),
         None if query_threshold is None else non_negative("query_threshold", query_threshold),
+        None if scale is None else positive("scale", scale),
     )

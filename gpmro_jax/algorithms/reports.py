@@ -4,9 +4,10 @@ from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Int
 
 from gpmro_jax.algorithms.base import Report, State, Support
-from gpmro_jax.arrays import Index
+from gpmro_jax.arrays import Index, Scalar, checked
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief
@@ -29,6 +30,23 @@ class Uniform(Last):
     averages: ClassVar[bool] = True
 
 
+class Late(Uniform):
+    """The uniform distribution over the later rounds, when the exploring is mostly done."""
+
+    share_left_out: Scalar
+
+    @property
+    def burn_in(self) -> Scalar:
+        return self.share_left_out
+
+
+def rounds_left_out(burn_in: ArrayLike, rounds: Int[Array, "*t"]) -> Int[Array, "*t"]:
+    """⌊burn_in · rounds⌋, where 0.7 × 10 is 7 in any precision. The last round always counts."""
+    share = jnp.asarray(burn_in)
+    count = share * rounds.astype(share.dtype) * (1 + 4 * jnp.finfo(share.dtype).eps)
+    return jnp.minimum(count.astype(rounds.dtype), rounds - 1)
+
+
 class Safest(Report):
     """The visited decision with the best worst-case lower bound, on the present posterior."""
 
@@ -48,8 +66,13 @@ class Game(Report):
         return Support(decisions, probabilities), belief
 
 
-def report_named(name: str) -> Report:
+def report_named(name: str, burn_in: ArrayLike | None = None) -> Report:
     reports = {"uniform": Uniform(), "last": Last(), "safest": Safest(), "game": Game()}
     if name not in reports:
         raise InputError(f"There is no report {name!r}. {near_matches(str(name), reports)}")
-    return reports[name]
+    if burn_in is None:
+        return reports[name]
+    if name != "uniform":
+        raise InputError(f'burn_in belongs to report="uniform". Leave it out for {name!r}.')
+    need = "a share of the rounds, from 0 to below 1, such as 0.5"
+    return Late(checked("burn_in", burn_in, need, lambda share: (share >= 0) & (share < 1)))

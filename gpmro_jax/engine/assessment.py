@@ -9,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Float
 from gpmro_jax.algorithms.gp_mro import gp_mro
 from gpmro_jax.algorithms.reports import Game
 from gpmro_jax.arrays import Scalar, cast_floats, checked, checked_count, engine_numerics, is_traced
+from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine import loop
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.paths import Path, choose_path
@@ -74,7 +75,7 @@ def assess(
     return assessment
 
 
-@eqx.filter_jit
+@quick_jit
 def _assess(setup: Setup, strategy: Array | None, path: Path) -> tuple[Assessment, Array]:
     algorithm, problem, model, observations, _ = setup
     with engine_numerics():

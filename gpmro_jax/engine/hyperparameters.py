@@ -11,6 +11,7 @@ import tinygp
 from jaxtyping import Array, ArrayLike, Float
 
 from gpmro_jax.arrays import Scalar, cast_floats, checked, engine_numerics, is_traced, positive
+from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.problem import checked_rows
 from gpmro_jax.errors import InputError, NumericalError
@@ -73,7 +74,7 @@ def _as_parameter(path: tuple[Any, ...], leaf: Any) -> Any:
     return float(leaf) if is_size else leaf
 
 
-@eqx.filter_jit
+@quick_jit
 def _fit(
     model: Model,
     decisions: Float[Array, "t dx"],

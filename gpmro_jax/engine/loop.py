@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm, State, Support
+from gpmro_jax.algorithms.reports import rounds_left_out
 from gpmro_jax.arrays import Index
 from gpmro_jax.engine.model import Model
 from gpmro_jax.engine.paths import Path, prior_posterior
@@ -80,7 +81,12 @@ def play(
     (state, posterior), (*record, reports) = scan(one_round, first, inputs)
 
     decisions, conditions, rewards, queried, betas = record
-    strategy = _strategy(reports, algorithm.report.averages, posterior.shape[0])
+    averages, burn_in = (
+        algorithm.report.averages,
+        jnp.asarray(algorithm.report.burn_in, problem.dtype),
+    )
+    first_counted = rounds_left_out(burn_in, jnp.int32(rounds)) if averages else rounds - 1
+    strategy = _strategy(reports, first_counted, posterior.shape[0])
     sound = jnp.isfinite(state.total_payoffs).all() & jnp.isfinite(strategy).all()
     finite_rewards = jnp.isfinite(rewards).all()
     if isinstance(posterior, GridPosterior):
@@ -88,18 +94,21 @@ def play(
     else:
         finite_rewards &= jnp.isfinite(posterior.moments()[0]).all()
     status = jnp.where(sound, Status.OK.value, Status.BREAKDOWN.value)
-    valid = algorithm.tradeoff.is_valid() & (betas >= 0).all()
+    valid = algorithm.is_valid() & (betas >= 0).all()
     status = jnp.where(valid, status, Status.INVALID_SETTING.value)
     status = jnp.where(definite, status, Status.KERNEL_NOT_DEFINITE.value)
     status = jnp.where(finite_rewards, status, Status.REWARD_NOT_FINITE.value).astype(jnp.int32)
     strategy = jnp.where(status == 0, strategy, jnp.nan)
-    averages = algorithm.report.averages
-    return Trace(decisions, conditions, rewards, queried, strategy, status, reports, averages)
+    return Trace(
+        decisions, conditions, rewards, queried, strategy, status, reports, averages, burn_in
+    )
 
 
-def _strategy(reports: Support, averages: bool, n: int) -> Array:
-    decisions, probabilities = (part if averages else part[-1:] for part in reports)
-    return jnp.zeros(n, probabilities.dtype).at[decisions].add(probabilities) / len(decisions)
+def _strategy(reports: Support, first: Index | int, n: int) -> Array:
+    """The mean of the answers from round `first` on."""
+    rounds = len(reports.decisions)
+    counted = jnp.where(jnp.arange(rounds)[:, None] >= first, reports.probabilities, 0)
+    return jnp.zeros(n, counted.dtype).at[reports.decisions].add(counted) / (rounds - first)
 
 
 def scan(step: Any, first: Any, inputs: Any) -> tuple[Any, Any]:

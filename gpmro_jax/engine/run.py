@@ -10,6 +10,7 @@ from jaxtyping import PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.arrays import cast_floats, checked_count, engine_numerics, is_traced, non_negative
+from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine import loop
 from gpmro_jax.engine.batching import chunk_size, gather, sequential_under_vmap, spread
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
@@ -141,7 +142,7 @@ def _prepare(
 
 
 # A program of its own, since the compiler's memory grows with the size of the largest.
-_looks_definite = eqx.filter_jit(Model.looks_definite)
+_looks_definite = quick_jit(Model.looks_definite)
 
 
 def _player(setup: Setup, rounds: int, path: Path) -> Any:
@@ -155,7 +156,7 @@ def _player(setup: Setup, rounds: int, path: Path) -> Any:
     return lambda key: loop.play(key, algorithm, problem, first, definite, rounds)
 
 
-@eqx.filter_jit
+@quick_jit
 def run_on_path(key: PRNGKeyArray, setup: Setup, rounds: int, path: Path) -> Trace:
     def play(key: PRNGKeyArray) -> Trace:
         with engine_numerics():

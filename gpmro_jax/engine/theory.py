@@ -2,7 +2,6 @@
 
 import math
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
@@ -15,6 +14,7 @@ from gpmro_jax.arrays import (
     non_negative,
     positive,
 )
+from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine import loop
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.paths import choose_path
@@ -40,7 +40,7 @@ def information_gain_bound(problem: Problem, model: Model, rounds: int) -> Float
     return gains / (1 - 1 / math.e)
 
 
-@eqx.filter_jit
+@quick_jit
 def _greedy_gain(problem: Problem, model: Model, rounds: int) -> Float[Array, " t"]:
     shape = len(problem.decisions), len(problem.conditions)
 

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from gpmro_jax.algorithms.base import Support
+from gpmro_jax.algorithms.reports import rounds_left_out
 from gpmro_jax.arrays import engine_numerics
 from gpmro_jax.errors import InputError, NumericalError
 from gpmro_jax.games.tradeoff import Tradeoff
@@ -30,7 +31,8 @@ _MESSAGES = {
     Status.BREAKDOWN: "The posterior broke down. Check that the kernel is positive definite and "
     "that beta is finite, raise noise_variance, or compute in float64.",
     Status.INVALID_SETTING: "chi must be between 0 and 1, prior a distribution, tail above 0 and "
-    "at most 1, and beta a number of 0 or more in every round.",
+    "at most 1, scale above 0, burn_in from 0 to below 1, and beta a number "
+    "of 0 or more in every round.",
 }
 
 
@@ -55,6 +57,8 @@ class Trace(eqx.Module):
     status: Int[Array, "*runs"]
     reports: Support
     averages: bool = eqx.field(static=True)
+    burn_in: Float[ArrayLike, "*runs"] = 0.0
+    """The share of the rounds so far that a report which averages leaves out."""
 
     def check(self) -> Self:
         """Raise NumericalError if a run failed. Needed only after your own `jit` or `vmap`."""
@@ -96,6 +100,10 @@ class Trace(eqx.Module):
 
     def _by_round(self, values: Float[Array, "*runs t p"]) -> Float[Array, "*runs t p"]:
         if self.averages:
-            rounds = jnp.arange(1, values.shape[-2] + 1, dtype=values.dtype)
-            values = jnp.cumsum(values, axis=-2) / rounds[:, None]
+            rounds = jnp.arange(1, values.shape[-2] + 1, dtype=jnp.int32)[:, None]
+            burn_in = jnp.broadcast_to(self.burn_in, self.status.shape)
+            skipped, totals = rounds_left_out(burn_in[..., None, None], rounds), values.cumsum(-2)
+            skipped = jnp.broadcast_to(skipped, (*values.shape[:-1], 1))
+            early = jnp.where(skipped > 0, jnp.take_along_axis(totals, skipped - 1, -2), 0)
+            values = (totals - early) / (rounds - skipped)
         return jnp.where(self.status[..., None, None] == 0, values, jnp.nan)

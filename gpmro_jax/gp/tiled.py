@@ -91,11 +91,7 @@ class TiledRows(Tiled):
 
         def add(source: Callable[[Index], Array], slab: Index, total: Array) -> Array:
             factors = lax.dynamic_slice_in_dim(weights, slab * SLAB, SLAB, 2)
-            values = source(slab * SLAB)
-            # Written out, this is one pass on all threads. XLA's product is slower at this shape.
-            for i in range(SLAB):
-                total += factors[:, :, i, None, None] * values[:, None, i]
-            return total
+            return total + jnp.einsum("kst,ktdm->ksdm", factors, source(slab * SLAB))
 
         total = jnp.zeros((*weights.shape[:2], size, m), weights.dtype)
         slabs = (process.count + SLAB - 1) // SLAB

@@ -1,5 +1,7 @@
 """Every pick of every algorithm, on every path, is one that the NumPy reference allows."""
 
+from fractions import Fraction
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -25,6 +27,8 @@ class Played:
         self.case = case = make_case(seed, structure)
         self.beta, self.prior = case.rng.uniform(0, 3), case.rng.dirichlet(np.ones(M))
         self.chi = min(case.rng.uniform(0, 2), 1)
+        self.scale = case.rng.uniform(0.1, 2)
+        self.burn_in = Fraction(int(case.rng.integers(10)), 10)
         self.tail = min(case.rng.uniform(0.05, 1.1), 1.0)
         setup = cast_floats(Setup(make_algorithm(self), case.problem, case.model, None), float)
         self.trace = jax.device_get(run_on_path(jax.random.key(seed), setup, ROUNDS, path).check())
@@ -86,6 +90,29 @@ def test_gp_mro_caps_its_weights_for_a_tail(seed):
         w = rules.weights(past, 3, played.case.problem.bounds, M, caps)
         assert rules.gp_mro_allows(x, theta, upper, std, w, played.chi, played.prior)
         past.append(upper[x])
+
+
+@pytest.mark.parametrize("knows", [False, True], ids=["gp_mro", "clss"])
+@quick
+@given(seed=seeds)
+def test_a_scale_of_the_adversarys_own_and_a_burn_in(knows, seed):
+    def algorithm(p):
+        options = {"scale": p.scale, "burn_in": float(p.burn_in)}
+        return gm.clss(**options) if knows else gm.gp_mro(p.beta, **options)
+
+    played, past = Played(seed, "stored", algorithm), []
+    table, decisions = played.case.table, played.trace.decision_index
+    for t, (x, theta) in enumerate(played.picks):
+        _, upper, std = (table, table, 0 * table) if knows else played.bounds_after(t)
+        w = rules.weights(past, ETA, (0, played.scale), M)
+        assert rules.gp_mro_allows(x, theta, upper, std, w, 1, played.prior)
+        past.append(upper[x])
+    expected = [
+        rules.uniform_strategy(decisions[: t + 1], N, played.burn_in) for t in range(ROUNDS)
+    ]
+    np.testing.assert_allclose(played.trace.strategy, expected[-1])
+    np.testing.assert_allclose(played.trace.strategies(), expected, atol=1e-12)
+    np.testing.assert_allclose(played.trace.worst_cases(table), (expected @ table).min(1))
 
 
 @quick

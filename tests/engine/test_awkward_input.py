@@ -70,6 +70,18 @@ def test_bad_traced_settings_give_no_strategy():
         traces.check()
 
 
+def test_a_traced_scale_or_burn_in_is_checked_too():
+    def play(scale, burn_in):
+        return gm.run(KEY, gm.clss(scale=scale, burn_in=burn_in), bumps(), MODEL, 10)
+
+    traces = jax.vmap(play)(jnp.array([1.0, -1, 1]), jnp.array([0.7, 0.5, 1]))
+    assert np.isnan(traces.strategy).all(1).tolist() == [False, True, True]
+    last_three = np.bincount(traces.decision_index[0, 7:], minlength=len(LINE)) / 3
+    np.testing.assert_allclose(
+        [traces.strategy[0], traces.strategies()[0, -1]], [last_three] * 2, 1e-6
+    )
+
+
 def test_whole_objects_pass_through_jit_where_broadcasting_is_forbidden():
     problem = gm.Problem(LINE, LINE[:3], lambda x, theta: bump(1, x, theta))
     kernel = gm.kernels.on_columns(tinygp.kernels.quasisep.Matern32(0.5), 0)
@@ -98,6 +110,9 @@ def test_whole_numbers_are_fitted_but_an_order_is_not():
     ("call", "cause"),
     [
         (lambda: gm.Problem(np.array(1.0), LINE, bump), "one row per entry"),
+        (lambda: gm.gp_mro(burn_in=100), "a share of the rounds"),
+        (lambda: gm.gp_mro(burn_in=0.5, report="game"), "Leave it out"),
+        (lambda: gm.clss(scale=0), "scale must be above 0"),
         (lambda: gm.Model(MODEL.kernel, 0.1, features=3), "features must be a function"),
         (lambda: gm.assess(([0], [0], [0.1]), bumps(), MODEL), "Give a Trace"),
         (lambda: gm.assess(gm.Observations([0], [0], [0.1], [1, 1]), bumps(), MODEL), "queried"),

@@ -24,6 +24,12 @@ def weights(past_upper_rows, eta, limits, m, caps=None):
     return caps
 
 
+def uniform_strategy(decisions, n, burn_in=0):
+    """`burn_in` is a Fraction, so that the count is exact."""
+    kept = decisions[int(burn_in * len(decisions)) :]
+    return np.bincount(kept, minlength=n) / len(kept)
+
+
 def worst_weights(expected, caps=None):
     w = np.zeros(len(expected))
     for j in np.argsort(expected, kind="stable"):
