@@ -18,7 +18,7 @@ from gpmro_jax.tables.settings import DETECT, FAILED, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import Entry, fold, shown, some
 from gpmro_jax.tables.vocabulary import is_summary_name
-from gpmro_jax.tables.wide import wide_to_long
+from gpmro_jax.tables.wide import unfold
 from gpmro_jax.text import describe
 
 if TYPE_CHECKING:
@@ -63,9 +63,8 @@ def read_rewards(
             fold, [*decision, "decision", reward or "reward"]
         )
         name = condition[0] if condition else corner if is_free else "condition"
-        table = wide_to_long(table, decision, name, reward or "reward", bounds=False)
+        table, outcomes = unfold(table, decision, name, reward or "reward", bounds=False)
         *keys, condition_key, reward_key = range(len(table.header))
-        (outcomes,) = read_results(table, [reward_key])
         taken = f"the cells, with one {table.column_word} per condition"
         return _tabulate(table, keys, [condition_key], reward_key, outcomes, taken, drop_incomplete)
     decisions, conditions, results = _long_columns(table, decision, condition, reward)

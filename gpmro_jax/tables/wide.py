@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.corner import check_first_column, check_header, name_corner
@@ -21,19 +22,26 @@ Known = Callable[[Sequence[str]], bool]
 
 
 def wide_to_long(
-    table: Table,
-    decision: Sequence[str],
-    condition: str = "condition",
-    reward: str = "reward",
-    *,
-    bounds: bool = True,
-    known: tuple[Known, Known] | None = None,
+    table: Table, decision: Sequence[str], condition: str = "condition", reward: str = "reward"
 ) -> Table:
     """A table of the `decision` columns, `condition` and `reward`, with one row per cell.
 
     Without `decision` the first column names the decisions. Every other column that holds
     results or nothing is a condition, and an empty cell gives a row with a blank reward.
     """
+    return unfold(table, decision, condition, reward)[0]
+
+
+def unfold(
+    table: Table,
+    decision: Sequence[str],
+    condition: str,
+    reward: str,
+    *,
+    bounds: bool = True,
+    known: tuple[Known, Known] | None = None,
+) -> tuple[Table, list[Outcome]]:
+    """`wide_to_long`, and what each of its rewards says."""
     if not decision:
         check_header(table)
         check_first_column(table)
@@ -60,13 +68,14 @@ def wide_to_long(
         for row, own in zip(table.rows, zip(*outcomes, strict=True), strict=True)
         for name, outcome in zip(names, own, strict=True)
     ]
-    return replace(
+    long = replace(
         table,
         header=header,
         rows=rows,
         row_numbers=[number for number in table.row_numbers for _ in conditions],
         options=replace(table.options, read_as={}),
     )
+    return long, list(chain.from_iterable(zip(*outcomes, strict=True)))
 
 
 def _condition_columns(

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.sheets.columns import ID, REWARD, STATE, Columns, Layout
-from gpmro_jax.tables import Table, wide_to_long
+from gpmro_jax.tables import Table
 from gpmro_jax.tables.corner import name_corner
 from gpmro_jax.tables.margins import is_counter, is_row_index
 from gpmro_jax.tables.numerals import is_missing
 from gpmro_jax.tables.results import is_decorated_number, is_result
 from gpmro_jax.tables.text import shown, some
 from gpmro_jax.tables.vocabulary import is_bookkeeping_name, is_reward_name, is_summary_name
-from gpmro_jax.tables.wide import Known
+from gpmro_jax.tables.wide import Known, unfold
 
 
 def headed(table: Table, layout: Layout) -> Table:
@@ -113,7 +113,7 @@ def unfolded(table: Table, layout: Layout) -> Table:
     found = zip(pair_columns(table, layout), layout.decisions.names, strict=False)
     keys = [name if index is None else table.header[index] for index, name in found]
     known = known_options(table, layout, range(count + 1))
-    long = wide_to_long(table, keys, "(condition)", "(reward)", known=known)
+    long, _ = unfold(table, keys, "(condition)", "(reward)", known=known)
     return replace(long, header=(*layout.headings[: count + 1], REWARD))
 
 

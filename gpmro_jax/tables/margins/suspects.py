@@ -109,7 +109,7 @@ def _named(
     for line, (label, own) in enumerate(zip(labels, kinds, strict=True)):
         if not own:
             continue
-        stem, is_spread = measured_by(label)
+        stem, is_spread = measured_by(label) if stems else ("", False)
         if is_spread and stem and stems[stem] > 1:
             named[line] = True
         if not is_summary_name(label) or len(ordinary) < (2 if form != "column" else 1):
