@@ -26,6 +26,19 @@ class Chooser:
         self._caution = _CAUTION * outlook.pooling**2
         self._cautious = outlook.scores(-self._caution)
         self.leader = self._best(self._rows)
+        # A small share of a decision with a penalty may pay on average, but no one expects it.
+        penalised = outlook.marked(outlook.forecast.penalised.cells).any(1)
+        clean = self._rows[~penalised[self._rows]]
+        if (
+            len(clean)
+            and len(clean) < len(self._rows)
+            and not goal.best_of
+            and goal.threshold is None
+            and goal.relative is None
+        ):
+            safer = self._best(clean) if self.leader[penalised].any() else self.leader
+            if self._value(safer) >= self._value(self.leader) - 0.1 * outlook.forecast.span:
+                self._rows, self.leader = clean, safer
 
     def within(self, room: int) -> Strategy:
         """An answer that `room` more trials would test fully, unless none is good enough."""

@@ -12,7 +12,7 @@ from gpmro_jax.surrogate.sites import gather
 
 Table = Float[np.ndarray, "n m"]
 _UNTRIED_CONDITION = 1.5
-_MOST_NOISE_RATIO = 25
+_MOST_NOISE_RATIO = 100
 _BORROWED_REPEATS = 8
 """Replicates under other conditions count for at most this many under a condition."""
 _BAD_FIT = 1.5

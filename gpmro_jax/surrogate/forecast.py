@@ -59,9 +59,10 @@ class Forecast:
     def at(self, width: float) -> Table:
         """The reward this many deviations above its median, within a span of what has been seen."""
         rewards = self.surrogate.warp.reward(self.mean + width * self.std)
-        return self.amended(
-            np.clip(rewards, self.seen[0] - self.span, self.seen[1] + self.span), width
-        )
+        rewards = np.clip(rewards, self.seen[0] - self.span, self.seen[1] + self.span)
+        if self.hazard is not None and width > 0:  # Hope is no reason to walk off a cliff.
+            rewards[self.hazard.chance > min(0.25 + 0.15 * width, 0.8)] = self.hazard.levels[1]
+        return self.amended(rewards, width)
 
     def hopes(self, row: int) -> Vector:
         """One decision's rewards, a deviation above their medians."""

@@ -22,6 +22,8 @@ MOST_FITTED = 320
 _EVALUATIONS = 60
 _UNEVENNESS = 0.35
 """The scale of the heavy-tailed prior on how log noise varies by condition and by level."""
+_EDGE_NOISE = 0.4
+"""Without noise, a yes beside a no would shrink every length scale to their distance."""
 _COARSE = 6
 _STEP = 1e-20
 _OWN = 4
@@ -94,11 +96,11 @@ class _LogPosterior:
         self._scatter = sites.scatter[kept] / spread / spread
         is_fitted = assumed.noise_std is None
         rounding = rounding_noise(data, sites) if is_fitted and assumed.is_reward else 0
-        self._least_noise = max(rounding / spread, 1e-7)
+        self._least_noise = max(rounding / spread, 1e-7 if assumed.is_reward else _EDGE_NOISE)
         # Coarse results that agree by chance would make their level or condition look exact.
         is_uneven = is_fitted and len(np.unique(data.values)) > _COARSE
         own = [
-            (math.log(0.1), 2.0)
+            (math.log(0.1), 2.0 if sites.repeats.any() else 0.5)
             if is_fitted
             else (math.log(assumed.noise_std / spread + 1e-12), 0),  # type: ignore[operator]
             (0.0, _UNEVENNESS * is_uneven),

@@ -12,6 +12,7 @@ _GAP = 2.0
 """A result is off the scale beyond a gap of this many times the range of the others."""
 _FARTHEST = 100, 10_000
 """Or this many times as far from the best as the best half, or the best quarter, is."""
+_CAP_DEPTH = 4
 _ENOUGH = 6
 
 
@@ -27,6 +28,7 @@ def off_scale(data: Data, m: int) -> OffScale:
     lone = _lone_above(data, m, ~low)
     if lone.any():
         low = _far_below(data, m, ~lone)
+    low |= _capped(data, ~lone)
     if not low.any():
         return OffScale(low, lone)
     cells, values = data.cells[low], data.values[low]
@@ -69,6 +71,16 @@ def _far_below(data: Data, m: int, counted: Mask) -> Mask:
             ends |= depths[1:] > farthest * depths[max(lowest_best, int(np.argmax(tier)))]
     ends[:lowest_best] = False
     return counted & (data.values < values[np.argmax(ends)]) if ends.any() else counted & False
+
+
+def _capped(data: Data, counted: Mask) -> Mask:
+    """The worst value, if several pairs have exactly that and most others lie near the best."""
+    worst = counted & (data.values == data.values[counted].min())
+    others = np.unique(data.values[counted & ~worst])
+    if len(np.unique(data.cells[worst])) < 2 or len(others) < 4:
+        return worst & False
+    usual = np.median(others)
+    return worst & (usual - data.values[worst][0] > _CAP_DEPTH * (others[-1] - usual))
 
 
 def _lone_above(data: Data, m: int, counted: Mask) -> Mask:
