@@ -12,8 +12,8 @@ from gpmro_jax.errors import NumericalError
 from gpmro_jax.surrogate.censoring import censored_ranges, stand_ins
 from gpmro_jax.surrogate.evidence import Data, Grid
 from gpmro_jax.surrogate.gram import Gram
-from gpmro_jax.surrogate.prior import JITTER, Surrogate, Warp, build_kernel, kernel_prior
-from gpmro_jax.surrogate.replicates import rounding_noise
+from gpmro_jax.surrogate.prior import JITTER, Noise, Surrogate, Warp, build_kernel, kernel_prior
+from gpmro_jax.surrogate.replicates import looks_noise_free, rounding_noise
 from gpmro_jax.surrogate.sites import Sites, gather
 
 Vector = Float[np.ndarray, " p"]
@@ -21,13 +21,13 @@ MOST_FITTED = 320
 """Past this many pairs the fit sees an evenly spread subset."""
 _EVALUATIONS = 60
 _UNEVENNESS = 0.35
-"""The scale of the heavy-tailed prior on how log noise varies by condition and by level."""
+"""The scale of the heavy-tailed prior on how log noise varies by condition."""
 _EDGE_NOISE = 0.4
 """Without noise, a yes beside a no would shrink every length scale to their distance."""
 _COARSE = 6
 _STEP = 1e-20
 _OWN = 4
-"""Log noise, its tilt, and the warp's centre and log width."""
+"""The logs of the steady and the growing noise, and the warp's centre and log width."""
 
 
 class Assumptions(NamedTuple):
@@ -68,6 +68,25 @@ def _subset(sites: Sites) -> Int[np.ndarray, " s"]:
     return np.sort(np.r_[repeated, order[~np.isin(order, repeated)]][:MOST_FITTED])
 
 
+def _noise_prior(
+    data: Data, sites: Sites, assumed: Assumptions, spread: float
+) -> tuple[float, list[tuple[float, float]]]:
+    """The least noise, and the priors on the logs of its steady part and of its growing part."""
+    none = math.log(1e-9), 0.0
+    if not assumed.is_reward:
+        return _EDGE_NOISE, [(math.log(0.1), 2.0), none]
+    if assumed.noise_std is not None:
+        return assumed.noise_std / spread, [none, none]
+    if looks_noise_free(data):
+        return 0.0, [none, none]
+    least = max(rounding_noise(data, sites) / spread, 1e-7)
+    # With no replicate to show noise, results are taken nearly at their word, and doubted later.
+    doubt = 2.0 if sites.repeats.any() else 0.5
+    # Coarse results that agree by chance would make their level or condition look exact.
+    is_coarse = len(np.unique(data.values)) <= _COARSE
+    return least, [(math.log(0.1), doubt), none if is_coarse else (math.log(0.02), doubt)]
+
+
 class _LogPosterior:
     """Rewards are scaled to a deviation of 1, and parameters to their priors' deviations."""
 
@@ -94,27 +113,17 @@ class _LogPosterior:
         )
         self._counts, self._repeats = sites.counts[kept], sites.repeats[kept]
         self._scatter = sites.scatter[kept] / spread / spread
-        is_fitted = assumed.noise_std is None
-        rounding = rounding_noise(data, sites) if is_fitted and assumed.is_reward else 0
-        self._least_noise = max(rounding / spread, 1e-7 if assumed.is_reward else _EDGE_NOISE)
-        # Coarse results that agree by chance would make their level or condition look exact.
-        is_uneven = is_fitted and len(np.unique(data.values)) > _COARSE
-        own = [
-            (math.log(0.1), 2.0 if sites.repeats.any() else 0.5)
-            if is_fitted
-            else (math.log(assumed.noise_std / spread + 1e-12), 0),  # type: ignore[operator]
-            (0.0, _UNEVENNESS * is_uneven),
-            (0.0, 1.0),
-            (math.log(2), 1.2) if assumed.is_reward and self.varies else (math.log(100), 0.0),
-        ]
+        self._least_noise, noise_prior = _noise_prior(data, sites, assumed, spread)
+        is_fitted, is_uneven = noise_prior[0][1] > 0, noise_prior[1][1] > 0
         if not is_fitted:
             self._repeats = self._scatter = np.zeros(len(kept))
+        is_warped = assumed.is_reward and self.varies
+        own = [*noise_prior, (0.0, 1.0), (math.log(2), 1.2) if is_warped else (math.log(100), 0.0)]
         by_condition = np.zeros((2, m))
         by_condition[1, self._conditions] = _UNEVENNESS * is_uneven * (m > 1)
         self.prior = np.c_[np.transpose(own), kernel_prior(grid), by_condition]
         self._kernel = slice(_OWN, -m)
-        self._is_heavy = np.ones(self.prior.shape[1], bool)
-        self._is_heavy[[0, *range(2, len(self._is_heavy) - m)]] = False
+        self._is_heavy = np.arange(self.prior.shape[1]) >= self.prior.shape[1] - m
 
     def surrogate(self, scores: Vector) -> Surrogate:
         parameters = self._parameters(scores)
@@ -122,8 +131,9 @@ class _LogPosterior:
         own = np.r_[parameters[:_OWN], np.sqrt(np.mean(factors[self._conditions] ** 2))]
         centre, width, offset, gain = (float(np.squeeze(part)) for part in self._warp(own[:, None]))
         warp = Warp(self._centre + self._spread * centre, self._spread * width, offset, gain)
-        noise = self._spread * (self._least_noise + math.exp(own[0]) * factors)
-        return Surrogate(build_kernel(self._grid, parameters[self._kernel]), warp, noise, own[1])
+        least, steady = self._spread * self._least_noise, self._spread * math.exp(own[0])
+        noise = Noise(least, steady, math.exp(own[1]), factors)
+        return Surrogate(build_kernel(self._grid, parameters[self._kernel]), warp, noise)
 
     def loss_and_gradient(self, scores: Vector) -> tuple[float, Vector]:
         """½ rᵀK⁻¹r + ½ log det K + the replicates' misfit − the warp's log Jacobian + the prior."""
@@ -158,14 +168,13 @@ class _LogPosterior:
         return float(loss + penalty.sum()), gradient + pull
 
     def _parameters(self, scores: Vector) -> Vector:
-        parameters = np.clip(self.prior[0] + self.prior[1] * scores, -30, 12)
-        parameters[1] = np.clip(parameters[1], -4, 4)
-        return parameters
+        return np.clip(self.prior[0] + self.prior[1] * scores, -30, 12)
 
     def _warp(self, own: np.ndarray) -> Warp:
         """It is scaled so that the rewards come out with mean 0 and variance 1."""
         # The warp must be nearly straight across the noise, or it would bias the expected reward.
-        width = 0.02 + 3 * (self._least_noise + np.exp(own[0]) * own[4]) + np.exp(own[3])
+        noise = self._least_noise + (np.exp(own[0]) + np.exp(own[1]) / 3) * own[4]
+        width = 0.02 + 3 * noise + np.exp(own[3])
         bent = np.arcsinh((self._means - own[2]) / width)
         offset = bent.mean(-1, keepdims=True)
         variance = ((bent - offset) ** 2).mean(-1, keepdims=True)
@@ -178,9 +187,7 @@ class _LogPosterior:
         warp = self._warp(own)
         latent = warp.latent(self._means)
         slope = 1 / (warp.gain * np.sqrt(warp.width**2 + (self._means - warp.centre) ** 2))
-        std = (self._least_noise + np.exp(own[0]) * factors) * np.exp(
-            3 * own[1] * np.tanh(latent / 3)
-        )
+        std = self._least_noise + factors * np.sqrt(np.exp(2 * own[0]) + np.exp(2 * own[1]) / slope**2)
         noise = (std**2 / self._counts + self._vagueness**2) * slope**2 + JITTER
         return (
             latent,

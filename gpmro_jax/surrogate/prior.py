@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from gpmro_jax.surrogate.evidence import Grid
 from gpmro_jax.surrogate.kernel import Kernel, Side
@@ -42,16 +42,25 @@ class Warp(NamedTuple):
         return 1 / (self.gain * self.width * np.cosh(bent))
 
 
+class Noise(NamedTuple):
+    """Its deviation is least + the condition's factor × the two parts, added in squares."""
+
+    least: float
+    steady: float
+    """In the reward's units."""
+    growing: float
+    """In latent units, so that under a logarithmic warp it is a share of the reward."""
+    factors: Float[np.ndarray, " m"]
+
+
 class Surrogate(NamedTuple):
     kernel: Kernel
     warp: Warp
-    noise_stds: Float[np.ndarray, " m"]
-    """Under each condition, at a middling reward and in its units."""
-    tilt: float
-    """How the log of the noise grows with the latent reward."""
+    noise: Noise
 
-    def noise_std(self, latent: Any, conditions: Int[np.ndarray, "..."] | slice | int) -> Values:
-        return self.noise_stds[conditions] * np.exp(self.tilt * np.tanh(latent / 3) * 3)
+    def noise_std(self, latent: Any, conditions: Any) -> Values:
+        least, steady, growing, factors = self.noise
+        return least + factors[conditions] * np.hypot(steady, growing / self.warp.slope(latent))
 
     def latent_noise(self, latent: Any, conditions: Any) -> Values:
         """The variance of one result after the warp."""

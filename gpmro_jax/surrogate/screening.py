@@ -43,9 +43,10 @@ def screen(grid: Grid, data: Data, assumed: Assumptions) -> Screened:
         return first._replace(wild=_misses(first, data, m, everything) > first.limit)
 
     # A slip can pass for a noisy condition, so judge by the usual noise, one per condition.
-    usual = np.minimum(surrogate.noise_stds, np.median(surrogate.noise_stds))
+    factors = surrogate.noise.factors
+    usual = surrogate.noise._replace(factors=np.minimum(factors, np.median(factors)))
     misses = _misses(
-        first._replace(surrogate=surrogate._replace(noise_stds=usual)), data, m, everything
+        first._replace(surrogate=surrogate._replace(noise=usual)), data, m, everything
     )
     order = np.argsort(-misses, kind="stable")[: np.count_nonzero(misses > _ODD)]
     worst = np.sort(np.unique(data.cells[order] % m, return_index=True)[1])
