@@ -45,6 +45,8 @@ def cell_to_confirm(outlook: Outlook, allowed: Mask, left: int | None, closing: 
     room = 4 * m if left is None else left
     strategy = Chooser(outlook, outlook.goal).within(room)
     room -= outlook.unasked[strategy > 0].sum()
+    if left is not None and room < 0 and left > outlook.goal.chi * closing / 3:
+        return None  # It cannot be finished, so only the very end goes to its riskiest cells.
     single = Chooser(outlook, single_goal(outlook.goal)).within(max(room, 0))
     shares = strategy + 1e-3 * single
     due = (shares[:, None] > 0) & (outlook.unasked | _lucky(outlook)) & allowed

@@ -11,7 +11,6 @@ from gpmro_jax.surrogate.screening import surprises
 from gpmro_jax.surrogate.sites import gather
 
 Table = Float[np.ndarray, "n m"]
-_UNTRIED_CONDITION = 1.5
 _MOST_NOISE_RATIO = 100
 _BORROWED_REPEATS = 8
 """Replicates under other conditions count for at most this many under a condition."""
@@ -46,7 +45,7 @@ def reward_bounds(fitted: Fitted) -> Bounds:
     typical = np.sqrt(np.mean(by_site**2))
     widths = np.maximum(beta * max(typical, 1), tails)
     tried = tally((1, m), np.r_[data.cells, forecast.penalised.cells] % m)[0] > 0
-    novelty = np.where(tried, 1, _UNTRIED_CONDITION)
+    novelty = np.where(tried, 1, 1 + np.mean(~tried) ** 2)
 
     # Only replicates tell noise from a cell's own effect: allow for less noise, and for more.
     least, most = np.ones(m), np.ones(m)

@@ -74,8 +74,7 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
     room = _NOISE_MARGIN * noise[~penalties & ~wild][cut]
     forecast = Forecast(
         surrogate,
-        posterior.mean,
-        np.sqrt(posterior.variance),
+        posterior,
         bounds,
         (float(believed.values.min()), float(believed.values.max())),
         _hazard(evidence, penalties, wild, memory) if penalties.any() else None,

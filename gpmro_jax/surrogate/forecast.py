@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from gpmro_jax.surrogate.posterior import Posterior
 from gpmro_jax.surrogate.prior import Surrogate
 
 Table = Float[np.ndarray, "n m"]
@@ -34,9 +35,7 @@ class Limits(NamedTuple):
 @dataclass(frozen=True)
 class Forecast:
     surrogate: Surrogate
-    mean: Table
-    std: Table
-    """Both are latent."""
+    posterior: Posterior
     bounds: tuple[float, float]
     seen: tuple[float, float]
     """The range of the results that the process holds."""
@@ -47,9 +46,18 @@ class Forecast:
     unsettled: Limits
     """The range of the wild results that await a repeat. Either they or the process are right."""
 
+    @property
+    def mean(self) -> Table:
+        """It is latent, as `std` and `noise` are."""
+        return self.posterior.mean
+
+    @cached_property
+    def std(self) -> Table:
+        return np.sqrt(self.posterior.variance)
+
     @cached_property
     def noise(self) -> Table:
-        """The latent variance of one more result."""
+        """The variance of one more result."""
         return self.surrogate.latent_noise(self.mean, slice(None))
 
     @property

@@ -151,13 +151,18 @@ class Posterior:
         mean = cross.times(batch.solve(batch.values))
         return cls(mean, variance.reshape(grid.shape), grid, kernel, batch, cross)
 
+    def covariance(self, cells: Cells, weights: Vector) -> Table:
+        """Of every cell with a weighted sum of these."""
+        prior = Cross(self.grid, self.kernel, cells).times(weights)
+        covariance = prior - self.cross.times(self.batch.solve(prior.ravel()[self.batch.cells]))
+        for *_, earlier in self.later:
+            covariance -= (earlier.ravel()[cells] @ weights) * earlier
+        return covariance
+
     def observe(self, cell: int, value: float, noise: float) -> Self:
         if len(self.later) * self.mean.size > _MOST_KEPT:
             return self._gathered().observe(cell, value, noise)
-        prior = Cross(self.grid, self.kernel, np.array([cell])).times(np.ones(1))
-        covariance = prior - self.cross.times(self.batch.solve(prior.ravel()[self.batch.cells]))
-        for *_, earlier in self.later:
-            covariance -= earlier.flat[cell] * earlier
+        covariance = self.covariance(np.array([cell]), np.ones(1))
         spread = np.sqrt(max(covariance.flat[cell], 0) + noise)
         whitened = covariance / spread
         return replace(

@@ -78,7 +78,7 @@ def kernel_prior(grid: Grid) -> Float[np.ndarray, "2 p"]:
     """Means and deviations of independent normal priors, for numeric columns in [0, 1]."""
     priors = [
         *[(math.log(variance), 1.0) for variance in (0.3, 0.3, 0.5)],
-        (math.log(0.005), 2.5),
+        (math.log(3e-4), 3.0),
         (0.0, 2.0),  # logit of the roughness
         *[(-3.0, 2.0)] * 2,  # logits of the own shares
     ]
