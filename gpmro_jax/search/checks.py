@@ -61,8 +61,9 @@ def cell_to_confirm(outlook: Outlook, allowed: Mask, left: int | None, closing: 
     return int(outlook.cell(*np.unravel_index(risks.argmax(), risks.shape)))
 
 
-def closing_trials(budget: int) -> int:
-    return min(int(_CLOSING_SHARE * budget), budget - _EARLIEST_CHECK)
+def closing_trials(budget: int, chi: float) -> int:
+    """An average hangs less on any one cell than a worst case does, so it gets half as many."""
+    return min(int(_CLOSING_SHARE * budget * (1 + chi) / 2), budget - _EARLIEST_CHECK)
 
 
 def _lucky(outlook: Outlook) -> Mask:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gpmro_jax.algorithms.names import algorithm_of
@@ -132,7 +133,7 @@ def _earlier_trials(resume: Any, task: Task) -> list[Trial]:
             except InputError as error:
                 raise InputError(f"In resume, {error} Or leave that evaluation out.") from None
             trial = Trial(len(trials) + 1, *pair, payoffs=earlier.payoffs if fits else None)
-            trials.append(finish(trial, earlier.reward))
+            trials.append(finish(replace(trial, censored=earlier.censored), earlier.reward))
     if trials:
         checked_count("The number of earlier evaluations", len(trials), MOST_TRIALS)
     return trials

@@ -65,6 +65,14 @@ class Outlook:
         weights = goal.blend(goal.adversary(np.arange(len(goal.prior), dtype=float)))
         return float(np.sqrt(0.3 + 0.7 * weights @ weights))
 
+    @cached_property
+    def spread(self) -> float:
+        """A measure of how much the scores of the measured cells differ, penalties aside."""
+        seen = self.scores(0)[self.marked(self.fitted.believed.cells)]
+        if self.goal.threshold is not None:
+            return 1.0
+        return 2 * float(np.quantile(seen, 0.95) - np.median(seen)) if len(seen) else 0.0
+
     def rewards(self, width: float) -> Table:
         return self._signed(self.part(self.forecast.at(width)))
 

@@ -81,8 +81,13 @@ def _race(outlook: Outlook, rows: Rows, width: float) -> Table:
     prior, std = outlook.goal.prior, outlook.part(outlook.forecast.std) + 1e-12
     leader = rows[np.argmax(outlook.scores(0)[rows] @ prior)]
     rows = rows[rows != leader]
-    pair = np.array([leader, rows[np.argmax(outlook.scores(width * outlook.pooling)[rows] @ prior)]])
+    pair = np.array(
+        [leader, rows[np.argmax(outlook.scores(width * outlook.pooling)[rows] @ prior)]]
+    )
     slopes = (outlook.scores(0.5) - outlook.scores(-0.5))[pair] / std[pair]
     cells = outlook.cell(pair[:, None], np.arange(len(prior)))
     weights = np.array([[1], [-1]]) * prior * slopes
-    return np.abs(outlook.part(outlook.forecast.posterior.covariance(cells.ravel(), weights.ravel()))) / std
+    return (
+        np.abs(outlook.part(outlook.forecast.posterior.covariance(cells.ravel(), weights.ravel())))
+        / std
+    )

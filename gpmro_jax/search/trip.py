@@ -38,7 +38,7 @@ class Search:
         if not isinstance(task.algorithm, str):
             algorithm_of(task.algorithm)
         self._task, self._memory = task, Memory()
-        closing = closing_trials(horizon or 0)
+        closing = closing_trials(horizon or 0, task.chi)
         self._method = Method(task.algorithm, task.goal, task.seed, horizon, closing)
 
     def propose(

@@ -42,7 +42,7 @@ def reward_bounds(fitted: Fitted) -> Bounds:
     z = surprises(surrogate, data, m, *fitted.left_out)
     by_site = np.bincount(sites.of_result, z) / sites.counts
     tails = np.quantile(by_site, [0.01, 0.99]) * [-1, 1]
-    typical = np.sqrt(np.mean(by_site**2))
+    typical = np.sqrt(np.mean(by_site**2)) - 1 / np.sqrt(len(by_site))  # Less what chance explains.
     widths = np.maximum(beta * max(typical, 1), tails)
     tried = tally((1, m), np.r_[data.cells, forecast.penalised.cells] % m)[0] > 0
     novelty = np.where(tried, 1, 1 + np.mean(~tried) ** 2)

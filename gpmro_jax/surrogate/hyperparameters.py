@@ -187,7 +187,9 @@ class _LogPosterior:
         warp = self._warp(own)
         latent = warp.latent(self._means)
         slope = 1 / (warp.gain * np.sqrt(warp.width**2 + (self._means - warp.centre) ** 2))
-        std = self._least_noise + factors * np.sqrt(np.exp(2 * own[0]) + np.exp(2 * own[1]) / slope**2)
+        std = self._least_noise + factors * np.sqrt(
+            np.exp(2 * own[0]) + np.exp(2 * own[1]) / slope**2
+        )
         noise = (std**2 / self._counts + self._vagueness**2) * slope**2 + JITTER
         return (
             latent,

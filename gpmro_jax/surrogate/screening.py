@@ -45,9 +45,7 @@ def screen(grid: Grid, data: Data, assumed: Assumptions) -> Screened:
     # A slip can pass for a noisy condition, so judge by the usual noise, one per condition.
     factors = surrogate.noise.factors
     usual = surrogate.noise._replace(factors=np.minimum(factors, np.median(factors)))
-    misses = _misses(
-        first._replace(surrogate=surrogate._replace(noise=usual)), data, m, everything
-    )
+    misses = _misses(first._replace(surrogate=surrogate._replace(noise=usual)), data, m, everything)
     order = np.argsort(-misses, kind="stable")[: np.count_nonzero(misses > _ODD)]
     worst = np.sort(np.unique(data.cells[order] % m, return_index=True)[1])
     odd = np.isin(np.arange(data.size), order[worst][: max(1, pairs // 15)])

@@ -191,7 +191,6 @@ def test_pending_trials_that_are_ruled_out_are_named_once_and_can_still_be_told(
     assert study.tell(xphos[0], 2.0).state == "completed"
 
 
-@pytest.mark.xfail(raises=IndexError, reason="Chooser.within needs a result of a decision in use")
 def test_it_is_too_early_when_every_result_is_of_a_retired_decision(create):
     study = create()
     study.add((x, c, x["t"] + len(c)) for x in ROWS[:2] for c in CONDITIONS)
