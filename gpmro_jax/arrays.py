@@ -5,7 +5,6 @@ Axis letters, throughout the package: `n` decisions, `m` conditions, `t` observa
 """
 
 import contextlib
-import numbers
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -16,6 +15,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.errors import checked_count as checked_count
 
 Scalar = Float[Array, ""]
 Index = Int[Array, ""]
@@ -110,11 +110,3 @@ def positive(name: str, value: Any, ndim: tuple[int, ...] = (0,)) -> Any:
 
 def non_negative(name: str, value: Any) -> Any:
     return checked(name, value, "0 or more", lambda array: array >= 0)
-
-
-def checked_count(name: str, value: Any, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
-        raise InputError(f"{name} must be a whole number of at least 1, not {value!r:.60}.")
-    if int(value) > most:
-        raise InputError(f"{name} is {int(value):,}, past the limit of {most:,}. Ask for fewer.")
-    return int(value)

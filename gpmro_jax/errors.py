@@ -1,6 +1,7 @@
 """The errors that the package raises on purpose, and the wording that they share."""
 
 import difflib
+import numbers
 from collections.abc import Iterable
 
 
@@ -20,3 +21,11 @@ def near_matches(word: str, known: Iterable[str]) -> str:
         return f"Did you mean {' or '.join(repr(by_folded[name]) for name in close)}?"
     names = [repr(name) for name in by_folded.values()]
     return f"Choose from {', '.join(names[:12])}{', …' if len(names) > 12 else '.'}"
+
+
+def checked_count(name: str, value: object, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number of at least 1, not {value!r:.60}.")
+    if int(value) > most:
+        raise InputError(f"{name} is {int(value):,}, past the limit of {most:,}. Ask for fewer.")
+    return int(value)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpmro_jax.games.quick import quick_answer
-from gpmro_jax.search.encode import Pool, cell_of, encode, not_retired
+from gpmro_jax.search.encode import Pool, encode, not_retired
 from gpmro_jax.search.outlook import Outlook
 from gpmro_jax.spaces.matching import Match
 from gpmro_jax.spaces.space import Space, identity
@@ -64,7 +64,7 @@ def _candidates(task: Task, basis: Sequence[Trial], memory: Memory) -> list[Any]
 def _leaders(task: Task, basis: Sequence[Trial], entries: list[Any], memory: Memory) -> list[Any]:
     """The members of the best answers on these candidates, and the best replies to their rivals."""
     pool = Pool(task.decisions, entries)
-    model = fit(encode(task, pool, basis, [cell_of(task, pool, t) for t in basis]), memory)
+    model = fit(encode(task, pool, basis, memory), memory)
     outlook = Outlook(model, task.goal, not_retired(task, pool), np.arange(len(entries)))
     if not len(outlook.rows) or not len(outlook.columns):
         return []

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool
 
+from gpmro_jax.algorithms.names import DEFAULT
 from gpmro_jax.spaces.matching import Match, in_use, matching
 from gpmro_jax.spaces.space import Space, identity
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.surrogate.evidence import Data, Evidence, Grid, Layout
+from gpmro_jax.surrogate.memory import Memory
 
 _SIDES = {None: 0, "<": -1, ">": 1}
 
@@ -39,18 +41,18 @@ class Scope(NamedTuple):
     conditions: Bool[np.ndarray, " m"]
 
 
-def encode(task: Task, pool: Pool, trials: Sequence[Trial], cells: Sequence[int]) -> Evidence:
-    """`cells` are the trials' own, from `cell_of`."""
+def encode(task: Task, pool: Pool, trials: Sequence[Trial], memory: Memory) -> Evidence:
     m = len(task.prior)
     states = np.array([trial.state for trial in trials], str)
     data = Data(
         np.array([trial.id for trial in trials], int),
-        np.array(cells, int),
+        np.array(_cells(task, pool, trials, memory), int),
         task.sign * np.array([trial.reward for trial in trials], float),
         int(task.sign) * np.array([_SIDES[trial.censored] for trial in trials], int),
     )
     is_round = np.array([len(trial.payoffs or ()) == m for trial in trials], bool)
-    payoffs = [trials[i].payoffs for i in np.flatnonzero(is_round & (states != "failed")).tolist()]
+    rounds = np.flatnonzero(is_round & (states != "failed") & (task.algorithm != DEFAULT))
+    payoffs = [trials[i].payoffs for i in rounds.tolist()]
     outcomes = data._replace(values=(states == "failed").astype(float), sides=0 * data.sides)
     low, high = sorted(task.sign * end for end in task.bounds)
     return Evidence(
@@ -63,6 +65,15 @@ def encode(task: Task, pool: Pool, trials: Sequence[Trial], cells: Sequence[int]
         bounds=(low, high),
         noise_std=task.noise_std,
     )
+
+
+def _cells(task: Task, pool: Pool, trials: Sequence[Trial], memory: Memory) -> list[int]:
+    # Each trial is kept beside its cell, so that its id() cannot pass to another object.
+    before: dict[int, tuple[Trial, int]] = memory.recall("cells", pool, dict)
+    now = {id(t): before.get(id(t)) or (t, cell_of(task, pool, t)) for t in trials}
+    before.clear()
+    before.update(now)
+    return [now[id(trial)][1] for trial in trials]
 
 
 def cell_of(task: Task, pool: Pool, trial: Trial) -> int:

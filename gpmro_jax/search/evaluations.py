@@ -5,8 +5,7 @@ import os
 from concurrent.futures import Executor
 from dataclasses import replace
 
-from gpmro_jax.arrays import checked_count
-from gpmro_jax.errors import InputError, NumericalError
+from gpmro_jax.errors import InputError, NumericalError, checked_count
 from gpmro_jax.progress import progress_bar
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.trip import Search
@@ -46,16 +45,25 @@ class Evaluations:
                         workers.start(trial)
                     if workers.busy:
                         workers.collect()
-                    result = self._search.result(self.finished)
-                    history.append((len(self.finished), result.lower, result.upper))
+                    if self._is_time_to_conclude(len(result.evaluations)):
+                        result = self._search.result(self.finished)
+                        history.append((len(self.finished), result.lower, result.upper))
                     advance(len(self.finished), f"[{result.lower:.4g}, {result.upper:.4g}]")
         except BaseException as error:
             workers.close(patient=isinstance(error, Exception))
             raise
         workers.close(patient=True)
+        if len(result.evaluations) < len(self.finished):
+            result = self._search.result(self.finished)
+            history.append((len(self.finished), result.lower, result.upper))
         if not result.decisions:
             raise NumericalError(self._why_nothing(workers.deaths))
         return replace(result, history=history, stop_reason=reason)
+
+    def _is_time_to_conclude(self, concluded: int) -> bool:
+        """After each evaluation while that is cheap, or if it may end the run."""
+        pause = concluded // 40 * 3 + self._search.cells // 500_000
+        return self._tolerance is not None or len(self.finished) > concluded + pause
 
     def _why_nothing(self, deaths: int) -> str:
         failed = sum(trial.state == "failed" for trial in self.finished)

@@ -1,13 +1,13 @@
 """`optimize`: a robust strategy for any Python function, in one call."""
 
+import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gpmro_jax.algorithms.names import algorithm_of
-from gpmro_jax.arrays import checked_count, non_negative
-from gpmro_jax.errors import InputError
+from gpmro_jax.errors import InputError, checked_count
 from gpmro_jax.progress import progress_bar
 from gpmro_jax.search.evaluations import Evaluations, checked_in_flight, finish
 from gpmro_jax.search.result import Result
@@ -16,6 +16,7 @@ from gpmro_jax.search.workers import Objective
 from gpmro_jax.spaces.space import is_number
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial
+from gpmro_jax.text import plain
 
 if TYPE_CHECKING:
     from gpmro_jax.algorithms.base import Algorithm
@@ -76,8 +77,8 @@ def optimize(
     if not callable(f):
         raise InputError("f must be a function (decision, condition) -> reward.")
     budget = checked_count("budget", budget, MOST_TRIALS)
-    if tolerance is not None:
-        tolerance = float(non_negative("tolerance", tolerance))
+    if tolerance is not None and not (is_number(plain(tolerance)) and 0 <= tolerance < math.inf):
+        raise InputError(f"tolerance must be a finite number, 0 or more, not {tolerance!r:.60}.")
     if not isinstance(algorithm, str) and chi == 1 and prior is None and tail is None:
         own = algorithm_of(algorithm).tradeoff
         chi, prior, tail = float(own.chi), own.prior, own.tail  # type: ignore[assignment]

@@ -32,7 +32,9 @@ class Chooser:
         self.leader = self._best(self._rows)
 
         # A small share of a decision with a penalty may pay on average, but no one expects it.
-        penalised = outlook.marked(outlook.forecast.penalised.cells).any(1)
+        penalised = np.isin(
+            outlook.rows, outlook.forecast.penalised.cells // outlook.forecast.mean.shape[1]
+        )
         clean = self._rows[~penalised[self._rows]]
         if 0 < len(clean) < len(self._rows) and not goal.best_of and goal.threshold is None:
             safer = self._best(clean) if self.leader[penalised].any() else self.leader

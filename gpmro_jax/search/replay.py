@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpmro_jax.arrays import checked_count
+from gpmro_jax.errors import checked_count
 from gpmro_jax.games.exact import true_value
 from gpmro_jax.games.goals import KEYWORDS, Goal
 from gpmro_jax.search.optimize import optimize

@@ -12,7 +12,7 @@ from gpmro_jax.search.candidates import pool_for
 from gpmro_jax.search.checks import closing_trials
 from gpmro_jax.search.conclude import conclude
 from gpmro_jax.search.decode import decode_answer, decode_proposal
-from gpmro_jax.search.encode import Pool, cell_of, encode, not_retired, wanted
+from gpmro_jax.search.encode import Pool, encode, not_retired, wanted
 from gpmro_jax.search.method import Method
 from gpmro_jax.search.predict import Prediction, predict
 from gpmro_jax.search.propose import propose
@@ -38,6 +38,7 @@ class Search:
         if not isinstance(task.algorithm, str):
             algorithm_of(task.algorithm)
         self._task, self._memory = task, Memory()
+        self.cells = len(task.decisions.entries) * len(task.prior)
         closing = closing_trials(horizon or 0, task.chi)
         self._method = Method(task.algorithm, task.goal, task.seed, horizon, closing)
 
@@ -103,8 +104,7 @@ class Search:
     def _fit(self, trials: Sequence[Trial], where: Match) -> tuple[Pool, Model]:
         task, trials = self._task, [trial for trial in trials if trial.state != "withdrawn"]
         pool = pool_for(task, trials, where, self._memory)
-        cells = [cell_of(task, pool, trial) for trial in trials]
-        return pool, fit(encode(task, pool, trials, cells), self._memory)
+        return pool, fit(encode(task, pool, trials, self._memory), self._memory)
 
 
 def _one_thread() -> AbstractContextManager:

@@ -29,17 +29,21 @@ class Warp(NamedTuple):
     gain: Any
 
     def reward(self, latent: Any) -> Values:
-        cap = abs(self.offset) + 12 * max(self.gain, 2)  # Far out, but short of an overflow.
-        bent = np.clip(self.offset + self.gain * latent, -min(cap, 300), min(cap, 300))
-        return self.centre + self.width * np.sinh(bent)
+        growth = self._growth(latent)
+        return self.centre + self.width / 2 * (growth - 1 / growth)
 
     def latent(self, reward: Any) -> Values:
         return (np.arcsinh((reward - self.centre) / self.width) - self.offset) / self.gain
 
     def slope(self, latent: Any) -> Values:
         """d latent / d reward."""
-        bent = np.clip(self.offset + self.gain * latent, -300, 300)
-        return 1 / (self.gain * self.width * np.cosh(bent))
+        growth = self._growth(latent)
+        return 2 / (self.gain * self.width) / (growth + 1 / growth)
+
+    def _growth(self, latent: Any) -> Values:
+        """NumPy's exp is several times as fast as its sinh and cosh."""
+        cap = abs(self.offset) + 12 * max(self.gain, 2)  # Far out, but short of an overflow.
+        return np.exp(np.clip(self.offset + self.gain * latent, -cap, cap))
 
 
 class Noise(NamedTuple):
@@ -59,12 +63,17 @@ class Surrogate(NamedTuple):
     noise: Noise
 
     def noise_std(self, latent: Any, conditions: Any) -> Values:
-        least, steady, growing, factors = self.noise
-        return least + factors[conditions] * np.hypot(steady, growing / self.warp.slope(latent))
+        """In the reward's units."""
+        slope = self.warp.slope(latent)
+        return self._deviation(slope, conditions) / slope
 
     def latent_noise(self, latent: Any, conditions: Any) -> Values:
         """The variance of one result after the warp."""
-        return (self.noise_std(latent, conditions) * self.warp.slope(latent)) ** 2 + JITTER
+        return self._deviation(self.warp.slope(latent), conditions) ** 2 + JITTER
+
+    def _deviation(self, slope: Values, conditions: Any) -> Values:
+        least, steady, growing, factors = self.noise
+        return least * slope + factors[conditions] * np.sqrt((steady * slope) ** 2 + growing**2)
 
 
 def shift_shape(grid: Grid) -> tuple[int, int]:
