@@ -19,7 +19,7 @@ from gpmro_jax.driving.world.features import encounter
 from gpmro_jax.games.exact import solve
 from gpmro_jax.plots.style import BLUE, GREEN, GREY, ORANGE, tidy
 
-CAUTIONS = (0.14, 0.18, 0.2, 0.22, 0.23, 0.24, 0.25, 0.26, 0.27, 0.28, 0.295, 0.32, 0.36)
+CAUTIONS = (0.14, 0.18, 0.2, 0.22, 0.23, 0.235, 0.24, 0.25, 0.26, 0.27, 0.28, 0.295, 0.32, 0.36)
 Row = dict[str, float]
 
 
@@ -80,10 +80,13 @@ def caution_figure(rows: list[Row]) -> Figure:
     draw(game, "mixed_optimum", "exact mixed optimum", ORANGE)
     draw(game, "value", "GP-MRO's plan", BLUE)
     draw(game, "pure_optimum", "exact pure optimum", GREEN)
+    game.set_ylim(top=series["mixed_optimum"].max() + 0.02)
+    game.legend(frameon=False, fontsize=9, loc="upper left")
     for axes, key in zip(loop, ("overtakes", "final", "unbraked collisions"), strict=True):
         draw(axes, f"mixed {key}", "mixed", BLUE)
         draw(axes, f"deterministic {key}", "deterministic", GREEN)
         if key != "final":
+            axes.set_ylim(-0.03, 1.03)
             axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     titles = (
         "Worst case in the paper's scenario",
@@ -95,7 +98,7 @@ def caution_figure(rows: list[Row]) -> Figure:
         axes.axvline(Score().caution, color=GREY, linewidth=0.8, linestyle="--", label="default")
         tidy(axes, title, "caution" if axes in loop[1:] else "")
         axes.grid(axis="y", color="0.92")
-        axes.legend(frameon=False, fontsize=9)
+    loop[-1].legend(frameon=False, fontsize=9)
     return figure
 
 

@@ -21,6 +21,8 @@ CHECK_SECONDS = 0.2
 FORESIGHT_SECONDS = 8.0
 MARGIN = 0.5
 """The room that a way out must leave to the HV's body and to the road's edge."""
+_GRAZE = 0.25
+"""With no way open, an overlap of bounds below this counts as less than a sure crash."""
 
 
 class Action(IntEnum):
@@ -129,7 +131,7 @@ def _risks(world: World, av: Pose, hv: Pose, margin: float, delay: int) -> Float
         sides = map(jnp.minimum, gaps(before, boxes[0]), gaps(after, boxes[1]))
         to_edge = world.road.half_width - world.cars.width / 2 - abs(after.y)
         least = jnp.minimum(least, jnp.minimum(reduce(jnp.maximum, sides), to_edge))
-        return (after, least, total + jnp.clip(margin - least, 0, margin)), None
+        return (after, least, total + jnp.clip(margin - least, 0, margin + _GRAZE)), None
 
     *start, zero = jnp.broadcast_arrays(*av, jnp.zeros(ways_out.shape))
     intervals = _Box(*(side[:-1] for side in reach)), _Box(*(side[1:] for side in reach))

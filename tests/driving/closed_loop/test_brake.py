@@ -50,6 +50,10 @@ def test_with_no_way_out_it_brakes_for_a_car_ahead():
     assert (runs.actions[0, 0, :2] == Action.BRAKE).all()
 
 
+def test_with_no_way_out_it_does_not_brake_a_tight_pass_into_a_crash():
+    assert not holding(STRAIGHT_ON, Scenario(22.2, 0.07, 0, 3.4, 2.5)).end.collided.any()
+
+
 def test_it_cannot_see_what_the_hv_has_chosen():
     """Runs that differ only in the HV's choice for a leg start that leg with the same action."""
     first_actions = set()
