@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -109,16 +108,6 @@ def scaling(many: Workload, large: Workload, known: dict[Workload, Any], folder:
     print("", markdown_table(["Change", "Time", "Peak memory"], rows), sep="\n")
 
 
-def cold_starts(folder: str) -> None:
-    environment = os.environ | {"XDG_CACHE_HOME": folder}
-    for state in "an empty compile cache", "that cache filled":
-        start, command = time.perf_counter(), [sys.executable, "-m", "gpmro_jax", "demo"]
-        subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
-        print(f"gpmro demo, with {state}: {time.perf_counter() - start:.1f} s")
-    times = in_process("overhead")
-    print("optimize, 200 evaluations on 300 × 12:", *(f"{k} {t:.1f} s" for k, t in times.items()))
-
-
 if __name__ == "__main__":
     small = parser(__doc__).parse_args().small
     many = Workload("waves", 20, 5, 8, 4) if small else Workload("waves", 100, 30, 40, 1024)
@@ -127,4 +116,3 @@ if __name__ == "__main__":
         results = against_peers(many, large, folder, small)
         if not small:
             scaling(many, large, results, folder)
-            cold_starts(folder)

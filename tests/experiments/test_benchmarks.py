@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import gpmro_jax as gm
 from experiments.efficiency import scoring, summary
 from experiments.efficiency.families import HELD_OUT, TUNED
-from experiments.speed import engine_side, numpy_peer
+from experiments.speed import engine_side, numpy_peer, waiting
 from experiments.speed.workloads import Workload
 
 
@@ -50,3 +51,29 @@ def test_the_default_has_less_regret_than_the_papers_method():
     assert ours.mean() < theirs.mean() / 2
     assert all(name in summary.tables(rows) for rule in rules for name in rule)
     assert len(summary.regret_figure(rows).axes[0].lines) == 6
+
+
+def test_waiting_runs_the_baselines_own_code(tmp_path):
+    package = tmp_path / "older" / "gpmro_jax"
+    package.mkdir(parents=True)
+    (package / "__init__.py").write_text(
+        "class InputError(Exception): ...\n"
+        "def optimize(*arguments):\n"
+        "    ballast = b'x' * 400_000_000\n"
+        "    raise InputError(len(ballast))\n"
+    )
+    flags = ["--small", "--only", "refusal", "--baseline", package.parent, "--out", tmp_path]
+    command = [sys.executable, "-m", "experiments.speed.waiting", *flags]
+    output = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True)
+    header, _, row = (line.strip("| ").split(" | ") for line in output.split("\n")[2:5])
+    cells = dict(zip(header, row, strict=True))
+    assert float(cells["Peak MB"]) < 400 < float(cells["Baseline's MB"])
+    assert (tmp_path / "waiting.md").read_text(encoding="utf-8") == output
+
+
+def test_waiting_times_a_studys_commands(tmp_path):
+    bench = waiting.Bench(tmp_path, None, small=True)
+    header, *rows = waiting.replicates(bench)
+    assert [len(row) for row in rows] == [len(header)] * 2
+    states = [trial.state for trial in gm.Study(bench.new.folder / "copy").trials]
+    assert states == ["completed"] * 40 + ["pending"]

@@ -1,0 +1,67 @@
+"""A user's scripts, for `waiting`. They use only public names, so they run on any checkout.
+
+python calls.py FUNCTION ARGUMENTS_JSON
+"""
+
+import itertools
+import json
+import sys
+import time
+
+import numpy as np
+
+import gpmro_jax as gm
+
+
+def optimize(n: int, m: int, budget: int, columns: tuple[int, int] = (3, 2)) -> float:
+    """The seconds that a search on n × m takes, once the package is imported."""
+    rng = np.random.default_rng(0)
+    decisions, conditions = rng.random((n, columns[0])), rng.random((m, columns[1]))
+
+    def f(x: np.ndarray, theta: np.ndarray) -> float:
+        wave = np.sin(3 * x[0] + 4 * theta[0]) + np.cos(3 * x[1] * theta[1])
+        return wave - x[2] ** 2 + 0.05 * rng.normal()
+
+    search, start = gm.optimize, time.perf_counter()
+    result = search(f, decisions, conditions, budget)
+    if len(result.evaluations) != budget:
+        sys.exit(f"The search ended after {len(result.evaluations)} of {budget} evaluations.")
+    return time.perf_counter() - start
+
+
+def refuse(factors: int, levels: int, m: int) -> str:
+    """The error for a product of levels that is past a limit."""
+    decisions = {f"factor {number}": list(range(levels)) for number in range(factors)}
+    try:
+        gm.optimize(lambda x, theta: 0.0, decisions, list(range(m)), 20)
+    except gm.InputError as error:
+        return str(error)
+    sys.exit("The input was accepted.")
+
+
+def fill_study(path: str, ligands: int, temperatures: int, m: int, results: int) -> None:
+    """A screen of ligands × 5 bases × temperatures on m substrates.
+
+    Pairs are drawn without repeats for as long as there are new ones.
+    """
+    rng = np.random.default_rng(0)
+    by_ligand, by_base = rng.normal(size=(ligands, m)), rng.normal(size=(5, m))
+    levels = list(itertools.product(range(ligands), range(5), np.linspace(20, 120, temperatures)))
+    decisions = [{"ligand": f"L{a}", "base": f"B{b}", "heat": float(t)} for a, b, t in levels]
+    conditions = [{"substrate": f"S{number}"} for number in range(m)]
+    cells = np.resize(rng.permutation(len(levels) * m), results)
+    if results < len(levels) * m:
+        cells[-2:] = cells[:2]  # Without replicates, `ask` may propose some and skip the model.
+    rows = []
+    for i, j in zip(*np.divmod(cells, m), strict=True):
+        ligand, base, heat = levels[i]
+        logit = by_ligand[ligand, j] + 0.5 * by_base[base, j] - ((heat - 80) / 50) ** 2
+        reward = 100 / (1 + np.exp(-logit)) + rng.normal(0, 2)
+        rows.append((decisions[i], conditions[j], round(float(reward), 2)))
+    gm.Study.create(path, decisions, conditions).add(rows)
+
+
+if __name__ == "__main__":
+    name, arguments = sys.argv[1:]
+    function = {own.__name__: own for own in (optimize, refuse, fill_study)}[name]
+    print(json.dumps(function(*json.loads(arguments))))
