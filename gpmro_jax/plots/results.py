@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from gpmro_jax.plots.style import BLUE, ORANGE, add_fallback_fonts, literal, tidy
 
 MOST_ROWS = 12
+_LABEL_WIDTH = 42
 
 
 class Names(NamedTuple):
@@ -23,11 +24,11 @@ class Names(NamedTuple):
 
 
 def draw_list(axes: Axes, title: str, lines: Sequence[str]) -> None:
-    shown = [literal(line, 60) for line in lines[:MOST_ROWS]]
+    shown = list(map(_label, lines[:MOST_ROWS]))
     if len(lines) > MOST_ROWS:
         shown[-1] = f"and {len(lines) - MOST_ROWS + 1} more"
     for row, line in enumerate(shown):
-        axes.text(0, row, line, va="center")
+        axes.text(0, row, line, va="center", in_layout=False)
     axes.set(ylim=(len(shown) - 0.4, -0.6), xticks=[], yticks=[])
     axes.spines[:].set_visible(False)
     tidy(axes, title)
@@ -39,7 +40,7 @@ def draw_strategy(
     shown = probabilities[:MOST_ROWS]
     bars = axes.barh(range(len(shown)), shown, color=BLUE, height=0.6)
     axes.bar_label(bars, [f"{share:.0%}" for share in shown], padding=3)
-    axes.set_yticks(range(len(shown)), map(literal, decisions[:MOST_ROWS]))
+    axes.set_yticks(range(len(shown)), map(_label, decisions[:MOST_ROWS]))
     axes.set(xlim=(0, 1.15 * shown.max()), ylim=(len(shown) - 0.4, -0.6))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     more = f" (top {MOST_ROWS} of {len(decisions)})" if len(decisions) > MOST_ROWS else ""
@@ -53,11 +54,12 @@ def draw_conditions(
     lower, estimate, upper = bounds[:MOST_ROWS].T
     axes.hlines(range(len(lower)), lower, upper, color=BLUE, alpha=0.35, linewidth=5)
     axes.plot(estimate, range(len(lower)), "o", color=BLUE)
-    axes.set_yticks(range(len(lower)), map(literal, conditions[:MOST_ROWS]))
+    axes.set_yticks(range(len(lower)), map(_label, conditions[:MOST_ROWS]))
     axes.set_ylim(len(lower) - 0.4, -0.6)
+    name += ", with its bounds" * bool((lower < upper).any())
     axes.xaxis.set_major_locator(MaxNLocator(4))  # Long labels leave little width.
     more = f" (worst {MOST_ROWS} of {len(conditions)})" if len(conditions) > MOST_ROWS else ""
-    tidy(axes, title + more, _wrapped(f"{name}, with its bounds", 52))
+    tidy(axes, title + more, _wrapped(name, 52))
 
 
 def draw_certificate(axes: Axes, history: Float[np.ndarray, "t 3"], name: str) -> None:
@@ -98,7 +100,8 @@ def result_figure(
     names: Names,
 ) -> Figure:
     """With no `decisions` it is too early, and with no `probabilities` they are a kit."""
-    heights = [0.3 + 0.25 * min(len(rows), MOST_ROWS) for rows in (decisions, conditions)]
+    labels = [list(map(_label, rows[:MOST_ROWS])) for rows in (decisions, conditions)]
+    heights = [0.3 + len(own) * (0.4 if "\n" in "".join(own) else 0.25) for own in labels]
     heights += [2.0] if len(history) else []
     figure = Figure(figsize=(8, sum(heights) + 0.8 * len(heights)), layout="constrained")
     top, middle, *bottom = figure.subplots(len(heights), height_ratios=heights)
@@ -114,6 +117,13 @@ def result_figure(
         draw_certificate(axes, history, names.value)
     add_fallback_fonts(figure)
     return figure
+
+
+def _label(text: str) -> str:
+    """On two lines if need be, so that less of a recipe is cut out."""
+    first, *rest = textwrap.wrap(text, _LABEL_WIDTH) or [""]
+    lines = first, text.partition(first)[2].strip() if rest else ""
+    return "\n".join(literal(line, _LABEL_WIDTH) for line in lines if line)
 
 
 def _wrapped(name: str, width: int) -> str:

@@ -110,7 +110,7 @@ class Result:
         from gpmro_jax.plots.results import Names, result_figure
 
         self._require_strategy()
-        shown = [0, 1, 2] if math.isfinite(self.upper - self.lower) else [1, 1, 1]
+        shown = [1, 1, 1] if self.too_early else [0, 1, 2]
         return result_figure(
             [] if self.too_early else list(map(describe, self.decisions)),
             None if self.is_kit else self.probabilities,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpmro_jax.storage.trials import Trial
-from gpmro_jax.study.report.findings import Findings
+from gpmro_jax.study.report.findings import Findings, miss_of
 from gpmro_jax.study.report.numbers import Axis, Digits
 
 _LEAST_TO_CHECK = 10
@@ -55,9 +55,7 @@ def check_of(findings: Findings) -> Check | None:
         Point(axis.place(expected), axis.place(trial.reward or 0.0), _kind(findings, trial), trial)
         for trial, expected in pairs
     ]
-    # A guess within a censored result's range is no miss.
-    sides = np.array([{"<": -1, ">": 1, None: 0}[trial.censored] for trial in trials])
-    errors = (np.where((g - measured) * sides > 0, 0, g - measured) for g in (predicted, naive))
+    errors = (map(miss_of, trials, guesses.tolist()) for guesses in (predicted, naive))
     return Check(Chart(axis, axis, points), count, *(math.hypot(*e) / count**0.5 for e in errors))
 
 

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
+from scipy.special import chdtrc
 
 from gpmro_jax.spaces.space import Space
-from gpmro_jax.study.report.findings import Findings
+from gpmro_jax.study.report.findings import Findings, miss_of
 from gpmro_jax.study.report.levels import Groups, distinct_columns, volumes
 from gpmro_jax.study.sheets.columns import Columns
 
 Vector = Float[np.ndarray, " k"]
 _SWEEPS = 8
-_MOST_COMPARED = 50
+_BY_CHANCE = 0.003
 
 
 class Level(NamedTuple):
@@ -54,7 +55,10 @@ class _Side(NamedTuple):
     weights: Float[np.ndarray, " k"]
     gains: Float[np.ndarray, "k others"]
     results: Int[np.ndarray, " k"]
-    used: Float[np.ndarray, " k"]
+    pairs: Int[np.ndarray, " k"]
+    residuals: Vector
+    """Summed over those measured pairs: how far they lie above their predictions."""
+    used: Vector
 
 
 def effects_of(findings: Findings, miss: float) -> list[Effect]:
@@ -65,6 +69,7 @@ def effects_of(findings: Findings, miss: float) -> list[Effect]:
     worst = min(task.sign * end for end in findings.usual) if findings.has_far_results else -np.inf
     gains = np.maximum(findings.gains[np.ix_(rows, columns)], worst)
     results, codes = prediction.results[np.ix_(rows, columns)], findings.pool.encoded[rows]
+    residuals = _residuals(findings)[np.ix_(rows, columns)]
     decisions = _Side(
         task.decisions,
         layout.decisions,
@@ -72,6 +77,8 @@ def effects_of(findings: Findings, miss: float) -> list[Effect]:
         volumes(task.decisions, codes),
         gains,
         results.sum(1),
+        (results > 0).sum(1),
+        residuals.sum(1),
         findings.strategy[rows],
     )
     conditions = _Side(
@@ -81,6 +88,8 @@ def effects_of(findings: Findings, miss: float) -> list[Effect]:
         findings.weights[columns],
         gains.T,
         results.sum(0),
+        (results > 0).sum(0),
+        residuals.sum(0),
         np.zeros(columns.sum()),
     )
     effects = [
@@ -120,8 +129,11 @@ def _effects(
         levels = list(map(Level, values, *(field.tolist() for field in fields)))
 
         scarcity = np.bincount(groups, weights**2) / np.bincount(groups, weights) ** 2
-        variances = miss**2 / results[tried] + blur * scarcity[tried]
-        gaps = _gaps(means[tried], variances)
+        pairs = np.bincount(groups, side.pairs)[tried]
+        # The model shrinks effects towards 0. The residuals put back what the results themselves say.
+        seen = means[tried] + np.bincount(groups, side.residuals)[tried] / pairs
+        errors = np.sqrt(miss**2 / pairs + blur * scarcity[tried])
+        errors += 1e-9 * np.abs(means).max() + 1e-300
         is_numeric = side.space.factors[side.columns.places[column]].is_numeric
         yield Effect(
             side.columns.names[column],
@@ -129,16 +141,26 @@ def _effects(
             levels if is_numeric else [levels[k] for k in order],
             levels[tried[0]],
             levels[tried[-1]],
-            # The more levels, the further apart two of them lie by chance.
-            bool(gaps.max() > 2 + math.log(len(tried)) / 2),
-            bool(gaps[0, 1:].min() > 2),
+            _differ(seen, errors) and bool(seen[0] > seen[-1] and np.ptp(means) > errors.min()),
+            bool((seen[0] - seen[1:] > 2 * np.hypot(errors[0], errors[1:])).all()),
         )
 
 
-def _gaps(means: Vector, variances: Vector) -> Float[np.ndarray, "best k"]:
-    """By how many standard errors each of the best levels leads each level."""
-    errors = np.sqrt(variances[:_MOST_COMPARED, None] + variances) + 1e-12 * np.abs(means).max()
-    return (means[:_MOST_COMPARED, None] - means) / (errors + 1e-300)
+def _differ(means: Vector, errors: Vector) -> bool:
+    """By a chi-squared test."""
+    centre = np.average(means, weights=(errors.min() / errors) ** 2)
+    return bool(chdtrc(len(means) - 1, (((means - centre) / errors) ** 2).sum()) < _BY_CHANCE)
+
+
+def _residuals(findings: Findings) -> Float[np.ndarray, "n m"]:
+    """From halfway between the estimate, which leans to a result, and the left-out prediction."""
+    residuals, prediction = np.zeros(findings.gains.shape), findings.prediction
+    for cell, trials in findings.by_cell.items():
+        for trial in trials:
+            if trial.id in prediction.left_out:
+                guess = (float(prediction.estimate[cell]) + prediction.left_out[trial.id]) / 2
+                residuals[cell] += miss_of(trial, guess)
+    return findings.task.sign * residuals / np.maximum(prediction.results, 1)
 
 
 def _means(groups: Groups, values: Vector, weights: Vector) -> Vector:

@@ -93,3 +93,9 @@ class Findings:
         except KeyError:
             return False
         return True
+
+
+def miss_of(trial: Trial, guess: float) -> float:
+    """How far the result lies above a guess. One within a censored result's range is no miss."""
+    miss = (trial.reward or 0.0) - guess
+    return 0.0 if trial.censored == ("<" if miss > 0 else ">") else miss

@@ -153,7 +153,7 @@ def _cell(findings: Findings, scale: Axis, row: int, column: int) -> Cell:
         value = math.fsum(trial.reward or 0.0 for trial in counted) / len(counted)
         # The mean of 7 and <5 is <6. That of <5 and >99 could be anything.
         sides = sorted({trial.censored for trial in counted if trial.censored})
-        text = "".join(sides) + _short(findings, value, is_limit=bool(sides))
+        text = "".join(sides) + _short(findings, value, is_limit=all(t.censored for t in counted))
         kinds += ["measured", *["censored"] * bool(sides)]
         value = value if trusted else None
     elif any(trial.state == "failed" for trial in trials):

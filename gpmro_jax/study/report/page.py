@@ -113,7 +113,8 @@ def _templates() -> jinja2.Environment:
 
 
 def _label(value: Any) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else printable(str(value))
+    text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    return text if text.isprintable() else printable(text)
 
 
 def _outcome(trial: Trial | Correction) -> str:
