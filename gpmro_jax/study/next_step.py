@@ -62,11 +62,13 @@ def _to_ask(
     def batch(needed: int) -> int:
         return min(max(_rough(needed / 3), _BATCH[0]), _BATCH[1], needed, room)
 
+    usual = min(_FIRST_ANSWER[0] + _FIRST_ANSWER[1] * m, cells + 2)
+    # Imported results were not aimed at the goal, so far fewer new ones may do as much.
+    aimed = min(done, usual + sum(trial.payoffs is not None for trial in result.evaluations))
     steps, asked = [], set(map(pair_of, pending))
     left = sum(tuple(map(identity, pair)) not in asked for pair in result.untested)
     if result.too_early:
-        usual = min(_FIRST_ANSWER[0] + _FIRST_ANSWER[1] * m, cells + 2)
-        needed = _rough(max(usual - done, done / 2) - len(pending))
+        needed = _rough(max(usual - done, aimed / 2) - len(pending))
         if done >= usual and result.untested and left < needed:
             advice = f"Measuring the favourite under every condition takes {_trials(left, 'more')}."
             return [Step(advice, f"{ask} {min(left, room)} --last", left)] if left else []
@@ -84,7 +86,7 @@ def _to_ask(
         steps.append(Step(advice, f"{ask} {min(left, room)} --last", left))
     if result.upper - result.lower > _NARROW * _range_of_scores(task, result):
         # The width falls with the number of trials, at best, or else with its square root.
-        low, high = _rough(done), _rough(3 * done)
+        low, high = _rough(aimed), _rough(3 * done)
         advice = (
             f"To halve the certificate's width, expect roughly {low:,} to {high:,} more trials."
         )

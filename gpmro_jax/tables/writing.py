@@ -85,6 +85,9 @@ def _line(row: Sequence[object], delimiter: str) -> str:
 
 
 def _field(value: object) -> str:
+    # This gives what the rest would, several times faster, for a sheet of millions of numbers.
+    if type(value) in (int, float) and "e" not in (digits := repr(value)) and digits[-1].isdigit():
+        return digits.removesuffix(".0")
     if (number := _as_number(value)) is not None:
         return positional(number) if isinstance(number, float) else str(number)
     text = "" if value is None else guard(str(value))

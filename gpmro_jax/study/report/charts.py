@@ -83,7 +83,7 @@ def results_chart(findings: Findings, trials: Sequence[Trial]) -> Chart:
 def certificate_chart(history: Sequence[tuple[int, float, float]], digits: Digits) -> Chart | None:
     """Its points go out along the upper end and back along the lower."""
     known = [point for point in history if math.isfinite(point[2] - point[1])]
-    if len(known) < 2:
+    if len({point[1:] for point in known}) < 2:
         return None
     # The first bounds can be wide enough to flatten all the rest.
     late = [end for point in known[len(known) // 3 :] for end in point[1:]]

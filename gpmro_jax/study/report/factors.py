@@ -130,7 +130,7 @@ def _effects(
 
         scarcity = np.bincount(groups, weights**2) / np.bincount(groups, weights) ** 2
         pairs = np.bincount(groups, side.pairs)[tried]
-        # The model shrinks effects towards 0. The residuals put back what the results themselves say.
+        # The model shrinks effects towards 0. The residuals put back what the results say.
         seen = means[tried] + np.bincount(groups, side.residuals)[tried] / pairs
         errors = np.sqrt(miss**2 / pairs + blur * scarcity[tried])
         errors += 1e-9 * np.abs(means).max() + 1e-300
