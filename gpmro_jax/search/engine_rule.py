@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State, Support
 from gpmro_jax.algorithms.names import algorithm_of
-from gpmro_jax.algorithms.reports import Game
+from gpmro_jax.algorithms.reports import Game, rounds_left_out
 from gpmro_jax.arrays import cast_floats
 from gpmro_jax.errors import NumericalError
 from gpmro_jax.games.tradeoff import Tradeoff
@@ -77,6 +77,8 @@ def reported(outlook: Outlook, method: Method) -> Float[np.ndarray, " n"] | None
     evidence, allowed = outlook.model.evidence, outlook.model.usable.to_recommend[outlook.rows]
     n, m = evidence.grid.shape
     played = evidence.played if len(evidence.played) else evidence.completed.cells // m
+    if report.burn_in:
+        played = played[int(rounds_left_out(report.burn_in, _on_host(len(played), np.int32))) :]
     visits = np.bincount(played, minlength=n)[outlook.rows] * allowed
     if report.averages and visits.any():
         return visits / visits.sum()

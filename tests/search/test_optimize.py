@@ -108,6 +108,14 @@ def test_other_algorithms_by_name(name):
         assert dict(zip(found.decisions, found.probabilities, strict=True)) == pytest.approx(shares)
 
 
+def test_a_burn_in_leaves_out_the_first_rounds():
+    found = optimize(budget=25, algorithm=gm.gp_mro(burn_in=0.5))
+    rounds = [trial.decision for trial in found.evaluations if trial.payoffs]
+    late = Counter(rounds[len(rounds) // 2 :])
+    shares = {x: count / late.total() for x, count in late.items()}
+    assert dict(zip(found.decisions, found.probabilities, strict=True)) == pytest.approx(shares)
+
+
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
 def test_an_interrupted_run_keeps_its_evaluations_and_resumes_exactly(result, error):
     calls = []
