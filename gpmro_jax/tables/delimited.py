@@ -11,7 +11,7 @@ from gpmro_jax.tables import limits
 from gpmro_jax.tables.headers import is_header_over, is_remark, names_found
 from gpmro_jax.tables.numerals import readings
 from gpmro_jax.tables.settings import ONE_COLUMN, ReadOptions
-from gpmro_jax.tables.text import Record, clean, shown
+from gpmro_jax.tables.text import Record, cleaner_for, shown
 
 _DELIMITERS = "\t;,|"
 _DECLARATION = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
@@ -73,7 +73,7 @@ def _records(text: str, delimiter: str) -> Iterator[Record]:
             yield line
 
     separator = delimiter or "\ud800"  # No decoded text holds a lone surrogate.
-    number = 1
+    cleaned, number = cleaner_for(text), 1
     try:
         for cells in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
             if len(pending) > 1 and not _quotes_pair_up(pending, separator):
@@ -81,8 +81,9 @@ def _records(text: str, delimiter: str) -> Iterator[Record]:
                     f'Row {number} opens a quote (") that is not closed. '
                     "Close or remove it, or check --delimiter."
                 )
-            limits.check_limit(len(cells), limits.MAX_COLUMNS, f"columns in row {number}")
-            cells = list(map(clean, cells))
+            if len(cells) > limits.MAX_COLUMNS:
+                limits.check_limit(len(cells), limits.MAX_COLUMNS, f"columns in row {number}")
+            cells = list(map(cleaned, cells))
             if any(cells) and cells != [_END]:
                 yield Record(number, cells)
             number += len(pending)

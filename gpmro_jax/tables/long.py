@@ -56,7 +56,8 @@ def check_long_margins(
         return
 
     def axis(side: int) -> tuple[Axis, list[int]]:
-        labels, of_row = numbered(tuple(row[i] for i in columns[side]) for row in table.rows)
+        cells = list(map(table.cells, columns[side]))
+        labels, of_row = numbered(zip(*cells, strict=True) if cells else [()] * len(table.rows))
 
         def place(line: int) -> str:
             rows = (row for row, own in enumerate(of_row) if own == line)

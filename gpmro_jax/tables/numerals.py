@@ -68,6 +68,11 @@ def readings(text: str) -> dict[str, float]:
     return found
 
 
+def are_simple(texts: Iterable[str]) -> bool:
+    """Whether each is blank, or a number that `float` reads and that cannot be misread."""
+    return all(map(_SIMPLE.fullmatch, filter(None, texts)))
+
+
 def is_plain(text: str) -> bool:
     """Whether `text` is a quantity, as opposed to a code such as `007` or `1e3`."""
     forms = _PLAIN, _SCIENTIFIC
@@ -81,7 +86,10 @@ def marks_shown(found: Iterable[dict[str, float]]) -> set[str]:
 
 def positional(number: float, shift: int = 0) -> str:
     """The shortest exact text of `number` times 10^shift, without an exponent."""
-    return format(Decimal(str(number)).scaleb(shift).normalize(), "f")
+    text = str(number)
+    if not shift and "." in text and "e" not in text:
+        return text.removesuffix(".0")
+    return format(Decimal(text).scaleb(shift).normalize(), "f")
 
 
 def parse_number(text: str) -> float:

@@ -70,7 +70,10 @@ def _whole_table(
     _even_out(top, body)
     lines = [top, *body]
     used = [i for i in range(len(top.cells)) if any(line.cells[i] for line in lines)]
-    rows = [tuple(map(line.cells.__getitem__, used)) for line in lines]
+    if len(used) < len(top.cells):
+        rows = [tuple(map(line.cells.__getitem__, used)) for line in lines]
+    else:
+        rows = [tuple(line.cells) for line in lines]
     numbers, across = [line.number for line in lines], [index + 1 for index in used]
     if options.transpose:
         limits.check_limit(len(rows), limits.MAX_COLUMNS, "rows to become columns")

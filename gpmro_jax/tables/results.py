@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gpmro_jax.tables.censoring import Side, split_side
 from gpmro_jax.tables.faults import Faults
-from gpmro_jax.tables.numerals import is_missing, positional, readings
+from gpmro_jax.tables.numerals import are_simple, is_missing, positional, readings
 from gpmro_jax.tables.settings import FAILED, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import UNSAVED, StoredNumber, argument, fold, shown, some
@@ -48,6 +48,17 @@ def read_results(
 
     Without `bounds`, a censored result is such a cell.
     """
+    outcomes = {}
+    if not table.options.read_as and table.options.decimal != ",":
+        for index in columns:
+            if are_simple(cells := table.cells(index)):
+                outcomes[index] = [Outcome(float(cell) if cell else None) for cell in cells]
+    if rest := [index for index in columns if index not in outcomes]:
+        outcomes.update(zip(rest, _interpret(table, rest, bounds), strict=True))
+    return [outcomes[index] for index in columns]
+
+
+def _interpret(table: Table, columns: Sequence[int], bounds: bool) -> list[list[Outcome]]:
     parts = {
         index: [_parts(cell, table.options) for cell in table.cells(index)] for index in columns
     }

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import itemgetter
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.faults import listing
@@ -127,7 +128,7 @@ class Table:
 
     def cells(self, column: Column) -> list[str]:
         index = self.find(column)
-        return [row[index] for row in self.rows]
+        return list(map(itemgetter(index), self.rows))
 
     def is_number(self, text: str) -> bool:
         found = readings(text)
@@ -192,7 +193,8 @@ class Table:
         bad = [
             (row, index)
             for index in columns
-            for row, cell in enumerate(self.cells(index))
+            if "" in (cells := self.cells(index)) or UNSAVED in cells
+            for row, cell in enumerate(cells)
             if cell in ("", UNSAVED)
         ]
         if bad:
@@ -209,7 +211,7 @@ class Table:
             self.notes.append(sentence)
 
     def _quantities(self, cells: list[str], index: int) -> list[Value] | None:
-        first_row = {cell: row for row, cell in reversed(list(enumerate(cells)))}
+        first_row = dict(zip(reversed(cells), reversed(range(len(cells))), strict=True))
         if not all(map(is_plain, first_row)):
             return None
         found = {cell: readings(cell) for cell in first_row}

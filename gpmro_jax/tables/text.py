@@ -3,7 +3,7 @@
 import re
 import shlex
 import unicodedata
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import NamedTuple
 
 from gpmro_jax.errors import near_matches
@@ -74,6 +74,11 @@ def clean(cell: str) -> str:
     if cell[-1] == "'" and _ends_in_padding(cell):
         cell = cell[:-1]
     return cell[1:] if cell[0] == "'" and _RISKY_START.match(cell) else cell
+
+
+def cleaner_for(text: str) -> Callable[[str], str]:
+    """`clean`, or something quicker that does the same to every cell of `text`."""
+    return clean if any(mark in text for mark in "'" + _INVISIBLE) else str.strip
 
 
 def _ends_in_padding(text: str) -> bool:
