@@ -1,7 +1,12 @@
 """What the experiments share: their flags, their outputs, and curves with error bands."""
 
 import argparse
+import itertools
+import multiprocessing
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +18,13 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     flags.add_argument("--out", type=Path, default=Path("results"), help="folder for the outputs")
     flags.add_argument("--small", action="store_true", help="a quick setting, as in the tests")
     return flags
+
+
+def in_parallel(job: Callable[..., Any], arguments: Sequence[tuple], workers: int) -> list[Any]:
+    if workers == 1:
+        return list(itertools.starmap(job, arguments))
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(job, *zip(*arguments, strict=True)))
 
 
 def save(figure: Figure, folder: Path, name: str) -> None:

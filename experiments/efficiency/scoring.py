@@ -9,7 +9,6 @@ import jax
 import numpy as np
 
 import gpmro_jax as gm
-from experiments.efficiency.alternatives import FixedWidth, Sampling, alternative
 from experiments.efficiency.families import FAMILIES
 from gpmro_jax.search.trip import Search
 from gpmro_jax.spaces.task import Task
@@ -21,8 +20,6 @@ RULES: list[dict[str, Any]] = [
     {"GP-MRO": "gp-mro", "GP-MRO + game": gm.gp_mro(report="game")},
     {"StableOpt": "stable-opt", "StableOpt + game": gm.stable_opt(report="game")},
     {"random + game": "random"},
-    {"fixed width": alternative(FixedWidth)},
-    {"sampling": alternative(Sampling)},
 ]
 
 

@@ -11,6 +11,7 @@ from gpmro_jax.surrogate.fit import Fitted
 from gpmro_jax.text import describe
 
 _MOST_NAMED = 8
+_ENOUGH_NEIGHBOURS = 10
 
 
 def cautions(task: Task, fitted: Fitted, answer: Answer) -> list[str]:
@@ -38,7 +39,11 @@ def cautions(task: Task, fitted: Fitted, answer: Answer) -> list[str]:
         said.append(
             f"Not covered, because every evaluation failed there: {'; '.join(named(answer.dead))}."
         )
-    if len(answer.untried):
+    are_numbers = all(factor.is_numeric for factor in task.conditions.factors)
+    # Numeric conditions can be told from their neighbours, once there are enough of those.
+    if len(answer.untried) and not (
+        are_numbers and len(answer.conditions) - len(answer.untried) >= _ENOUGH_NEIGHBOURS
+    ):
         names = named(answer.untried[:_MOST_NAMED]) + ["..."] * (len(answer.untried) > _MOST_NAMED)
         said.append(
             f"No trial has a result under {len(answer.untried):,} of the conditions, so what is "

@@ -6,7 +6,7 @@ On the plain worst case it is `algorithms/equilibrium.py`. Here it also knows th
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from gpmro_jax.games.goals import Table
+from gpmro_jax.games.goals import Goal, Table
 from gpmro_jax.games.quick import answer_among
 from gpmro_jax.search.outlook import Outlook
 
@@ -36,18 +36,21 @@ def query(outlook: Outlook, allowed: Bool[np.ndarray, "n m"], rng: np.random.Gen
     stakes = _race if is_race and len(outlook.columns) <= _MOST_COMPARED else _stakes
     # A random width mostly confirms the leader, and now and then backs an outsider.
     width = _BETA * np.sqrt(0.125 + rng.exponential())
-    for _ in range(_MOST_WIDENINGS):
-        worth = stakes(outlook, rows, width) * signal
+    for attempt in range(_MOST_WIDENINGS):
+        worth = stakes(outlook, goal, rows, width * 1.5**attempt + attempt / 2) * signal
         if worth.max() > 0:
             break
-        width, worth = max(1.5 * width, width + 1), lessons
+    else:  # The goal's value is settled, so what is left to gain is a better average.
+        worth = _stakes(outlook, outlook.leaning, rows, width) * signal
+        worth = worth if worth.max() > 0 else lessons
     return int(outlook.cell(*np.unravel_index(worth.argmax(), worth.shape)))
 
 
-def _stakes(outlook: Outlook, rows: Rows, width: float) -> Table:
+def _stakes(outlook: Outlook, goal: Goal, rows: Rows, width: float) -> Table:
     """How much of the gap between the hopeful answer's bounds is due to each cell."""
-    goal = outlook.leaning
-    strategy, adversary = answer_among(outlook.scores(width * outlook.pooling), goal, rows)
+    strategy, adversary = answer_among(
+        outlook.scores(width * outlook.pooling), outlook.leaning, rows
+    )
     width = max(width, 1)
     lower, upper = outlook.scores(-width), outlook.scores(width)
     if outlook.forecast.hazard is not None and goal.threshold is None and not goal.relative:
@@ -73,12 +76,12 @@ def _as_rivals(outlook: Outlook, strategy: Float[np.ndarray, " n"], width: float
     return goal.scores(outcomes, best) - goal.scores(outcomes, raised)
 
 
-def _race(outlook: Outlook, rows: Rows, width: float) -> Table:
+def _race(outlook: Outlook, goal: Goal, rows: Rows, width: float) -> Table:
     """How much each cell says of the leader's average less that of its most hopeful rival.
 
     What a condition adds to both cancels, so this favours comparing them under the same one.
     """
-    prior, std = outlook.goal.prior, outlook.part(outlook.forecast.std) + 1e-12
+    prior, std = goal.prior, outlook.part(outlook.forecast.std) + 1e-12
     leader = rows[np.argmax(outlook.scores(0)[rows] @ prior)]
     rows = rows[rows != leader]
     pair = np.array(

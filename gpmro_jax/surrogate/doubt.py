@@ -44,6 +44,7 @@ def reward_bounds(fitted: Fitted) -> Bounds:
     tails = np.quantile(by_site, [0.01, 0.99]) * [-1, 1]
     typical = np.sqrt(np.mean(by_site**2)) - 1 / np.sqrt(len(by_site))  # Less what chance explains.
     widths = np.maximum(beta * max(typical, 1), tails)
+    widths[1] += 0.1 * np.log10(forecast.mean.size / 10 + 1)  # Any one of them may break `upper`.
     tried = tally((1, m), np.r_[data.cells, forecast.penalised.cells] % m)[0] > 0
     novelty = np.where(tried, 1, 1 + np.mean(~tried) ** 2)
 
@@ -77,6 +78,6 @@ def reward_bounds(fitted: Fitted) -> Bounds:
         table.flat[cells] = np.where(
             alone & (highs - lows < forecast.span / 4), ends, table.flat[cells]
         )
-    fits_badly = widths.max() > _BAD_FIT * beta
+    fits_badly = widths.max() > _BAD_FIT * beta + 0.5
     misfits = data.ids[np.argsort(-np.abs(z))[: np.count_nonzero(np.abs(z) > beta) * fits_badly]]
     return Bounds(forecast.amended(lower, -beta), forecast.amended(upper, beta), misfits)

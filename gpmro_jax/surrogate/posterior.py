@@ -15,7 +15,7 @@ from gpmro_jax.surrogate.kernel import Kernel, Side
 Table = Float[np.ndarray, "n m"]
 Vector = Float[np.ndarray, " s"]
 Cells = Int[np.ndarray, " s"]
-_BLOCK = 1 << 19
+_BLOCK = 1 << 16
 _MOST_KEPT = 30_000_000
 """How many numbers may be held to save work: kernel values, and again as many for updates."""
 
