@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 from scipy.special import ndtr
 
 from gpmro_jax.games.goals import Goal, Row, Table
@@ -16,6 +16,8 @@ from gpmro_jax.surrogate.fit import Fitted, Model
 _RIVALS = 32
 _DRAWS = np.random.default_rng(0).normal(size=(32, _RIVALS, 1))
 _ZEROS_FOR_NO_RATIO = 12
+_BLANK_SHARE = 0.15
+"""A result this far below 0, as a share of the largest, may be a 0 with noise on it."""
 _AVERAGE_SHARE = 1e-4
 
 
@@ -114,8 +116,11 @@ class Outlook:
         """A ratio's rewards cannot cross 0."""
         if self.goal.relative != "ratio":
             return rewards
-        least = 1e-9 * self.forecast.span
-        return np.minimum(rewards, -least) if self.goal.minimize else np.maximum(rewards, 0)
+        if not self.goal.minimize:
+            return np.maximum(rewards, 0)
+        # Below the least cost seen, bend towards 0 and never reach it.
+        least = min(self.forecast.seen[1], -1e-9 * self.forecast.span)
+        return np.where(rewards > least, least / (2 - np.maximum(rewards, least) / least), rewards)
 
     @cached_property
     def _lead(self) -> Table:
@@ -149,8 +154,9 @@ def _has_no_ratio(fitted: Fitted, goal: Goal, decisions: np.ndarray) -> Bool[np.
         return np.zeros(m, bool)
     noise = surrogate.noise_std(surrogate.warp.latent(data.values), data.cells % m)
     given = goal.reward_sign * data.values
-    cleared: Float[np.ndarray, " t"] = np.where((given < 0) & (given > -4 * noise), 0, given)
-    if cleared.min() < 0:
+    is_blank = (given < 0) & (given > -np.maximum(4 * noise, _BLANK_SHARE * given.max()))
+    cleared = np.where(is_blank, 0, given)
+    if cleared.min() < 0 and len(np.unique(data.cells)) >= min(8, fitted.forecast.mean.size):
         goal.judged_conditions(goal.reward_sign * cleared[:, None])
     if goal.minimize:
         return np.bincount(data.cells % m, cleared <= 0, m) > 0

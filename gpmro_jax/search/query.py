@@ -3,8 +3,11 @@
 On the plain worst case it is `algorithms/equilibrium.py`. Here it also knows the other goals.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from scipy.special import ndtr
 
 from gpmro_jax.games.goals import Goal, Table
 from gpmro_jax.games.quick import answer_among
@@ -16,6 +19,7 @@ _LEAST_LESSON = 0.02
 """A pair teaches next to nothing if it teaches less than this share of what another would."""
 _MOST_WIDENINGS = 6
 _MOST_COMPARED = 200
+_LEAST_CHANCE = 0.1
 
 
 def query(outlook: Outlook, allowed: Bool[np.ndarray, "n m"], rng: np.random.Generator) -> int:
@@ -32,8 +36,7 @@ def query(outlook: Outlook, allowed: Bool[np.ndarray, "n m"], rng: np.random.Gen
     lessons = np.where(allowed, std * signal + 1e-300, 0)
     signal *= lessons >= _LEAST_LESSON * lessons.max()
 
-    is_race = goal.chi == 0 and not goal.best_of and not goal.relative and len(rows) > 1
-    stakes = _race if is_race and len(outlook.columns) <= _MOST_COMPARED else _stakes
+    stakes = _rule_for(outlook) if len(rows) > 1 else _stakes
     # A random width mostly confirms the leader, and now and then backs an outsider.
     width = _BETA * np.sqrt(0.125 + rng.exponential())
     for attempt in range(_MOST_WIDENINGS):
@@ -44,6 +47,18 @@ def query(outlook: Outlook, allowed: Bool[np.ndarray, "n m"], rng: np.random.Gen
         worth = _stakes(outlook, outlook.leaning, rows, width) * signal
         worth = worth if worth.max() > 0 else lessons
     return int(outlook.cell(*np.unravel_index(worth.argmax(), worth.shape)))
+
+
+def _rule_for(outlook: Outlook) -> Callable[[Outlook, Goal, Rows, float], Table]:
+    """Two goals have one decision as their answer, and so a sharper rule."""
+    goal = outlook.goal
+    if goal.relative or (goal.best_of or 1) > 1:
+        return _stakes
+    if goal.chi == 0:
+        return _race if len(outlook.columns) <= _MOST_COMPARED else _stakes
+    is_plain = goal.chi == 1 and goal.tail is None and goal.threshold is None
+    is_exact = outlook.fitted.is_noise_free and outlook.forecast.hazard is None
+    return _knockout if goal.most_decisions == 1 and is_plain and is_exact else _stakes
 
 
 def _stakes(outlook: Outlook, goal: Goal, rows: Rows, width: float) -> Table:
@@ -94,3 +109,15 @@ def _race(outlook: Outlook, goal: Goal, rows: Rows, width: float) -> Table:
         np.abs(outlook.part(outlook.forecast.posterior.covariance(cells.ravel(), weights.ravel())))
         / std
     )
+
+
+def _knockout(outlook: Outlook, goal: Goal, rows: Rows, width: float) -> Table:
+    """The chance that each cell of the most hopeful decision rules it out with one result."""
+    forecast, likely = outlook.forecast, goal.value(outlook.scores(0)[rows])
+    place = np.argmax(goal.value(outlook.scores(width)[rows]))
+    needed = forecast.surrogate.warp.latent(np.delete(likely, place).max())
+    cells = outlook.cell(rows[place], np.arange(len(outlook.columns)))
+    chances = ndtr((needed - forecast.mean.flat[cells]) / (forecast.std.flat[cells] + 1e-12))
+    stakes = np.zeros(outlook.unasked.shape)
+    stakes[rows[place]] = np.where(chances > _LEAST_CHANCE, chances, 0)
+    return stakes

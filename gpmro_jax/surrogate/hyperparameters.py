@@ -100,7 +100,7 @@ class _LogPosterior:
         self.varies = extent > 0
         spread = abs(self._centre)
         if self.varies:
-            within = (sites.scatter / extent**2).sum() / data.size
+            within = (sites.scatter / extent / extent).sum() / data.size
             spread = math.sqrt(np.var((means - self._centre) / extent) + within) * extent
         self._spread = spread = max(spread, assumed.noise_std or 0) or 1.0
 

@@ -37,6 +37,8 @@ def screen(grid: Grid, data: Data, assumed: Assumptions) -> Screened:
     surrogate, scores = fit_surrogate(grid, data, assumed)
     first = _checked(grid, surrogate, data, assumed, everything)
     pairs = len(np.unique(data.cells))
+    if pairs > MOST_FITTED and (widened := _widened(first, data, m)) is not None:
+        first = _checked(grid, widened, data, assumed, everything)
     if not np.isfinite(first.limit):
         return first
     if pairs > MOST_FITTED:  # No single result moves such a fit.
@@ -96,6 +98,28 @@ def is_material(surrogate: Surrogate, values: Vector, means: Vector, span: float
     return np.abs(values - surrogate.warp.reward(means)) > _MATERIAL * span
 
 
+def _widened(checked: Screened, data: Data, m: int) -> Surrogate | None:
+    """A fit to a sparse subset can miss the finest variation. This adds what all the pairs show."""
+    surrogate = checked.surrogate
+    excess = _typical(surprises(surrogate, data, m, checked.means, checked.variances)) ** 2 - 1
+    if excess < 0.3:
+        return None
+    missing = excess * np.median(
+        checked.variances + surrogate.latent_noise(checked.means, data.cells % m)
+    )
+    kernel, noise = surrogate.kernel, surrogate.noise
+    if noise.growing > 1e-6 and gather(data).repeats.sum() < 10:  # It may as well be noise.
+        missing /= 2
+        noise = noise._replace(growing=np.sqrt(noise.growing**2 + missing))
+    kernel = kernel._replace(variances=kernel.variances + missing * np.eye(4)[3])
+    return surrogate._replace(kernel=kernel, noise=noise)
+
+
+def _typical(z: Vector) -> float:
+    """The deviation that the middling ones show."""
+    return float(np.quantile(np.abs(z), 0.75) / 1.15)
+
+
 def _checked(
     grid: Grid, surrogate: Surrogate, data: Data, assumed: Assumptions, kept: np.ndarray
 ) -> Screened:
@@ -122,7 +146,8 @@ def _checked(
         z = np.abs(surprises(surrogate, data, grid.shape[1], means, variances))[kept]
         mildest = np.full(len(sites.cells), np.inf)
         np.minimum.at(mildest, sites.of_result, z)
-        limit = max(_WILD + 20 / len(sites.cells), 1.2 * mildest[sites.repeats > 0].max(initial=0))
+        usual = (_WILD + 20 / len(sites.cells)) * max(_typical(z) - 1 / np.sqrt(len(z)), 1)
+        limit = max(usual, 1.2 * mildest[sites.repeats > 0].max(initial=0))
     return Screened(surrogate, np.zeros(data.size, bool), means, variances, limit)
 
 
