@@ -24,6 +24,33 @@ def cautions(task: Task, fitted: Fitted, answer: Answer) -> list[str]:
             f"The repeats in {_trials(fitted.against_noise)} differ by more than the stated noise "
             f"of {task.noise_std:g} allows. The noise is learned from the results instead."
         )
+    elif task.noise_std is not None and fitted.noise_std is None:
+        said.append(
+            f"Similar pairs differ by far more than the stated noise of {task.noise_std:g} "
+            "explains, and no pair has been repeated. The certificate allows for more noise until "
+            "one is."
+        )
+    if len(fitted.crashes):
+        said.append(
+            f"A penalty struck {_trials(fitted.crashes)} at random: the same pair also gave a "
+            "usual result. Such results are set aside, so the certificate is for runs without "
+            "them. Record a crash as a failed trial."
+        )
+    if fitted.unconfirmed.size:
+        said.append(
+            f"The results of {_trials(fitted.unconfirmed.ids)} are far worse than the rest, and "
+            "are taken as real penalties. Repeat one to confirm that, or correct them."
+        )
+    if fitted.believed.sides.any() and not answer.too_early and np.isinf(answer.certificate).any():
+        said.append(
+            "Results lie past the limit of what is measured, so one end of the certificate is "
+            "open. State `bounds`, or use that limit as a threshold."
+        )
+    if answer.estimate < answer.single_estimate:
+        said.append(
+            "This algorithm's strategy is estimated to be worse than the best single decision. "
+            "Prefer that decision, or the default algorithm."
+        )
     if len(fitted.against_bounds):
         ends = [f"{end:g}" for end in task.bounds if task.sign * end not in fitted.forecast.bounds]
         said.append(
@@ -32,8 +59,8 @@ def cautions(task: Task, fitted: Fitted, answer: Answer) -> list[str]:
         )
     if len(answer.misfits):
         said.append(
-            f"The model predicts some results badly, {_trials(answer.misfits)} most of all, so "
-            "its bounds on pairs without a result are widened. Trust what has been measured."
+            f"The model predicts {_trials(answer.misfits)} badly, so its bounds on pairs without "
+            "a result are widened. Trust what has been measured."
         )
     if len(answer.dead):
         said.append(
@@ -57,7 +84,8 @@ def cautions(task: Task, fitted: Fitted, answer: Answer) -> list[str]:
 
 
 def _about_suspects(task: Task, fitted: Fitted) -> list[str]:
-    suspects, forecast = fitted.suspects, fitted.forecast
+    suspects = fitted.suspects.take(~np.isin(fitted.suspects.ids, fitted.crashes))
+    forecast = fitted.forecast
     expected = forecast.surrogate.warp.reward(forecast.mean.flat[suspects.cells])
     awaits = np.isin(suspects.cells, forecast.unsettled.cells)
     said = [

@@ -17,16 +17,24 @@ _TRIALS_PER_CHECK = 4
 _LUCKY = 2.0
 
 
-def suspect_to_repeat(outlook: Outlook, allowed: Mask) -> int | None:
-    evidence = outlook.model.evidence
-    if not len(outlook.forecast.unsettled.cells):
-        return None
-    asked = outlook.part(
-        tally(evidence.grid.shape, np.r_[evidence.outcomes.cells, evidence.pending])
-    )
-    waiting = allowed & outlook.marked(outlook.forecast.unsettled.cells) & (asked < 3)
-    waiting &= ~outlook.marked(evidence.pending)
-    return int(outlook.cell(*np.argwhere(waiting)[0])) if waiting.any() else None
+def cell_to_repeat(outlook: Outlook, allowed: Mask) -> int | None:
+    """That of a wild result, of one penalty of several, or any that can test a stated noise."""
+    evidence, fitted = outlook.model.evidence, outlook.fitted
+    doubted = [outlook.forecast.unsettled.cells]
+    if (
+        evidence.noise_std is not None
+        and fitted.noise_std is None
+        and not len(fitted.against_noise)
+    ):
+        doubted.append(fitted.believed.cells)
+    doubted.append(fitted.unconfirmed.cells)
+    for place, cells in enumerate(doubted):
+        if len(cells) and not (place and np.isin(cells, evidence.pending).any()):
+            asked = tally(evidence.grid.shape, np.r_[evidence.outcomes.cells, evidence.pending])
+            waiting = allowed & outlook.marked(np.setdiff1d(cells, evidence.pending))
+            if (waiting := waiting & (outlook.part(asked) < 3)).any():
+                return int(outlook.cell(*np.argwhere(waiting)[0]))
+    return None
 
 
 def cell_to_confirm(outlook: Outlook, allowed: Mask, left: int | None, closing: int) -> int | None:

@@ -12,8 +12,9 @@ from gpmro_jax.search.encode import Scope
 from gpmro_jax.search.method import Method
 from gpmro_jax.search.outlook import Outlook
 from gpmro_jax.search.recommend import Chooser, recommend, single_goal
-from gpmro_jax.surrogate.doubt import knows_the_scale, reward_bounds
+from gpmro_jax.surrogate.doubt import knows_the_scale, reward_bounds, unbounded_as_infinite
 from gpmro_jax.surrogate.fit import Model
+from gpmro_jax.surrogate.sites import gather
 
 Places = Int[np.ndarray, " k"]
 _FLAT = 0.02
@@ -58,16 +59,28 @@ def conclude(model: Model, method: Method, scope: Scope) -> Answer | None:
     strategy, single = _strategy_and_single(outlook, method)
     *bounds, misfits = reward_bounds(model.fitted)
     lower, upper = outlook.certified(*bounds)
+    middle = np.clip(middle, lower, upper)
+    single_estimate = float(goal.value(middle[single]))
+    if (
+        method.algorithm == DEFAULT
+        and goal.value(goal.outcomes(strategy, middle)) < single_estimate
+    ):
+        strategy = np.eye(1, len(strategy), single)[0]
     by_condition = np.stack([goal.outcomes(strategy, table) for table in (lower, middle, upper)])
-    by_condition[1] = np.clip(by_condition[1], by_condition[0], by_condition[2])
-    certificate = float(goal.value(by_condition[0])), ceiling(upper, goal)
-    if not np.isfinite([*certificate, *by_condition.ravel()]).all():
+    ends = np.array([goal.value(by_condition[0]), ceiling(upper, goal)])
+    if not (np.isfinite(ends).all() and np.isfinite(by_condition).all()):
         raise NumericalError("The model gave no finite strategy. Check the rewards for a typo.")
+    certificate, by_condition = (
+        tuple(unbounded_as_infinite(ends)),
+        unbounded_as_infinite(by_condition),
+    )
 
     untested = outlook.cell(*np.nonzero((strategy[:, None] > 0) & outlook.unasked))
     # A lower bound under the worst score so far promises nothing that a blind choice would not.
     seen = middle[outlook.marked(model.fitted.believed.cells)]
     too_early = bool(len(untested) and certificate[0] <= seen.min(initial=np.inf))
+    if goal.threshold is not None and certificate == (0, 1):
+        too_early = True
     if not knows_the_scale(model.fitted):
         certificate, too_early = _known_beforehand(outlook), True
     members = np.argsort(-strategy, kind="stable")[: np.count_nonzero(strategy)]
@@ -81,11 +94,11 @@ def conclude(model: Model, method: Method, scope: Scope) -> Answer | None:
         outlook.columns,
         by_condition,
         int(outlook.rows[single]),
-        estimate if strategy[single] == 1 else float(goal.value(middle[single])),
+        single_estimate,
         untested,
         too_early,
         misfits,
-        _flat_conditions(outlook, estimate),
+        _flat_conditions(outlook),
         np.setdiff1d(np.flatnonzero(outlook.ratioless), outlook.columns),
         np.flatnonzero(scope.conditions & ~usable.conditions),
         np.setdiff1d(outlook.columns, model.evidence.completed.cells % len(scope.conditions)),
@@ -115,16 +128,23 @@ def _known_beforehand(outlook: Outlook) -> tuple[float, float]:
     return (low - high, 0.0) if goal.relative else (low, high)
 
 
-def _flat_conditions(outlook: Outlook, value: float) -> Places:
-    """Those that set the worst case, with much the same result whatever was tried."""
-    goal, scores = outlook.goal, outlook.scores(0)
-    measured = ~outlook.unasked
-    if goal.chi < 1 or goal.tail is not None or not measured.any():
-        return outlook.columns[:0]
-    highest, lowest = (
-        np.where(measured, scores, -np.inf).max(0),
-        np.where(measured, scores, np.inf).min(0),
+def _flat_conditions(outlook: Outlook) -> Places:
+    """Those that set the worst case, with the same result, up to noise, whatever was tried."""
+    goal, results, shape = (
+        outlook.goal,
+        outlook.model.evidence.completed,
+        outlook.forecast.mean.shape,
     )
-    near = _FLAT * (highest.max() - value)
-    enough = measured.sum(0) >= max(min(_LEAST_FOR_FLAT, len(scores)), 2)
-    return outlook.columns[enough & (highest - lowest < near) & (highest < value + near)]
+    enough = (~outlook.unasked).sum(0) >= max(min(_LEAST_FOR_FLAT, len(outlook.rows)), 2)
+    if goal.chi < 1 or goal.tail is not None or goal.relative or not enough.any():
+        return outlook.columns[:0]
+    sites = gather(results.take(~np.isin(results.ids, outlook.fitted.suspects.ids)))
+    seen, repeated = np.full(shape, np.nan), sites.repeats > 0
+    seen.flat[sites.cells], noise = goal.scores(sites.means), 0.0
+    if repeated.any() and goal.threshold is None:
+        noise = np.sqrt(np.median(sites.scatter[repeated] / sites.repeats[repeated]))
+    highest, lowest = (end.reduce(outlook.part(seen), 0) for end in (np.fmax, np.fmin))
+    value = np.fmin.reduce(highest)
+    near = min(_FLAT * abs(value) + 6 * noise, 5 * _FLAT * (np.fmax.reduce(highest) - value))
+    is_flat = (highest - lowest <= near) & (highest <= value + near)
+    return outlook.columns[enough & is_flat & ~is_flat.all()]

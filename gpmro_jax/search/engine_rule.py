@@ -80,6 +80,8 @@ def reported(outlook: Outlook, method: Method) -> Float[np.ndarray, " n"] | None
     if report.burn_in:
         played = played[int(rounds_left_out(report.burn_in, _on_host(len(played), np.int32))) :]
     visits = np.bincount(played, minlength=n)[outlook.rows] * allowed
+    clean = ~np.isin(outlook.rows, outlook.forecast.penalised.cells // m)
+    visits = visits * clean if visits[clean].any() else visits
     if report.averages and visits.any():
         return visits / visits.sum()
     with jax.enable_x64(True):

@@ -11,11 +11,11 @@ from scipy.special import ndtr
 from gpmro_jax.games.goals import Goal, Row, Table
 from gpmro_jax.search.encode import Scope
 from gpmro_jax.surrogate.evidence import tally
-from gpmro_jax.surrogate.fit import Fitted, Model
+from gpmro_jax.surrogate.fit import Model
 
 _RIVALS = 32
 _DRAWS = np.random.default_rng(0).normal(size=(32, _RIVALS, 1))
-_ZEROS_FOR_NO_RATIO = 12
+_ZEROS_FOR_NO_RATIO = 8
 _BLANK_SHARE = 0.15
 """A result this far below 0, as a share of the largest, may be a 0 with noise on it."""
 _AVERAGE_SHARE = 1e-4
@@ -31,7 +31,7 @@ class Outlook:
         assert model.fitted is not None
         self.model, self.fitted, self.forecast = model, model.fitted, model.fitted.forecast
         decisions = scope.decisions & model.usable.to_try
-        self.ratioless = scope.conditions & _has_no_ratio(model.fitted, goal, decisions)
+        self.ratioless = scope.conditions & _has_no_ratio(model, goal, decisions)
         conditions = scope.conditions & model.usable.conditions
         if (conditions & ~self.ratioless).any():
             conditions = conditions & ~self.ratioless
@@ -107,9 +107,12 @@ class Outlook:
         lower, upper = self._signed(self.part(lower)), self._signed(self.part(upper))
         if self.goal.relative is None:
             return self.goal.scores(lower), self.goal.scores(upper)
+        least_best = np.maximum(upper, _best_of_the_others(lower))
+        if self.goal.relative == "ratio":  # Where all may be 0, any may also be the best.
+            upper, least_best = (np.where(least_best == 0, 1e-100, t) for t in (upper, least_best))
         return (
             self.goal.scores(lower, np.maximum(lower, _best_of_the_others(upper))),
-            self.goal.scores(upper, np.maximum(upper, _best_of_the_others(lower))),
+            self.goal.scores(upper, least_best),
         )
 
     def _signed(self, rewards: Any) -> Any:
@@ -147,12 +150,19 @@ def _best_of_the_others(table: Table) -> Table:
     return np.asarray(np.where(table == first, second, first))
 
 
-def _has_no_ratio(fitted: Fitted, goal: Goal, decisions: np.ndarray) -> Bool[np.ndarray, " m"]:
+def _has_no_ratio(model: Model, goal: Goal, decisions: np.ndarray) -> Bool[np.ndarray, " m"]:
     """The conditions whose best is 0, as far as the results show. Refuses a change of sign."""
-    data, surrogate, m = fitted.believed, fitted.forecast.surrogate, len(goal.prior)
+    m = len(goal.prior)
     if goal.relative != "ratio":
         return np.zeros(m, bool)
-    noise = surrogate.noise_std(surrogate.warp.latent(data.values), data.cells % m)
+    fitted, results = model.fitted, model.evidence.completed
+    assert fitted is not None
+    data, surrogate = (
+        results.take(~np.isin(results.ids, fitted.suspects.ids)),
+        fitted.forecast.surrogate,
+    )
+    usual = np.clip(data.values, *fitted.forecast.seen)
+    noise = surrogate.noise_std(surrogate.warp.latent(usual), data.cells % m)
     given = goal.reward_sign * data.values
     is_blank = (given < 0) & (given > -np.maximum(4 * noise, _BLANK_SHARE * given.max()))
     cleared = np.where(is_blank, 0, given)

@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.search.encode import Pool, not_retired
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.surrogate.doubt import knows_the_scale, reward_bounds
+from gpmro_jax.surrogate.doubt import knows_the_scale, reward_bounds, unbounded_as_infinite
 from gpmro_jax.surrogate.evidence import tally
 from gpmro_jax.surrogate.fit import Model
 
@@ -35,6 +35,7 @@ def predict(task: Task, pool: Pool, model: Model) -> Prediction | None:
     fitted, forecast, scope = model.fitted, model.fitted.forecast, not_retired(task, pool)
     lower, upper, _ = reward_bounds(fitted)
     estimate = np.clip(forecast.at(0.0), lower, upper)
+    lower, upper = unbounded_as_infinite(lower), unbounded_as_infinite(upper)
     if not knows_the_scale(fitted):
         lower, upper = (np.full(estimate.shape, end) for end in forecast.bounds)
     lower, upper = (-upper, -lower) if task.minimize else (lower, upper)

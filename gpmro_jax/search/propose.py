@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpmro_jax.algorithms.names import DEFAULT
-from gpmro_jax.search.checks import cell_to_confirm, suspect_to_repeat
+from gpmro_jax.search.checks import cell_to_confirm, cell_to_repeat
 from gpmro_jax.search.encode import Scope
 from gpmro_jax.search.method import Method
 from gpmro_jax.search.opening import opening_cell
@@ -46,7 +46,7 @@ def propose(
 
     outlook = Outlook(model, method.goal, scope, method.order(len(cells)))
     allowed = outlook.part(cells)
-    if (cell := suspect_to_repeat(outlook, allowed)) is not None:
+    if (cell := cell_to_repeat(outlook, allowed)) is not None:
         return Proposal(cell)
     if is_exhausted:
         return None

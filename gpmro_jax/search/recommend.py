@@ -71,7 +71,7 @@ class Chooser:
         strategy = answer_among(self._cautious, goal, rows).strategy
         value = self._value(strategy)
         doubt = np.clip(self._value(strategy, outlook.scores(0)) - value, 0, outlook.spread)
-        least = value - _TIE * doubt
+        least = value - _TIE * max(doubt, _PRICE_OF_PROOF * outlook.spread)
         if goal.chi > 0:
             rounder_goal = replace(goal, chi=goal.chi * _TOWARDS_AVERAGE)
             rounder = answer_among(self._cautious, rounder_goal, rows).strategy

@@ -151,7 +151,7 @@ class Result:
         return f"{value:.{digits}g}"
 
     def _certificate(self) -> str:
-        if not math.isfinite(self.upper - self.lower):
+        if self.too_early and not math.isfinite(self.upper - self.lower):
             return "Certificate: none yet. It needs more results that differ."
         ends = f"[{self._amount(self.lower)}, {self._amount(self.upper)}]"
         if self.too_early:
@@ -161,7 +161,7 @@ class Result:
 
     def _assessment(self) -> list[str]:
         amount, what = self._amount, "kit" if self.is_kit else "strategy"
-        has_gain = self.gain > 1e-9 * (self.upper - self.lower)
+        has_gain = self.gain > 1e-9 * min(self.upper - self.lower, abs(self.estimate))
         gain = f"gains {self.gain:.4g}" if has_gain else "shows no gain over it"
         worst = [
             (amount(estimate), f"[{amount(lower)}, {amount(upper)}]", describe(condition))

@@ -16,6 +16,8 @@ _BORROWED_REPEATS = 8
 """Replicates under other conditions count for at most this many under a condition."""
 _BAD_FIT = 1.5
 _LEAST_PAIRS = 10
+UNBOUNDED = 1e200
+"""Stands for infinity in a table of bounds, where 0 × ∞ would be NaN."""
 
 
 class Bounds(NamedTuple):
@@ -29,6 +31,8 @@ def knows_the_scale(fitted: Fitted) -> bool:
     """Whether enough pairs differ for the size of the surprises to come to be guessed."""
     forecast, data = fitted.forecast, fitted.believed
     pairs = len(np.union1d(data.cells, forecast.penalised.cells))
+    if pairs == forecast.mean.size and fitted.noise_std == 0:
+        return True
     enough = pairs >= min(_LEAST_PAIRS, forecast.mean.size) and data.size >= min(pairs + 2, 4)
     return enough and (forecast.seen[0] < forecast.seen[1] or forecast.hazard is not None)
 
@@ -72,12 +76,32 @@ def reward_bounds(fitted: Fitted) -> Bounds:
     lower.flat[cells], upper.flat[cells] = (means - reach).min(0), (means + reach).max(0)
 
     lower, upper = surrogate.warp.reward(lower), surrogate.warp.reward(upper)
-    cells, lows, highs = forecast.censored
-    alone = ~np.isin(cells, sites.cells[exact])
-    for table, ends in (lower, lows), (upper, highs):  # A short range is its own bound.
-        table.flat[cells] = np.where(
-            alone & (highs - lows < forecast.span / 4), ends, table.flat[cells]
-        )
+    lower, upper = (_opened(table, side, fitted) for table, side in ((lower, -1), (upper, 1)))
+    hopes = upper.flat[fitted.unconfirmed.cells]
     fits_badly = widths.max() > _BAD_FIT * beta + 0.5
     misfits = data.ids[np.argsort(-np.abs(z))[: np.count_nonzero(np.abs(z) > beta) * fits_badly]]
-    return Bounds(forecast.amended(lower, -beta), forecast.amended(upper, beta), misfits)
+    lower, upper = forecast.amended(lower, -beta), forecast.amended(upper, beta)
+    upper.flat[fitted.unconfirmed.cells] = np.clip(hopes, *forecast.bounds)
+    return Bounds(lower, upper, misfits)
+
+
+def unbounded_as_infinite(values: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(values) > 1e-30 * UNBOUNDED, np.copysign(np.inf, values), values)
+
+
+def _opened(table: Table, side: int, fitted: Fitted) -> Table:
+    """Past a limit that no number has passed, the model cannot know how far the rewards go."""
+    data, (_, lows, highs) = fitted.believed, fitted.forecast.censored
+    ours = data.sides[data.sides != 0] == side
+    if not ours.any():
+        return table
+    limit, far = (
+        (side * data.values[data.sides == side]).min(),
+        side * (highs if side > 0 else lows)[ours],
+    )
+    if np.count_nonzero(side * data.values[data.sides == 0] > limit) >= 3:
+        return table
+    is_open = side * table > limit
+    is_open.flat[data.cells[data.sides == 0]] = False
+    is_open.flat[data.cells[data.sides == side]] = True
+    return np.where(is_open, side * min(far.max(), UNBOUNDED), table)

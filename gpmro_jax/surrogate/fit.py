@@ -12,11 +12,14 @@ from gpmro_jax.surrogate.failures import Usable, usable
 from gpmro_jax.surrogate.forecast import Forecast, Hazard, Limits
 from gpmro_jax.surrogate.hyperparameters import Assumptions
 from gpmro_jax.surrogate.memory import Memory
-from gpmro_jax.surrogate.regression import awaiting, regress
+from gpmro_jax.surrogate.regression import Regression, awaiting, regress
 from gpmro_jax.surrogate.replicates import contradicting, looks_noise_free
 from gpmro_jax.surrogate.scale import off_scale
 
 _NOISE_MARGIN = 4
+_ROUGH = 0.1
+"""A cell's own deviation, as a share of all rewards', that may well be noise."""
+_USUAL_OWN_SHARE = 0.05
 _LEAST_TO_DOUBT_EXACT = 24
 
 
@@ -28,10 +31,15 @@ class Fitted(NamedTuple):
     """The latent mean and variance of each of them, as predicted without it."""
     suspects: Data
     noise_std: float | None
-    """As stated, unless the replicates in `against_noise` contradict it."""
+    """As stated, or None if it is learned."""
     against_noise: Int[np.ndarray, " k"]
+    """The ids of the replicates that contradict the stated noise."""
     against_bounds: Int[np.ndarray, " k"]
     is_noise_free: bool
+    crashes: Int[np.ndarray, " k"]
+    """The ids of penalties that struck at random."""
+    unconfirmed: Data
+    """The penalties, until one of them has repeated."""
 
 
 class Model(NamedTuple):
@@ -48,14 +56,13 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
     if not results.size:
         return Model(evidence, allowed, None)
 
-    penalties, wild = off_scale(results, m)
+    penalties, wild, crashes = off_scale(results, m)
     if evidence.noise_std == 0 and results.size < _LEAST_TO_DOUBT_EXACT:
         wild[:] = False
     on_scale = ~penalties & ~wild
-    against_noise = contradicting(results.take(on_scale), evidence.noise_std)
-    noise_std = None if len(against_noise) else evidence.noise_std
-    assumed = Assumptions(evidence.bounds, noise_std)
-    regression = regress(grid, results.take(on_scale), assumed, memory, "rewards")
+    regression, noise_std, against_noise = _with_credible_noise(
+        evidence, results.take(on_scale), memory
+    )
     surrogate, set_aside, means, variances, _ = regression.screened
     wild[on_scale] = set_aside
     believed, suspects = results.take(~penalties & ~wild), results.take(wild)
@@ -72,13 +79,16 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
     cut = believed.sides != 0
     lows, highs = censored_ranges(believed.values[cut], believed.sides[cut], believed, bounds)
     room = _NOISE_MARGIN * noise[~penalties & ~wild][cut]
+    repeats = len(np.unique(results.cells[penalties])) < penalties.sum()
+    is_confirmed = np.bool_(repeats or evidence.noise_std == 0 or results.sides[penalties].any())
+    penalised = _ranges(results.take(~wild & np.isin(results.cells, results.cells[penalties])))
     forecast = Forecast(
         surrogate,
         posterior,
         bounds,
         (float(believed.values.min()), float(believed.values.max())),
         _hazard(evidence, penalties, wild, memory) if penalties.any() else None,
-        _ranges(results.take(~wild & np.isin(results.cells, results.cells[penalties]))),
+        penalised,
         Limits(believed.cells[cut], lows - room, highs + room),
         _ranges(suspects.take(~np.isin(suspects.cells, results.cells[~wild]))),
     )
@@ -91,8 +101,35 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
         against_noise,
         results.ids[below | above],
         looks_noise_free(results.take(~wild)) if noise_std is None else noise_std == 0,
+        results.ids[crashes],
+        results.take(penalties & ~is_confirmed),
     )
     return Model(evidence, allowed, fitted)
+
+
+def _with_credible_noise(
+    evidence: Evidence, data: Data, memory: Memory
+) -> tuple[Regression, float | None, np.ndarray]:
+    """The stated noise is dropped if replicates contradict it, or if none is there to explain
+    why neighbouring pairs differ by far more."""
+    stated, against = evidence.noise_std, contradicting(data, evidence.noise_std)
+    if stated is not None and not len(against):
+        regression = regress(
+            evidence.grid, data, Assumptions(evidence.bounds, stated), memory, "rewards"
+        )
+        surrogate = regression.screened.surrogate
+        kernel, white = surrogate.kernel, surrogate.kernel.variances[3]
+        if not evidence.grid.layout.decision_labels and data.size >= _LEAST_TO_DOUBT_EXACT:
+            white += kernel.variances[2] * max(kernel.on_decisions.own_share - _USUAL_OWN_SHARE, 0)
+        roughness = np.sqrt(white)
+        is_rough = roughness > max(_ROUGH, 3 * stated * surrogate.warp.slope(0.0))
+        if not is_rough or len(np.unique(data.cells)) < data.size:
+            return regression, stated, against
+    return (
+        regress(evidence.grid, data, Assumptions(evidence.bounds), memory, "learned"),
+        None,
+        against,
+    )
 
 
 def _hazard(evidence: Evidence, penalties: np.ndarray, wild: np.ndarray, memory: Memory) -> Hazard:

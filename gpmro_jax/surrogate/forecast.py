@@ -79,9 +79,9 @@ class Forecast:
 
     def amended(self, rewards: Table, width: float) -> Table:
         """The process's rewards at this width, with all else that is known. It overwrites them."""
-        if self.hazard is not None:
+        if self.hazard is not None and width <= 0:
             hits = self.hazard.chance - width * self.hazard.doubt > 0.5
-            rewards[hits] = self.hazard.levels[int(width >= 0)]
+            rewards[hits] = self.hazard.levels[int(width == 0)]
         cells, lows, highs = self.penalised
         rewards.flat[cells] = highs if width > 0 else lows
         cells, lows, highs = self.censored

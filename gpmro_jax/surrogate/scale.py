@@ -21,6 +21,8 @@ class OffScale(NamedTuple):
     """Far worse than the rest, and borne out by another such result."""
     lone: Mask
     """Far from the rest, with nothing to bear them out."""
+    crashes: Mask
+    """Those of them that are penalties at pairs which also gave a usual result."""
 
 
 def off_scale(data: Data, m: int) -> OffScale:
@@ -30,18 +32,27 @@ def off_scale(data: Data, m: int) -> OffScale:
         low = _far_below(data, m, ~lone)
     low |= _capped(data, ~lone)
     if not low.any():
-        return OffScale(low, lone)
+        return OffScale(low, lone, low)
     cells, values = data.cells[low], data.values[low]
-    depths = np.sort(data.values[~low].min() - values)
-    agree = np.diff(depths) <= 0.01 * depths[1:]
-    repeated = len(np.unique(cells)) < len(cells)
-    if not (agree.any() or repeated or len(cells) >= 4 or data.sides[low].any()):
-        return OffScale(low & False, lone | low)
-    distinct, counts = np.unique(values, return_counts=True)
-    refuted = (
-        low & np.isin(data.cells, data.cells[~low]) & np.isin(data.values, distinct[counts == 1])
-    )
-    return OffScale(low & ~refuted, lone | refuted)
+    usual = data.values > (values.max() + np.median(data.values[~low])) / 2
+    refuted = low & np.isin(data.cells, data.cells[usual & ~low])
+    distinct, counts = np.unique(cells, return_counts=True)
+    repeated = low & ~refuted & np.isin(data.cells, distinct[counts > 1]) | low & (data.sides != 0)
+    # A refuted value that also came from other pairs strikes at random: each must then repeat.
+    others = data.values[low & ~refuted]
+    top = float(data.values[~low].min())
+    strikes = bool((_has_twin(top - values) & refuted[low]).any())
+    if strikes or not (_has_twin(top - others).any() or repeated.any() or len(others) >= 4):
+        return OffScale(repeated, lone | low & ~repeated, refuted & strikes)
+    return OffScale(low & ~refuted, lone | refuted, low & False)
+
+
+def _has_twin(depths: np.ndarray) -> np.ndarray:
+    order = np.argsort(depths)
+    agree = np.diff(depths[order]) <= 0.01 * depths[order][1:]
+    twinned = np.zeros(len(depths), bool)
+    twinned[order[1:][agree]] = twinned[order[:-1][agree]] = True
+    return twinned
 
 
 def _far_below(data: Data, m: int, counted: Mask) -> Mask:

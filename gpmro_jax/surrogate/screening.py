@@ -54,7 +54,7 @@ def screen(grid: Grid, data: Data, assumed: Assumptions) -> Screened:
     while odd.any():
         surrogate, _ = fit_surrogate(grid, data.take(~odd), assumed, scores)
         second = _checked(grid, surrogate, data, assumed, ~odd)
-        wild = odd & (_misses(second, data, m, ~odd) > second.limit)
+        wild = odd & (_misses(second, data, m, ~odd) > max(first.limit, second.limit))
         if (wild == odd).all():
             return second._replace(wild=wild)
         odd = wild
