@@ -24,12 +24,6 @@ def cautions(task: Task, fitted: Fitted, answer: Answer) -> list[str]:
             f"The repeats in {_trials(fitted.against_noise)} differ by more than the stated noise "
             f"of {task.noise_std:g} allows. The noise is learned from the results instead."
         )
-    elif task.noise_std is not None and fitted.noise_std is None:
-        said.append(
-            f"Similar pairs differ by far more than the stated noise of {task.noise_std:g} "
-            "explains, and no pair has been repeated. The certificate allows for more noise until "
-            "one is."
-        )
     if len(fitted.crashes):
         said.append(
             f"A penalty struck {_trials(fitted.crashes)} at random: the same pair also gave a "

@@ -18,23 +18,16 @@ _LUCKY = 2.0
 
 
 def cell_to_repeat(outlook: Outlook, allowed: Mask) -> int | None:
-    """That of a wild result, of one penalty of several, or any that can test a stated noise."""
-    evidence, fitted = outlook.model.evidence, outlook.fitted
-    doubted = [outlook.forecast.unsettled.cells]
-    if (
-        evidence.noise_std is not None
-        and fitted.noise_std is None
-        and not len(fitted.against_noise)
-    ):
-        doubted.append(fitted.believed.cells)
-    doubted.append(fitted.unconfirmed.cells)
-    for place, cells in enumerate(doubted):
-        if len(cells) and not (place and np.isin(cells, evidence.pending).any()):
-            asked = tally(evidence.grid.shape, np.r_[evidence.outcomes.cells, evidence.pending])
-            waiting = allowed & outlook.marked(np.setdiff1d(cells, evidence.pending))
-            if (waiting := waiting & (outlook.part(asked) < 3)).any():
-                return int(outlook.cell(*np.argwhere(waiting)[0]))
-    return None
+    """That of a wild result, or of one penalty while none has been repeated."""
+    evidence, penalties = outlook.model.evidence, outlook.fitted.unconfirmed.cells
+    doubted = outlook.forecast.unsettled.cells
+    if not np.isin(penalties, evidence.pending).any():
+        doubted = np.r_[doubted, penalties]
+    if not len(doubted):
+        return None
+    asked = outlook.part(tally(evidence.grid.shape, evidence.outcomes.cells))
+    waiting = allowed & outlook.marked(np.setdiff1d(doubted, evidence.pending)) & (asked < 3)
+    return int(outlook.cell(*np.argwhere(waiting)[0])) if waiting.any() else None
 
 
 def cell_to_confirm(outlook: Outlook, allowed: Mask, left: int | None, closing: int) -> int | None:

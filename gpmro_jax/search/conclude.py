@@ -14,11 +14,8 @@ from gpmro_jax.search.outlook import Outlook
 from gpmro_jax.search.recommend import Chooser, recommend, single_goal
 from gpmro_jax.surrogate.doubt import knows_the_scale, reward_bounds, unbounded_as_infinite
 from gpmro_jax.surrogate.fit import Model
-from gpmro_jax.surrogate.sites import gather
 
 Places = Int[np.ndarray, " k"]
-_FLAT = 0.02
-_LEAST_FOR_FLAT = 6
 
 
 class Answer(NamedTuple):
@@ -98,7 +95,7 @@ def conclude(model: Model, method: Method, scope: Scope) -> Answer | None:
         untested,
         too_early,
         misfits,
-        _flat_conditions(outlook),
+        outlook.flat,
         np.setdiff1d(np.flatnonzero(outlook.ratioless), outlook.columns),
         np.flatnonzero(scope.conditions & ~usable.conditions),
         np.setdiff1d(outlook.columns, model.evidence.completed.cells % len(scope.conditions)),
@@ -126,25 +123,3 @@ def _known_beforehand(outlook: Outlook) -> tuple[float, float]:
     if goal.relative == "ratio":
         return (-np.inf, -1.0) if goal.minimize else (0.0, 1.0)
     return (low - high, 0.0) if goal.relative else (low, high)
-
-
-def _flat_conditions(outlook: Outlook) -> Places:
-    """Those that set the worst case, with the same result, up to noise, whatever was tried."""
-    goal, results, shape = (
-        outlook.goal,
-        outlook.model.evidence.completed,
-        outlook.forecast.mean.shape,
-    )
-    enough = (~outlook.unasked).sum(0) >= max(min(_LEAST_FOR_FLAT, len(outlook.rows)), 2)
-    if goal.chi < 1 or goal.tail is not None or goal.relative or not enough.any():
-        return outlook.columns[:0]
-    sites = gather(results.take(~np.isin(results.ids, outlook.fitted.suspects.ids)))
-    seen, repeated = np.full(shape, np.nan), sites.repeats > 0
-    seen.flat[sites.cells], noise = goal.scores(sites.means), 0.0
-    if repeated.any() and goal.threshold is None:
-        noise = np.sqrt(np.median(sites.scatter[repeated] / sites.repeats[repeated]))
-    highest, lowest = (end.reduce(outlook.part(seen), 0) for end in (np.fmax, np.fmin))
-    value = np.fmin.reduce(highest)
-    near = min(_FLAT * abs(value) + 6 * noise, 5 * _FLAT * (np.fmax.reduce(highest) - value))
-    is_flat = (highest - lowest <= near) & (highest <= value + near)
-    return outlook.columns[enough & is_flat & ~is_flat.all()]

@@ -8,13 +8,17 @@ from gpmro_jax.surrogate.evidence import Evidence, tally
 _SPREAD_TRIALS = 8
 _REPLICATES = 2
 _LEAST_RESULTS = 3
+_SMALL_GRID = 100
 
 
-def opening_cell(evidence: Evidence, allowed: Scope, rng: np.random.Generator) -> int | None:
+def opening_cell(
+    evidence: Evidence, allowed: Scope, horizon: int | None, rng: np.random.Generator
+) -> int | None:
     """The next cell of the opening, or None once it is over.
 
-    It spreads pairs over the decisions and conditions. Then, unless the rewards are stated to be
-    exact, it repeats two: only a replicate can tell noise from a real difference between cells.
+    It spreads pairs over the decisions and conditions, and then repeats two: only a replicate can
+    tell noise from a real difference between cells. A claim that there is no noise is tested with
+    one, unless the grid is small or the budget covers it.
     """
     completed, (n, m) = evidence.completed, evidence.grid.shape
     cells = np.r_[completed.cells, evidence.pending]
@@ -22,9 +26,10 @@ def opening_cell(evidence: Evidence, allowed: Scope, rng: np.random.Generator) -
     room = int(allowed.decisions.sum()) * int(allowed.conditions.sum())
     is_open = allowed.decisions[distinct // m] & allowed.conditions[distinct % m]
     is_spread = len(distinct) >= _SPREAD_TRIALS or is_open.sum() == room
+    replicates = _REPLICATES if evidence.noise_std != 0 else n * m > max(_SMALL_GRID, horizon or 0)
     if is_spread and completed.size >= min(_LEAST_RESULTS, room):
         once = np.isin(completed.cells, distinct[is_open & (counts == 1)]) & (completed.sides == 0)
-        if evidence.noise_std == 0 or len(cells) - len(distinct) >= _REPLICATES or not once.any():
+        if len(cells) - len(distinct) >= replicates or not once.any():
             return None
         return int(completed.cells[np.argmax(np.where(once, completed.values, -np.inf))])
 

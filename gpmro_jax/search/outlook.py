@@ -9,15 +9,13 @@ from jaxtyping import Bool, Int
 from scipy.special import ndtr
 
 from gpmro_jax.games.goals import Goal, Row, Table
+from gpmro_jax.search.blind_spots import flat, without_ratio
 from gpmro_jax.search.encode import Scope
 from gpmro_jax.surrogate.evidence import tally
 from gpmro_jax.surrogate.fit import Model
 
 _RIVALS = 32
 _DRAWS = np.random.default_rng(0).normal(size=(32, _RIVALS, 1))
-_ZEROS_FOR_NO_RATIO = 8
-_BLANK_SHARE = 0.15
-"""A result this far below 0, as a share of the largest, may be a 0 with noise on it."""
 _AVERAGE_SHARE = 1e-4
 
 
@@ -31,7 +29,7 @@ class Outlook:
         assert model.fitted is not None
         self.model, self.fitted, self.forecast = model, model.fitted, model.fitted.forecast
         decisions = scope.decisions & model.usable.to_try
-        self.ratioless = scope.conditions & _has_no_ratio(model, goal, decisions)
+        self.ratioless = scope.conditions & without_ratio(model, goal, int(decisions.sum()))
         conditions = scope.conditions & model.usable.conditions
         if (conditions & ~self.ratioless).any():
             conditions = conditions & ~self.ratioless
@@ -57,8 +55,14 @@ class Outlook:
 
     @cached_property
     def leaning(self) -> Goal:
-        """The goal, with ties going to the better average."""
-        return replace(self.goal, chi=self.goal.chi * (1 - _AVERAGE_SHARE))
+        """The goal, with ties going to the better average. In a flat worst case all is a tie."""
+        return replace(
+            self.goal, chi=self.goal.chi * (0.5 if len(self.flat) else 1 - _AVERAGE_SHARE)
+        )
+
+    @cached_property
+    def flat(self) -> Int[np.ndarray, " k"]:
+        return flat(self.model, self.goal, self.rows, self.columns)
 
     @cached_property
     def pooling(self) -> float:
@@ -148,29 +152,3 @@ def _best_of_the_others(table: Table) -> Table:
         return np.full(table.shape, -np.inf)
     second, first = np.partition(table, -2, 0)[-2:]
     return np.asarray(np.where(table == first, second, first))
-
-
-def _has_no_ratio(model: Model, goal: Goal, decisions: np.ndarray) -> Bool[np.ndarray, " m"]:
-    """The conditions whose best is 0, as far as the results show. Refuses a change of sign."""
-    m = len(goal.prior)
-    if goal.relative != "ratio":
-        return np.zeros(m, bool)
-    fitted, results = model.fitted, model.evidence.completed
-    assert fitted is not None
-    data, surrogate = (
-        results.take(~np.isin(results.ids, fitted.suspects.ids)),
-        fitted.forecast.surrogate,
-    )
-    usual = np.clip(data.values, *fitted.forecast.seen)
-    noise = surrogate.noise_std(surrogate.warp.latent(usual), data.cells % m)
-    given = goal.reward_sign * data.values
-    is_blank = (given < 0) & (given > -np.maximum(4 * noise, _BLANK_SHARE * given.max()))
-    cleared = np.where(is_blank, 0, given)
-    if cleared.min() < 0 and len(np.unique(data.cells)) >= min(8, fitted.forecast.mean.size):
-        goal.judged_conditions(goal.reward_sign * cleared[:, None])
-    if goal.minimize:
-        return np.bincount(data.cells % m, cleared <= 0, m) > 0
-    pairs = np.bincount(np.unique(data.cells) % m, minlength=m)
-    return (np.bincount(data.cells % m, cleared > 0, m) == 0) & (
-        pairs >= min(_ZEROS_FOR_NO_RATIO, decisions.sum())
-    )

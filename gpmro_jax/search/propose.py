@@ -39,7 +39,10 @@ def propose(
     if not cells.any():
         return None
     is_exhausted = is_exact and not (cells & (tally(cells.shape, asked) == 0)).any()
-    if not is_exhausted and (cell := opening_cell(evidence, open_, rng)) is not None:
+    if (
+        not is_exhausted
+        and (cell := opening_cell(evidence, open_, method.horizon, rng)) is not None
+    ):
         return Proposal(cell)
     if model.fitted is None:
         return None

@@ -25,6 +25,8 @@ _LEAST_CHANCE = 0.1
 def query(outlook: Outlook, allowed: Bool[np.ndarray, "n m"], rng: np.random.Generator) -> int:
     """The cell that most narrows the bounds of a hopeful answer."""
     forecast, goal = outlook.forecast, outlook.goal
+    if len(outlook.flat) and rng.random() < 0.5:  # The other half still looks for an exception.
+        goal = outlook.leaning
     # Decisions that are not on offer stay out of the game, unless they are already fully tested.
     rows = np.flatnonzero(allowed.any(1) | ~outlook.unasked.any(1))
     if outlook.fitted.is_noise_free and (allowed & outlook.unasked).any():
@@ -63,9 +65,8 @@ def _rule_for(outlook: Outlook) -> Callable[[Outlook, Goal, Rows, float], Table]
 
 def _stakes(outlook: Outlook, goal: Goal, rows: Rows, width: float) -> Table:
     """How much of the gap between the hopeful answer's bounds is due to each cell."""
-    strategy, adversary = answer_among(
-        outlook.scores(width * outlook.pooling), outlook.leaning, rows
-    )
+    tied = goal if len(outlook.flat) else outlook.leaning
+    strategy, adversary = answer_among(outlook.scores(width * outlook.pooling), tied, rows)
     width = max(width, 1)
     lower, upper = outlook.scores(-width), outlook.scores(width)
     if outlook.forecast.hazard is not None and goal.threshold is None and not goal.relative:

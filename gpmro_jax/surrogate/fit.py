@@ -12,14 +12,11 @@ from gpmro_jax.surrogate.failures import Usable, usable
 from gpmro_jax.surrogate.forecast import Forecast, Hazard, Limits
 from gpmro_jax.surrogate.hyperparameters import Assumptions
 from gpmro_jax.surrogate.memory import Memory
-from gpmro_jax.surrogate.regression import Regression, awaiting, regress
+from gpmro_jax.surrogate.regression import awaiting, regress
 from gpmro_jax.surrogate.replicates import contradicting, looks_noise_free
 from gpmro_jax.surrogate.scale import off_scale
 
 _NOISE_MARGIN = 4
-_ROUGH = 0.1
-"""A cell's own deviation, as a share of all rewards', that may well be noise."""
-_USUAL_OWN_SHARE = 0.05
 _LEAST_TO_DOUBT_EXACT = 24
 
 
@@ -60,9 +57,10 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
     if evidence.noise_std == 0 and results.size < _LEAST_TO_DOUBT_EXACT:
         wild[:] = False
     on_scale = ~penalties & ~wild
-    regression, noise_std, against_noise = _with_credible_noise(
-        evidence, results.take(on_scale), memory
-    )
+    against_noise = contradicting(results.take(on_scale), evidence.noise_std)
+    noise_std = None if len(against_noise) else evidence.noise_std
+    assumed = Assumptions(evidence.bounds, noise_std)
+    regression = regress(grid, results.take(on_scale), assumed, memory, "rewards")
     surrogate, set_aside, means, variances, _ = regression.screened
     wild[on_scale] = set_aside
     believed, suspects = results.take(~penalties & ~wild), results.take(wild)
@@ -105,31 +103,6 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
         results.take(penalties & ~is_confirmed),
     )
     return Model(evidence, allowed, fitted)
-
-
-def _with_credible_noise(
-    evidence: Evidence, data: Data, memory: Memory
-) -> tuple[Regression, float | None, np.ndarray]:
-    """The stated noise is dropped if replicates contradict it, or if none is there to explain
-    why neighbouring pairs differ by far more."""
-    stated, against = evidence.noise_std, contradicting(data, evidence.noise_std)
-    if stated is not None and not len(against):
-        regression = regress(
-            evidence.grid, data, Assumptions(evidence.bounds, stated), memory, "rewards"
-        )
-        surrogate = regression.screened.surrogate
-        kernel, white = surrogate.kernel, surrogate.kernel.variances[3]
-        if not evidence.grid.layout.decision_labels and data.size >= _LEAST_TO_DOUBT_EXACT:
-            white += kernel.variances[2] * max(kernel.on_decisions.own_share - _USUAL_OWN_SHARE, 0)
-        roughness = np.sqrt(white)
-        is_rough = roughness > max(_ROUGH, 3 * stated * surrogate.warp.slope(0.0))
-        if not is_rough or len(np.unique(data.cells)) < data.size:
-            return regression, stated, against
-    return (
-        regress(evidence.grid, data, Assumptions(evidence.bounds), memory, "learned"),
-        None,
-        against,
-    )
 
 
 def _hazard(evidence: Evidence, penalties: np.ndarray, wild: np.ndarray, memory: Memory) -> Hazard:

@@ -16,6 +16,8 @@ Table = Float[np.ndarray, "n m"]
 Vector = Float[np.ndarray, " s"]
 Cells = Int[np.ndarray, " s"]
 _BLOCK = 1 << 16
+_MANY = 12
+"""From this many cells on, it pays to compute kₓ once per distinct decision."""
 _MOST_KEPT = 30_000_000
 """How many numbers may be held to save work: kernel values, and again as many for updates."""
 
@@ -86,8 +88,14 @@ class Cross:
                 )
             return numbers, labels
 
-        pair = inputs(rows, columns), inputs(self._rows, self._columns)
-        return self._side(kernel.on_decisions, *pair, rows[:, None] == self._rows)
+        if kernel.shifts.size or len(self._cells) < _MANY:
+            pair = inputs(rows, columns), inputs(self._rows, self._columns)
+            return self._side(kernel.on_decisions, *pair, rows[:, None] == self._rows)
+        (rows, down), (others, across) = (
+            np.unique(r, return_inverse=True) for r in (rows, self._rows)
+        )
+        pair = inputs(rows, columns), inputs(others, columns)
+        return self._side(kernel.on_decisions, *pair, rows[:, None] == others)[:, across][down]
 
     def _conditions(self, columns: Cells) -> Float[np.ndarray, "m s"]:
         table, parts = self._grid.conditions, self._grid.layout[2:]

@@ -57,7 +57,14 @@ def regress(grid: Grid, data: Data, assumed: Assumptions, memory: Memory, name: 
             abs(surprises(surrogate, result, m, mean, variance)) > limit
             and is_material(surrogate, result.values, mean, float(np.ptp(earlier.values)))
         )
-        is_repeat_of_wild = cell in data.cells[:place][wild]
+        # The second result of a pair that is far above all others settles that as well.
+        here, elsewhere = (
+            earlier.values[(earlier.cells == cell) == same] for same in (True, False)
+        )
+        stands_out = (
+            len(here) == 1 and len(elsewhere) > 0 and here[0] > elsewhere.max() + np.ptp(elsewhere)
+        )
+        is_repeat_of_wild = bool(stands_out or cell in data.cells[:place][wild])
         # A surprise calls for a new fit. A large model waits until the surprise is repeated.
         if is_wild + is_repeat_of_wild > (len(posterior.batch.cells) > MOST_FITTED):
             return fitted(place + 1)

@@ -21,8 +21,12 @@ def rounding_noise(data: Data, sites: Sites) -> float:
 def looks_noise_free(data: Data) -> bool:
     """Whether all replicates agree exactly, among rewards too varied for that to be chance."""
     sites = gather(data)
-    agree = sites.repeats.any() and not sites.scatter.any()
-    return bool(agree and len(np.unique(data.values)) > min((sites.sides == 0).sum() / 2, 12))
+    if not sites.repeats.any() or sites.scatter.any():
+        return False
+    values, pairs = np.unique(sites.means[sites.sides == 0], return_counts=True)
+    # Many ties, such as zeros, are no sign of coarseness if values of their own repeat too.
+    own = np.isin(sites.means[sites.repeats > 0], values[pairs == 1]).sum()
+    return bool(len(values) > min(pairs.sum() / 2, 12) or (own >= 2 and len(values) > 6))
 
 
 def contradicting(data: Data, noise_std: float | None) -> Int[np.ndarray, " k"]:

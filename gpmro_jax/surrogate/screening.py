@@ -154,9 +154,8 @@ def _checked(
 def _misses(checked: Screened, data: Data, m: int, kept: np.ndarray) -> Vector:
     """How far each result lies from its replicates, or from the model where those are too few."""
     surrogate, span = checked.surrogate, float(np.ptp(data.values[kept]))
-    misses = np.abs(surprises(surrogate, data, m, checked.means, checked.variances))
-    misses *= is_material(surrogate, data.values, checked.means, span)
-    sites = gather(data)
+    z, sites = surprises(surrogate, data, m, checked.means, checked.variances), gather(data)
+    misses = np.abs(z) * is_material(surrogate, data.values, checked.means, span)
     order = np.lexsort((data.values, sites.of_result))
     starts = np.cumsum(sites.counts) - sites.counts
     own, count = sites.of_result, sites.counts[sites.of_result]

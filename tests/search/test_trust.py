@@ -151,12 +151,11 @@ def test_replicates_overrule_a_stated_noise(stated):
     assert holds(found)
 
 
-def test_a_stated_noise_that_cannot_explain_the_roughness_is_tested():
-    search, trials = imported(noisy(std=0.5), noise_std=0)
-    found = search.result(trials)
-    assert "no pair has been repeated" in found.warnings[0]
-    assert holds(found)
-    assert len(search.propose(trials, 5)) == 1
+def test_a_claim_of_no_noise_is_tested():
+    rng, table = np.random.default_rng(0), np.tile(TABLE, 2)
+    found = gm.optimize(lambda x, j: rng.normal(table[x, j], 0.5), XS, range(8), 40, noise_std=0)
+    assert "stated noise of 0" in found.warnings[0]
+    assert holds(found, table)
 
 
 @pytest.mark.parametrize(("side", "limit"), [("<", 5.0), (">", 5.5)])
