@@ -66,7 +66,10 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
     believed, suspects = results.take(~penalties & ~wild), results.take(wild)
     posterior = awaiting(regression, evidence.pending, memory, "rewards")
 
-    noise = surrogate.noise_std(surrogate.warp.latent(results.values), results.cells % m)
+    seen = float(believed.values.min()), float(believed.values.max())
+    noise = surrogate.noise_std(
+        surrogate.warp.latent(np.clip(results.values, *seen)), results.cells % m
+    )
     slack = _NOISE_MARGIN * noise + 0.01 * np.ptp(believed.values)
     below = ~wild & (results.sides <= 0) & (results.values + slack < evidence.bounds[0])
     above = ~wild & (results.sides >= 0) & (results.values - slack > evidence.bounds[1])
@@ -84,7 +87,7 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
         surrogate,
         posterior,
         bounds,
-        (float(believed.values.min()), float(believed.values.max())),
+        seen,
         _hazard(evidence, penalties, wild, memory) if penalties.any() else None,
         penalised,
         Limits(believed.cells[cut], lows - room, highs + room),

@@ -7,7 +7,7 @@ import pytest
 
 import gpmro_jax as gm
 from experiments.efficiency import scoring, summary
-from experiments.efficiency.families import HELD_OUT, TUNED
+from experiments.efficiency.families import DATA, HELD_OUT, TUNED
 from experiments.speed import engine_side, numpy_peer, waiting
 from experiments.speed.workloads import Workload
 
@@ -31,6 +31,15 @@ def test_the_speed_benchmark_runs_its_sides_in_processes():
     command = [sys.executable, "-m", "experiments.speed", "--small"]
     output = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True)
     assert output.count("×**") == 5
+
+
+@pytest.mark.parametrize(("name", "last"), [("trust", "It holds in"), ("goals", "holds in")])
+def test_the_experiments_on_the_search_run(name, last):
+    if name == "goals" and not DATA.is_dir():
+        pytest.skip("The real tables are not in ../shared/data.")
+    command = [sys.executable, "-m", f"experiments.{name}", "--small"]
+    output = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True)
+    assert last in output.splitlines()[-1]
 
 
 @pytest.mark.parametrize("name", TUNED | HELD_OUT)
