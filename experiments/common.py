@@ -43,7 +43,7 @@ def mean_and_error(samples: np.ndarray, digits: int = 3) -> str:
 
 def draw_band(axes: Axes, x: np.ndarray, samples: np.ndarray, label: str, **style: object) -> None:
     """The mean over the first axis, with a band of one standard error."""
-    mean, error = samples.mean(0), standard_error(samples)
+    mean, error = samples.mean(0), standard_error(samples) if len(samples) > 1 else 0
     (line,) = axes.plot(x, mean, label=label, **style)
     axes.fill_between(x, mean - error, mean + error, color=line.get_color(), alpha=0.2, linewidth=0)
 

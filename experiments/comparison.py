@@ -1,25 +1,41 @@
 """The paper's five methods, and its second panel: worst-case performance by round."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 import gpmro_jax as gm
-from experiments.common import draw_band, markdown_table, mean_and_error
+from experiments.common import draw_band
+from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.plots.style import BLUE, GREEN, GREY, ORANGE, tidy
 
 GAME = "GP-MRO, game on the posterior"
-METHODS = {
-    "GP-MRO": gm.gp_mro(beta=2.0),
-    "StableOpt": gm.stable_opt(beta=2.0),
-    "GP-UCB": gm.gp_ucb(beta=2.0),
-    "RandMaxMin": gm.rand_max_min(beta=2.0),
-    "CLSS": gm.clss(),
+COLOURS = {
+    "GP-MRO": BLUE,
+    "StableOpt": ORANGE,
+    "GP-UCB": "#cc79a7",
+    "RandMaxMin": "#e69f00",
+    "CLSS": GREY,
+    GAME: GREEN,
 }
-COLOURS = dict(
-    zip([*METHODS, GAME], [BLUE, ORANGE, "#cc79a7", "#e69f00", GREY, GREEN], strict=True)
-)
+BURN_INS = {"all rounds": 0.0, "later half": 0.5}
+
+
+def methods(scale: float | None = None) -> dict[str, Algorithm]:
+    return {
+        "GP-MRO": gm.gp_mro(beta=2.0, scale=scale),
+        "StableOpt": gm.stable_opt(beta=2.0),
+        "GP-UCB": gm.gp_ucb(beta=2.0),
+        "RandMaxMin": gm.rand_max_min(beta=2.0),
+        "CLSS": gm.clss(scale=scale),
+    }
+
+
+def worst_cases(trace: gm.Trace, table: np.ndarray, report: str = "all rounds") -> np.ndarray:
+    """A burn-in changes no query, so one run serves both. It acts on every method that averages."""
+    return np.asarray(replace(trace, burn_in=BURN_INS[report]).worst_cases(table))
 
 
 class Curve(NamedTuple):
@@ -27,18 +43,17 @@ class Curve(NamedTuple):
     worst_cases: np.ndarray
     """(runs, len(rounds))."""
 
+    @classmethod
+    def to_end(cls, worst_cases: np.ndarray, rounds: int) -> "Curve":
+        return cls(np.arange(1, rounds + 1)[-worst_cases.shape[1] :], worst_cases)
 
-def draw_performance(axes: Axes, curves: dict[str, Curve], mixed: float, pure: float) -> None:
-    for name, (rounds, worst_cases) in curves.items():
-        marker = "o" if len(rounds) < 8 else None
-        draw_band(axes, rounds, worst_cases, name, color=COLOURS[name], marker=marker)
+
+def draw_performance(
+    axes: Axes, title: str, curves: dict[str, Curve], mixed: float, pure: float
+) -> None:
+    for name, (rounds, values) in curves.items():
+        marker = "o" if len(rounds) == 1 else None
+        draw_band(axes, rounds, values, name, color=COLOURS[name], marker=marker)
     axes.axhline(mixed, color="black", linestyle="--", linewidth=1, label="mixed optimum")
     axes.axhline(pure, color="black", linestyle=":", linewidth=1, label="pure optimum")
-    axes.legend(frameon=False, fontsize=9, loc="center left", bbox_to_anchor=(1, 0.5))
-    tidy(axes, "Performance, mean ± standard error", "round", "worst-case expected reward")
-
-
-def final_table(curves: dict[str, Curve], mixed: float, pure: float) -> str:
-    rows = [[name, mean_and_error(curve.worst_cases[:, -1])] for name, curve in curves.items()]
-    rows += [["mixed optimum", f"{mixed:.3f}"], ["pure optimum", f"{pure:.3f}"]]
-    return markdown_table(["Method", "Worst case after the last round"], rows)
+    tidy(axes, title, "round", "worst-case expected reward")

@@ -1,105 +1,113 @@
-"""The paper's second experiment: f(x, θ) = g_poly(x − θ), with θ from a disc."""
+"""The paper's second experiment, f(x, θ) = g_poly(x − θ), under each choice that it leaves open."""
 
+from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Array
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import SymmetricalLogLocator
 
 import gpmro_jax as gm
 from experiments import polynomial
-from experiments.common import parser, save
-from experiments.comparison import COLOURS, GAME, METHODS, Curve, draw_performance, final_table
-from gpmro_jax.cli.runtime import start_jax
-from gpmro_jax.plots.style import tidy
+from experiments.common import parser
+from experiments.comparison import GAME, Curve, methods, worst_cases
+from experiments.g_poly_map import CHOICES, SHOWN, Cell, Outcome, curves_of, draw, summary
 
 FITTING_PAIRS = 300
+GOOD_REWARD = -15.0
+CACHE_MB = 2600
+FAR_BEHIND = "GP-UCB", "RandMaxMin"
+"""These play the first seed only, since a run on a million cells is dear."""
 GLOBAL_MAXIMUM = np.array([2.82, 4.01])
+
+
+class Draw(NamedTuple):
+    """What a seed decides before any method plays."""
+
+    problem: gm.Problem
+    table: np.ndarray
+    rng: np.random.Generator
+
+    @classmethod
+    def of(cls, side: int, m: int, radius: float, seed: int) -> "Draw":
+        rng = np.random.default_rng(seed)
+        decisions, conditions = (
+            polynomial.decision_grid(side),
+            polynomial.perturbations(m, radius, rng),
+        )
+        table = polynomial.reward(decisions[:, None], conditions)
+        bounds = table.min(), table.max()
+        return cls(gm.Problem(decisions, conditions, polynomial.reward, 1.0, bounds), table, rng)
+
+    def sample(self, least: float) -> gm.Observations:
+        """Noisy rewards at random pairs, among those whose true reward is at least `least`."""
+        cells = self.rng.choice(np.flatnonzero(self.table >= least), FITTING_PAIRS)
+        rewards = self.table.flat[cells] + self.rng.normal(size=FITTING_PAIRS)
+        return gm.Observations(*divmod(cells, self.table.shape[1]), rewards)
+
+    def fitted_model(self, seen: gm.Observations) -> gm.Model:
+        kernel = float(seen.reward.var()) * gm.kernels.matern52([1.0, 1.0])
+        start = gm.Model(kernel, 1.0, seen.reward.mean(), features=perturbed)
+        xs = self.problem.decisions[seen.decision_index]
+        thetas = self.problem.conditions[seen.condition_index]
+        return gm.fit(start, xs, thetas, seen.reward, fit_noise=False)
 
 
 def perturbed(x: Array, theta: Array) -> Array:
     return x - theta
 
 
-def fitted_model(
-    decisions: np.ndarray, conditions: np.ndarray, rng: np.random.Generator
-) -> gm.Model:
-    """Maximum likelihood on noisy rewards at random pairs, which no method gets to observe."""
-    xs, thetas = (rng.choice(points, FITTING_PAIRS) for points in (decisions, conditions))
-    rewards = polynomial.reward(xs, thetas) + rng.normal(size=FITTING_PAIRS)
-    kernel = float(rewards.var()) * gm.kernels.matern52([1.0, 1.0])
-    start = gm.Model(kernel, 1.0, rewards.mean(), features=perturbed)
-    return gm.fit(start, xs, thetas, rewards, fit_noise=False)
+def joined(*parts: gm.Observations | gm.Trace) -> gm.Observations:
+    fields = "decision_index", "condition_index", "reward"
+    return gm.Observations(*(np.concatenate([getattr(p, f) for p in parts]) for f in fields))
 
 
-def game_curve(traces: gm.Trace, problem: gm.Problem, model: gm.Model, table: np.ndarray) -> Curve:
-    """Solving on a million cells is slow, so it is done half way and at the end."""
-    runs, rounds = traces.reward.shape
-    checkpoints, worst_cases = np.array([rounds // 2, rounds]), np.empty((runs, 2))
-    for run, place in np.ndindex(worst_cases.shape):
-        fields = traces.decision_index, traces.condition_index, traces.reward
-        seen = gm.Observations(*(np.asarray(field)[run, : checkpoints[place]] for field in fields))
-        worst_cases[run, place] = (gm.assess(seen, problem, model).strategy @ table).min()
-    return Curve(checkpoints, worst_cases)
-
-
-def draw_strategies(axes: Axes, decisions: np.ndarray, strategies: dict[str, np.ndarray]) -> None:
-    x, y = np.meshgrid(*(np.linspace(*r, 120) for r in (polynomial.X_RANGE, polynomial.Y_RANGE)))
-    levels = np.arange(-40, 25, 5)
-    filled = axes.contourf(x, y, polynomial.g_poly(x, y), levels, cmap="Greys_r", extend="min")
-    axes.figure.colorbar(filled, label="g_poly")
-    for (name, strategy), marker, size in zip(
-        strategies.items(), "osD", (160, 60, 16), strict=True
-    ):
-        shown, colour = strategy > 0.01, COLOURS.get(name, "black")
-        axes.scatter(*decisions[shown].T, size, colour, marker=marker, edgecolors="w", label=name)
-    axes.legend(loc="center", fontsize=8, markerscale=0.6)
-    tidy(axes, "Supports (mass over 1 %), first seed", "x₁", "x₂")
+def play_seed(side: int, m: int, rounds: int, radius: float, seed: int) -> Outcome:
+    """Every method in every cell, on the same perturbations, model, earlier data and noise."""
+    problem, table, _ = chance = Draw.of(side, m, radius, seed)
+    key, exact = jax.random.key(seed), gm.solve(table)
+    outcome = Outcome(exact.mixed_optimum, exact.pure_optimum, exact.strategy, {}, {})
+    scales = dict(zip(CHOICES.scale, (np.ptp(table), table.max() - GOOD_REWARD), strict=True))
+    for fitting, least in zip(CHOICES.fitting, (-np.inf, GOOD_REWARD), strict=True):
+        sample = chance.sample(least)
+        model = chance.fitted_model(sample)
+        for earlier in CHOICES.earlier:
+            given = jax.tree.map(lambda field, count=earlier: field[:count], sample)
+            options = {"observations": given if earlier else None, "cache_mb": CACHE_MB}
+            traces: dict[str, gm.Trace] = {}
+            for scale in CHOICES.scale:
+                for name, rule in methods(scales[scale]).items():
+                    is_new = name not in traces or hasattr(rule, "scale")
+                    if is_new and (seed == 0 or name not in FAR_BEHIND):
+                        traces[name] = gm.run(key, rule, problem, model, rounds, **options)
+                for report, (name, trace) in product(CHOICES.report, traces.items()):
+                    cell = Cell(fitting, earlier, scale, report)
+                    outcome.curves[cell, name] = worst_cases(trace, table, report)
+                    outcome.picks[cell, name] = np.asarray(trace.reports.decisions[:, 0])
+                    if name == "GP-MRO" and cell in SHOWN.values():
+                        game = gm.assess(joined(given, trace), problem, model).strategy
+                        outcome.curves[cell, GAME] = (np.asarray(game) @ table).min()[None]
+    return outcome
 
 
 def experiment(
     side: int, m: int, rounds: int, seeds: int, radius: float, out: Path
 ) -> dict[str, Curve]:
-    rng = np.random.default_rng(0)
-    decisions, conditions = polynomial.decision_grid(side), polynomial.perturbations(m, radius, rng)
-    table = polynomial.reward(decisions[:, None], conditions)
-    problem = gm.Problem(decisions, conditions, polynomial.reward, 1.0, (table.min(), table.max()))
-    model, exact = fitted_model(decisions, conditions, rng), gm.solve(table)
-    keys = jax.random.split(jax.random.key(0), seeds)
+    outcomes = [play_seed(side, m, rounds, radius, seed) for seed in range(seeds)]
+    return conclude(outcomes, side, radius, out)
 
-    traces = {
-        name: gm.run_many(keys, rule, problem, model, rounds) for name, rule in METHODS.items()
-    }
-    curves = {
-        name: Curve(np.arange(1, rounds + 1), np.asarray(trace.worst_cases(table)))
-        for name, trace in traces.items()
-    }
-    curves[GAME] = game_curve(traces["GP-MRO"], problem, model, table)
 
-    figure = Figure(figsize=(13, 4), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    strategies = {name: np.asarray(traces[name].strategy[0]) for name in ("StableOpt", "GP-MRO")}
-    draw_strategies(left, decisions, strategies | {"mixed optimum": exact.strategy})
-    draw_performance(right, curves, exact.mixed_optimum, exact.pure_optimum)
-    right.set_yscale("symlog", linthresh=1)
-    right.set_ylim(top=exact.mixed_optimum + 0.25 * abs(exact.mixed_optimum))
-    right.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 2, 5)))
-    right.yaxis.set_major_formatter("{x:g}")
-    save(figure, out, f"g-poly-{radius:g}")
-
-    print(f"\nRadius {radius:g}\n{final_table(curves, exact.mixed_optimum, exact.pure_optimum)}")
+def conclude(outcomes: list[Outcome], side: int, radius: float, out: Path) -> dict[str, Curve]:
+    decisions = polynomial.decision_grid(side)
+    draw(outcomes, decisions, radius, out)
     near_top = np.linalg.norm(decisions - GLOBAL_MAXIMUM, axis=1) < 0.6
-    ours, best = np.mean(traces["GP-MRO"].strategy @ near_top), exact.strategy @ near_top
-    print(f"Mass near the global maximum: GP-MRO {ours:.0%}, mixed optimum {best:.0%}", flush=True)
-    return curves
+    print(f"\nRadius {radius:g}\n\n{summary(outcomes, near_top)}", flush=True)
+    return curves_of(outcomes, SHOWN["Plain"])
 
 
 if __name__ == "__main__":
     flags = parser(__doc__).parse_args()
-    start_jax(all_cores=True)
     with jax.enable_x64(True):
         for radius in 1.0, 0.5:
-            experiment(*((12, 8, 20, 2) if flags.small else (100, 100, 200, 10)), radius, flags.out)
+            experiment(*((12, 8, 20, 2) if flags.small else (100, 100, 200, 3)), radius, flags.out)

@@ -1,21 +1,22 @@
 """The paper's first experiment: functions drawn from a GP with kernel k_Lin · k_SE."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
-from matplotlib.figure import Figure
 from tinygp.kernels import Kernel
 
 import gpmro_jax as gm
-from experiments.common import mean_and_error, parser, save
-from experiments.comparison import COLOURS, GAME, METHODS, Curve, draw_performance, final_table
+from experiments.common import parser
+from experiments.comparison import BURN_INS, GAME, Curve, methods, worst_cases
+from experiments.gp_sample_map import Results, draw, summary
 from gpmro_jax.algorithms.base import Algorithm
-from gpmro_jax.plots.style import tidy
+from gpmro_jax.compiling import quick_jit
 
-LENGTH_SCALE = 0.5
+KERNEL = gm.kernels.linear() * gm.kernels.squared_exponential(0.5)
 
 
 def sample_functions(key: PRNGKeyArray, kernel: Kernel, points: Array, count: int) -> Array:
@@ -26,57 +27,68 @@ def sample_functions(key: PRNGKeyArray, kernel: Kernel, points: Array, count: in
     return (scores * jnp.sqrt(jnp.where(variances > rounding, variances, 0))) @ directions.T
 
 
-def experiment(n: int, m: int, rounds: int, draws: int, out: Path) -> dict[str, Curve]:
-    xs, thetas = jnp.linspace(-1, 1, n), jnp.linspace(-1, 1, m)
-    points = jnp.stack(jnp.meshgrid(xs, thetas, indexing="ij"), -1).reshape(-1, 2)
-    kernel = gm.kernels.linear() * gm.kernels.squared_exponential(LENGTH_SCALE)
-    table_key, run_key = jax.random.split(jax.random.key(0))
-    tables = sample_functions(table_key, kernel, points, draws).reshape(draws, n, m)
+class Draws(NamedTuple):
+    xs: Array
+    thetas: Array
+    tables: Array
+    keys: PRNGKeyArray
 
-    @jax.jit
-    def play_all(algorithm: Algorithm) -> gm.Trace:
-        def play(draw: tuple[PRNGKeyArray, Array]) -> gm.Trace:
-            key, table = draw
+    @classmethod
+    def of(cls, n: int, m: int, count: int) -> "Draws":
+        xs, thetas = jnp.linspace(-1, 1, n), jnp.linspace(-1, 1, m)
+        points = jnp.stack(jnp.meshgrid(xs, thetas, indexing="ij"), -1).reshape(-1, 2)
+        table_key, run_key = jax.random.split(jax.random.key(0))
+        tables = sample_functions(table_key, KERNEL, points, count).reshape(count, n, m)
+        return cls(xs, thetas, tables, jax.random.split(run_key, count))
 
-            def objective(x: Array, theta: Array) -> Array:
-                return table[jnp.abs(xs - x).argmin(), jnp.abs(thetas - theta).argmin()]
 
-            bounds = table.min(), table.max()
-            problem = gm.Problem(xs[:, None], thetas[:, None], objective, 1.0, bounds)
-            return gm.run(key, algorithm, problem, gm.Model(kernel, noise_variance=1.0), rounds)
+@quick_jit
+def play_all(algorithm: Algorithm, draws: Draws, rounds: int) -> gm.Trace:
+    xs, thetas = draws.xs, draws.thetas
 
-        return jax.lax.map(play, (jax.random.split(run_key, draws), tables), batch_size=4)
+    def play(draw: tuple[PRNGKeyArray, Array]) -> gm.Trace:
+        key, table = draw
 
-    methods = METHODS | {GAME: gm.gp_mro(beta=2.0, report="game")}
-    traces = {name: play_all(algorithm).check() for name, algorithm in methods.items()}
-    curves = {
-        name: Curve(np.arange(1, rounds + 1), np.asarray(trace.worst_cases(tables)))
-        for name, trace in traces.items()
-    }
+        def objective(x: Array, theta: Array) -> Array:
+            return table[jnp.abs(xs - x).argmin(), jnp.abs(thetas - theta).argmin()]
+
+        bounds = table.min(), table.max()
+        problem = gm.Problem(xs[:, None], thetas[:, None], objective, 1.0, bounds)
+        return gm.run(key, algorithm, problem, gm.Model(KERNEL, noise_variance=1.0), rounds)
+
+    return jax.lax.map(play, (draws.keys, draws.tables))
+
+
+def measure(n: int, m: int, horizons: list[int], count: int) -> Results:
+    """All methods at the first horizon, and the two rivals at each, since η depends on T."""
+    draws, rules = Draws.of(n, m, count), methods() | {GAME: gm.gp_mro(2.0, report="game")}
+    tables = np.asarray(draws.tables)
+    traces = {name: play_all(rule, draws, horizons[0]).check() for name, rule in rules.items()}
+    curves = {name: worst_cases(trace, tables) for name, trace in traces.items()}
+    # StableOpt does not know T, so its longest run holds the shorter ones.
+    rival = worst_cases(play_all(rules["StableOpt"], draws, horizons[-1]).check(), tables)
+    leads = {}
+    for rounds in horizons:
+        trace = play_all(rules["GP-MRO"], draws, rounds).check()
+        for report in BURN_INS:
+            leads[report, rounds] = worst_cases(trace, tables, report)[:, -1] - rival[:, rounds - 1]
     mixed, pure = np.array([[s.mixed_optimum, s.pure_optimum] for s in map(gm.solve, tables)]).T
+    strategies = {name: np.asarray(traces[name].strategy) for name in ("StableOpt", "GP-MRO")}
+    shortfalls = {rounds: pure - rival[:, rounds - 1] for rounds in horizons}
+    return Results(tables, mixed, pure, curves, strategies, leads, shortfalls)
 
-    figure = Figure(figsize=(13, 4), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    shown = int(np.argsort(mixed - pure)[int(0.9 * draws)])
-    figure.colorbar(left.pcolormesh(xs, thetas, tables[shown].T, cmap="Greys"), label="f")
-    shares = left.twinx()
-    for name, width in ("StableOpt", 0.012), ("GP-MRO", 0.025):
-        shares.bar(xs, traces[name].strategy[shown], width, color=COLOURS[name], label=name)
-    shares.set(ylim=(0, 1.02), ylabel="probability")
-    shares.legend(loc="upper center", ncols=2)
-    tidy(left, "One draw, and the returned strategies", "decision x", "condition θ")
-    draw_performance(right, curves, mixed.mean(), pure.mean())
-    save(figure, out, "gp-sample")
 
-    print(final_table(curves, mixed.mean(), pure.mean()))
-    lead = curves["GP-MRO"].worst_cases[:, -1] - curves["StableOpt"].worst_cases[:, -1]
-    print(f"GP-MRO less StableOpt, draw by draw: {mean_and_error(lead)}")
-    at_ends = np.asarray(traces["GP-MRO"].strategy)[:, [0, -1]].sum(1)
-    print(f"GP-MRO puts most of its mass on x = ±1 in {np.mean(at_ends > 0.5):.0%} of the draws.")
-    return curves
+def experiment(
+    n: int, m: int, rounds: int, draws: int, out: Path, doublings: int = 0
+) -> dict[str, Curve]:
+    results = measure(n, m, [rounds * 2**k for k in range(doublings + 1)], draws)
+    draw(results, out)
+    print(summary(results))
+    return results.by_round()
 
 
 if __name__ == "__main__":
     flags = parser(__doc__).parse_args()
     with jax.enable_x64(True):
-        experiment(*((20, 6, 10, 8) if flags.small else (100, 30, 40, 200)), flags.out)
+        sizes = (20, 6, 10, 8) if flags.small else (100, 30, 40, 400)
+        experiment(*sizes, flags.out, doublings=1 if flags.small else 3)
