@@ -18,26 +18,32 @@ _QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_disable_hlo_passes": "tree_
 
 
 def quick_jit(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
-    """`eqx.filter_jit`, which on a CPU compiles in half the time and may run a tenth slower."""
-    plain = eqx.filter_jit(function)
-    quick = eqx.filter_jit(function, compiler_options=_QUICK)  # type: ignore[call-overload]
+    """`eqx.filter_jit`, which on a CPU compiles in as little as half the time.
+
+    The program may run a tenth slower, so this is not for thousands of runs.
+    """
+
+    @functools.cache
+    def compiled(is_nested: bool) -> Callable[..., Value]:
+        # Only the outermost program may have options.
+        options = None if is_nested else dict(filter(_is_known, _QUICK.items()))
+        return eqx.filter_jit(function, compiler_options=options)  # type: ignore[call-overload]
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Value:
-        # Only the outermost program may have options. Inside one, even a constant is traced.
-        is_nested = is_traced((args, kwargs, jax.device_put(0)))
-        return (plain if is_nested or not _takes_options() else quick)(*args, **kwargs)
+        # Inside another program even a constant is traced.
+        return compiled(is_traced((args, kwargs, jax.device_put(0))))(*args, **kwargs)
 
     return call
 
 
 @functools.cache
-def _takes_options() -> bool:
+def _is_known(option: tuple[str, Any]) -> bool:
     """XLA's options come and go between versions."""
     if jax.default_backend() != "cpu":
         return False
     try:
-        jax.jit(lambda: None, compiler_options=_QUICK).lower().compile()
+        jax.jit(lambda: None, compiler_options=dict([option])).lower().compile()
     except jax.errors.JaxRuntimeError:
         return False
     return True

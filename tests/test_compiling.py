@@ -6,10 +6,8 @@ from gpmro_jax import compiling
 
 
 @pytest.mark.parametrize("options", [compiling._QUICK, {"xla_has_dropped_this": True}])
-def test_it_runs_at_the_top_and_inside_any_transform(options, monkeypatch, request):
+def test_it_runs_at_the_top_and_inside_any_transform(options, monkeypatch):
     monkeypatch.setattr(compiling, "_QUICK", options)
-    compiling._takes_options.cache_clear()
-    request.addfinalizer(compiling._takes_options.cache_clear)
     double, one = compiling.quick_jit(lambda x: 2 * x), np.ones(())
     assert double(one) == jax.jit(double)(one) == jax.grad(double)(one) == 2
     assert jax.jit(lambda: double(one))() == 2
