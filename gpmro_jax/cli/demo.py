@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from gpmro_jax.cli.output import JsonFlag, finite_or_none, note, show, show_json, strategy_json
-from gpmro_jax.cli.runtime import start_jax
 from gpmro_jax.text import describe, strategy_table
 
 _BUDGET = 60
@@ -18,7 +17,6 @@ def demo(
     as_json: JsonFlag = False,
 ) -> None:
     """Solve a small made-up problem, and save a figure in the current folder."""
-    start_jax()
     import numpy as np
 
     from gpmro_jax.games.exact import solve
