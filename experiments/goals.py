@@ -1,5 +1,6 @@
 """How close the search comes to each goal's exact optimum, on the real tables."""
 
+import sys
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 import gpmro_jax as gm
+from experiments.common import in_parallel, markdown_table, mean_and_error, parser
 from experiments.efficiency.families import DATA
 from gpmro_jax.cli.runtime import usable_cores
 from gpmro_jax.search.trip import Search
