@@ -39,7 +39,7 @@ def first_best(values: Float[np.ndarray, " p"], scale: float) -> int:
 
 
 @lru_cache(8)
-def workspace(axis: int, shape: tuple[int, ...]) -> Float[np.ndarray, "2 *shape"]:
+def workspace(axis: int, shape: tuple[int, ...]) -> Float[np.ndarray, "2 ..."]:
     """Two reused buffers per feature, since fresh large arrays cost more than their arithmetic."""
     return np.empty((2, *shape))
 

@@ -28,14 +28,18 @@ class Score(NamedTuple):
 def score(family: str, seed: int) -> Score:
     if family in CLIFFS:
         return _on_a_cliff(family, seed)
-    lab = FAULTS[family](np.random.default_rng(seed), seed)
+    return judged(FAULTS[family](np.random.default_rng(seed), seed), seed)[1]
+
+
+def judged(lab: Lab, seed: int) -> tuple[float, Score]:
+    """The answer's true worst case, and its score."""
     result, table = run(lab, seed), lab.table
     rows = table[[lab.decisions.index(decision) for decision in result.decisions]]
     value, best = (result.probabilities @ rows).min(), gm.solve(table).mixed_optimum
     span = np.ptp(table[table > -99])
     held = result.lower <= value + 1e-9 * span, best <= result.upper + 1e-9 * span
     shares = (result.upper - result.lower) / span, min((best - value) / span, 1)
-    return Score(*held, *shares, rows.min() < -99, len(result.untested), result.too_early)
+    return value, Score(*held, *shares, rows.min() < -99, len(result.untested), result.too_early)
 
 
 def run(lab: Lab, seed: int) -> gm.Result:

@@ -33,9 +33,11 @@ def test_the_speed_benchmark_runs_its_sides_in_processes():
     assert output.count("×**") == 5
 
 
-@pytest.mark.parametrize(("name", "last"), [("trust", "It holds in"), ("goals", "holds in")])
+@pytest.mark.parametrize(
+    ("name", "last"), [("trust", "It holds in"), ("goals", "holds in"), ("trust.censored", "`<5`")]
+)
 def test_the_experiments_on_the_search_run(name, last):
-    if name == "goals" and not DATA.is_dir():
+    if name != "trust" and not DATA.is_dir():
         pytest.skip("The real tables are not in ../shared/data.")
     command = [sys.executable, "-m", f"experiments.{name}", "--small"]
     output = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True)
