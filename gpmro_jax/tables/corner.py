@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.tables.censoring import split_side
 from gpmro_jax.tables.margins import is_counter
 from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.results import is_result
@@ -37,8 +38,17 @@ def check_header(table: Table) -> None:
     levels = [min(found.values()) for found in map(readings, names) if found]
     cells = (readings(cell) for row in table.rows[:200] for cell in row[1:])
     results = [min(found.values()) for found in cells if found]
-    if not (levels and results):
-        return
+    has_bound = any(split_side(name)[0] for name in names)
+    if has_bound or (levels and results and (readings(corner) or not _are_levels(levels, results))):
+        raise InputError(
+            f"{table.source}: {table.row_word.title()} {table.header_row} may be the header or "
+            "the first results. Pass --no-header if it holds results, or else --header-row "
+            f"{table.column_numbers[0] if table.options.transpose else table.header_row}."
+        )
+
+
+def _are_levels(levels: list[float], results: list[float]) -> bool:
+    """Whether the first row's numbers look chosen, and not measured as the others are."""
     steps = {round(b - a, 9) for a, b in pairwise(levels)}
     ratios = {round(b / a, 9) for a, b in pairwise(levels) if a}
     low, high = min(results), max(results)
@@ -50,12 +60,7 @@ def check_header(table: Table) -> None:
     )
     is_regular = len(levels) > 4 or (len(levels) > 2 and 1 in (len(steps), len(ratios)))
     is_sorted = all(step > 0 for step in steps) or all(step < 0 for step in steps)
-    if readings(corner) or not (is_apart or (is_sorted and (is_rounder or is_regular))):
-        raise InputError(
-            f"{table.source}: {table.row_word.title()} {table.header_row} may be the header or "
-            "the first results. Pass --no-header if it holds results, or else --header-row "
-            f"{table.column_numbers[0] if table.options.transpose else table.header_row}."
-        )
+    return is_apart or (is_sorted and (is_rounder or is_regular))
 
 
 def check_first_column(table: Table) -> None:

@@ -10,7 +10,7 @@ from gpmro_jax.tables import limits
 from gpmro_jax.tables.decoding import decode
 from gpmro_jax.tables.delimited import split_text
 from gpmro_jax.tables.headers import filled, find_header, first_full_row, is_units_row
-from gpmro_jax.tables.selection import refuse_absent, without_ignored
+from gpmro_jax.tables.selection import refuse_absent, rejoined, without_ignored
 from gpmro_jax.tables.settings import DETECT, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import Grid, Record, listed, shown, some
@@ -28,16 +28,18 @@ def read_tables(
     files: Sequence[tuple[str | os.PathLike[str], ReadOptions, Sequence[str]]],
 ) -> list[Table]:
     """`read_table` for files that share their flags: a name to ignore need be in only one."""
-    wholes, tables, absent = [], [], []
+    wholes, grids, tables, absent = [], [], [], []
     for path, options, expect in files:
         source = repr(os.fspath(path))
         try:
             whole, grid = _whole_table(_read_bytes(path), source, options, expect)
         except InputError as error:
             raise InputError(f"{source}: {error}") from error.__cause__
-        table, names = without_ignored(whole)
-        _note_hidden(table, grid)
         wholes.append(whole)
+        grids.append(grid)
+    for whole, grid in zip(wholes, grids, strict=True):
+        table, names = without_ignored(whole, rejoined(whole.options.ignore, wholes))
+        _note_hidden(table, grid)
         tables.append(_without_more_headers(table))
         absent.append(names)
     refuse_absent([name for name in absent[0] if all(name in own for own in absent)], wholes)

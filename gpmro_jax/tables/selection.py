@@ -9,16 +9,33 @@ from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import argument, fold, shown, suggest
 
 _PLACE = re.compile(r"(row|column)s? ?(\d{1,9})(?: ?- ?(\d{1,9}))?")
+_MOST_PARTS = 12
 
 
-def without_ignored(table: Table) -> tuple[Table, list[str]]:
+def rejoined(names: Sequence[str], tables: Sequence[Table]) -> list[str]:
+    """Mends labels such as `2,6-lutidine`, which the flag has split at their commas."""
+    if len(names) < 2:
+        return list(names)
+    rows = (row for table in tables for row in (table.header, *table.rows))
+    labels = {cell for row in rows for cell in row if "," in cell}
+    spelled = {fold(label).replace(", ", ","): label for label in labels if not readings(label)}
+    mended, start = [], 0
+    while start < len(names):
+        runs = (names[start:end] for end in range(min(start + _MOST_PARTS, len(names)), start, -1))
+        run = next(run for run in runs if len(run) == 1 or fold(",".join(run)) in spelled)
+        mended.append(spelled.get(fold(",".join(run)), run[0]) if len(run) > 1 else run[0])
+        start += len(run)
+    return mended
+
+
+def without_ignored(table: Table, names: Sequence[str]) -> tuple[Table, list[str]]:
     """The rest of the table, and the names that fit nothing in it."""
-    if not table.options.ignore:
+    if not names:
         return table, []
     rows: set[int] = set()
     columns: set[int] = set()
     absent = []
-    for name in table.options.ignore:
+    for name in names:
         own_rows, own_columns = _named(table, name)
         rows.update(own_rows)
         columns.update(own_columns)

@@ -19,6 +19,11 @@ _OPTIONS = _set(
     "genotype recipe substrate solvent catalyst ligand reagent additive compound crop cultivar "
     "treatment dataset model method"
 )
+_DESCRIPTORS = _set(
+    "operator chemist author by supplier vendor source lot cas smiles inchi formula structure "
+    "class type kind group family category status colour color appearance observation reference "
+    "origin breeder bemerkung kommentar notiz remarque commentaire nota comentario 备注 備考"
+)
 _TITLES = _set("list liste lista table tabelle tableau screen scope test study plan to for our")
 _UNITS = _set("unit einheit einheiten unité unidad unidade unità eenheid 单位 単位")
 _REWARDS = _set(
@@ -97,6 +102,12 @@ def measured_by(name: str) -> tuple[str, bool]:
 
 def is_remarks_name(name: str) -> bool:
     return _singular(name) in _REMARKS
+
+
+def is_descriptor_name(name: str) -> bool:
+    """Whether a column of words under this name, such as `supplier`, tells of the decisions."""
+    known = _DESCRIPTORS | _OPTIONS | _REMARKS | _BOOKKEEPING | _UNITS
+    return any(word in known or _singular(word) in known for word in words_of(name))
 
 
 def is_title_name(name: str) -> bool:

@@ -11,11 +11,8 @@ from gpmro_jax.tables.margins import Axis, check_margins, is_counter, is_row_ind
 from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.results import Outcome, is_decorated_number, is_result, read_results
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import fold, listed, pattern, shown
-from gpmro_jax.tables.vocabulary import (
-    is_remarks_name,
-    is_summary_name,
-)
+from gpmro_jax.tables.text import argument, fold, listed, pattern, shown
+from gpmro_jax.tables.vocabulary import is_descriptor_name, is_remarks_name, is_summary_name
 
 Known = Callable[[Sequence[str]], bool]
 """Whether these cells name an option that a study already has."""
@@ -88,6 +85,8 @@ def _condition_columns(
         if is_row_index(table, index):
             table.left_out.append("the unnamed row counter")
         elif not (_holds_results(table, index, conditions) or (known and known[1]([name]))):
+            if known is None:
+                _check_words(table, index, conditions)
             table.notes.append(
                 f"Column {shown(name or index + 1)} holds no numbers and was skipped."
             )
@@ -119,6 +118,22 @@ def _holds_results(table: Table, index: int, earlier: list[int]) -> bool:
         return True
     is_last = not any(map(readings, table.rows[0][index:]))
     return (bool(earlier) or is_last) and 2 * sum(map(is_decorated_number, cells)) > len(cells)
+
+
+def _check_words(table: Table, index: int, earlier: list[int]) -> None:
+    """Refuse a column of words that may be a condition under which nothing worked."""
+    name, cells = table.header[index], table.cells(index)
+    words = [cell for cell in cells if not is_missing(cell)]
+    if not name or is_descriptor_name(name) or 2 * len(words) <= len(cells):
+        return
+    is_alike = any(own[:2] == name[:2] for own in table.header[1:] if own != name)
+    are_names = len(set(words)) == len(words) > 2
+    if is_alike or len(set(words)) == 1 or (earlier and not are_names):
+        raise InputError(
+            f"{table.source}: {table.column_word.title()} {shown(name)} holds only words. If it is "
+            f"a condition, say what they mean, as in --read-as {argument(words[0][:60] + '=0')}. "
+            f"If not, pass --ignore {listed([name])}."
+        )
 
 
 def _check_margins(

@@ -33,8 +33,11 @@ def wide(path, **options):
         ("d,t,u,v\na,25,4,1\nb,30,1,2\nc,9,9,9\n", {"ignore": ("T", "c")}),
         ("d,,u,v\na,25,4,1\nc,9,9,9\nb,30,1,2\n", {"ignore": ("column 2", "rows 3-3")}),
         ("d,u,v\na,4,Spur\nb,<2,2\n", {"read_as": {"spur": "1", "<2": "1"}}),
+        ("d,u,v,Supplier\na,4,1,Acme\nb,1,2,Acme\n", {}),
+        ('d,u,v\na,4,1\n"2,6-Lutidine",9,9\nb,1,2\n', {"ignore": ("2", "6-lutidine")}),
+        ('d,u,"x, y",v\na,4,0,1\nb,1,0,2\nc,9,9,9\n', {"ignore": ("x", "y", "c")}),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_one_game_in_many_layouts(saved, content, options):
     assert wide(saved(content), **options).rewards.tolist() == GAME
@@ -53,8 +56,12 @@ def test_one_game_in_many_layouts(saved, content, options):
         ("d,u,v\na,80,12 ± 2\nb,30,9 ± 1\n", "'9 ± 1' is not a number"),
         ("d,s1,s2\na,80,nekas\nb,30,nekas\n", "'nekas' is not a number"),
         ("d,u,v\na,80,failed\nb,30,failed\n", "Every decision failed"),
+        ("d,u,v\na,80,следы\nb,30,следы\nc,5,нет\n", "--ignore v"),
+        ("d,ArI,ArCl\na,SM,80\nb,tar,30\nc,mixture,5\n", "--read-as SM=0"),
+        ("XPhos,<5,<2,>99\nSPhos,4,1,7\ndppf,1,2,9\n", "--no-header"),
+        ("XPhos,<5,20,40\nSPhos,4,1,7\ndppf,1,2,9\n", "--no-header"),
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_a_guess_is_refused(saved, content, message):
     with pytest.raises(InputError, match=re.escape(message)):
