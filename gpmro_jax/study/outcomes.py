@@ -33,6 +33,18 @@ def read_as_of(ledger: Ledger) -> dict[str, str]:
     return meanings
 
 
+def changed_meanings(ledger: Ledger) -> list[tuple[Outcome, Outcome]]:
+    """For each word that has changed its meaning: what it stands for now, and what it once did."""
+    now = read_as_of(ledger)
+    return [
+        (parse_outcome(now[word], {}), parse_outcome(former, {}))
+        for change in ledger.changes()
+        if change.kind == "read_as"
+        for word, former in change.details.items()
+        if former != now[word]
+    ]
+
+
 def remember(ledger: Ledger, read_as: Mapping[str, str]) -> str | None:
     """What was new, as a sentence."""
     known = read_as_of(ledger)

@@ -22,6 +22,19 @@ def test_importing_adds_nothing_twice_but_keeps_replicates(gpmro):
     assert gpmro("import s log.csv --as-new --json")["added"] == 4
 
 
+def test_a_word_with_a_new_meaning_corrects_its_trial_and_adds_none(gpmro):
+    gpmro(INIT)
+    write(
+        "log.csv", "ligand,temperature,substrate,yield\ndppf,60,pyridyl,n.d.\ndppf,60,pyridyl,7\n"
+    )
+    gpmro("import s log.csv --read-as n.d.=0")
+    assert "--correct" in gpmro("import s log.csv --read-as n.d.=<1", code=2)
+    assert rewards() == [0, 7]
+    assert gpmro("import s log.csv --read-as n.d.=<1 --correct --json")["corrected"] == 1
+    assert gpmro("import s log.csv --json")["unchanged"] == 2
+    assert rewards() == [1, 7]
+
+
 def test_a_sheet_is_imported_as_it_fills(gpmro):
     gpmro(INIT)
     gpmro("ask s --count 3")

@@ -64,7 +64,7 @@ def merge(
         for row in sheet.rows:
             if not row.id:
                 with faults.at(row):
-                    merger.earlier(row, unclaimed)
+                    merger.earlier(row, unclaimed, correct)
         faults.refuse()
         merger.tally.changes = list(filter(None, changes))
         merger.tally.warnings = outcomes.past_bounds(ledger, merger.written)
@@ -133,6 +133,7 @@ class _Merger:
         self._former: dict[int, list[Correction]] = defaultdict(list)
         for correction in ledger.corrections():
             self._former[correction.trial_id].append(correction)
+        self._meanings = outcomes.changed_meanings(ledger)
         self._seen: dict[int, Row] = {}
         self._split = len(self._layout.decisions.names)
 
@@ -154,11 +155,7 @@ class _Merger:
             self.tally.unchanged += 1
             self.tally.notes.append(f"{row.where}: Kept the later correction of trial {trial.id}.")
         else:
-            settled = self._ledger.settle(trial.id, row.state, row.reward, correct, row.censored)
-            self._trials[trial.id] = settled
-            self.written.append(settled)
-            self.tally.filled_in += trial.state == "pending"
-            self.tally.corrected += trial.state != "pending"
+            self._settle(trial, row, correct)
 
     def unclaimed(self) -> dict[Hashable, list[Trial]]:
         """By pair, the trials imported before that no row of this sheet names by id."""
@@ -167,7 +164,7 @@ class _Merger:
             by_pair[pair_of(self._trials[number])].append(self._trials[number])
         return by_pair
 
-    def earlier(self, row: Row, unclaimed: dict[Hashable, list[Trial]]) -> None:
+    def earlier(self, row: Row, unclaimed: dict[Hashable, list[Trial]], correct: bool) -> None:
         if row.state == "pending":
             self.tally.blank += 1
             return
@@ -180,6 +177,15 @@ class _Merger:
             twins[:] = [twin for twin in twins if twin is not equal[0]]
             self.tally.unchanged += 1
             return
+        once = [former for now, former in self._meanings if _says(row, now)]
+        if reread := [twin for twin in twins if any(_says(twin, former) for former in once)]:
+            twins[:] = [twin for twin in twins if twin is not reread[0]]
+            if not correct:
+                raise InputError(
+                    "This result was imported when its word had another meaning. Pass --correct "
+                    "to give it the new one, or --as-new if it is a new result."
+                )
+            return self._settle(reread[0], row, correct)
         added = self._add(trial)
         asked = self._asked.get(pair_of(trial))
         if asked and asked.id not in self._seen and (asked.state == "pending" or _says(row, asked)):
@@ -187,6 +193,13 @@ class _Merger:
                 f"{row.where} has no id, so it became trial {added.id}, a replicate of trial "
                 f"{asked.id} ({asked.state}). If they are one experiment, withdraw either."
             )
+
+    def _settle(self, trial: Trial, row: Row, correct: bool) -> None:
+        settled = self._ledger.settle(trial.id, row.state, row.reward, correct, row.censored)
+        self._trials[trial.id] = settled
+        self.written.append(settled)
+        self.tally.filled_in += trial.state == "pending"
+        self.tally.corrected += trial.state != "pending"
 
     def _adopt(self, row: Row, number: int) -> None:
         """Take over a trial of another copy of the study, but never a mistyped id."""
@@ -226,7 +239,7 @@ class _Merger:
             ) from None
 
 
-def _says(row: Row, other: Row | Trial | Correction) -> bool:
+def _says(row: Row | Trial, other: Row | Trial | Correction | outcomes.Outcome) -> bool:
     return (row.state, row.censored) == (other.state, other.censored) and math.isclose(
         row.reward or 0.0, other.reward or 0.0, rel_tol=RESAVE_TOLERANCE
     )
