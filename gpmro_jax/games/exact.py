@@ -13,7 +13,12 @@ from gpmro_jax.errors import InputError, NumericalError
 from gpmro_jax.games.goals import Goal, Table
 from gpmro_jax.games.mixes import best_mix
 from gpmro_jax.games.proof import Game, Proof
-from gpmro_jax.games.remarks import flat_conditions, flat_warning, no_ratio_warning
+from gpmro_jax.games.remarks import (
+    flat_conditions,
+    flat_warning,
+    no_ratio_warning,
+    threshold_warning,
+)
 from gpmro_jax.games.subsets import Kits, SmallMixes, Subsets
 from gpmro_jax.progress import progress_bar
 
@@ -113,6 +118,8 @@ def solve_for(goal: Goal, table: Table, name: Callable[[int], str]) -> Solution:
     flat = flat_conditions(game.goal, game.scores, value, game.tolerance(value))
     if flat.any():
         warnings.append(flat_warning(goal, [name(j) for j in np.flatnonzero(kept)[flat].tolist()]))
+    if alike := threshold_warning(goal, game.scores):
+        warnings.append(alike)
     if np.abs(game.scores).max() == _LARGEST:
         warnings.append(f"Scores beyond ±{_LARGEST:g} were cut to that size. Rescale the table.")
     if not kept.all():

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Bool
 
-from gpmro_jax.games.goals import Goal, Table
+from gpmro_jax.games.goals import Goal, Row, Table
 
 
 def flat_conditions(
@@ -42,6 +42,16 @@ def flat_warning(goal: Goal, conditions: Sequence[str]) -> str:
         f"The worst {'case' if goal.tail is None else 'tail'} cannot tell strategies apart: many "
         f"do equally badly under {_listed(conditions)}. The average decides among them. To "
         f"separate them, judge by {remedy}."
+    )
+
+
+def threshold_warning(goal: Goal, scores: Table | Row) -> str | None:
+    """Says so if the threshold lies to one side of all these scores, which then are all alike."""
+    if goal.threshold is None or not scores.size or scores.min() < scores.max():
+        return None
+    return (
+        f"{'Every' if scores.max() else 'No'} result meets the threshold of {goal.threshold:g}, so "
+        "nothing tells the decisions apart. Check its value and its units."
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gpmro_jax.games.remarks import flat_warning, no_ratio_warning
+from gpmro_jax.games.remarks import flat_warning, no_ratio_warning, threshold_warning
 from gpmro_jax.search.conclude import Answer
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.surrogate.fit import Fitted
@@ -12,6 +12,8 @@ from gpmro_jax.text import describe
 
 _MOST_NAMED = 8
 _ENOUGH_NEIGHBOURS = 10
+_ENOUGH_RESULTS = 16
+_SIGNS = {-1: "<", 0: "", 1: ">"}
 
 
 def cautions(task: Task, fitted: Fitted, answer: Answer) -> list[str]:
@@ -74,7 +76,40 @@ def cautions(task: Task, fitted: Fitted, answer: Answer) -> list[str]:
         said.append(no_ratio_warning(named(answer.ratioless)))
     if len(answer.flat):
         said.append(flat_warning(task.goal, named(answer.flat)))
-    return said
+    if len(hidden := _below_the_limit(task, fitted, answer)):
+        said.append(
+            f"Every result under {'; '.join(named(hidden[:_MOST_NAMED]))} is below the limit of "
+            "what is measured, so the ratio there is unknown and keeps the certificate wide. "
+            "Leave such a condition out (`gpmro retire`), or use --relative difference."
+        )
+    return said + _about_all_results(task, fitted)
+
+
+def _below_the_limit(task: Task, fitted: Fitted, answer: Answer) -> np.ndarray:
+    """The conditions under which a ratio has only results such as "<5" to go by."""
+    if task.goal.relative != "ratio":
+        return answer.conditions[:0]
+    data, (n, m) = fitted.believed, fitted.forecast.mean.shape
+    cells = np.unique(np.r_[data.cells, fitted.forecast.penalised.cells])
+    is_tried = np.bincount(cells % m, minlength=m) >= min(n, _MOST_NAMED)
+    has_number = np.bincount(data.cells % m, task.sign * data.sides >= 0, m) > 0
+    return np.intersect1d(answer.conditions, np.flatnonzero(is_tried & ~has_number))
+
+
+def _about_all_results(task: Task, fitted: Fitted) -> list[str]:
+    data, goal = fitted.believed, task.goal
+    if data.size < min(_ENOUGH_RESULTS, fitted.forecast.mean.size):
+        return []
+    if data.sides.all() and np.ptp(data.values) == 0:
+        return [
+            "Every result is a bound at one limit, so the model has no scale and can certify "
+            "nothing. Add some numbers. For pass or fail, enter 1 or 0 and use no threshold."
+        ]
+    if goal.threshold is None or goal.relative or fitted.forecast.hazard is not None:
+        return []
+    values = np.r_[data.values, fitted.suspects.values]
+    alike = None if data.sides.any() else threshold_warning(goal, goal.scores(values))
+    return [f"So far: {alike}"] if alike else []
 
 
 def _about_suspects(task: Task, fitted: Fitted) -> list[str]:
@@ -83,7 +118,7 @@ def _about_suspects(task: Task, fitted: Fitted) -> list[str]:
     expected = forecast.surrogate.warp.reward(forecast.mean.flat[suspects.cells])
     awaits = np.isin(suspects.cells, forecast.unsettled.cells)
     said = [
-        f"Trial {number} gave {task.sign * value:.4g}, where "
+        f"Trial {number} gave {_SIGNS[int(task.sign * side)]}{task.sign * value:.4g}, where "
         + (
             f"about {task.sign * usual:.3g} was expected. It is set aside until its pair is "
             "measured again; correct it if it was mistyped."
@@ -91,8 +126,8 @@ def _about_suspects(task: Task, fitted: Fitted) -> list[str]:
             else f"its pair otherwise gives about {task.sign * usual:.3g}. It is set aside; "
             "correct it if it was mistyped."
         )
-        for number, value, usual, is_open in zip(
-            suspects.ids, suspects.values, expected, awaits, strict=True
+        for number, value, side, usual, is_open in zip(
+            suspects.ids, suspects.values, suspects.sides, expected, awaits, strict=True
         )
     ]
     if len(said) > _MOST_NAMED:

@@ -66,6 +66,9 @@ def propose(
         left = None if method.horizon is None else method.horizon - count
         if (cell := cell_to_confirm(outlook, allowed, left, method.closing)) is not None:
             return Proposal(cell)
+    # A wild result keeps its pair in doubt until the repeat is in, and one repeat will do.
+    awaited = outlook.marked(np.intersect1d(outlook.forecast.unsettled.cells, evidence.pending))
+    allowed = allowed & ~awaited if (allowed & ~awaited).any() else allowed
     # The best decisions often lie at the edge of a failing region, so now and then test it.
     safe = allowed & usable.safe[outlook.rows, None]
     allowed = safe if count % _TRIALS_PER_RISK and safe.any() else allowed
