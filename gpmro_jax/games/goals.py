@@ -17,6 +17,8 @@ from gpmro_jax.errors import InputError, near_matches
 Table = Float[np.ndarray, "n m"]
 Row = Float[np.ndarray, " m"]
 KEYWORDS = ("relative", "threshold", "tail", "at_most", "best_of")
+_READ_AS_FALSE = ("f", "n", "0", "off", "max")
+"""How text begins that Python takes for True, and a person for False."""
 _RELATIVES = ("difference", "ratio")
 _BLANK_SHARE = 0.02
 """A reading this far below 0, as a share of the largest, is a 0 with noise on it."""
@@ -50,6 +52,8 @@ class Goal:
         best_of: Any = None,
     ) -> Self:
         """A checked goal over `m` conditions."""
+        if isinstance(minimize, str) and minimize.strip().lower().startswith(_READ_AS_FALSE):
+            raise InputError(f"minimize must be True or False, not the text {minimize!r:.60}.")
         if not 0 <= _real(chi) <= 1:
             raise InputError(f"chi must be between 0 and 1, not {chi!r:.60}.")
         if relative is not None and not (isinstance(relative, str) and relative in _RELATIVES):

@@ -21,7 +21,8 @@ _WIDTHS = (1.5, -0.5)
 """Refine a hopeful answer, for what to try, and a cautious one, for what to report."""
 _MOVED = 6
 _STEPS = (0.15, 0.06, 0.025)
-_NEIGHBOURS = 12
+_MOST_FREE = 8
+"""The effort stops growing at this many continuous columns."""
 _FINAL_STEPS = (0.003, 0.01, 0.01, 0.03, 0.03, 0.03, 0.1, 0.1, 0.3)
 
 
@@ -55,10 +56,18 @@ def _candidates(task: Task, basis: Sequence[Trial], memory: Memory) -> list[Any]
     if len(basis) < 10:
         return _distinct(visited + spread)
     leaders = _leaders(task, basis, _distinct(visited + spread), memory)
-    for step in _STEPS:
-        nearby = _around(space, leaders, [step] * _NEIGHBOURS, rng)
+    for steps in _rounds(space):
+        nearby = _around(space, leaders, steps, rng)
         leaders = _leaders(task, basis, _distinct(visited + leaders + nearby), memory)
     return _distinct(visited + leaders + _around(space, leaders, _FINAL_STEPS, rng) + spread)
+
+
+def _rounds(space: Space) -> list[list[float]]:
+    """Each round's step sizes. With more free columns, fewer random steps lead uphill."""
+    free = int(np.clip(sum(f.interval is not None for f in space.factors), 3, _MOST_FREE))
+    if free == 3:
+        return [[step] * 12 for step in _STEPS]
+    return [[step] * 4 * free for step in np.geomspace(_STEPS[0], 0.004, 4 + free)]
 
 
 def _leaders(task: Task, basis: Sequence[Trial], entries: list[Any], memory: Memory) -> list[Any]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpmro_jax.games.remarks import flat_warning, no_ratio_warning, threshold_warning
 from gpmro_jax.search.conclude import Answer
+from gpmro_jax.search.encode import Pool
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.surrogate.fit import Fitted
 from gpmro_jax.text import describe
@@ -16,7 +17,7 @@ _ENOUGH_RESULTS = 16
 _SIGNS = {-1: "<", 0: "", 1: ">"}
 
 
-def cautions(task: Task, fitted: Fitted, answer: Answer) -> list[str]:
+def cautions(task: Task, pool: Pool, fitted: Fitted, answer: Answer) -> list[str]:
     def named(conditions: Iterable[int]) -> list[str]:
         return [describe(task.conditions.entries[j]) for j in conditions]
 
@@ -30,7 +31,8 @@ def cautions(task: Task, fitted: Fitted, answer: Answer) -> list[str]:
         said.append(
             f"A penalty struck {_trials(fitted.crashes)} at random: the same pair also gave a "
             "usual result. Such results are set aside, so the certificate is for runs without "
-            "them. Record a crash as a failed trial."
+            "them. Record a mishap as a failed trial. If such a disaster is the decision's own "
+            "fault, do not trust this answer: report the mean of several runs as one result."
         )
     if fitted.unconfirmed.size:
         said.append(
@@ -82,7 +84,23 @@ def cautions(task: Task, fitted: Fitted, answer: Answer) -> list[str]:
             "what is measured, so the ratio there is unknown and keeps the certificate wide. "
             "Leave such a condition out (`gpmro retire`), or use --relative difference."
         )
-    return said + _about_all_results(task, fitted)
+    return said + _about_decisions(pool, answer) + _about_all_results(task, fitted)
+
+
+def _about_decisions(pool: Pool, answer: Answer) -> list[str]:
+    said = []
+    if len(answer.ruled_out):
+        said.append(
+            "Decisions that fail under some condition are ruled out, and the certificate does not "
+            f"cover them, such as {describe(pool.entries[answer.ruled_out[0]])}. If a failure is "
+            "a real outcome, give it a number: a yield of 0, or a penalty."
+        )
+    if len(answer.unknown) and not answer.too_early:
+        said.append(
+            "Some decisions have a label that no result has, so it is a guess that they do no "
+            f"better, such as {describe(pool.entries[answer.unknown[0]])}."
+        )
+    return said
 
 
 def _below_the_limit(task: Task, fitted: Fitted, answer: Answer) -> np.ndarray:

@@ -12,7 +12,12 @@ from gpmro_jax.search.encode import Scope
 from gpmro_jax.search.method import Method
 from gpmro_jax.search.outlook import Outlook
 from gpmro_jax.search.recommend import Chooser, recommend, single_goal
-from gpmro_jax.surrogate.doubt import knows_the_scale, reward_bounds, unbounded_as_infinite
+from gpmro_jax.surrogate.doubt import (
+    knows_the_scale,
+    label_novelty,
+    reward_bounds,
+    unbounded_as_infinite,
+)
 from gpmro_jax.surrogate.fit import Model
 
 Places = Int[np.ndarray, " k"]
@@ -43,6 +48,10 @@ class Answer(NamedTuple):
     dead: Places
     """Conditions under which every trial failed."""
     untried: Places
+    ruled_out: Places
+    """Decisions that failed, and so are no longer tried."""
+    unknown: Places
+    """Decisions with a label that no result has."""
 
 
 def conclude(model: Model, method: Method, scope: Scope) -> Answer | None:
@@ -54,7 +63,7 @@ def conclude(model: Model, method: Method, scope: Scope) -> Answer | None:
         return None
     goal, middle = outlook.goal, outlook.scores(0)
     strategy, single = _strategy_and_single(outlook, method)
-    *bounds, misfits = reward_bounds(model.fitted)
+    *bounds, misfits = reward_bounds(model.fitted, model.evidence)
     lower, upper = outlook.certified(*bounds)
     middle = np.clip(middle, lower, upper)
     single_estimate = float(goal.value(middle[single]))
@@ -82,6 +91,8 @@ def conclude(model: Model, method: Method, scope: Scope) -> Answer | None:
         certificate, too_early = _known_beforehand(outlook), True
     members = np.argsort(-strategy, kind="stable")[: np.count_nonzero(strategy)]
     estimate = float(goal.value(by_condition[1]))
+    outcomes = model.evidence.outcomes
+    failing = outcomes.cells[outcomes.values > 0] // len(scope.conditions)
     return Answer(
         outlook.rows[members],
         strategy[members] / strategy.sum(),
@@ -99,6 +110,8 @@ def conclude(model: Model, method: Method, scope: Scope) -> Answer | None:
         np.setdiff1d(np.flatnonzero(outlook.ratioless), outlook.columns),
         np.flatnonzero(scope.conditions & ~usable.conditions),
         np.setdiff1d(outlook.columns, model.evidence.completed.cells % len(scope.conditions)),
+        np.intersect1d(failing, np.flatnonzero(scope.decisions & ~usable.to_try)),
+        np.sort(outlook.rows[label_novelty(model.evidence)[outlook.rows] > 1]),
     )
 
 

@@ -60,7 +60,7 @@ def decode_answer(
         disproved_bounds=[end for end in task.bounds if task.sign * end not in bounds],
         single_decision=pool.entries[answer.single],
         single_estimate=goal.sign * answer.single_estimate + 0.0,
-        warnings=cautions(task, model.fitted, answer),
+        warnings=cautions(task, pool, model.fitted, answer),
         suspects=model.fitted.suspects.ids.tolist(),
         untested=[_pair(task, pool, cell) for cell in answer.untested.tolist()],
         average=goal.sign * answer.average + 0.0,

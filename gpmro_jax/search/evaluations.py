@@ -33,10 +33,11 @@ class Evaluations:
                     wanted = min(in_flight - workers.busy, self._budget - len(trials))
                     gap = result.upper - result.lower
                     if self._tolerance is not None and gap <= self._tolerance:
-                        wanted, reason = 0, "tolerance"
-                    elif wanted > 0:
-                        reason = "exhausted"
-                    proposals = self._search.propose(trials, max(wanted, 0))
+                        proposals = self._search.checks(trials, result)[: max(wanted, 0)]
+                        reason = "tolerance"
+                    else:
+                        proposals = self._search.propose(trials, max(wanted, 0))
+                        reason = "exhausted" if wanted > 0 else reason
                     if not proposals and not workers.busy:
                         break
                     reason = "budget"
@@ -58,6 +59,11 @@ class Evaluations:
             history.append((len(self.finished), result.lower, result.upper))
         if not result.decisions:
             raise NumericalError(self._why_nothing(workers.deaths))
+        if reason == "tolerance" and result.untested:
+            result.warnings.append(
+                "The run stopped before its answer was measured under every condition, so the "
+                "certificate rests on predictions for the pairs in `untested`."
+            )
         return replace(result, history=history, stop_reason=reason)
 
     def _is_time_to_conclude(self, concluded: int) -> bool:
@@ -75,7 +81,7 @@ class Evaluations:
         )
         return (
             f"No decision can be recommended: {counts or 'some'}, and so failed. Check f, or "
-            "narrow the two sets."
+            "narrow the two sets. If a failure is a real outcome, return a number for it."
         )
 
     def _record(self, trial: Trial, reward: float | None) -> None:

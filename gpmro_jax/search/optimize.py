@@ -66,7 +66,8 @@ def optimize(
         best_of: Find a kit of up to this many decisions, of which the best counts.
         bounds: The range of the noise-free reward, if known. Either end may be None.
         noise_std: The noise's standard deviation, if known. Otherwise it is learned.
-        tolerance: Stop once the certificate is at most this wide.
+        tolerance: Stop once the certificate is at most this wide, and the answer is measured
+            under every condition if the budget has room for that.
         resume: Earlier evaluations: a result, its `evaluations`, or (decision, condition, reward).
         executor: Evaluate on this executor, several at a time.
         in_flight: How many at a time. By default the executor's workers, or else the CPU cores.

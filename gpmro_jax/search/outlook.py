@@ -134,7 +134,8 @@ class Outlook:
         """By how many deviations each cell passes the threshold."""
         middle, needed = self.margins(0), self.goal.reward_sign * (self.goal.threshold or 0)
         reach = np.where(middle >= needed, middle - self.margins(-1), self.margins(1) - middle)
-        return np.clip((middle - needed) / np.maximum(reach, 1e-9 * np.ptp(middle) + 1e-300), -9, 9)
+        lead = (middle - needed) / np.maximum(reach, 1e-9 * np.ptp(middle) + 1e-300)
+        return np.where((reach == 0) & (middle == needed), 9, np.clip(lead, -9, 9))
 
     @cached_property
     def _best_latent(self) -> tuple[Row, Row, Row]:

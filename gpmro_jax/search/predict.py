@@ -33,7 +33,7 @@ def predict(task: Task, pool: Pool, model: Model) -> Prediction | None:
     if model.fitted is None:
         return None
     fitted, forecast, scope = model.fitted, model.fitted.forecast, not_retired(task, pool)
-    lower, upper, _ = reward_bounds(fitted)
+    lower, upper, _ = reward_bounds(fitted, model.evidence)
     estimate = np.clip(forecast.at(0.0), lower, upper)
     lower, upper = unbounded_as_infinite(lower), unbounded_as_infinite(upper)
     if not knows_the_scale(fitted):

@@ -152,7 +152,7 @@ class Result:
 
     def _certificate(self) -> str:
         if self.too_early and not math.isfinite(self.upper - self.lower):
-            return "Certificate: none yet. It needs more results that differ."
+            return "Certificate: none yet. It needs results at more pairs, and numbers that differ."
         ends = f"[{self._amount(self.lower)}, {self._amount(self.upper)}]"
         if self.too_early:
             return f"Certificate: so far the best {self.goal_name} may be anywhere in {ends}."

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from gpmro_jax.algorithms.names import algorithm_of
+from gpmro_jax.algorithms.names import DEFAULT, algorithm_of
 from gpmro_jax.search.candidates import pool_for
 from gpmro_jax.search.checks import closing_trials
 from gpmro_jax.search.conclude import conclude
@@ -18,6 +18,7 @@ from gpmro_jax.search.predict import Prediction, predict
 from gpmro_jax.search.propose import propose
 from gpmro_jax.search.result import Result
 from gpmro_jax.spaces.matching import Column, Match
+from gpmro_jax.spaces.space import identity
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.surrogate.fit import Model, fit
@@ -76,6 +77,20 @@ class Search:
                 }
                 where |= {column: [values[column.role][column.place]] for column in same}
         return known[len(trials) :]
+
+    def checks(self, trials: Sequence[Trial], result: Result) -> list[Trial]:
+        """New trials for the answer's untested pairs, if the budget has room for them all.
+
+        A named algorithm follows its own rule to the end, so it gets none.
+        """
+        pending = [(t.decision, t.condition) for t in trials if t.state == "pending"]
+        awaited = {tuple(map(identity, pair)) for pair in pending}
+        due = [pair for pair in result.untested if tuple(map(identity, pair)) not in awaited]
+        algorithm, horizon = self._method.algorithm, self._method.horizon
+        if algorithm != DEFAULT or (horizon is not None and len(trials) + len(due) > horizon):
+            return []
+        next_id = max((trial.id for trial in trials), default=0) + 1
+        return [Trial(number, *pair) for number, pair in enumerate(due, next_id)]
 
     def result(self, trials: Sequence[Trial]) -> Result:
         """What to do, given these trials. With nothing to recommend, its strategy is empty."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from gpmro_jax.surrogate.evidence import tally
+from gpmro_jax.surrogate.evidence import Evidence, tally
 from gpmro_jax.surrogate.fit import Fitted
 from gpmro_jax.surrogate.screening import surprises
 from gpmro_jax.surrogate.sites import gather
@@ -37,7 +37,18 @@ def knows_the_scale(fitted: Fitted) -> bool:
     return enough and (forecast.seen[0] < forecast.seen[1] or forecast.hazard is not None)
 
 
-def reward_bounds(fitted: Fitted) -> Bounds:
+def label_novelty(evidence: Evidence) -> Float[np.ndarray, " n"]:
+    """Above 1 for decisions with a label that no result has: few labels say little of the next."""
+    grid = evidence.grid
+    rows, novelty = evidence.completed.cells // grid.shape[1], np.ones(grid.shape[0])
+    for column in grid.layout.decision_labels:
+        labels = grid.decisions[:, column]
+        known = np.unique(labels[rows])
+        novelty = np.maximum(novelty, 1 + ~np.isin(labels, known) * 4 / max(len(known), 2) ** 2)
+    return novelty
+
+
+def reward_bounds(fitted: Fitted, evidence: Evidence) -> Bounds:
     forecast, data = fitted.forecast, fitted.believed
     m, surrogate, sites = forecast.mean.shape[1], forecast.surrogate, gather(data)
     beta = 2.5 + 20 / len(sites.cells)  # Parameters fitted on few pairs are the least sure.
@@ -51,6 +62,7 @@ def reward_bounds(fitted: Fitted) -> Bounds:
     widths[1] += 0.1 * np.log10(forecast.mean.size / 10 + 1)  # Any one of them may break `upper`.
     tried = tally((1, m), np.r_[data.cells, forecast.penalised.cells] % m)[0] > 0
     novelty = np.where(tried, 1, 1 + np.mean(~tried) ** 2)
+    novelty = np.maximum(novelty, label_novelty(evidence)[:, None])
 
     # Only replicates tell noise from a cell's own effect: allow for less noise, and for more.
     least, most = np.ones(m), np.ones(m)

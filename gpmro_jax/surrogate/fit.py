@@ -91,6 +91,7 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
         _hazard(evidence, penalties, wild, memory) if penalties.any() else None,
         penalised,
         Limits(believed.cells[cut], lows - room, highs + room),
+        _ranges(believed.take(~cut & ~np.isin(believed.cells, penalised.cells) & (noise_std == 0))),
         _ranges(suspects.take(~np.isin(suspects.cells, results.cells[~wild]))),
     )
     fitted = Fitted(

@@ -43,6 +43,8 @@ class Forecast:
     penalised: Limits
     """The range of the results of each cell that has had a penalty."""
     censored: Limits
+    exact: Limits
+    """The results themselves, if they are stated to have no noise."""
     unsettled: Limits
     """The range of the wild results that await a repeat. Either they or the process are right."""
 
@@ -84,8 +86,8 @@ class Forecast:
             rewards[hits] = self.hazard.levels[int(width == 0)]
         cells, lows, highs = self.penalised
         rewards.flat[cells] = highs if width > 0 else lows
-        cells, lows, highs = self.censored
-        rewards.flat[cells] = np.clip(rewards.flat[cells], lows, highs)
+        for cells, lows, highs in self.censored, self.exact:
+            rewards.flat[cells] = np.clip(rewards.flat[cells], lows, highs)
         cells, lows, highs = self.unsettled
         if width:
             hull, ends = (np.maximum, highs) if width > 0 else (np.minimum, lows)

@@ -43,3 +43,20 @@ def test_a_suspect_is_quoted_as_typed_and_repeated_once(filled):
     assert "gave >900" in " ".join(study.result().warnings)
     study.tell(11, 3.0, correct=True)
     assert [(t.decision, t.condition) for t in study.ask(8)].count(("b", "u")) == 1
+
+
+def test_decisions_that_failures_rule_out_are_named():
+    def f(x, c):
+        return None if (x, c) == ("b", "u") else TABLE["abcd".index(x), "stuvwxyz".index(c)]
+
+    said = " ".join(gm.optimize(f, list("abcd"), list("stuvwxyz"), 60, noise_std=0).warnings)
+    assert "ruled out" in said
+    assert "such as b." in said
+
+
+def test_a_label_without_a_result_is_named_and_doubted(tmp_path):
+    study = gm.Study.create(tmp_path / "s", list("abcde"), list("stuvwxyz"))
+    study.add([("abcd"[i], "stuvwxyz"[j], TABLE[i, j]) for i, j in np.ndindex(TABLE.shape)] * 2)
+    result = study.result()
+    assert "no result has, so it is a guess that they do no better, such as e" in str(result)
+    assert result.upper > TABLE.min(1).max()

@@ -239,3 +239,37 @@ def test_a_failing_part_of_an_interval_is_soon_left_alone():
     found = gm.optimize(f, decisions, THETAS, 50)
     assert 0 < sum(trial.state == "failed" for trial in found.evaluations) < 25
     assert all(decision["place"] <= 6.5 for decision in found.decisions)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_tolerance_waits_until_the_answer_is_measured(seed):
+    def f(x, c):
+        return -1e3 if (x, c) == (6, seed) else 10 - (x - 6) ** 2 / 10 + 0.1 * c
+
+    result = gm.optimize(f, range(12), range(6), 80, at_most=1, tolerance=0.3, seed=seed)
+    assert result.decisions[0] in (5, 7)
+    assert not result.untested
+
+
+def test_an_exact_result_that_equals_the_threshold_meets_it():
+    table = [[50, 50], [80, 10], [10, 80]]
+    result = gm.optimize(lambda x, c: table[x][c], range(3), range(2), 6, threshold=50, noise_std=0)
+    assert (result.decisions, result.lower, result.upper) == ([0], 1, 1)
+
+
+@pytest.mark.parametrize("text", ["False", "no", "0", "max"])
+def test_text_that_reads_as_false_does_not_minimise(text):
+    with pytest.raises(gm.InputError, match="True or False"):
+        gm.solve(TABLE, minimize=text)
+
+
+def test_candidates_reach_the_optimum_in_six_columns():
+    centre = np.random.default_rng(1).uniform(0.25, 0.75, 6)
+
+    def cost(x, shift):
+        return np.sum((np.array(list(x.values())) - centre - shift * np.eye(6)[0]) ** 2)
+
+    box = {name: gm.Interval(0, 1) for name in "abcdef"}
+    result = gm.optimize(cost, box, [-0.1, 0, 0.1], 100, at_most=1, minimize=True)
+    worst = max(cost(result.decisions[0], shift) for shift in (-0.1, 0.1))
+    assert result.lower <= 0.1**2 <= worst <= result.upper < 0.015
