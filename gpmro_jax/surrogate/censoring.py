@@ -10,12 +10,17 @@ Vector = Float[np.ndarray, " s"]
 _VAGUEST = 1e4
 
 
+def blank_size(data: Data) -> float:
+    """How far a reading may pass 0 and still be a 0, as after subtracting a blank."""
+    return 0.02 * float(np.abs(data.values).max())
+
+
 def censored_ranges(
     limits: Vector, sides: np.ndarray, data: Data, bounds: tuple[float, float]
 ) -> tuple[Vector, Vector]:
     """The range that each result lies in. Where no result passes 0, "<5" is taken not to."""
     low, high = bounds
-    blank = 0.02 * np.abs(data.values).max()
+    blank = blank_size(data)
     floor = np.where((limits > 0) & (data.values.min() >= -blank), max(low, 0), low)
     ceiling = np.where((limits < 0) & (data.values.max() <= blank), min(high, 0), high)
     floor, ceiling = (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from gpmro_jax.surrogate.censoring import censored_ranges
+from gpmro_jax.surrogate.censoring import blank_size, censored_ranges
 from gpmro_jax.surrogate.evidence import Data, Evidence
 from gpmro_jax.surrogate.failures import Usable, usable
 from gpmro_jax.surrogate.forecast import Forecast, Hazard, Limits
@@ -79,6 +79,8 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
     )
     cut = believed.sides != 0
     lows, highs = censored_ranges(believed.values[cut], believed.sides[cut], believed, bounds)
+    blank = blank_size(believed) * (believed.values[cut] != 0)  # An end at 0 was then assumed.
+    lows, highs = lows - blank * (lows == 0), highs + blank * (highs == 0)
     room = _NOISE_MARGIN * noise[~penalties & ~wild][cut]
     repeats = len(np.unique(results.cells[penalties])) < penalties.sum()
     is_confirmed = np.bool_(repeats or evidence.noise_std == 0 or results.sides[penalties].any())

@@ -173,8 +173,9 @@ class _LogPosterior:
     def _warp(self, own: np.ndarray) -> Warp:
         """It is scaled so that the rewards come out with mean 0 and variance 1."""
         # The warp must be nearly straight across the noise, or it would bias the expected reward.
+        # So too across a censored range, or it would magnify the pile of equal stand-ins.
         noise = self._least_noise + (np.exp(own[0]) + np.exp(own[1]) / 3) * own[4]
-        width = 0.02 + 3 * noise + np.exp(own[3])
+        width = 0.02 + 3 * (noise + self._vagueness.max()) + np.exp(own[3])
         bent = np.arcsinh((self._means - own[2]) / width)
         offset = bent.mean(-1, keepdims=True)
         variance = ((bent - offset) ** 2).mean(-1, keepdims=True)

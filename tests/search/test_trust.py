@@ -171,6 +171,23 @@ def test_censored_results_are_bounds(side, limit):
     assert bounded.upper <= 10
 
 
+def test_a_censored_yield_may_be_a_little_below_zero():
+    table = 10 * (TABLE - 2)
+    table[:, 0] = -0.8
+    results = [(i, j, *((5, "<") if j == 0 else (table[i, j],))) for i, j in CELLS]
+    assert -3 < result_of(results, noise_std=0).lower <= -0.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pile_of_censored_yields_does_not_hide_the_unmeasured_ones(seed):
+    rng = np.random.default_rng(seed)
+    table = np.exp(1.8 + 0.7 * rng.normal(size=(40, 4)) + [-0.8, 0, 0.5, 1])
+    cells = [cell for cell in np.ndindex(table.shape) if rng.random() < 0.6]
+    results = [(*at, *((5, "<") if table[at] < 5 else (table[at],))) for at in cells]
+    search, trials = imported(results, table.shape, noise_std=0)
+    assert np.mean(search.predict(trials).upper < table) < 0.01
+
+
 def test_a_flat_worst_case_is_named_and_the_average_decides():
     table = TABLE.copy()
     table[:, 0] = 0
