@@ -100,7 +100,7 @@ def study(bench: Bench) -> Rows:
         side.call("fill_study", "study", 10, 6, 12, results)
     for name in "ask", "status", "report":
         job = _on_copy("study", name + " {}")
-        yield bench.compare(f"`{name}` at {results:,} results", job, 1, warm_up=True)
+        yield bench.compare(f"`{name}` at {results:,} results", job, 3, warm_up=True)
     correction = _on_copy("study", "tell {} 1 50 --correct")
     yield bench.compare(f"`tell` at {results:,} results", correction, 5)
 

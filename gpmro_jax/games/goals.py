@@ -54,6 +54,7 @@ class Goal:
         """A checked goal over `m` conditions."""
         if isinstance(minimize, str) and minimize.strip().lower().startswith(_READ_AS_FALSE):
             raise InputError(f"minimize must be True or False, not the text {minimize!r:.60}.")
+        chi = float(chi) if _is_truth_value(chi) else chi
         if not 0 <= _real(chi) <= 1:
             raise InputError(f"chi must be between 0 and 1, not {chi!r:.60}.")
         if relative is not None and not (isinstance(relative, str) and relative in _RELATIVES):
@@ -223,6 +224,10 @@ class Goal:
                 f"With relative={self.relative!r} the best decision scores {best:g}, so nothing "
                 f"can reach a threshold of {self.threshold:g}. Give one such as {example:g}."
             )
+
+
+def _is_truth_value(value: Any) -> bool:
+    return isinstance(value, bool) or (getattr(value, "shape", None) == () and value.dtype == bool)
 
 
 def _real(value: Any) -> float:

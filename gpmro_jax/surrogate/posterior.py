@@ -16,6 +16,8 @@ Table = Float[np.ndarray, "n m"]
 Vector = Float[np.ndarray, " s"]
 Cells = Int[np.ndarray, " s"]
 _BLOCK = 1 << 16
+_LEAST_CELLS = 256
+"""In a block. Each block reads the whole whitener, which would otherwise take most of the time."""
 _MANY = 12
 """From this many cells on, it pays to compute kₓ once per distinct decision."""
 _MOST_KEPT = 30_000_000
@@ -30,7 +32,7 @@ class Cross:
         n, m = grid.shape
         self._rows, self._columns = np.divmod(cells, m)
         self._kc = self._conditions(np.arange(m))
-        self._step = max(_BLOCK // (len(cells) * m), 1)
+        self._step = max(_BLOCK // len(cells), _LEAST_CELLS, m) // m
         self._is_small = n * len(cells) * (m if kernel.shifts.size else 1) <= _MOST_KEPT
         self._kept: list[np.ndarray] = []
 
@@ -39,7 +41,8 @@ class Cross:
         gram = self._kernel.combine(
             self._decisions(self._rows, self._columns), self._kc[self._columns]
         )
-        return gram + self._kernel.variances[3] * (self._cells[:, None] == self._cells)
+        gram[self._cells[:, None] == self._cells] += self._kernel.variances[3]
+        return gram
 
     def times(self, weights: Vector) -> Table:
         """Σ weights[s] · k(cell, s), for every cell."""
@@ -122,7 +125,9 @@ class Batch(NamedTuple):
     def of(
         cls, gram: Float[np.ndarray, "s s"], cells: Cells, values: Vector, noise: Vector
     ) -> Self:
-        factor, status = lapack.dpotrf((gram + np.diag(noise)).T, lower=True, overwrite_a=True)
+        noisy = gram.copy()
+        noisy.flat[:: len(gram) + 1] += noise
+        factor, status = lapack.dpotrf(noisy.T, lower=True, overwrite_a=True)
         if status != 0 or not np.isfinite(values).all():
             raise NumericalError("The posterior broke down. Check the rewards for a mistyped one.")
         return cls(cells, values, noise, lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])

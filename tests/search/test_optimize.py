@@ -263,6 +263,11 @@ def test_text_that_reads_as_false_does_not_minimise(text):
         gm.solve(TABLE, minimize=text)
 
 
+@pytest.mark.parametrize("chi", [True, np.False_])
+def test_chi_may_be_a_truth_value(chi):
+    assert gm.solve(TABLE, chi=chi).value == gm.solve(TABLE, chi=float(chi)).value
+
+
 def test_candidates_reach_the_optimum_in_six_columns():
     centre = np.random.default_rng(1).uniform(0.25, 0.75, 6)
 
