@@ -1,6 +1,7 @@
 """From the evidence to the model: a forecast of every pair, and what is doubtful or ruled out."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,9 @@ from gpmro_jax.surrogate.failures import Usable, usable
 from gpmro_jax.surrogate.forecast import Forecast, Hazard, Limits
 from gpmro_jax.surrogate.hyperparameters import Assumptions
 from gpmro_jax.surrogate.memory import Memory
-from gpmro_jax.surrogate.regression import awaiting, regress
+from gpmro_jax.surrogate.regression import Regression, awaiting, regress
 from gpmro_jax.surrogate.replicates import contradicting, looks_noise_free
-from gpmro_jax.surrogate.scale import off_scale
+from gpmro_jax.surrogate.scale import Mask, off_scale
 
 _NOISE_MARGIN = 4
 _LEAST_TO_DOUBT_EXACT = 24
@@ -48,11 +49,26 @@ class Model(NamedTuple):
 
 def fit(evidence: Evidence, memory: Memory) -> Model:
     """A pending trial is taken to come out at its predicted mean."""
-    grid, results, m = evidence.grid, evidence.completed, evidence.grid.shape[1]
+    grid, results = evidence.grid, evidence.completed
     allowed = usable(grid, evidence.outcomes, memory)
     if not results.size:
         return Model(evidence, allowed, None)
+    # Within a batch, only the pending trials change.
+    key = evidence.bounds, evidence.noise_std, *(a.tobytes() for a in (grid.decisions, *results))
+    fitted, regression, penalties, wild = memory.recall(
+        "completed", key, lambda: _fit_completed(evidence, memory)
+    )
+    forecast = replace(
+        fitted.forecast,
+        posterior=awaiting(regression, evidence.pending, memory, "rewards"),
+        hazard=_hazard(evidence, penalties, wild, memory) if penalties.any() else None,
+    )
+    return Model(evidence, allowed, fitted._replace(forecast=forecast))
 
+
+def _fit_completed(evidence: Evidence, memory: Memory) -> tuple[Fitted, Regression, Mask, Mask]:
+    """All but the hazard and the pending trials, with which results are penalties and wild."""
+    grid, results, m = evidence.grid, evidence.completed, evidence.grid.shape[1]
     penalties, wild, crashes = off_scale(results, m)
     if evidence.noise_std == 0 and results.size < _LEAST_TO_DOUBT_EXACT:
         wild[:] = False
@@ -64,7 +80,6 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
     surrogate, set_aside, means, variances, _ = regression.screened
     wild[on_scale] = set_aside
     believed, suspects = results.take(~penalties & ~wild), results.take(wild)
-    posterior = awaiting(regression, evidence.pending, memory, "rewards")
 
     seen = float(believed.values.min()), float(believed.values.max())
     noise = surrogate.noise_std(
@@ -87,10 +102,10 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
     penalised = _ranges(results.take(~wild & np.isin(results.cells, results.cells[penalties])))
     forecast = Forecast(
         surrogate,
-        posterior,
+        regression.posterior,
         bounds,
         seen,
-        _hazard(evidence, penalties, wild, memory) if penalties.any() else None,
+        None,
         penalised,
         Limits(believed.cells[cut], lows - room, highs + room),
         _ranges(believed.take(~cut & ~np.isin(believed.cells, penalised.cells) & (noise_std == 0))),
@@ -108,10 +123,10 @@ def fit(evidence: Evidence, memory: Memory) -> Model:
         results.ids[crashes],
         results.take(penalties & ~is_confirmed),
     )
-    return Model(evidence, allowed, fitted)
+    return fitted, regression, penalties, wild
 
 
-def _hazard(evidence: Evidence, penalties: np.ndarray, wild: np.ndarray, memory: Memory) -> Hazard:
+def _hazard(evidence: Evidence, penalties: Mask, wild: Mask, memory: Memory) -> Hazard:
     results = evidence.completed
     hits = results._replace(values=penalties.astype(float), sides=0 * results.sides).take(~wild)
     regression = regress(evidence.grid, hits, Assumptions(is_reward=False), memory, "penalties")
