@@ -20,7 +20,7 @@ KEYWORDS = ("relative", "threshold", "tail", "at_most", "best_of")
 _READ_AS_FALSE = ("f", "n", "0", "off", "max")
 """How text begins that Python takes for True, and a person for False."""
 _RELATIVES = ("difference", "ratio")
-_BLANK_SHARE = 0.02
+BLANK_SHARE = 0.02
 """A reading this far below 0, as a share of the largest, is a 0 with noise on it."""
 
 
@@ -54,7 +54,7 @@ class Goal:
         """A checked goal over `m` conditions."""
         if isinstance(minimize, str) and minimize.strip().lower().startswith(_READ_AS_FALSE):
             raise InputError(f"minimize must be True or False, not the text {minimize!r:.60}.")
-        chi = float(chi) if _is_truth_value(chi) else chi
+        chi = float(chi) if isinstance(_unwrapped(chi), bool) else chi
         if not 0 <= _real(chi) <= 1:
             raise InputError(f"chi must be between 0 and 1, not {chi!r:.60}.")
         if relative is not None and not (isinstance(relative, str) and relative in _RELATIVES):
@@ -112,7 +112,7 @@ class Goal:
         if self.relative != "ratio":
             return np.ones(rewards.shape[1], bool)
         given = self.reward_sign * rewards
-        if given.min() < (0 if self.minimize else -_BLANK_SHARE * max(given.max(), 0)):
+        if given.min() < (0 if self.minimize else -BLANK_SHARE * max(given.max(), 0)):
             raise InputError(
                 f"A ratio needs results that are 0 or more, but they run from {given.min():g} to "
                 f'{given.max():g}. Use relative="difference" (--relative difference).'
@@ -226,13 +226,13 @@ class Goal:
             )
 
 
-def _is_truth_value(value: Any) -> bool:
-    return isinstance(value, bool) or (getattr(value, "shape", None) == () and value.dtype == bool)
+def _unwrapped(value: Any) -> Any:
+    return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
 def _real(value: Any) -> float:
     """NaN, which fails every comparison, for what is not one number."""
-    value = value.item() if getattr(value, "ndim", None) == 0 else value
+    value = _unwrapped(value)
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     return float(value) if is_real and -1e300 < value < 1e300 else math.nan
 

@@ -58,7 +58,7 @@ class Search:
         pair is left: all are ruled out, or all were asked for and are stated to be exact.
         """
         task, method, where = self._task, self._method, dict(where or {})
-        known, next_id = list(trials), max((trial.id for trial in trials), default=0) + 1
+        known, next_id = list(trials), _next_id(trials)
         if last:
             live = sum(trial.state != "withdrawn" for trial in trials)
             method = method._replace(horizon=live + count, closing=count)
@@ -89,8 +89,7 @@ class Search:
         algorithm, horizon = self._method.algorithm, self._method.horizon
         if algorithm != DEFAULT or (horizon is not None and len(trials) + len(due) > horizon):
             return []
-        next_id = max((trial.id for trial in trials), default=0) + 1
-        return [Trial(number, *pair) for number, pair in enumerate(due, next_id)]
+        return [Trial(number, *pair) for number, pair in enumerate(due, _next_id(trials))]
 
     def result(self, trials: Sequence[Trial]) -> Result:
         """What to do, given these trials. With nothing to recommend, its strategy is empty."""
@@ -120,6 +119,10 @@ class Search:
         task, trials = self._task, [trial for trial in trials if trial.state != "withdrawn"]
         pool = pool_for(task, trials, where, self._memory)
         return pool, fit(encode(task, pool, trials, self._memory), self._memory)
+
+
+def _next_id(trials: Sequence[Trial]) -> int:
+    return max((trial.id for trial in trials), default=0) + 1
 
 
 def _one_thread() -> AbstractContextManager:

@@ -4,6 +4,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import log_ndtr
 
+from gpmro_jax.games.goals import BLANK_SHARE
 from gpmro_jax.surrogate.evidence import Data
 
 Vector = Float[np.ndarray, " s"]
@@ -12,7 +13,7 @@ _VAGUEST = 1e4
 
 def blank_size(data: Data) -> float:
     """How far a reading may pass 0 and still be a 0, as after subtracting a blank."""
-    return 0.02 * float(np.abs(data.values).max())
+    return BLANK_SHARE * float(np.abs(data.values).max())
 
 
 def censored_ranges(
