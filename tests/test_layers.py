@@ -7,16 +7,20 @@ import gpmro_jax
 PACKAGE = Path(gpmro_jax.__file__).parent
 DOWNWARDS = [
     "cli",
+    "web",
     "driving",
     "study",
     "search",
+    "execution",
     "surrogate",
     "spaces",
     "storage",
     "tables",
     "plots",
+    "policy",
     "engine",
     "algorithms",
+    "models",
     "games",
     "gp",
     "compiling",
@@ -47,7 +51,7 @@ def test_imports_point_down_the_layers():
             used = set(imported_layers(file))
             assert used <= set(DOWNWARDS[DOWNWARDS.index(layer) :]), file
             seen |= used
-    assert seen == set(DOWNWARDS)
+    assert seen == {path.stem for path in PACKAGE.glob("[a-z]*")} - {"py"}
 
 
 def test_driving_keeps_its_scores_without_the_study():

@@ -9,6 +9,7 @@ from gpmro_jax.games.quick import quick_answer
 from gpmro_jax.search.encode import Pool, encode, not_retired
 from gpmro_jax.search.outlook import Outlook
 from gpmro_jax.spaces.matching import Match
+from gpmro_jax.spaces.sampling import around, set_to, sobol_entries
 from gpmro_jax.spaces.space import Space, identity
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
@@ -38,11 +39,7 @@ def pool_for(task: Task, trials: Sequence[Trial], where: Match, memory: Memory) 
     pool = memory.recall("pool", key, lambda: Pool(space, _candidates(task, basis, memory)))
     asked = [trial.decision for trial in trials]
     extra = _distinct(
-        [
-            e
-            for e in (*_set_to(space, pool.entries, where), *asked)
-            if identity(e) not in pool.places
-        ]
+        [e for e in (*set_to(space, pool.entries, where), *asked) if identity(e) not in pool.places]
     )
     if not extra:
         return pool
@@ -52,14 +49,14 @@ def pool_for(task: Task, trials: Sequence[Trial], where: Match, memory: Memory) 
 
 def _candidates(task: Task, basis: Sequence[Trial], memory: Memory) -> list[Any]:
     space, rng = task.decisions, np.random.default_rng([task.seed, len(basis)])
-    visited, spread = [trial.decision for trial in basis], _sobol_entries(space, rng)
+    visited, spread = [trial.decision for trial in basis], sobol_entries(space, _SPREAD, rng)
     if len(basis) < 10:
         return _distinct(visited + spread)
     leaders = _leaders(task, basis, _distinct(visited + spread), memory)
     for steps in _rounds(space):
-        nearby = _around(space, leaders, steps, rng)
+        nearby = around(space, leaders, steps, rng)
         leaders = _leaders(task, basis, _distinct(visited + leaders + nearby), memory)
-    return _distinct(visited + leaders + _around(space, leaders, _FINAL_STEPS, rng) + spread)
+    return _distinct(visited + leaders + around(space, leaders, _FINAL_STEPS, rng) + spread)
 
 
 def _rounds(space: Space) -> list[list[float]]:
@@ -87,43 +84,6 @@ def _leaders(task: Task, basis: Sequence[Trial], entries: list[Any], memory: Mem
     if task.goal.relative is not None:
         leaders += outlook.rewards(_WIDTHS[0]).argmax(0)[: 2 * _MOVED].tolist()
     return _distinct([entries[outlook.rows[row]] for row in leaders])
-
-
-def _around(
-    space: Space, entries: list[Any], steps: Sequence[float], rng: np.random.Generator
-) -> list[Any]:
-    """Labels and listed levels stay."""
-    nearby = []
-    for entry, start in zip(entries, space.encode(entries), strict=True):
-        moves = np.array(steps)[:, None] * rng.normal(size=(len(steps), len(start)))
-        for row in np.clip(start + moves, 0, 1):
-            columns = zip(space.factors, space.values(entry), row, strict=True)
-            values = [old if f.interval is None else f.at_quantile(u) for f, old, u in columns]
-            nearby.append(space.entry(values))
-    return nearby
-
-
-def _set_to(space: Space, entries: Sequence[Any], where: Match) -> list[Any]:
-    """The entries, with the values that `where` asks for in place of their own."""
-    fixed = {place: values for (role, place), values in where.items() if role == space.role}
-    return [
-        space.entry(
-            [
-                fixed[p][i % len(fixed[p])] if p in fixed else v
-                for p, v in enumerate(space.values(entry))
-            ]
-        )
-        for i, entry in enumerate(entries if fixed else ())
-    ]
-
-
-def _sobol_entries(space: Space, rng: np.random.Generator) -> list[Any]:
-    from scipy.stats import qmc  # Slow to import, and finite problems never need it.
-
-    return [
-        space.entry([factor.at_quantile(u) for factor, u in zip(space.factors, row, strict=True)])
-        for row in qmc.Sobol(len(space.factors), rng=rng).random(_SPREAD)
-    ]
 
 
 def _distinct(entries: Sequence[Any]) -> list[Any]:

@@ -6,10 +6,10 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from gpmro_jax.errors import InputError, NumericalError, checked_count
+from gpmro_jax.execution.workers import Objective, Workers
 from gpmro_jax.progress import progress_bar
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.trip import Search
-from gpmro_jax.search.workers import Objective, Workers
 from gpmro_jax.storage.trials import LARGEST_REWARD, MOST_TRIALS, Trial
 
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from gpmro_jax.algorithms.names import algorithm_of
 from gpmro_jax.errors import InputError, checked_count
+from gpmro_jax.execution.workers import Objective
 from gpmro_jax.progress import progress_bar
 from gpmro_jax.search.evaluations import Evaluations, checked_in_flight, finish
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.trip import Search
-from gpmro_jax.search.workers import Objective
 from gpmro_jax.spaces.space import is_number
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial

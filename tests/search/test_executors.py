@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
-from gpmro_jax.search.objective import evaluate
+from gpmro_jax.execution.objective import evaluate
 
 XS, THETAS = np.linspace(0, 1, 21).tolist(), [0.1, 0.5, 0.9]
 

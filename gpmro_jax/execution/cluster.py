@@ -13,7 +13,7 @@ import cloudpickle
 from distributed import KilledWorker, get_client
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.search.objective import Objective, WorkerDiedError, evaluate, packed, unpacked
+from gpmro_jax.execution.objective import Objective, WorkerDiedError, evaluate, packed, unpacked
 
 _DUE, _STARTED = "due", "started"
 """The marks before `f` is called and while it runs. The last is a list of the one outcome."""

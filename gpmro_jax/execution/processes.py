@@ -20,7 +20,7 @@ from typing import Any
 import cloudpickle
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.search.objective import Objective, WorkerDiedError, evaluate, packed, unpacked
+from gpmro_jax.execution.objective import Objective, WorkerDiedError, evaluate, packed, unpacked
 
 Dumps = Callable[[Any], Any]
 _loaded: list[Objective] = []

@@ -13,8 +13,8 @@ from concurrent.futures import (
 )
 from typing import Any, NamedTuple, Protocol
 
-from gpmro_jax.search.objective import Objective as Objective
-from gpmro_jax.search.objective import WorkerDiedError, evaluate
+from gpmro_jax.execution.objective import Objective as Objective
+from gpmro_jax.execution.objective import WorkerDiedError, evaluate
 from gpmro_jax.storage.trials import Trial
 
 Record = Callable[[Trial, float | None], None]
@@ -63,11 +63,11 @@ def _numbered(number: int, *arguments: Any) -> float | None:
 
 def _backend(f: Objective, executor: Executor) -> _Backend:
     if type(executor) is ProcessPoolExecutor:
-        from gpmro_jax.search.processes import Processes
+        from gpmro_jax.execution.processes import Processes
 
         return Processes(f, executor)
     if type(executor).__module__ == "distributed.cfexecutor":
-        from gpmro_jax.search.cluster import Cluster
+        from gpmro_jax.execution.cluster import Cluster
 
         return Cluster(f, executor)
     return _AnyExecutor(f, executor)
