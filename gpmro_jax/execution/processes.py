@@ -69,6 +69,9 @@ class Processes:
             raise WorkerDiedError
         return future.result()
 
+    def check(self) -> None:
+        """A pool notices the death of its worker by itself."""
+
     def close(self) -> None:
         for lane in [*self._idle, *self._busy.values()]:
             lane.pool.shutdown(wait=False, cancel_futures=True)

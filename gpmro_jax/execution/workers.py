@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -18,6 +18,12 @@ from gpmro_jax.execution.objective import WorkerDiedError, evaluate
 from gpmro_jax.storage.trials import Trial
 
 Record = Callable[[Trial, float | None], None]
+POLL_SECONDS = 0.25
+"""How often a wait is interrupted to check that the executor is still there."""
+_CANCELLED = (
+    "An evaluation was cancelled, as happens when its executor is shut down or restarted. That "
+    "says nothing about f, so the run has stopped and the evaluation is not counted."
+)
 _SHARED_WORKER = (
     "A Dask worker died while several evaluations ran, so each that was lost runs again on its "
     "own, and f is called more often than the budget says. With threads_per_worker=1 "
@@ -31,7 +37,10 @@ class _Backend(Protocol):
     def submit(self, decision: Any, condition: Any) -> Future[Any]: ...
 
     def outcome(self, future: Future[Any]) -> float | None:
-        """Waits for the reward. Raises what `f` raised, or WorkerDiedError."""
+        """The reward of a finished evaluation. Raises what `f` raised, or WorkerDiedError."""
+
+    def check(self) -> None:
+        """Raises BrokenExecutor if the evaluations in flight can no longer finish."""
 
     def close(self) -> None: ...
 
@@ -52,6 +61,9 @@ class _AnyExecutor:
             raise WorkerDiedError
         return future.result()
 
+    def check(self) -> None:
+        pass
+
     def close(self) -> None:
         pass
 
@@ -71,6 +83,14 @@ def _backend(f: Objective, executor: Executor) -> _Backend:
 
         return Cluster(f, executor)
     return _AnyExecutor(f, executor)
+
+
+def _wait_for_any(backend: _Backend, futures: Collection[Future[Any]]) -> list[Future[Any]]:
+    """Those that have finished. This polls, because a lost executor may never wake its waiters."""
+    while not (done := [future for future in futures if future.done()]) and futures:
+        backend.check()
+        wait(futures, POLL_SECONDS, FIRST_COMPLETED)
+    return done
 
 
 class _Job(NamedTuple):
@@ -106,12 +126,11 @@ class Workers:
         """Wait for at least one evaluation to end. Raises what `f` raised."""
         if self._backend is not None:
             self._submit(self._backend)
-            done = wait(self._running, return_when=FIRST_COMPLETED).done
-            for future in [future for future in self._running if future in done]:
+            for future in _wait_for_any(self._backend, self._running):
                 self._settle(self._backend, future)
 
     def close(self, patient: bool) -> None:
-        """Keep every outcome that is in, or, if `patient`, that is on its way."""
+        """Record the evaluations that have finished. If `patient`, wait for the running ones."""
         if (backend := self._backend) is None:
             return
         try:
@@ -119,14 +138,12 @@ class Workers:
                 self._running = {
                     f: job for f, job in self._running.items() if f.done() or not f.cancel()
                 }
-            # Those that are in come first, in case the wait for the others is interrupted.
-            for future in sorted(self._running, key=lambda future: not future.done()):
-                if patient or future.done():
-                    with contextlib.suppress(Exception):  # The first error is on its way up.
-                        self._settle(backend, future)
+            with contextlib.suppress(BrokenExecutor):
+                while self._running and (patient or any(f.done() for f in self._running)):
+                    for future in _wait_for_any(backend, self._running):
+                        with contextlib.suppress(Exception):  # The caller raises the first error.
+                            self._settle(backend, future)
         finally:
-            for future in self._running:
-                future.cancel()
             backend.close()
 
     def _submit(self, backend: _Backend) -> None:
@@ -142,8 +159,11 @@ class Workers:
 
     def _settle(self, backend: _Backend, future: Future[Any]) -> None:
         job = self._running.pop(future)
+        if future.cancelled():
+            backend.check()
+            raise BrokenExecutor(_CANCELLED)
         try:
-            reward = None if future.cancelled() else backend.outcome(future)
+            reward = backend.outcome(future)
         except WorkerDiedError as death:
             if not death.has_started:
                 self._waiting.append(job)
