@@ -4,13 +4,28 @@ import unicodedata
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
+# Controls, lone surrogates, invisible formatting such as U+202E, and line and paragraph breaks.
+_ESCAPED_CATEGORIES = {"Cc", "Cs", "Cf", "Zl", "Zp"}
+# Persian, the scripts of India and emoji are spelled with these two, which reorder nothing.
+_JOINERS = "\u200c\u200d"
+
 
 def printable(text: str) -> str:
-    """`text` with control characters spelled out, so that none can steer a terminal."""
-    return "".join(
-        repr(character)[1:-1] if unicodedata.category(character) in ("Cc", "Cs") else character
-        for character in text
-    )
+    """`text` with an escape for each character that could steer a terminal or hide in it."""
+    return text if text.isprintable() else "".join(map(_escaped, text))
+
+
+def _escaped(character: str) -> str:
+    is_unsafe = unicodedata.category(character) in _ESCAPED_CATEGORIES
+    return repr(character)[1:-1] if is_unsafe and character not in _JOINERS else character
+
+
+def _width(text: str) -> int:
+    """The cells that `text` takes in a terminal: two for a Chinese character, none for a mark."""
+    if text.isascii():
+        return len(text)
+    spacing = (own for own in text if unicodedata.category(own) not in ("Mn", "Me", "Cf"))
+    return sum(2 if unicodedata.east_asian_width(own) in "WF" else 1 for own in spacing)
 
 
 def plain(value: Any) -> Any:
@@ -41,10 +56,11 @@ def columns(
 ) -> str:
     """An indented, aligned table. The columns numbered in `right` are aligned right."""
     lines = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
 
     def align(index: int, cell: str) -> str:
-        return cell.rjust(widths[index]) if index in right else cell.ljust(widths[index])
+        padding = " " * (widths[index] - _width(cell))
+        return padding + cell if index in right else cell + padding
 
     return "\n".join(
         "  " + "  ".join(align(*cell) for cell in enumerate(line)).rstrip() for line in lines

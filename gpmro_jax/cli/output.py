@@ -16,9 +16,8 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON
 
 def _write(text: str, stream: TextIO) -> None:
     text = "\n".join(map(printable, text.split("\n")))
-    encoding = stream.encoding or "utf-8"
     with no_progress():
-        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+        print(text, file=stream, flush=True)
 
 
 def show(text: str) -> None:

@@ -58,8 +58,14 @@ def _cache_folder() -> Path:
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
         raise PermissionError(folder)
-    programs = list(folder.iterdir())
-    if sum(program.stat().st_size for program in programs) > _MOST_CACHE_BYTES:
-        for program in programs:
-            program.unlink(missing_ok=True)
+    with contextlib.suppress(FileNotFoundError):  # Another command is emptying it too.
+        _empty_if_large(folder)
     return folder
+
+
+def _empty_if_large(folder: Path) -> None:
+    """Sub-folders count too, since XLA keeps the results of GPU autotuning in one."""
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    if sum(file.stat().st_size for file in files) > _MOST_CACHE_BYTES:
+        for file in files:
+            file.unlink(missing_ok=True)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -30,8 +28,7 @@ class Solved:
     @classmethod
     def of(cls, table: RewardTable, reward: str | None, **keywords: Any) -> Solved:
         goal = Goal.of(len(table.conditions), **keywords)
-        with _no_stray_output():
-            best = solve_for(goal, table.rewards, lambda j: describe(table.conditions[j]))
+        best = solve_for(goal, table.rewards, lambda j: describe(table.conditions[j]))
         return cls(table, goal, goal.name(reward), best)
 
     def json(self) -> dict[str, Any]:
@@ -121,16 +118,3 @@ def _run_json(run: Replay) -> dict[str, Any]:
         "strategy": strategy_json(run.result.decisions, run.result.probabilities),
         "warnings": run.result.warnings,
     }
-
-
-@contextmanager
-def _no_stray_output() -> Iterator[None]:
-    """Some builds of HiGHS print a debugging line, which would spoil the JSON."""
-    kept = os.dup(1)
-    try:
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-        yield
-    finally:
-        os.dup2(kept, 1)
-        os.close(kept)
