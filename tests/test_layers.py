@@ -25,6 +25,7 @@ DOWNWARDS = [
     "gp",
     "compiling",
     "arrays",
+    "frames",
     "progress",
     "text",
     "errors",

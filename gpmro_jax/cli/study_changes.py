@@ -9,6 +9,7 @@ from gpmro_jax.cli import goal_options as goals
 from gpmro_jax.cli import table_options as flags
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_options import (
+    OPTIONS,
     Intervals,
     RewardName,
     WorstCase,
@@ -23,20 +24,30 @@ from gpmro_jax.study.study import Study
 
 _VALUES = typer.Argument(
     metavar="COLUMN=VALUE...",
-    help="An option must match in every column named. A column named twice may have either value.",
+    help="An option must match in every column named. A column named twice may have either value. "
+    'Numbers also take a range, such as "t>80" or t=60:80.',
 )
 
 
 def extend(
     path: StudyPath,
     decisions: Annotated[
-        Path | None, typer.Option(help="A table of new decisions. Known ones are skipped.")
+        list[Path] | None,
+        typer.Option(
+            help="A table of new decisions. Known ones are skipped.", rich_help_panel=OPTIONS
+        ),
     ] = None,
-    conditions: Annotated[Path | None, typer.Option(help="A table of new conditions.")] = None,
+    conditions: Annotated[
+        list[Path] | None, typer.Option(help="A table of new conditions.", rich_help_panel=OPTIONS)
+    ] = None,
     interval: Intervals = None,
     prior: Annotated[
         str | None,
-        typer.Option(metavar="COLUMN", help="New weights. The table must list every condition."),
+        typer.Option(
+            metavar="COLUMN",
+            help="New weights. The table must list every condition.",
+            rich_help_panel=OPTIONS,
+        ),
     ] = None,
     ignore: flags.Ignore = None,
     keep: flags.Keep = None,
@@ -53,21 +64,23 @@ def extend(
     """Add decisions or conditions, or widen an interval. Every result stays."""
     from gpmro_jax.study.sheets import read_lists
     from gpmro_jax.study.sheets.naming import field_named, fields_of
-    from gpmro_jax.study.sheets.newcomers import read_newcomers
+    from gpmro_jax.study.sheets.new_options import read_new_options
     from gpmro_jax.tables import ReadOptions
 
-    if not (decisions or conditions or interval) or (prior and not conditions):
+    if not (decisions or conditions or interval) or (prior and len(conditions or []) != 1):
         raise InputError("Give what is new with --decisions FILE, --conditions FILE or --interval.")
     study = Study(path)
     task, chosen = study.task, flags.selection(ignore, keep, transpose, no_header)
     options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, match_case, **chosen)
-    tables = read_lists(decisions, conditions, [options, options], prior)
+    files = [*(decisions or []), *(conditions or [])]
+    xs, thetas = read_lists(decisions or [], conditions or [], [options] * len(files), prior)
     more: dict[str, Any] = {}
-    for role, file, column in ("decisions", decisions, None), ("conditions", conditions, prior):
-        if file is not None:
-            more[role], more["prior"], notes = read_newcomers(tables[role], task, role, column)
-            for remark in notes:
-                note(f"{file}: {remark}")
+    for place, (file, table) in enumerate(zip(files, xs + thetas, strict=True)):
+        role, column = ("decisions", None) if place < len(xs) else ("conditions", prior)
+        entries, more["prior"], notes = read_new_options(table, task, role, column)
+        more.setdefault(role, []).extend(entries)
+        for remark in notes:
+            note(f"{file}: {remark}")
     for name, span in intervals_of(interval or [], suggest_log=False).items():
         field = field_named(fields_of(task), name)
         if not field.factor.interval or field.column.role != "decisions":

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
-from gpmro_jax.algorithms.names import ALGORITHMS
+from gpmro_jax.algorithms.names import ALGORITHMS, DEFAULT
 from gpmro_jax.cli import goal_options as goals
 from gpmro_jax.cli import table_options as reading
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
-from gpmro_jax.cli.study_options import Intervals, RewardName, ends_of, intervals_of
+from gpmro_jax.cli.study_options import OPTIONS, Intervals, RewardName, ends_of, intervals_of
 from gpmro_jax.cli.study_output import goal_json
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.study import Study
@@ -21,13 +21,24 @@ def _per_file(flag: str, meaning: str) -> Any:
     return typer.Option(flag, help=f"{meaning} {_TWICE}", rich_help_panel="Reading files")
 
 
+def _listing(role: str) -> Any:
+    text = f"A table with one {role} per row. Several tables give every combination of their rows."
+    return typer.Option(metavar="FILE", help=text, rich_help_panel=OPTIONS)
+
+
 def init(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="The file to create.")],
-    conditions: Annotated[Path, typer.Option(help="A table with one condition per row.")],
-    decisions: Annotated[
-        Path | None, typer.Option(help="A table with one decision per row.")
-    ] = None,
+    conditions: Annotated[list[Path], _listing("condition")],
+    decisions: Annotated[list[Path] | None, _listing("decision")] = None,
     interval: Intervals = None,
+    constraint: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="RULE",
+            help='A linear rule for decisions, such as "oil + wax <= 100". May be repeated.',
+            rich_help_panel=OPTIONS,
+        ),
+    ] = None,
     reward: RewardName = None,
     seed: Annotated[int, typer.Option(help="The same seed and results give the same trials.")] = 0,
     minimize: Annotated[bool, typer.Option("--minimize", help="Lower results are better.")] = False,
@@ -41,7 +52,9 @@ def init(
     prior: Annotated[
         str | None,
         typer.Option(
-            metavar="COLUMN", help="The conditions' column of weights, for an average or a tail."
+            metavar="COLUMN",
+            help="The conditions' column of weights, for an average or a tail.",
+            rich_help_panel=goals.PANEL,
         ),
     ] = None,
     bounds: Annotated[
@@ -52,9 +65,7 @@ def init(
         float | None,
         typer.Option("--noise-std", "--noise", help="Standard deviation of replicates, if known."),
     ] = None,
-    algorithm: Annotated[
-        str, typer.Option(help=f"One of {', '.join(ALGORITHMS)}.")
-    ] = "equilibrium",
+    algorithm: Annotated[str, typer.Option(help=f"One of {', '.join(ALGORITHMS)}.")] = DEFAULT,
     sheet: Annotated[list[str] | None, _per_file("--sheet", "Sheet, by name or from 1.")] = None,
     encoding: Annotated[list[str] | None, _per_file("--encoding", "Such as cp1250.")] = None,
     delimiter: Annotated[list[str] | None, _per_file("--delimiter", "Such as tab or none.")] = None,
@@ -69,12 +80,13 @@ def init(
 ) -> None:
     """Start a study from your lists of decisions and conditions."""
     from gpmro_jax.study.goals import in_words
-    from gpmro_jax.study.sheets import Layout, conditions_in, decisions_in, read_lists
-    from gpmro_jax.study.sheets.options import named_after
+    from gpmro_jax.study.sheets import Layout, decisions_in, read_lists
+    from gpmro_jax.study.sheets.options import named_after, weighted_conditions
     from gpmro_jax.tables import ReadOptions
     from gpmro_jax.tables.account import left_out, options_line
 
-    if decisions is None and not interval:
+    decisions = decisions or []
+    if not decisions and not interval:
         raise InputError("Give the decisions with --decisions FILE, --interval or both.")
     goal = goals.keywords(
         chi=chi,
@@ -87,26 +99,30 @@ def init(
     )
     if prior is not None and goal.get("chi", 1) == 1 and tail is None:
         note("The prior has no effect without --average, --tail or a --chi below 1.")
-    flags = map(_for_each_file, (sheet, encoding, delimiter, decimal, header_row))
+    flags = (
+        _for_each_file(values, len(decisions), len(conditions))
+        for values in (sheet, encoding, delimiter, decimal, header_row)
+    )
     chosen = reading.selection(ignore, keep, transpose, no_header)
     options = [
         ReadOptions(name, code, separator, mark, _row_number(row), match_case, **chosen)
         for name, code, separator, mark, row in zip(*flags, strict=True)
     ]
     try:
-        tables = read_lists(decisions, conditions, options, prior)
+        xs, thetas = read_lists(decisions, conditions, options, prior)
     except InputError as error:
         if decisions and "--header-row" in str(error):
             raise InputError(
                 f"{error} Given once, --header-row is for both files. {_TWICE}"
             ) from None
         raise
-    listed = named_after(tables["decisions"], "decision") if decisions else None
-    choices = decisions_in(listed, intervals_of(interval or []))
-    cases, weights = conditions_in(named_after(tables["conditions"], "condition", prior), prior)
-    for role, table in tables.items():
+    choices = decisions_in([named_after(t, "decision") for t in xs], intervals_of(interval or []))
+    cases, weights = weighted_conditions(
+        [named_after(t, "condition", prior) for t in thetas], prior
+    )
+    for file, table in zip(decisions + conditions, xs + thetas, strict=True):
         for remark in *dict.fromkeys(table.notes), *left_out(table):
-            note(f"{decisions if role == 'decisions' else conditions}: {remark}")
+            note(f"{file}: {remark}")
     task = Study.create(
         study,
         choices,
@@ -118,14 +134,15 @@ def init(
         bounds=None if bounds is None else ends_of(bounds, "--bounds", "0:100"),
         noise_std=noise_std,
         reward=reward,
+        constraints=constraint,
         **goal,
     ).task
     layout, count = Layout(task), len(task.decisions.entries) or None
     account = [
-        options_line("Decisions", choices)
+        options_line("Decisions", task.decisions.entries)
         if count and not interval
         else f"Decisions: {count or 'continuous'} ({', '.join(layout.decisions.names)})",
-        options_line("Conditions", cases),
+        options_line("Conditions", task.conditions.entries),
     ]
     if as_json:
         note("\n".join(account))
@@ -133,7 +150,7 @@ def init(
             {
                 "study": str(study),
                 "decisions": count,
-                "conditions": len(cases),
+                "conditions": len(task.prior),
                 "decision_columns": layout.decisions.names,
                 "condition_columns": layout.conditions.names,
                 "goal": goal_json(task),
@@ -144,11 +161,14 @@ def init(
     note("Next, get trials with `gpmro ask`, or add earlier results with `gpmro import`.")
 
 
-def _for_each_file(values: list[str] | None) -> tuple[str | None, str | None]:
-    if values and len(values) > 2:
-        raise InputError(f"A flag for reading files was given {len(values)} times. {_TWICE}")
+def _for_each_file(values: list[str] | None, decisions: int, conditions: int) -> list[str | None]:
+    """One value for all files, one for each role, or one for each file."""
     given = [None if value == "auto" else value for value in values or ["auto"]]
-    return given[0], given[-1]
+    if len(given) <= 2:
+        return [given[0]] * decisions + [given[-1]] * conditions
+    if len(given) != decisions + conditions:
+        raise InputError(f"A flag for reading files was given {len(given)} times. {_TWICE}")
+    return given
 
 
 def _row_number(text: str | None) -> int | None:

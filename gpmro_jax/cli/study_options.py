@@ -1,5 +1,9 @@
 """The flags that several of the study's commands take, and what their text stands for."""
 
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
@@ -9,22 +13,29 @@ from gpmro_jax.cli.output import note
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.study import Study
 
+OPTIONS = "Decisions and conditions"
 Intervals = Annotated[
     list[str] | None,
     typer.Option(
         "--interval",
         metavar="NAME=LOW:HIGH",
-        help="A decision's range, perhaps followed by :log, :integer or both. May be repeated.",
+        help="A decision's range, perhaps with :log, :integer or :step=0.5. May be repeated.",
+        rich_help_panel=OPTIONS,
     ),
 ]
 WorstCase = Annotated[
     bool,
-    typer.Option("--worst-case", help="Start from the plain worst case, not the study's goal."),
+    typer.Option(
+        "--worst-case",
+        help="Start from the plain worst case, not the study's goal.",
+        rich_help_panel=goal_options.PANEL,
+    ),
 ]
 RewardName = Annotated[
     str | None,
     typer.Option("--reward", metavar="NAME", help='What results are called, such as "yield (%)".'),
 ]
+_STEP = re.compile(r":\s*step\s*=([^:]*)", re.IGNORECASE)
 _SCALES = ("log", "linear", "integer", "int")
 
 
@@ -51,26 +62,32 @@ def asked_goal(
 
 
 def values_by_column(study: Study, texts: list[str]) -> dict[str, list[str]]:
-    """The first = divides each text, unless the name of a column has one in it."""
+    """The first =, < or > divides each text, unless the name of a column has one in it."""
+    if not texts:
+        return {}
     from gpmro_jax.study.sheets import Layout
 
-    columns = Layout(study.task).headings if texts else []
+    columns = Layout(study.task).headings
     found: dict[str, list[str]] = {}
     for text in texts:
-        own = [name for name in columns if text.startswith(f"{name}=")]
-        name = max(own, key=len, default=text.partition("=")[0])
+        own = [name for name in columns if re.match(f"{re.escape(name)}[=<>≤≥]", text)]
+        name = max(own, key=len, default=re.split("[=<>≤≥]", text)[0])
         if not name.strip() or name == text:
-            raise InputError(f"Write COLUMN=VALUE, as in ligand=XPhos, not {text!r:.60}.")
-        found.setdefault(name, []).append(text[len(name) + 1 :])
+            raise InputError(
+                f"Write COLUMN=VALUE, as in ligand=XPhos, or a range like 't>80', not {text!r:.60}."
+            )
+        found.setdefault(name, []).append(text[len(name) :].removeprefix("="))
     return found
 
 
 def intervals_of(texts: list[str], suggest_log: bool = True) -> dict[str, Any]:
     from gpmro_jax.spaces.interval import Interval
+    from gpmro_jax.tables import parse_number
 
     intervals = {}
     for text in texts:
-        name, _, span = map(str.strip, text.rpartition("="))
+        steps = _STEP.findall(text)
+        name, _, span = map(str.strip, _STEP.sub("", text).rpartition("="))
         parts = span.split(":")
         low, high = ends_of(":".join(parts[:2]), "--interval", "temperature=20:80")
         words = {word.strip().lower() for word in parts[2:]}
@@ -81,11 +98,14 @@ def intervals_of(texts: list[str], suggest_log: bool = True) -> dict[str, Any]:
             )
         if not words <= set(_SCALES) or words >= {"log", "linear"}:
             raise InputError(
-                f"After its ends, --interval takes :log or :linear, and :integer, as in "
+                f"After its ends, --interval takes :log or :linear, :integer and :step=0.5, as in "
                 f"rate=1e-6:1:log, not {text!r:.60}."
             )
         integer = bool(words & {"integer", "int"})
-        interval = intervals[name] = Interval(low, high, log="log" in words, integer=integer)
+        step = parse_number(steps[-1]) if steps else None
+        interval = intervals[name] = Interval(
+            low, high, log="log" in words, integer=integer, step=step
+        )
         if suggest_log and interval.spans_decades and not words & {"log", "linear"}:
             note(
                 f"Warning: {name} spans decades, but nine tenths of a linear search lie above "
@@ -102,3 +122,13 @@ def ends_of(text: str, flag: str, example: str) -> tuple[float | None, float | N
     if len(ends) != 2 or (ends[0] is not None and ends[1] is not None and ends[0] >= ends[1]):
         raise InputError(f"{flag} needs LOW:HIGH, rising, as in {example}, not {text!r:.60}.")
     return ends[0], ends[1]
+
+
+@contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """What the library warns of is printed plainly, without Python's file names."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    for text in dict.fromkeys(str(warning.message) for warning in caught):
+        note(f"Warning: {text}")

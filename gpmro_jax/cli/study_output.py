@@ -29,7 +29,11 @@ def counts_line(trials: Iterable[Trial]) -> str:
 
 def trial_json(trial: Trial, layout: "Layout") -> dict[str, Any]:
     decision, condition = layout.pair(trial)
-    return {"id": trial.id, "decision": decision, "condition": condition}
+    found = {"id": trial.id, "decision": decision, "condition": condition}
+    if trial.plan:
+        planned = layout.pair(Trial(trial.id, *trial.plan))
+        found["plan"] = dict(zip(("decision", "condition"), planned, strict=True))
+    return found | {name: text for name in ("date", "note") if (text := getattr(trial, name))}
 
 
 def outcome_json(outcome: Trial | Correction) -> dict[str, Any]:

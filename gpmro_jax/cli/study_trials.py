@@ -11,7 +11,7 @@ import typer
 from gpmro_jax.cli import table_options as flags
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_model import load_model
-from gpmro_jax.cli.study_options import values_by_column
+from gpmro_jax.cli.study_options import values_by_column, warnings_as_notes
 from gpmro_jax.cli.study_output import (
     StudyPath,
     change_json,
@@ -24,7 +24,7 @@ from gpmro_jax.cli.study_output import (
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import check_not_a_store
 from gpmro_jax.storage.trials import as_typed
-from gpmro_jax.study import outcomes
+from gpmro_jax.study import outcomes, telling
 from gpmro_jax.study.study import Study
 
 Correct = Annotated[
@@ -38,7 +38,10 @@ def ask(
     count: Annotated[int, typer.Option(help="How many trials to propose.")] = 1,
     where: Annotated[
         list[str] | None,
-        typer.Option(metavar="COLUMN=VALUE", help="Only pairs with this value. May be repeated."),
+        typer.Option(
+            metavar="COLUMN=VALUE",
+            help='Only pairs with this value, or in a range such as "t>80". May be repeated.',
+        ),
     ] = None,
     same: Annotated[
         list[str] | None,
@@ -100,16 +103,28 @@ def tell(
         ),
     ],
     correct: Correct = False,
+    as_run: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN=VALUE", help="A setting that differed from the plan. May be repeated."
+        ),
+    ] = None,
+    remark: Annotated[
+        str | None, typer.Option("--note", help="Free text to keep with the trial.")
+    ] = None,
     read_as: flags.ReadAs = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Record the result of one trial. Repeating it is harmless."""
     from gpmro_jax.tables import parse_read_as
 
-    with Study(path).store.writing() as ledger:
+    study = Study(path)
+    settings = values_by_column(study, as_run or [])
+    with warnings_as_notes(), study.store.writing() as ledger:
         news = outcomes.remember(ledger, parse_read_as(read_as or []))
-        state, value, side = outcomes.parse_outcome(reward, outcomes.read_as_of(ledger))
-        trial = ledger.settle(trial_id, state, value, correct, side)
+        outcome = outcomes.parse_outcome(reward, outcomes.read_as_of(ledger))
+        pair = telling.pair_with(study.store, ledger, trial_id, settings)
+        trial = telling.tell(study.store, ledger, trial_id, outcome, correct, *pair, remark)
         doubts = outcomes.past_bounds(ledger, [trial])
     if as_json:
         show_json({"id": trial.id} | outcome_json(trial))
@@ -138,6 +153,12 @@ def import_(
     extend: Annotated[
         bool, typer.Option("--extend", help="Add the decisions and conditions that are new.")
     ] = False,
+    as_run: Annotated[
+        bool,
+        typer.Option(
+            "--as-run", help="Where a row's settings differ from the plan, they were run."
+        ),
+    ] = False,
     read_as: flags.ReadAs = None,
     wide: flags.Wide = False,
     ignore: flags.Ignore = None,
@@ -163,7 +184,16 @@ def import_(
     rows = read_rows(
         table, layout, options, reward=reward, wide=wide, ignore_ids=ignore_ids, extend=extend
     )
-    merged = merge(study.store, rows, correct=correct, as_new=as_new, extend=extend, read_as=words)
+    with warnings_as_notes():
+        merged = merge(
+            study.store,
+            rows,
+            correct=correct,
+            as_new=as_new,
+            extend=extend,
+            as_run=as_run,
+            read_as=words,
+        )
     tally = dataclasses.asdict(merged)
     notes, changes, doubts = (
         rows.notes + tally.pop("notes"),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.frames import is_missing
 from gpmro_jax.storage.trials import LARGEST_REWARD
 
 Objective = Callable[[Any, Any], Any]
@@ -24,7 +25,7 @@ class WorkerDiedError(Exception):
 def evaluate(f: Objective, decision: Any, condition: Any) -> float | None:
     """The reward, or None for a failure."""
     value = f(_copied(decision), _copied(condition))
-    if value is None or (isinstance(value, np.ma.MaskedArray) and np.ma.count(value) == 0):
+    if is_missing(value) or (isinstance(value, np.ma.MaskedArray) and np.ma.count(value) == 0):
         return None
     try:
         if isinstance(value, str | bytes) or np.iscomplexobj(value):

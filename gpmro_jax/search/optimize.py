@@ -1,14 +1,15 @@
 """`optimize`: a robust strategy for any Python function, in one call."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from gpmro_jax.algorithms.names import algorithm_of
+from gpmro_jax.algorithms.names import DEFAULT, algorithm_of
 from gpmro_jax.errors import InputError, checked_count
 from gpmro_jax.execution.workers import Objective
+from gpmro_jax.frames import is_missing
 from gpmro_jax.progress import progress_bar
 from gpmro_jax.search.evaluations import Evaluations, checked_in_flight, finish
 from gpmro_jax.search.result import Result
@@ -30,7 +31,7 @@ def optimize(
     *,
     seed: int = 0,
     minimize: bool = False,
-    algorithm: "str | Algorithm" = "equilibrium",
+    algorithm: "str | Algorithm" = DEFAULT,
     chi: float = 1.0,
     prior: Any = None,
     relative: str | None = None,
@@ -38,6 +39,7 @@ def optimize(
     tail: float | None = None,
     at_most: int | None = None,
     best_of: int | None = None,
+    constraints: Sequence[str] | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     noise_std: float | None = None,
     tolerance: float | None = None,
@@ -55,15 +57,16 @@ def optimize(
         conditions: The same forms, without Interval.
         budget: The most evaluations in all, those in `resume` included.
         minimize: Treat `f` as a cost.
-        algorithm: "equilibrium", "gp-mro" (the paper's), "stable-opt", "gp-ucb", "rand-max-min",
+        algorithm: The default, "gp-mro" (the paper's), "stable-opt", "gp-ucb", "rand-max-min",
             "random", or a value such as `gp_mro(beta=1.0)`.
         chi: The weight of the worst case. The rest goes to the average under `prior`.
-        prior: One probability per condition. None is uniform.
+        prior: One probability per condition, in their order or by name. None is uniform.
         relative: Score a cell by its "difference" from, or "ratio" to, its condition's best.
         threshold: Score a cell 1 if it reaches this, and else 0.
         tail: Judge by the mean of this worst share of the conditions, not by the worst one.
         at_most: Mix at most this many decisions. 1 gives the best single decision.
         best_of: Find a kit of up to this many decisions, of which the best counts.
+        constraints: Linear rules for a decision's numbers, such as "oil + wax <= 100".
         bounds: The range of the noise-free reward, if known. Either end may be None.
         noise_std: The noise's standard deviation, if known. Otherwise it is learned.
         tolerance: Stop once the certificate is at most this wide, and the answer is measured
@@ -99,6 +102,7 @@ def optimize(
             tail=tail,
             at_most=at_most,
             best_of=best_of,
+            constraints=constraints,
         )
         run = Evaluations(Search(task, budget), _earlier_trials(resume, task), budget, tolerance)
     try:
@@ -119,6 +123,7 @@ def _earlier_trials(resume: Any, task: Task) -> list[Trial]:
     for earlier in given if isinstance(given, Iterable) else [given]:
         if isinstance(earlier, tuple | list) and len(earlier) == 3:
             earlier = Trial(0, earlier[0], earlier[1], "completed", earlier[2])
+            earlier = replace(earlier, reward=None) if is_missing(earlier.reward) else earlier
         if not isinstance(earlier, Trial) or not (
             earlier.reward is None or is_number(earlier.reward)
         ):

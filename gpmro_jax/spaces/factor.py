@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from gpmro_jax.errors import InputError, near_matches
-from gpmro_jax.spaces.interval import Interval
+from gpmro_jax.spaces.interval import Interval, Values
 from gpmro_jax.spaces.values import identity, is_number, likeness
 from gpmro_jax.text import describe, plain
 
@@ -60,10 +60,30 @@ class Factor:
             return self.interval.encode(value)
         return float(self.codes[self.place(value)])
 
+    def decode(self, codes: Float[np.ndarray, " p"]) -> Float[np.ndarray, " p"]:
+        """The numbers behind the codes of a numeric column."""
+        if self.interval is not None:
+            return self.interval.decode(codes)
+        order = np.argsort(self.codes)
+        return np.interp(codes, self.codes[order], np.array(self.levels, float)[order])
+
     def at_quantile(self, share: float) -> Any:
         if self.interval is not None:
             return self.interval.at_quantile(share)
         return self.levels[min(int(share * len(self.levels)), len(self.levels) - 1)]
+
+    def nearest(self, values: Values, lows: Values, highs: Values) -> Values:
+        """A numeric column's nearest settings within these limits, and NaN where it has none."""
+        if self.interval is not None:
+            return self.interval.nearest(values, lows, highs)
+        levels = np.sort(np.array(self.levels, float))
+        slack = 1e-10 * np.abs(levels).max()
+        first, last = (
+            levels.searchsorted(lows - slack),
+            levels.searchsorted(highs + slack, "right") - 1,
+        )
+        closest = ((levels[1:] + levels[:-1]) / 2).searchsorted(values)
+        return np.where(first <= last, levels[np.clip(closest, first, last)], np.nan)
 
     def find(self, value: Any) -> Any:
         """The factor's own copy of `value`. Raises InputError if it has none."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gpmro_jax import frames
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.interval import Interval
 from gpmro_jax.spaces.values import is_number
@@ -20,7 +21,8 @@ MOST_COLUMNS = 200
 def listed(given: Any, where: str) -> Any:
     """The entries as a list, or as a copy of the array whose rows they are."""
     rank = getattr(given, "ndim", 1)
-    if isinstance(given, str | bytes) or not isinstance(given, Iterable) or rank not in (1, 2):
+    is_listed = isinstance(given, Iterable) or frames.is_frame(given)
+    if isinstance(given, str | bytes) or not is_listed or rank not in (1, 2):
         raise InputError(
             f"{where} must be an array of rows, a list of labels, a list of dicts, or a dict of "
             f"name to levels, not {given!r:.60}."
@@ -31,8 +33,10 @@ def listed(given: Any, where: str) -> Any:
     _check_length(len(given[: MOST_CELLS + 1]) if isinstance(given, Sequence) else shape[0], where)
     if rank == 2 and shape[1] > MOST_COLUMNS:
         check_width(shape[1], where)
-    if hasattr(given, "columns") and hasattr(given, "to_dict"):  # A pandas DataFrame.
-        entries = given.to_dict("records")
+    if frames.is_frame(given):
+        entries = frames.records(given, where)
+    elif frames.is_series(given) and not isinstance(given.dtype, np.dtype):
+        entries = frames.items(given, where)
     elif isinstance(given, set | frozenset):  # Their order changes from one process to the next.
         entries = sorted(given, key=repr)
     elif hasattr(given, "__array__"):
@@ -79,6 +83,29 @@ def columns_of(entries: Any, role: str) -> tuple[list[Any] | None, bool, Iterabl
         rows = entries if kinds <= {list, tuple} else list(map(plain, entries))
         return None, True, (list(map(operator.itemgetter(i), rows)) for i in range(width))
     return None, False, [entries]
+
+
+def shared_keys(levels: Any) -> list[Any]:
+    """The keys of levels that are all dicts with the same keys. Other levels have none."""
+    if isinstance(levels, Interval) or not all(isinstance(level, Mapping) for level in levels):
+        return []
+    return list(levels[0]) if all(level.keys() == levels[0].keys() for level in levels) else []
+
+
+def joined(names: Iterable[Any]) -> str:
+    """The name of a blend whose columns stand in each entry beside the others."""
+    return " and ".join(map(str, names))
+
+
+def is_joined(name: Any, keys: Iterable[Any]) -> bool:
+    return isinstance(name, str) and name.rstrip("_") == joined(keys).rstrip("_")
+
+
+def column_names(names: Any, width: int, has_rows: bool, role: str) -> list[str]:
+    """As in a sheet: a plain list's column is `decision`, and rows have `decision_1` and so on."""
+    one = role.removesuffix("s")
+    unnamed = [f"{one}_{place + 1}" for place in range(width)] if has_rows else [one]
+    return list(map(str, names or unnamed))
 
 
 def is_row(entry: Any) -> bool:

@@ -14,7 +14,7 @@ from gpmro_jax.spaces.space import Space, row_keys
 from gpmro_jax.spaces.values import is_number, likeness
 from gpmro_jax.text import describe, plain
 
-Part = dict[int, Any]
+Fragment = dict[int, Any]
 """Some or all of an entry's values, by the place of their factor."""
 
 
@@ -27,18 +27,24 @@ def grown(space: Space, more: Any, most: int) -> Space:
     if isinstance(more, Interval) and space.is_bare:
         more = {"x": more}
     if isinstance(more, Mapping):
-        columns = {_place(space, name): _as_levels(more[name], space.role) for name in more}
         if space.is_product:
-            return _with_levels(space, columns, most)
+            return _with_levels(space, more, most)
+        columns = {_place(space, name): _as_levels(more[name], space.role) for name in more}
         forms.check_count(math.prod(map(len, columns.values())), forms.MOST_CELLS, space.role)
         rows = itertools.product(*columns.values())
         parts = [dict(zip(columns, row, strict=True)) for row in rows]
     else:
         parts = [_part(space, entry) for entry in _as_levels(more, space.role)]
-    if any(factor.interval for factor in space.factors):
-        places = range(len(space.factors))
-        return _with_levels(space, {i: [p[i] for p in parts if i in p] for i in places}, most)
-    return _with_entries(space, parts, most)
+    are_levels = len(space.parts) > 1 and all(
+        any(part.keys() <= {*places} for _, places, _ in space.parts) for part in parts
+    )
+    if not (are_levels or any(factor.interval for factor in space.factors)):
+        return _with_entries(space, parts, most)
+    names, levels = space.names or (), {}
+    for name, places, blend in space.parts:
+        own = [{names[i]: part[i] for i in places if i in part} for part in parts]
+        levels[name] = [values if blend else values[name] for values in own if values]
+    return _with_levels(space, levels, most)
 
 
 def _as_levels(given: Any, role: str) -> Any:
@@ -59,9 +65,9 @@ def _place(space: Space, name: Any) -> int:
     return space.names.index(name)
 
 
-def _part(space: Space, entry: Any) -> Part:
+def _part(space: Space, entry: Any) -> Fragment:
     if isinstance(entry, Mapping) and space.names is not None and entry:
-        return {_place(space, name): value for name, value in entry.items()}
+        return {_place(space, name): value for name, value in space.flattened(entry).items()}
     is_one_column = space.names is None and not space.has_rows
     if is_one_column and _has_parts(entry) and not any(map(_has_parts, space.entries)):
         example = space.entries[0]
@@ -73,16 +79,23 @@ def _has_parts(entry: Any) -> bool:
     return isinstance(entry, Mapping) or forms.is_row(entry)
 
 
-def _with_levels(space: Space, columns: Mapping[int, Sequence[Any]], most: int) -> Space:
-    levels: list[Any] = []
-    for place, factor in enumerate(space.factors):
-        values = columns.get(place, [])
-        if factor.interval:
-            levels.append(widened(factor.interval, values))
+def _with_levels(space: Space, more: Mapping[Any, Any], most: int) -> Space:
+    """`more` goes by the names of columns, or by that of a blend for its whole rows."""
+    for name in more.keys() - {part.name for part in space.parts}:
+        _place(space, name)
+    levels: dict[Any, Any] = {}
+    for name, places, blend in space.parts:
+        factor, values = space.factors[places[0]], _as_levels(more.get(name, []), space.role)
+        if blend:
+            columns = {column: more[column] for column in blend.names or () if column in more}
+            for new in filter(len, (values, columns)):
+                blend = grown(blend, new, forms.MOST_CELLS)
+            levels[name] = blend.entries
+        elif factor.interval:
+            levels[name] = widened(factor.interval, values)
         else:
-            levels.append(factor.levels + [v for v in values if factor.lookup(v) is None])
-    given = levels[0] if space.is_bare else dict(zip(space.names or (), levels, strict=True))
-    return Space(given, space.role, most)
+            levels[name] = factor.levels + [v for v in values if factor.lookup(v) is None]
+    return Space(levels["x"] if space.is_bare else levels, space.role, most, space.constraints)
 
 
 def widened(interval: Interval, values: Iterable[Any]) -> Interval:
@@ -91,16 +104,22 @@ def widened(interval: Interval, values: Iterable[Any]) -> Interval:
         if isinstance(value, Interval):
             if (value.log and not interval.log) or (value.integer and not interval.integer):
                 raise InputError("An Interval can be widened, but it keeps its scale.")
+            if value.step not in (None, interval.step):
+                raise InputError("An Interval can be widened, but it keeps its step.")
             ends += [value.low, value.high]
         elif is_number(value) and abs(value) < math.inf and not (interval.integer and value % 1):
             ends.append(value)
         else:
             raise InputError(f"{value!r:.60} is not a {'whole ' * interval.integer}number.")
-    return replace(interval, low=min(ends), high=max(ends))
+    low = min(ends)
+    if interval.step:  # Settings count from the low end, and must stay where they are.
+        steps = math.ceil((interval.low - low) / interval.step - 1e-9)
+        low = float(f"{interval.low - steps * interval.step:.14g}")
+    return replace(interval, low=low, high=max(ends))
 
 
-def _with_entries(space: Space, parts: Sequence[Part], most: int) -> Space:
-    by_places: dict[tuple[int, ...], list[Part]] = {}
+def _with_entries(space: Space, parts: Sequence[Fragment], most: int) -> Space:
+    by_places: dict[tuple[int, ...], list[Fragment]] = {}
     for part in parts:
         own = {place: _own(space.factors[place], part[place]) for place in sorted(part)}
         by_places.setdefault(tuple(own), []).append(own)
@@ -110,7 +129,11 @@ def _with_entries(space: Space, parts: Sequence[Part], most: int) -> Space:
         for part in (alike if len(places) == len(space.factors) else _completed(space, alike, most))
     ]
     new = [entry for entry in new if space.lookup(entry) is None]
-    return Space([*space.entries, *new], space.role, most) if new else space
+    broken = list(map(space.broken_by, new))
+    if new and all(broken):
+        raise InputError(f"{describe(new[0]):.200} breaks the constraint {broken[0]!r:.100}.")
+    new = [entry for entry, text in zip(new, broken, strict=True) if not text]
+    return Space([*space.entries, *new], space.role, most, space.constraints) if new else space
 
 
 def _own(factor: Factor, value: Any) -> Any:
@@ -118,7 +141,7 @@ def _own(factor: Factor, value: Any) -> Any:
     return plain(value) if place is None else factor.levels[place]
 
 
-def _completed(space: Space, parts: Sequence[Part], most: int) -> list[Part]:
+def _completed(space: Space, parts: Sequence[Fragment], most: int) -> list[Fragment]:
     """Each new part with every combination that the list has of the other columns."""
     given = list(parts[0])
     lacking = [place for place in range(len(space.factors)) if place not in given]
@@ -135,6 +158,13 @@ def _completed(space: Space, parts: Sequence[Part], most: int) -> list[Part]:
                 f"The new {space.role} lack the column {(space.names or ())[place]!r:.60}, which "
                 "has one value for each of the others and so cannot be filled in. Add it."
             )
+    # A decision can be made up, but a condition such as the weather cannot.
+    is_crossed = len(known) * len(kinds(lacking)) == len(space.entries)
+    if new and space.role == "conditions" and not is_crossed:
+        raise InputError(
+            f"The new conditions lack the column {(space.names or ())[lacking[0]]!r:.60}. Not "
+            "every combination occurs, so filling it in would invent conditions. Add it."
+        )
     new = list({likeness(part): part for part in new}.values())
     rests = [dict(enumerate(space.values(space.entries[i]))) for i in kinds(lacking).values()]
     forms.check_count(len(space.entries) + len(new) * len(rests), most, space.role)

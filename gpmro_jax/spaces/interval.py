@@ -3,7 +3,11 @@
 import math
 import warnings
 from dataclasses import KW_ONLY, dataclass
+from decimal import Decimal
 from typing import Any
+
+import numpy as np
+from jaxtyping import Float
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.values import is_number
@@ -12,6 +16,10 @@ from gpmro_jax.text import plain
 _MANY_DECADES = 1_000
 _LARGEST_INTEGER = 10**12
 """Beyond it, a place on the unit scale no longer tells neighbours apart."""
+_FEWEST_SETTINGS = 200
+"""Without a step, values get the fewest digits that give the range this many settings."""
+_MOST_EXTRA_DIGITS = 11
+Values = Float[np.ndarray, " p"]
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,8 @@ class Interval:
         log: Search each decade equally, as suits a learning rate or a concentration. Left out, the
             scale is linear, with a warning if the range spans three decades or more.
         integer: Take whole numbers only, and give them as `int`.
+        step: Propose only `low`, `low + step` and so on. Left out, values are rounded to 200 to
+            2,000 settings: 20 to 80 goes in tenths, and a log scale usually gets three digits.
     """
 
     low: float
@@ -29,6 +39,7 @@ class Interval:
     _: KW_ONLY
     log: bool | None = None
     integer: bool = False
+    step: float | None = None
 
     def __post_init__(self) -> None:
         low, high = ends = plain(self.low), plain(self.high)
@@ -45,6 +56,17 @@ class Interval:
             raise InputError(
                 f"An integer Interval needs whole ends within ±{_LARGEST_INTEGER:g}, not {ends!r}."
             )
+        step = plain(self.step)
+        if step is not None and not (
+            is_number(step)
+            and (high - low) / _LARGEST_INTEGER <= step <= (high - low) * (1 + 1e-9)
+            and not (self.integer and step % 1)
+        ):
+            raise InputError(
+                f"The step of an Interval from {low:g} to {high:g} is a "
+                f"{'whole ' * self.integer}number above 0 and at most {high - low:g}, not "
+                f"{step!r:.60}."
+            )
         if self.log is None and self.spans_decades:
             warnings.warn(
                 f"Interval({low:g}, {high:g}) spans decades, but nine tenths of a linear search "
@@ -54,7 +76,7 @@ class Interval:
             )
         kind = int if self.integer else float
         checked = {"low": kind(low), "high": kind(high), "log": bool(self.log)}
-        vars(self).update(checked, integer=bool(self.integer))
+        vars(self).update(checked, integer=bool(self.integer), step=step and kind(step))
 
     @property
     def spans_decades(self) -> bool:
@@ -73,25 +95,82 @@ class Interval:
         )
 
     def encode(self, value: Any) -> float:
+        return self.position(self.member(value))
+
+    def position(self, value: float) -> float:
+        """Any number's place on the unit scale, which is outside [0, 1] if the number is."""
         start, end = self._span()
-        return (self._scaled(self.member(value)) - start) / (end - start)
+        return (
+            -math.inf if self.log and value <= 0 else (self._scaled(value) - start) / (end - start)
+        )
+
+    def decode(self, shares: Values) -> Values:
+        """The inverse of `encode`, before any rounding."""
+        start, end = self._span()
+        values = start + shares * (end - start)
+        return np.exp(values) if self.log else values
 
     def at_quantile(self, share: float) -> float:
-        """The inverse of `encode`."""
+        """The setting nearest to this place on the unit scale."""
         start, end = self._span()
         value = start + float(share) * (end - start)
-        # A millionth of the range is finer than any model here, and short enough to write down.
-        digits = 6 - math.floor(math.log10(end - start))
-        if self.integer:
-            value = round(math.exp(value) if self.log else value)
+        return self.rounded(math.exp(value) if self.log else value)
+
+    def rounded(self, value: float) -> float:
+        """The nearest setting."""
+        if step := self.spacing:
+            last = math.floor((self.high - self.low) / step + 1e-9)
+            count = min(max(round((value - self.low) / step), 0), last)
+            if self.integer:
+                return int(self.low + count * step)
+            value = float(Decimal(repr(self.low)) + count * Decimal(repr(step)))
+        elif self.log:
+            value = float(f"{value:.{max(self._digits(), 1)}e}")
         else:
-            value = float(f"{math.exp(value):.{digits}e}") if self.log else round(value, digits)
+            value = round(value, self._digits()) + 0.0
         return min(max(value, self.low), self.high)
 
+    def nearest(self, values: Values, lows: Values, highs: Values) -> Values:
+        """The nearest settings within these limits, and NaN where there is none.
+
+        Without a step, a value takes more digits where it must, as the last part of a mixture may.
+        """
+        values = np.clip(values, lows, highs)
+        if self.spacing:
+            start = self.low
+            return start + _multiple(values - start, lows - start, highs - start, self.spacing)
+        digits = np.full(len(values), float(self._digits()))
+        if self.log:
+            digits = np.maximum(digits, 1) - np.floor(np.log10(np.maximum(values, self.low)))
+        found = np.full(len(values), np.nan)
+        for extra in range(_MOST_EXTRA_DIGITS):
+            if not (left := np.isnan(found) & (lows <= highs + 1e-9 * 10.0**-digits)).any():
+                break
+            step = 10.0 ** -(digits[left] + extra)
+            slack = max(1e-7, 10.0 ** (extra - 10))
+            found[left] = _multiple(values[left], lows[left], highs[left], step, slack)
+        return found
+
+    @property
+    def spacing(self) -> float | None:
+        """The distance between settings, if only those can be set."""
+        return self.step or (1 if self.integer else None)
+
+    def _digits(self) -> int:
+        start, end = self._span()
+        return math.ceil(math.log10(_FEWEST_SETTINGS) - math.log10(end - start) - 1e-9)
+
     def _span(self) -> tuple[float, float]:
-        """Each integer stands for the half step around it, so the ends get their full share."""
-        margin = 0.5 * self.integer
+        """Each setting stands for the half step around it, so the ends get their full share."""
+        margin = 0.5 * (self.integer if self.log else self.spacing or 0)
         return self._scaled(self.low - margin), self._scaled(self.high + margin)
 
     def _scaled(self, value: float) -> float:
         return math.log(value) if self.log else value
+
+
+def _multiple(
+    values: Values, lows: Values, highs: Values, step: Any, slack: float = 1e-7
+) -> Values:
+    first, last = np.ceil(lows / step - slack), np.floor(highs / step + slack)
+    return np.where(first <= last, np.clip(np.round(values / step), first, last) * step, np.nan)

@@ -4,17 +4,19 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.spaces import forms
+from gpmro_jax.spaces.constraints import Constraint, checked_texts, parse, refuse_empty
 from gpmro_jax.spaces.factor import Factor, numbered, spelled
 from gpmro_jax.spaces.forms import MOST_CELLS, MOST_CONDITIONS
 from gpmro_jax.spaces.interval import Interval
-from gpmro_jax.spaces.values import identity, is_number, likeness
+from gpmro_jax.spaces.region import Region
+from gpmro_jax.spaces.values import Aliased, identity, is_number, likeness
 from gpmro_jax.text import describe, plain
 
 __all__ = ["Factor", "Interval", "Space", "UnknownOptionError", "identity", "is_number"]
@@ -26,15 +28,33 @@ class UnknownOptionError(InputError):
     """The entry has the right form, but is not in the space."""
 
 
+class Part(NamedTuple):
+    """One key of a product: a single factor, or a blend, whose listed rows span several."""
+
+    name: Any
+    places: range
+    blend: "Space | None" = None
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether entries list the blend's columns, in place of a dict under its name."""
+        return self.blend is not None and forms.is_joined(self.name, self.blend.names or ())
+
+
 class Space:
     """The distinct entries of a finite set, or the factors of a product with an Interval in it.
 
     Args:
         most: More distinct entries than this are refused before they are built.
+        constraints: Texts such as "oil + wax <= 100". A finite space lists only what meets them.
     """
 
-    def __init__(self, given: Any, role: str, most: int = MOST_CELLS) -> None:
-        self.role = role
+    def __init__(
+        self, given: Any, role: str, most: int = MOST_CELLS, constraints: Any = None
+    ) -> None:
+        self.role, self.constraints = role, checked_texts(constraints)
+        self.parts: list[Part] = []
+        """The keys of a product. A list has none."""
         self.is_bare = isinstance(given, Interval)
         self.is_product = self.is_bare or isinstance(given, Mapping)
         self.is_continuous = self.has_rows = False
@@ -48,7 +68,41 @@ class Space:
         if self.is_product:
             self.places = self._multiply({"x": given} if self.is_bare else given, most)
         else:
-            self.places = self._enlist(forms.listed(given, role), most)
+            entries = forms.listed(given, role)
+            self.places = self._enlist(
+                self._feasible(entries) if self.constraints else entries, most
+            )
+
+    @cached_property
+    def region(self) -> Region:
+        return Region(self._parsed(), self.factors)
+
+    @cached_property
+    def has_blends(self) -> bool:
+        return any(part.blend for part in self.parts)
+
+    def allows(self, rows: Float[np.ndarray, "p d"]) -> Bool[np.ndarray, " p"]:
+        """Which encoded rows may be proposed. What was run may break a constraint or a step."""
+        allowed = np.ones(len(rows), bool)
+        if not self.is_continuous:
+            return allowed
+        points = np.zeros(rows.shape)
+        for place, factor in enumerate(self.factors):
+            span = factor.interval
+            if place in self.region.columns or (span and span.step):
+                points[:, place] = factor.decode(rows[:, place])
+            if span and span.step:
+                counts = (points[:, place] - span.low) / span.step
+                allowed &= np.abs(counts - counts.round()) < 1e-3
+        return allowed & self.region.holds(points)
+
+    def broken_by(self, entry: Any) -> str | None:
+        """The first constraint that an entry breaks."""
+        point = np.zeros((1, len(self.factors)))
+        for place in self.region.columns:
+            value = self.values(entry)[place]
+            point[0, place] = value if is_number(value) else np.nan
+        return next((c.text for c in self.region.constraints if not c.holds(point)[0]), None)
 
     @cached_property
     def encoded(self) -> Float[np.ndarray, "p d"]:
@@ -77,14 +131,19 @@ class Space:
             return self.entries[self.index(entry)]
         values = self.values(entry)
         try:
-            return self.entry(list(map(Factor.find, self.factors, values)))
+            own = list(map(Factor.find, self.factors, values))
+            for _, places, blend in self.parts:
+                if blend:
+                    blend.index(blend.entry([own[place] for place in places]))
+            return self.entry(own)
         except InputError as error:
             raise UnknownOptionError(str(error)) from None
 
     def entry(self, values: Sequence[Any]) -> Any:
         """An entry in the form of the others, from one value per factor."""
         if self.names is not None and not self.is_bare:
-            return dict(zip(self.names, values, strict=True))
+            flat = dict(zip(self.names, values, strict=True))
+            return self._with_blends(flat) if self.has_blends else flat
         if not self.has_rows:
             return values[0]
         if isinstance(first := self.entries[0], list | tuple):
@@ -103,34 +162,129 @@ class Space:
             return plain(entry)
         if self.names is None or self.is_bare:
             return [entry]
+        if self.has_blends and isinstance(entry, Mapping):
+            entry = self.flattened(entry)
         if not isinstance(entry, Mapping) or entry.keys() != self._keys:
             raise InputError(
                 f"Each of the {self.role} is a dict with the keys {self.names}, not {entry!r:.60}."
             )
         return [plain(entry[name]) for name in self.names]
 
+    def flattened(self, entry: Mapping[Any, Any]) -> dict[Any, Any]:
+        """A dict with each blend's own columns in place of its name."""
+        flat = dict(entry)
+        for name, _, blend in self.parts:
+            if blend and isinstance(flat.get(name), Mapping):
+                flat.update(flat.pop(name))
+        return flat
+
+    def _with_blends(self, flat: dict[Any, Any]) -> Aliased:
+        entry, hidden = Aliased(), dict[Any, Any]()
+        for part in self.parts:
+            names = (part.blend.names if part.blend else None) or [part.name]
+            columns = {name: flat[name] for name in names}
+            whole = {part.name: columns} if part.blend else columns
+            entry.update(columns if part.is_flat else whole)
+            hidden.update(whole if part.is_flat else columns)
+        entry.aliases = hidden
+        return entry
+
     def _multiply(self, given: Mapping[Any, Any], most: int) -> Int[np.ndarray, "p d"]:
-        forms.check_width(len(given), self.role)
-        self.names = list(given)
-        columns = [forms.levels_of(given[name], f"{self.role}[{name!r}]") for name in given]
-        self.factors = list(map(Factor, columns, self._titles()))
+        self._take_parts(given)
         sizes = [_count(f.interval) if f.interval else len(f.levels) for f in self.factors]
-        if any(factor.interval for factor in self.factors):
-            self.is_continuous = 0 in sizes or math.prod(sizes) > _MOST_COUNTED
+        counts = [len(p.blend.entries) if p.blend else sizes[p.places[0]] for p in self.parts]
+        if spans := [factor.interval for factor in self.factors if factor.interval]:
+            # With a step, what was really run may lie between the settings.
+            is_listable = all(span.integer and not span.step for span in spans)
+            self.is_continuous = not is_listable or math.prod(counts) > _MOST_COUNTED
         if self.is_continuous:
             return np.zeros((0, len(sizes)), np.int32)
         for factor, size in zip(self.factors, sizes, strict=True):
             if factor.interval:
                 factor.levels = [factor.interval.low + step for step in range(size)]
                 factor.given_places = np.arange(size)
-        forms.check_count(math.prod(sizes), most, self.role)
-        repeated = math.prod(len(factor.given_places) for factor in self.factors)
-        forms.check_count(repeated, MOST_CELLS, self.role)
-        self.entries = list(map(self.entry, itertools.product(*(f.levels for f in self.factors))))
-        self.given_index, strides = np.zeros(1, int), len(self.entries) // np.cumprod(sizes)
-        for factor, stride in zip(self.factors, strides, strict=True):
-            self.given_index = np.add.outer(self.given_index, stride * factor.given_places).ravel()
-        return (np.arange(len(self.entries))[:, None] // strides % sizes).astype(np.int32)
+        choices = [
+            part.blend.places if part.blend else np.arange(count, dtype=np.int32)[:, None]
+            for part, count in zip(self.parts, counts, strict=True)
+        ]
+        taken = self._meeting(choices, most) if self.constraints else self._all(counts, most)
+        places = np.hstack([rows[own] for rows, own in zip(choices, taken.T, strict=True)])
+        columns = zip(self.factors, places.T.tolist(), strict=True)
+        rows = zip(*(map(factor.levels.__getitem__, own) for factor, own in columns), strict=True)
+        self.entries = list(map(self.entry, rows))
+        return places
+
+    def _take_parts(self, given: Mapping[Any, Any]) -> None:
+        forms.check_width(len(given), self.role)
+        self.names, self.factors = [], []
+        has_interval = any(isinstance(levels, Interval) for levels in given.values())
+        for name in given:
+            levels = forms.levels_of(given[name], f"{self.role}[{name!r}]")
+            start, keys = len(self.factors), forms.shared_keys(levels)
+            is_free = keys and not {*keys} & {*given, *self.names}
+            is_blend = is_free and (has_interval or forms.is_joined(name, keys))
+            blend = Space(levels, self.role) if is_blend else None
+            self.names += keys if blend else [name]
+            self.factors += blend.factors if blend else [Factor(levels, self._title(name))]
+            self.parts.append(Part(name, range(start, len(self.factors)), blend))
+        forms.check_width(len(self.factors), self.role)
+
+    def _all(self, counts: Sequence[int], most: int) -> Int[np.ndarray, "p c"]:
+        """For every entry of the product, its choice in each part."""
+        forms.check_count(total := math.prod(counts), most, self.role)
+        as_given = [
+            part.blend.given_index if part.blend else self.factors[part.places[0]].given_places
+            for part in self.parts
+        ]
+        forms.check_count(math.prod(map(len, as_given)), MOST_CELLS, self.role)
+        self.given_index, strides = np.zeros(1, int), total // np.cumprod(counts)
+        for places, stride in zip(as_given, strides, strict=True):
+            self.given_index = np.add.outer(self.given_index, stride * places).ravel()
+        return np.arange(total)[:, None] // strides % counts
+
+    def _meeting(self, choices: Sequence[np.ndarray], most: int) -> Int[np.ndarray, "p c"]:
+        """As `_all`, for the entries that meet the constraints."""
+        points = [self._points(p.places, rows) for p, rows in zip(self.parts, choices, strict=True)]
+
+        def can_hold(constraints: Sequence[Constraint]) -> bool:
+            try:
+                return bool(len(Region(constraints, self.factors).combinations(points, most)))
+            except InputError:  # There are too many to list.
+                return True
+
+        if not len(taken := self.region.combinations(points, most)):
+            raise refuse_empty(self.region.constraints, self.region.ends, can_hold)
+        self.given_index = np.arange(len(taken))
+        return taken
+
+    def _feasible(self, entries: Any) -> Any:
+        """The listed entries that meet the constraints."""
+        places = self._enlist(entries, MOST_CELLS)
+        points = self._points(range(len(self.factors)), places)
+        met = self.region.holds(points)[self.given_index]
+        if not met.any():
+            raise refuse_empty(
+                self.region.constraints,
+                self.region.ends,
+                lambda some: bool(Region(some, self.factors).holds(points).any()),
+            )
+        del self.region  # Its factors have levels that are about to go.
+        return (
+            entries[met] if isinstance(entries, np.ndarray) else [*itertools.compress(entries, met)]
+        )
+
+    def _points(self, columns: range, places: Int[np.ndarray, "p k"]) -> Float[np.ndarray, "p d"]:
+        """The numbers at these places among the levels of some columns, and 0 in the others."""
+        points = np.zeros((len(places), len(self.factors)))
+        for column, own in zip(columns, places.T, strict=True):
+            if column in self.region.columns:
+                points[:, column] = np.array(self.factors[column].levels, float)[own]
+        return points
+
+    def _parsed(self) -> list[Constraint]:
+        names = forms.column_names(self.names, len(self.factors), self.has_rows, self.role)
+        is_numeric = [all(map(is_number, f.levels)) for f in self.factors if self.constraints]
+        return [each for text in self.constraints for each in parse(text, names, is_numeric)]
 
     def _enlist(self, entries: Any, most: int) -> Int[np.ndarray, "p d"]:
         self.names, self.has_rows, columns = forms.columns_of(entries, self.role)
@@ -153,10 +307,15 @@ class Space:
         return places[firsts]
 
     def _titles(self) -> Iterable[str]:
-        return (f"{self.role}, column {title!r}" for title in self.names or itertools.count())
+        return map(self._title, self.names or itertools.count())
+
+    def _title(self, name: Any) -> str:
+        return f"{self.role}, column {name!r}"
 
     def _why_unknown(self, entry: Any) -> str:
         problem = f"{describe(entry)!r:.200} is not among the {self.role}."
+        if broken := self.broken_by(entry):
+            return f"{problem} It breaks the constraint {broken!r:.100}."
         for factor, value in zip(self.factors, self.values(entry), strict=True):
             try:
                 factor.find(value)

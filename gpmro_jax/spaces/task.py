@@ -13,7 +13,9 @@ from gpmro_jax.algorithms.names import DEFAULT, algorithm_name
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.goals import KEYWORDS, Goal
 from gpmro_jax.spaces.forms import MOST_CELLS, MOST_CONDITIONS
+from gpmro_jax.spaces.labelled import in_order
 from gpmro_jax.spaces.matching import Match
+from gpmro_jax.spaces.sampling import check_feasible
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.values import is_number
 
@@ -55,6 +57,7 @@ class Task:
         prior: Any = None,
         bounds: Any = None,
         noise_std: float | None = None,
+        constraints: Any = None,
         **aims: Any,
     ) -> "Task":
         """`aims` are the keywords of a goal, such as `tail`."""
@@ -68,7 +71,8 @@ class Task:
         thetas = Space(conditions, "conditions", MOST_CONDITIONS)
         if thetas.is_continuous:
             raise InputError("Conditions must be finite. List levels in place of the Interval.")
-        xs = Space(decisions, "decisions", MOST_CELLS // len(thetas.entries))
+        xs = Space(decisions, "decisions", MOST_CELLS // len(thetas.entries), constraints)
+        check_feasible(xs)
         return cls(
             decisions=xs,
             conditions=thetas,
@@ -94,7 +98,9 @@ class Task:
 
 
 def checked_prior(prior: Any, conditions: Space) -> Float[np.ndarray, " m"]:
-    count = len(conditions.given_index)
+    named = in_order(prior, conditions, "prior")
+    places = conditions.given_index if named is None else np.arange(len(named))
+    count, prior = len(places), prior if named is None else named
     try:
         weights = np.full(count, 1 / count) if prior is None else np.asarray(prior, float)
     except (TypeError, ValueError):
@@ -104,7 +110,7 @@ def checked_prior(prior: Any, conditions: Space) -> Float[np.ndarray, " m"]:
             f"prior must be a distribution over the {count} conditions: a list of as many "
             f"numbers, none negative, with a sum of 1. It is {prior!r:.60}."
         )
-    return np.bincount(conditions.given_index, weights / weights.sum())
+    return np.bincount(places, weights / weights.sum())
 
 
 def _checked_bounds(bounds: Any) -> tuple[float, float]:

@@ -12,6 +12,24 @@ from gpmro_jax.text import plain
 _TYPED = object()
 
 
+class Aliased(dict[Any, Any]):
+    """An entry that also answers to keys which it does not list.
+
+    A blend's columns can be read one by one, as `entry["oil"]`, and together under its name.
+    """
+
+    aliases: Mapping[Any, Any]
+
+    def __missing__(self, key: Any) -> Any:
+        return self.aliases[key]
+
+    def __contains__(self, key: Any) -> bool:
+        return super().__contains__(key) or key in self.aliases
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        return super().get(key, self.aliases.get(key, default))
+
+
 def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
 

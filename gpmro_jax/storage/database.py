@@ -4,7 +4,8 @@ import errno
 import os
 import sqlite3
 import sys
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path, PurePath
 from urllib.parse import quote_from_bytes
@@ -12,7 +13,9 @@ from urllib.parse import quote_from_bytes
 from gpmro_jax.errors import InputError
 
 APPLICATION_ID = int.from_bytes(b"GPMR")
-NEWEST_VERSION = 2
+NEWEST_VERSION = 3
+Receipt = tuple[str, int, int]
+"""A written row's table, rowid and checksum."""
 _BUSY_SECONDS = 60.0
 _LONGEST_NAME = 255 - len("-journal")
 _LONGEST_PATH = (259 if os.name == "nt" else 511) - len("-journal")
@@ -34,8 +37,13 @@ class DamageError(Exception):
 
 
 @contextmanager
-def transaction(path: Path, *, write: bool, kind: str = "study") -> Iterator[sqlite3.Connection]:
-    """All of the block's changes are on the disk when it ends, or none if it raises."""
+def transaction(
+    path: Path, *, write: bool, kind: str = "study", receipts: Sequence[Receipt] = ()
+) -> Iterator[sqlite3.Connection]:
+    """All of the block's changes are on the disk when it ends, or none if it raises.
+
+    The block adds the rows that it writes to `receipts`, by which a doubtful commit is checked.
+    """
     if not os.path.isfile(path):
         if _is_too_long(path):
             raise _too_long(path)
@@ -46,7 +54,45 @@ def transaction(path: Path, *, write: bool, kind: str = "study") -> Iterator[sql
         connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
         _check_format(connection, path, kind)
         yield connection
-        connection.execute("COMMIT")
+        try:
+            connection.execute("COMMIT")
+        except sqlite3.DatabaseError as error:
+            connection.close()
+            if not (_code(error) == sqlite3.SQLITE_IOERR and _was_saved(path, receipts, error)):
+                raise
+
+
+def _was_saved(path: Path, receipts: Sequence[Receipt], error: Exception) -> bool:
+    """An I/O error can come after the commit took effect, so the rows are read back."""
+    latest = {(table, rowid): checksum for table, rowid, checksum in receipts}
+    found = set()
+    try:
+        with closing(_connect(path)) as connection:
+            connection.execute("BEGIN")
+            for (table, rowid), checksum in latest.items():
+                query = f"SELECT checksum FROM {table} WHERE rowid = ?"
+                found.add(connection.execute(query, (rowid,)).fetchone() == (checksum,))
+    except sqlite3.DatabaseError as second:
+        # A table is missing if the migration that made it was undone.
+        found = {False} if "no such table" in str(second) else {True, False}
+    if len(found) > 1:
+        raise InputError(
+            f"The disk failed while {str(path)!r} was being saved ({error}). The change is in the "
+            "file either whole or not at all. It is safe to repeat a tell or an import. Look at "
+            f"the trials before you repeat anything else. {_NO_ROOM}"
+        ) from None
+    if found == {True}:
+        warnings.warn(
+            f"The change is in {str(path)!r}, so do not repeat it. But the disk then reported an "
+            f"error ({error}), and a power cut could still undo it. Copy the file to another disk.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return found == {True}
+
+
+def _code(error: Exception) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 def create(path: Path, version: int, fill: Callable[[sqlite3.Connection], None]) -> None:
@@ -163,7 +209,7 @@ def _explained(path: Path, draft: Path | None = None, kind: str = "study") -> It
     try:
         yield
     except (sqlite3.DatabaseError, DamageError, UnicodeDecodeError) as error:
-        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        code = _code(error)
         if code == sqlite3.SQLITE_NOTADB:
             raise _foreign(path, kind) from None
         if code == sqlite3.SQLITE_CANTOPEN and any(map(_is_too_long, (path, draft or path))):

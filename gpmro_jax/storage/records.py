@@ -1,6 +1,8 @@
 """What a file keeps on record besides its trials. Times are UTC, in ISO 8601."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
 from gpmro_jax.storage.trials import Side, TrialState
@@ -20,6 +22,8 @@ class Correction(_Correction):
 
     censored: Side | None = None
     """Not one of the tuple's fields, since programs unpack four."""
+    before: Mapping[str, Any] = MappingProxyType({})
+    """The trial's other fields that the correction replaced, such as its `decision`."""
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,12 @@ import sqlite3
 import zlib
 from typing import Any
 
-from gpmro_jax.storage.database import DamageError
+from gpmro_jax.storage.database import NEWEST_VERSION, DamageError, Receipt, version_of
 
 Row = tuple[Any, ...]
 _METADATA = "CREATE TABLE metadata (kind TEXT, settings TEXT, checksum INTEGER)"
+_CHANGES = """CREATE TABLE changes (
+        kind TEXT, summary TEXT, details TEXT, last_trial INTEGER, time TEXT, checksum INTEGER)"""
 _TABLES = {
     1: (
         _METADATA,
@@ -24,10 +26,21 @@ _TABLES = {
         payoffs BLOB, imported INTEGER, censored TEXT, checksum INTEGER)""",
         """CREATE TABLE corrections (
         trial_id INTEGER, state TEXT, reward REAL, time TEXT, censored TEXT, checksum INTEGER)""",
-        """CREATE TABLE changes (
-        kind TEXT, summary TEXT, details TEXT, last_trial INTEGER, time TEXT, checksum INTEGER)""",
+        _CHANGES,
+    ),
+    3: (
+        _METADATA,
+        """CREATE TABLE trials (
+        id INTEGER PRIMARY KEY, decision TEXT, condition TEXT, state TEXT, reward REAL,
+        payoffs BLOB, imported INTEGER, censored TEXT, details TEXT, checksum INTEGER)""",
+        """CREATE TABLE corrections (
+        trial_id INTEGER, state TEXT, reward REAL, time TEXT, censored TEXT, details TEXT,
+        checksum INTEGER)""",
+        _CHANGES,
+        "CREATE TABLE descriptors (about TEXT, numbers BLOB, checksum INTEGER)",
     ),
 }
+_BLOBS = ("payoffs", "numbers")
 
 
 def create_tables(connection: sqlite3.Connection, version: int) -> None:
@@ -43,22 +56,30 @@ def check_tables(connection: sqlite3.Connection, version: int) -> None:
 
 
 def migrate(connection: sqlite3.Connection) -> None:
-    """From version 1 to 2, inside the transaction of the change that needs it."""
+    """From any older version to the newest, inside the transaction of the change that needs it."""
+    version = version_of(connection)
     # Reading checks each old checksum, so that no damage is given a new one.
     rows = {table: select(connection, table) for table in ("trials", "corrections")}
     for table in rows:
         connection.execute(f"DROP TABLE {table}")
-    for statement in _TABLES[2][1:]:
-        connection.execute(statement)
+    for statement in _TABLES[NEWEST_VERSION]:
+        if statement not in _TABLES[version]:
+            connection.execute(statement)
     for table, kept in rows.items():
         for row in kept:
-            insert(connection, table, (*row, None))
-    connection.execute("PRAGMA user_version = 2")
+            insert(connection, table, (*row, *lacking(version)))
+    connection.execute(f"PRAGMA user_version = {NEWEST_VERSION}")
 
 
-def insert(connection: sqlite3.Connection, table: str, row: Row) -> None:
-    marks = ", ".join("?" * (len(row) + 1))
-    connection.execute(f"INSERT OR REPLACE INTO {table} VALUES ({marks})", (*row, _checksum(row)))
+def lacking(version: int) -> Row:
+    """Blanks for the last fields of a trial or a correction. Each version has added one."""
+    return (None,) * (NEWEST_VERSION - version)
+
+
+def insert(connection: sqlite3.Connection, table: str, row: Row) -> Receipt:
+    marks, checksum = ", ".join("?" * (len(row) + 1)), _checksum(row)
+    query = f"INSERT OR REPLACE INTO {table} VALUES ({marks})"
+    return table, connection.execute(query, (*row, checksum)).lastrowid or 0, checksum
 
 
 def select(connection: sqlite3.Connection, table: str, where: str = "", *values: int) -> list[Row]:
@@ -66,7 +87,7 @@ def select(connection: sqlite3.Connection, table: str, where: str = "", *values:
     rows = cursor.fetchall()
     # One bit turns text into a blob of the same bytes, which has the same checksum.
     for (name, *_), column in zip(cursor.description, zip(*rows, strict=True), strict=False):
-        if (str if name == "payoffs" else bytes) in map(type, column):
+        if (str if name in _BLOBS else bytes) in map(type, column):
             raise DamageError(f"a {name} in its {table} has changed its type")
     if any(_checksum(row[:-1]) != row[-1] for row in rows):
         raise DamageError(f"a row of its {table} fails the checksum")

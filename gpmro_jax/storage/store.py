@@ -14,7 +14,7 @@ from gpmro_jax.storage.ledger import LARGEST_ID, Ledger
 from gpmro_jax.storage.trials import Trial
 
 __all__ = ["LARGEST_ID", "Store"]
-_VERSIONS = {"study": 2, "scores": 1}
+_VERSIONS = {"study": 3, "scores": 1}
 """The format in which each kind of file is created, and the newest that is read."""
 
 
@@ -63,8 +63,11 @@ class Store:
     @contextmanager
     def writing(self) -> Iterator[Ledger]:
         """The only writer. Its changes are on the disk when the block ends; none if it raises."""
-        with database.transaction(self.path, write=True, kind=self._kind) as connection:
-            yield Ledger(connection)
+        receipts: list[database.Receipt] = []
+        with database.transaction(
+            self.path, write=True, kind=self._kind, receipts=receipts
+        ) as connection:
+            yield Ledger(connection, receipts)
 
     def trials(self) -> list[Trial]:
         with self.reading() as ledger:

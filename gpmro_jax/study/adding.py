@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from gpmro_jax import frames
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.space import UnknownOptionError
 from gpmro_jax.storage import Ledger
@@ -15,6 +16,11 @@ from gpmro_jax.study.outcomes import Outcome, outcome_of, read_as_of
 
 
 def checked_results(results: Iterable[Any]) -> list[Sequence[Any]]:
+    if frames.is_frame(results):
+        raise InputError(
+            "add takes a list of (decision, condition, reward), not a table. Save the table and "
+            "give it to `gpmro import`, which matches its columns by name."
+        )
     listed = list(itertools.islice(results, MOST_TRIALS + 1))
     if len(listed) > MOST_TRIALS:
         raise InputError(f"A study holds at most {MOST_TRIALS:,} trials. Add fewer.")
@@ -39,6 +45,8 @@ def add_results(
             pair = task.decisions.find(decision), task.conditions.find(condition)
         except UnknownOptionError as error:
             raise InputError(f"{error} If it is a new option, pass extend=True.") from None
-        state, value, side = Outcome("failed") if reward is None else outcome_of(reward, read_as)
+        state, value, side = (
+            Outcome("failed") if frames.is_missing(reward) else outcome_of(reward, read_as)
+        )
         trials.append(ledger.add(Trial(0, *pair, state, value, censored=side), imported=True))
-    return trials
+    return store.readable(ledger, trials)

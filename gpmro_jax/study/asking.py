@@ -28,10 +28,10 @@ def hand_out(store: Store, propose: Propose, count: int) -> list[Trial]:
         spares = _SPARES * (refits >= MOST_REFITS)
         proposals = propose(known, count + spares)
         with store.writing() as ledger:
-            newcomers = ledger.trials(after=last_id)
-            if ledger.revision() == revision and (spares or not newcomers):
-                check_room(len(known) + len(newcomers), count)
-                taken = set(map(pair_of, newcomers))
+            recent = ledger.trials(after=last_id)
+            if ledger.revision() == revision and (spares or not recent):
+                check_room(len(known) + len(recent), count)
+                taken = set(map(pair_of, recent))
                 proposals.sort(key=lambda trial: pair_of(trial) in taken)
                 return [ledger.add(replace(trial, id=0)) for trial in proposals[:count]]
         refits += 1

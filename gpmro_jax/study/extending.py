@@ -10,11 +10,12 @@ from jaxtyping import Float
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces import forms
 from gpmro_jax.spaces.growth import grown
+from gpmro_jax.spaces.labelled import by_place
 from gpmro_jax.spaces.matching import in_use
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Ledger
-from gpmro_jax.study.settings import settings_of, stored_factor, stored_goal
+from gpmro_jax.study.settings import settings_of, stored_goal, stored_part
 from gpmro_jax.tables.text import some
 from gpmro_jax.text import describe
 
@@ -56,12 +57,15 @@ def _prior(task: Task, thetas: Space, listed: Any, given: Any) -> Float[np.ndarr
     weights[list(map(thetas.index, task.conditions.entries))] = task.prior
     if given is None:
         return weights / weights.sum()
+    named = by_place(given, thetas, "prior")
     try:
-        shares = np.array(given, float, ndmin=1)
+        shares = np.array(given if named is None else list(named.values()), float, ndmin=1)
     except (TypeError, ValueError):
         shares = np.empty(0)
     places = list(range(len(weights)))
-    if isinstance(listed, Sequence | np.ndarray) and len(listed) == len(shares):
+    if named is not None:
+        places = list(named)
+    elif isinstance(listed, Sequence | np.ndarray) and len(listed) == len(shares):
         places = list(map(thetas.index, listed))
     weights[places] = 0
     left = 1 - shares.sum()
@@ -86,13 +90,15 @@ def _added(old: Space, new: Space) -> tuple[dict[str, Any], str]:
         listed = some(map(describe, entries), count, 8, "; ")
         return {"list": entries} if entries else {}, f"Added {what}: {listed}."
     factors, words = {}, []
-    for name, before, factor in zip(new.names or (), old.factors, new.factors, strict=True):
-        if factor.interval and factor.interval != before.interval:
-            factors[name] = stored_factor(factor)
+    for earlier, part in zip(old.parts, new.parts, strict=True):
+        name, factor = part.name, new.factors[part.places[0]]
+        before, now = stored_part(old, earlier), stored_part(new, part)
+        if factor.interval and now != before:
+            factors[name] = now
             words.append(
                 f"{describe(name)} from {factor.interval.low:g} to {factor.interval.high:g}"
             )
-        elif levels := factor.levels[len(before.levels) :]:
+        elif levels := now.get("list", [])[len(before.get("list", [])) :]:
             factors[name] = {"list": levels}
             label = "" if isinstance(levels[0], Mapping) else f"{describe(name)}="
             words.append(label + some(map(describe, levels), len(levels), 8, " or "))

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gpmro_jax.storage import Ledger, Store
 from gpmro_jax.storage.trials import Trial
@@ -31,9 +31,28 @@ class StudyFile(Store):
             latest = self._latest = revision, task_of(ledger.settings())
         return latest[1]
 
+    def trials(self) -> list[Trial]:
+        with self.reading() as ledger:
+            return self.readable(ledger, ledger.trials())
+
+    def readable(self, ledger: Ledger, trials: list[Trial]) -> list[Trial]:
+        """The trials, with blends that answer both to their name and to their columns."""
+        settings = ledger.plain_settings()
+        parts = (settings[role].get("product", {}).values() for role in ("decisions", "conditions"))
+        may_blend = any(_lists_dicts(part) for own in parts for part in own)
+        return in_own_terms(self.task(ledger), trials) if may_blend else trials
+
+
+def _lists_dicts(part: Any) -> bool:
+    return isinstance(part, dict) and isinstance(part.get("list", [None])[0], dict)
+
 
 def in_own_terms(task: "Task", trials: Iterable[Trial]) -> list[Trial]:
-    """Version 1 stored a continuous decision as it was given, so 20 may stand for 20.0."""
-    if not any(factor.interval for factor in task.decisions.factors):
+    """Older versions stored a decision as it was given: 20 for 20.0, and a blend under its name."""
+    xs, thetas = task.decisions, task.conditions
+    if not (xs.has_blends or thetas.has_blends or any(factor.interval for factor in xs.factors)):
         return list(trials)
-    return [replace(trial, decision=task.decisions.find(trial.decision)) for trial in trials]
+    return [
+        replace(trial, decision=xs.find(trial.decision), condition=thetas.find(trial.condition))
+        for trial in trials
+    ]

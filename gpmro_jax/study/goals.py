@@ -6,6 +6,7 @@ from typing import Any
 
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.games.goals import KEYWORDS, Goal
+from gpmro_jax.spaces.labelled import in_order
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Ledger
 from gpmro_jax.study.settings import stored_goal
@@ -33,6 +34,7 @@ def with_goal(task: Task, asked: Mapping[str, Any]) -> Task:
         kept["chi"] = 1.0  # The average would leave the tail no weight.
     keywords = {name: asked.get(name, value) for name, value in kept.items()}
     keywords["chi"] = 1.0 if keywords["chi"] is None else keywords["chi"]
+    keywords["prior"] = in_order(keywords["prior"], task.conditions, "prior") or keywords["prior"]
     try:
         goal = Goal.of(len(task.prior), minimize=task.minimize, **keywords)
     except InputError as error:

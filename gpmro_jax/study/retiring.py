@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.spaces.matching import Match, in_use, kinds_of, matching
+from gpmro_jax.spaces.matching import Match, Range, in_use, matching
+from gpmro_jax.spaces.sampling import kinds_of
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Ledger
@@ -51,7 +53,7 @@ def set_retired(ledger: Ledger, task: Task, given: Any, is_retired: bool) -> Cha
 def restore_all(ledger: Ledger, task: Task) -> Change | None:
     matches = [match for match, _ in task.retirements]
     spaces = task.decisions, task.conditions
-    if all(in_use(space, kinds_of(space, matches), task.retirements).all() for space in spaces):
+    if not any(_retired(task, space, kinds_of(space, matches)).any() for space in spaces):
         return None
     return ledger.change("restore", "Restored everything that was retired.", {}, retirements=[])
 
@@ -61,9 +63,13 @@ def retired_ids(task: Task, trials: Sequence[Trial]) -> list[int]:
     if not task.retirements:
         return []
     xs, thetas = task.decisions, task.conditions
-    used = in_use(xs, xs.encode(trial.decision for trial in trials), task.retirements)
-    used &= in_use(thetas, thetas.encode(trial.condition for trial in trials), task.retirements)
-    return [trial.id for trial, is_used in zip(trials, used, strict=True) if not is_used]
+    retired = _retired(task, xs, xs.encode(trial.decision for trial in trials))
+    retired |= _retired(task, thetas, thetas.encode(trial.condition for trial in trials))
+    return [trial.id for trial in compress(trials, retired)]
+
+
+def _retired(task: Task, space: Space, rows: np.ndarray) -> np.ndarray:
+    return space.allows(rows) & ~in_use(space, rows, task.retirements)
 
 
 def retired_words(task: Task) -> list[str]:
@@ -71,7 +77,7 @@ def retired_words(task: Task) -> list[str]:
     matches, said = [match for match, _ in task.retirements], []
     for space in (task.decisions, task.conditions) if matches else ():
         rows = kinds_of(space, matches)
-        retired = ~in_use(space, rows, task.retirements)
+        retired = _retired(task, space, rows)
         named = np.zeros(len(rows), bool)
         for match, is_retired in task.retirements:
             met = matching(space, rows, match) & any(c.role == space.role for c in match)
@@ -97,8 +103,9 @@ def checked_where(task: Task, given: Any) -> Match:
 
 def _matching_kinds(task: Task, space: Space, match: Match) -> tuple[np.ndarray, np.ndarray]:
     rows = kinds_of(space, [match, *(earlier for earlier, _ in task.retirements)])
-    if not (met := matching(space, rows, match)).any():
-        raise InputError(f"None of the {space.role} has {in_words(task, match)}. {EXTEND}")
+    if not (met := matching(space, rows, match) & space.allows(rows)).any():
+        which = " that meet the constraints" * bool(space.constraints)
+        raise InputError(f"None of the {space.role}{which} has {in_words(task, match)}. {EXTEND}")
     return rows, met
 
 
@@ -112,10 +119,12 @@ def _space_of(task: Task, match: Match) -> Space:
             "since a strategy must face every condition. If it cannot work, tell it as failed."
         )
     space = task.decisions if roles == {task.decisions.role} else task.conditions
-    for column in match:
-        if (interval := space.factors[column.place].interval) and not interval.integer:
+    for column, values in match.items():
+        interval = space.factors[column.place].interval
+        if interval and not interval.spacing and not all(isinstance(v, Range) for v in values):
             raise InputError(
                 "One value of a continuous decision cannot be retired, since the values next to "
-                "it would take its place. To hold it at another, use `gpmro ask --where`."
+                'it would take its place. Retire a range, such as "t>80" or t=60:70. To hold it at '
+                "another value, use `gpmro ask --where`."
             )
     return space

@@ -1,15 +1,17 @@
 """A task as the plain values that a study file holds, and back."""
 
+import itertools
 import math
+from collections import ChainMap
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 from gpmro_jax.algorithms.names import ALGORITHMS
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.goals import KEYWORDS
-from gpmro_jax.spaces.matching import Column, Match
-from gpmro_jax.spaces.space import Factor, Interval, Space
+from gpmro_jax.spaces.matching import Column, Match, Range
+from gpmro_jax.spaces.space import Interval, Part, Space
 from gpmro_jax.spaces.task import Task
 
 _OPTIONS = ("seed", "minimize", "algorithm", "bounds", "noise_std", "prior", "chi", *KEYWORDS)
@@ -29,20 +31,22 @@ def settings_of(task: Task) -> dict[str, Any]:
         "bounds": [bound if math.isfinite(bound) else None for bound in task.bounds],
         "noise_std": task.noise_std,
         **stored_goal(task),
+        "constraints": list(task.decisions.constraints),
         "retirements": [
-            {"retired": is_retired, "match": stored_match(match)}
+            {"retired": is_retired, "match": stored_match(match), "by": "column"}
             for match, is_retired in task.retirements
         ],
     }
 
 
 def task_of(settings: Mapping[str, Any]) -> Task:
-    """What version 1 lacks takes its default."""
-    options = {name: settings[name] for name in _OPTIONS if name in settings}
+    """What an older version lacks takes its default."""
+    options = {name: settings[name] for name in (*_OPTIONS, "constraints") if name in settings}
     task = Task.of(_given(settings["decisions"]), _given(settings["conditions"]), **options)
     retirements = tuple(
-        ({Column(role, place): levels for role, place, levels in entry["match"]}, entry["retired"])
+        (match, entry["retired"])
         for entry in settings.get("retirements", ())
+        for match in _matches(task, entry)
     )
     return replace(task, retirements=retirements, reward=settings.get("reward"))
 
@@ -54,28 +58,57 @@ def stored_goal(task: Task) -> dict[str, Any]:
 
 
 def stored_match(match: Match) -> list[list[Any]]:
-    return [[*column, list(levels)] for column, levels in match.items()]
+    """For each column: its role, its place, the values, and then any ranges."""
+    return [
+        [*column, [value for value in values if not isinstance(value, Range)]]
+        + [
+            [None if abs(end) == math.inf else end for end in astuple(value)]
+            for value in values
+            if isinstance(value, Range)
+        ]
+        for column, values in match.items()
+    ]
+
+
+def _matches(task: Task, entry: Mapping[str, Any]) -> list[Match]:
+    """Version 2 took a blend for one column, so there each of its rows becomes a match."""
+    choices: list[list[dict[Column, Any]]] = []
+    for role, place, values, *ranges in entry["match"]:
+        space: Space = getattr(task, role)
+        if space.has_blends and "by" not in entry:
+            _, places, blend = space.parts[place]
+            if blend:
+                rows = (zip(places, blend.values(row), strict=True) for row in values)
+                choices.append([{Column(role, own): [v] for own, v in row} for row in rows])
+                continue
+            place = places[0]
+        spans = [
+            Range(-math.inf if low is None else low, math.inf if high is None else high, *strict)
+            for low, high, *strict in ranges
+        ]
+        choices.append([{Column(role, place): values + spans}])
+    return [dict(ChainMap(*reversed(parts))) for parts in itertools.product(*choices)]
 
 
 def _stored_space(space: Space) -> dict[str, Any]:
     if not space.is_product:
         return {"list": space.entries}
-    factors = [stored_factor(factor) for factor in space.factors]
-    if space.is_bare:
-        return factors[0]
-    return {"product": dict(zip(space.names or (), factors, strict=True))}
+    parts = {part.name: stored_part(space, part) for part in space.parts}
+    return parts["x"] if space.is_bare else {"product": parts}
 
 
-def stored_factor(factor: Factor) -> dict[str, Any]:
+def stored_part(space: Space, part: Part) -> dict[str, Any]:
+    factor = space.factors[part.places[0]]
     if (span := factor.interval) is None:
-        return {"list": factor.levels}
-    return {"interval": [span.low, span.high], "log": span.log, "integer": span.integer}
+        return {"list": part.blend.entries if part.blend else factor.levels}
+    stored = {"interval": [span.low, span.high], "log": span.log, "integer": span.integer}
+    return stored | ({"step": span.step} if span.step else {})
 
 
 def _given(stored: Mapping[str, Any]) -> Any:
     if "interval" in stored:
         scale = {name: stored.get(name, False) for name in ("log", "integer")}
-        return Interval(*stored["interval"], **scale)
+        return Interval(*stored["interval"], **scale, step=stored.get("step"))
     if "product" in stored:
         return {name: _given(factor) for name, factor in stored["product"].items()}
     return stored["list"]

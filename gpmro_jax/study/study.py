@@ -9,11 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gpmro_jax.algorithms.names import DEFAULT
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import Change, Correction, Store, check_not_a_store
 from gpmro_jax.storage.trials import Trial
-from gpmro_jax.study import outcomes
+from gpmro_jax.study import outcomes, telling
 from gpmro_jax.study.file import KIND, StudyFile, in_own_terms
+from gpmro_jax.study.outcomes import Outcome
 
 # NumPy, JAX and matplotlib load where they are needed, so that `tell` starts at once.
 if TYPE_CHECKING:
@@ -44,7 +46,7 @@ class Study:
         *,
         seed: int = 0,
         minimize: bool = False,
-        algorithm: str = "equilibrium",
+        algorithm: str = DEFAULT,
         chi: float = 1.0,
         prior: Any = None,
         bounds: tuple[float | None, float | None] | None = None,
@@ -55,6 +57,7 @@ class Study:
         at_most: int | None = None,
         best_of: int | None = None,
         reward: str | None = None,
+        constraints: Sequence[str] | None = None,
     ) -> "Study":
         """Start a study in a new file. The arguments are those of `optimize`.
 
@@ -80,6 +83,7 @@ class Study:
             tail=tail,
             at_most=at_most,
             best_of=best_of,
+            constraints=constraints,
         )
         named = {} if reward is None else {"reward": checked_name(reward)}
         Store.create(path, KIND, settings_of(task) | named)
@@ -121,6 +125,7 @@ class Study:
 
         Args:
             where: Only pairs that have this value, or one of these, in each of these columns.
+                A column of numbers also takes a range, such as ">80" or "60:80".
             same: Columns that take one value for the whole batch. The search chooses it.
             last: Treat the batch as the last, so that it first measures what is `untested`.
         """
@@ -139,29 +144,50 @@ class Study:
             return self._search_for(task).propose(known, count, match, columns, last)
 
         with self._search_lock:
-            return hand_out(self.store, propose, int(count))
+            trials = hand_out(self.store, propose, int(count))
+        return in_own_terms(self.task, trials)
 
-    def tell(self, id: int, reward: float | str, correct: bool = False) -> Trial:
-        """Record a result: a number, or a bound such as "<5".
+    def tell(
+        self,
+        id: int,
+        reward: float | str,
+        correct: bool = False,
+        *,
+        decision: Any = None,
+        condition: Any = None,
+        note: str | None = None,
+    ) -> Trial:
+        """Record a result. Repeating it is harmless.
 
-        Repeating it is harmless; changing a finished trial takes `correct`.
+        Args:
+            reward: A number, or a bound such as "<5".
+            correct: Change what is already known of the trial. The old values stay on record.
+            decision: What was really run, if it differs from the plan. A dict needs only the
+                columns that differ. The plan stays in the trial's `plan`.
+            condition: The same for the condition.
+            note: Free text, which is added to any note that the trial has.
         """
         with self.store.writing() as ledger:
-            state, value, side = outcomes.outcome_of(reward, outcomes.read_as_of(ledger))
-            trial = ledger.settle(id, state, value, correct, side)
+            outcome = outcomes.outcome_of(reward, outcomes.read_as_of(ledger))
+            trial = telling.tell(
+                self.store, ledger, id, outcome, correct, decision, condition, note
+            )
             doubts = outcomes.past_bounds(ledger, [trial])
         _warn(doubts)
         return trial
 
-    def fail(self, id: int, correct: bool = False) -> Trial:
-        """Record that a trial gave no result. Decisions that keep failing are ruled out."""
-        with self.store.writing() as ledger:
-            return ledger.settle(id, "failed", None, correct)
+    def fail(self, id: int, correct: bool = False, **details: Any) -> Trial:
+        """Record that a trial gave no result. Decisions that keep failing are ruled out.
 
-    def withdraw(self, id: int, correct: bool = False) -> Trial:
+        `details` are the keywords of `tell`, such as `note`.
+        """
+        with self.store.writing() as ledger:
+            return telling.tell(self.store, ledger, id, Outcome("failed"), correct, **details)
+
+    def withdraw(self, id: int, correct: bool = False, **details: Any) -> Trial:
         """Take a trial back. The model ignores it, and its pair may be asked for again."""
         with self.store.writing() as ledger:
-            return ledger.settle(id, "withdrawn", None, correct)
+            return telling.tell(self.store, ledger, id, Outcome("withdrawn"), correct, **details)
 
     def add(self, results: Iterable[Sequence[Any]], extend: bool = False) -> list[Trial]:
         """Record (decision, condition, reward) triples that were not asked for, all or none.
@@ -184,8 +210,8 @@ class Study:
         """Add options: a list of entries, or a dict of column to new levels. None if none is new.
 
         Args:
-            prior: A probability for each condition listed here; the others share the rest as
-                before. By default a new condition gets the mean weight.
+            prior: A probability for each condition listed here, or by name. The others share the
+                rest as before. By default a new condition gets the mean weight.
         """
         from gpmro_jax.study.extending import extend
 
@@ -197,8 +223,9 @@ class Study:
     def retire(self, match: Mapping[Any, Any]) -> Change | None:
         """Take the decisions, or the conditions, with these values out of use.
 
-        Their results still teach the model. Their pending trials stay pending, and the change
-        names them. None if they were retired already.
+        A column of numbers also takes a range, such as ">80" or "60:80". Their results still
+        teach the model. Their pending trials stay pending, and the change names them. None if they
+        were retired already.
         """
         from gpmro_jax.study.retiring import set_retired
 

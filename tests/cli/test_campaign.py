@@ -58,7 +58,7 @@ def test_a_whole_campaign_from_a_version_1_file(gpmro):
     assert version(STUDY) == 1
 
     assert "rules out: 33, 34, 35, 36" in play("retire", "ligand=SPhos")
-    assert version(STUDY) == 2
+    assert version(STUDY) == 3
     assert "2 filled in" in play("import", "plate2.xlsx")
     assert status()["pending_but_retired"] == [35, 36]
     play("tell", "35 withdrawn")

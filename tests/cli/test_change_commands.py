@@ -55,7 +55,7 @@ def test_intervals_take_a_scale_and_grow_with_their_rows(gpmro):
     write("log.csv", "lot,base,depth,rate,substrate,y\n010,DBN,13,0.5,pyridyl,4\n")
     gpmro("import s log.csv --extend")
     gpmro("extend s --interval rate=1e-8:1")
-    _, depth, rate = gm.Study("s").task.decisions.factors
+    *_, depth, rate = gm.Study("s").task.decisions.factors
     assert depth.interval == gm.Interval(1, 13, integer=True)
     assert rate.interval == gm.Interval(1e-8, 1, log=True)
     gpmro("retire s base=tea")

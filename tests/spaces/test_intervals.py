@@ -23,7 +23,7 @@ def test_a_quantile_is_the_inverse_of_encoding(interval):
     assert (values[0], values[-1]) == pytest.approx((interval.low, interval.high), rel=1e-12)
     codes = list(map(factor.encode, values))
     assert list(map(factor.at_quantile, codes)) == values
-    assert codes == pytest.approx(shares, abs=0.025 if interval.integer else 2e-6)
+    assert codes == pytest.approx(shares, abs=0.025 if interval.integer else 1 / 400)
 
 
 def test_each_decade_and_each_integer_gets_its_share():

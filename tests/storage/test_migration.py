@@ -1,4 +1,4 @@
-"""From format 1 to 2: only when needed, and whole or not at all."""
+"""From formats 1 and 2 to 3: only when needed, and whole or not at all."""
 
 import os
 import shutil
@@ -69,11 +69,11 @@ def test_what_version_1_could_hold_keeps_it_at_1(path):
         lambda study: study.set_goal(at_most=1),
     ],
 )
-def test_a_change_that_needs_version_2_keeps_everything(path, change):
+def test_a_change_that_needs_a_newer_version_keeps_everything(path, change):
     watcher, (_, _, trials, corrections, imported, _) = gm.Study(path), contents(path)
     change(gm.Study(path))
     now = contents(path)
-    assert (now[0], now[2][:14], now[3], now[4] - {15}) == (2, trials, corrections, imported)
+    assert (now[0], now[2][:14], now[3], now[4] - {15}) == (3, trials, corrections, imported)
     assert watcher.tell(14, ">0.5").censored == ">"
     task = watcher.task
     assert (task.seed, task.minimize, task.algorithm, task.chi) == (7, True, "gp-mro", 0.75)
@@ -137,7 +137,7 @@ def test_a_kill_at_each_statement_leaves_the_old_file_or_the_new(tmp_path):
         assert contents(file) == old
         assert gm.Study(file).tell(14, "<5").censored == "<"
     told = replace(old[2][-1], state="completed", reward=5.0, censored="<")
-    new = 2, old[1] | {"tail": 0.5}, [*old[2][:-1], told], *old[3:5], ["Changed."]
+    new = 3, old[1] | {"tail": 0.5}, [*old[2][:-1], told], *old[3:5], ["Changed."]
     assert contents(committed) == contents(unharmed) == new
     assert len(os.listdir(tmp_path)) == len(files) + 1
 
@@ -158,7 +158,7 @@ print("done")
     before = contents(path)
     assert start_together([script(code, path, writer) for writer in range(1, 7)]) == ["done\n"] * 6
     now, settings, trials, corrections, _, changes = contents(path)
-    assert (now, settings["seed"], trials[:14], corrections) == (2, 13, before[2], before[3])
+    assert (now, settings["seed"], trials[:14], corrections) == (3, 13, before[2], before[3])
     assert sorted(changes) == list("123456")
     assert sorted((t.decision, t.condition, t.censored) for t in trials[14:]) == [
         (writer, step, "<" if step >= writer else None)
@@ -168,10 +168,34 @@ print("done")
 
 
 def test_scores_stay_at_version_1(tmp_path):
-    assert version(Store.create(tmp_path / "study", "study", {}).path) == 2
+    assert version(Store.create(tmp_path / "study", "study", {}).path) == 3
     path = Store.create(tmp_path / "scores", "scores", {}).path
     assert version(path) == 1
     with closing(sqlite3.connect(path)) as connection:
         connection.execute("PRAGMA user_version = 2")
     with pytest.raises(gm.InputError, match="newer than the 1"):
         Store(path, "scores")
+
+
+@pytest.mark.parametrize("name", ["version1", "version2"])
+def test_a_note_migrates_an_older_file_whole(tmp_path, name):
+    path = Path(shutil.copy(OLD.with_stem(name), tmp_path / "s"))
+    before, settings, trials, *records = contents(path)
+    task = gm.Study(path).task
+    last = next(trial for trial in reversed(trials) if trial.state == "pending")
+    gm.Study(path).withdraw(last.id, note="spilt")
+    told = replace(last, state="withdrawn", note="spilt")
+    assert before == int(name[-1])
+    assert contents(path) == (3, settings, [told if t is last else t for t in trials], *records)
+    assert gm.Study(path).task.retirements == task.retirements
+
+
+def test_version_2_kept_a_blend_under_one_name(tmp_path):
+    study = gm.Study(shutil.copy(OLD.with_stem("blend-version2"), tmp_path / "s"))
+    first = study.trials[0].decision
+    assert first == {"oil": 0, "wax": 50, "base": "a", "t": 36.95185}
+    assert first["oil and wax"] == {"oil": 0, "wax": 50}
+    for _ in range(2):
+        asked = [trial.decision for trial in study.ask(8)]
+        assert {(x["oil"], x["wax"], x["base"]) for x in asked} <= {(0, 0, "a"), (0, 50, "a")}
+        study.retire({"t": ">70"})

@@ -68,7 +68,7 @@ def execute(path, statement):
         (lambda path: path.write_text("id,reward\n1,2\n" * 20), "not a study"),
         (lambda path: path.write_bytes(b""), "not a study"),
         (lambda path: execute(path, "PRAGMA application_id = 0"), "not a study"),
-        (lambda path: execute(path, "PRAGMA user_version = 3"), "version 3.*Upgrade"),
+        (lambda path: execute(path, "PRAGMA user_version = 4"), "version 4.*Upgrade"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
         (lambda path: execute(path, "UPDATE trials SET reward = 13.5 WHERE id = 1"), "damaged"),
         (lambda path: execute(path, "UPDATE metadata SET settings = '{'"), "damaged"),
@@ -161,3 +161,24 @@ def test_a_corrected_bound_stays_on_record_and_a_correction_still_has_four_field
         assert ledger.settle(2, "failed", correct=True, censored="<").censored is None
         (old,) = pickle.loads(pickle.dumps(ledger.corrections()))
     assert (old[:3], len(old), old.censored) == ((2, "completed", 5), 4, "<")
+
+
+@pytest.mark.parametrize("took_effect", [True, False])
+def test_an_error_at_the_commit_is_reported_as_what_it_did(tmp_path, monkeypatch, took_effect):
+    store, connect = Store.create(tmp_path / "s", "study", {}), sqlite3.connect
+
+    class Failing(sqlite3.Connection):
+        def execute(self, statement, *values):
+            if statement != "COMMIT" or not self.total_changes:
+                return super().execute(statement, *values)
+            super().execute("COMMIT" if took_effect else "ROLLBACK")
+            error = sqlite3.OperationalError("disk I/O error")
+            error.sqlite_errorcode = sqlite3.SQLITE_IOERR_DIR_FSYNC
+            raise error
+
+    monkeypatch.setattr(sqlite3, "connect", lambda *a, **k: connect(*a, **k, factory=Failing))
+    saved = pytest.warns(RuntimeWarning, match="do not repeat it")
+    lost = pytest.raises(InputError, match="nothing was changed")
+    with saved if took_effect else lost, store.writing() as ledger:
+        ledger.add(Trial(0, "a", "b", "completed", 1.0))
+    assert len(store.trials()) == took_effect

@@ -2,7 +2,7 @@
 
 from gpmro_jax.study.sheets.columns import Layout
 from gpmro_jax.study.sheets.merging import Tally, merge
-from gpmro_jax.study.sheets.options import conditions_in, decisions_in, read_lists
+from gpmro_jax.study.sheets.options import decisions_in, read_lists
 from gpmro_jax.study.sheets.rows import read_rows
 
-__all__ = ["Layout", "Tally", "conditions_in", "decisions_in", "merge", "read_lists", "read_rows"]
+__all__ = ["Layout", "Tally", "decisions_in", "merge", "read_lists", "read_rows"]

@@ -1,15 +1,15 @@
 """How decisions and conditions spread over the columns of a sheet, and are found there again."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from decimal import Decimal
 from functools import cached_property
 from itertools import compress
 from typing import Any
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.forms import is_row
-from gpmro_jax.spaces.space import Interval, Space, is_number
+from gpmro_jax.spaces.space import Interval, Part, Space, is_number
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.tables import Entry, Matcher, Value
@@ -19,6 +19,7 @@ from gpmro_jax.tables.text import fold, shown
 from gpmro_jax.text import plain
 
 ID, REWARD, STATE = "id", "reward", "state"
+NOTE, DATE = "note", "date"
 RESAVE_TOLERANCE = 1e-9
 """A spreadsheet keeps about ten digits of a number when it saves text."""
 
@@ -51,12 +52,15 @@ class _Choice:
 
     def match(self, cells: Sequence[Value], decimal: str | None) -> Any:
         given = {name: cell for name, cell in zip(self.names, cells, strict=True) if cell != ""}
+        if not given and len(self._values) == 1:
+            return self._values[0]
         if (matcher := self._matcher_by(tuple(given))) is not None:
             return self._values[matcher.match(list(given.values()), decimal)]
         return self._values[self._matcher.match(cells, decimal)]
 
     def is_named_by(self, names: Sequence[str]) -> bool:
-        return len(names) == len(self.names) or self._matcher_by(tuple(names)) is not None
+        is_plain = len(names) == len(self.names) or len(self._values) == 1
+        return is_plain or self._matcher_by(tuple(names)) is not None
 
     def _matcher_by(self, names: tuple[str, ...]) -> Matcher | None:
         """For columns that tell all the values apart, as a name does without its descriptors."""
@@ -108,13 +112,14 @@ class _Range:
         return bool(names)
 
     def agrees(self, name: str, cell: str, value: Value) -> bool:
-        """Whether `cell` is `value`, rounded to however many digits it shows."""
-        for reading in readings(cell).values():
-            place = int(Decimal(repr(reading)).normalize().as_tuple().exponent)
-            step = 10.0 ** (place if "e" in cell.lower() else min(place, 0))
-            if math.isclose(reading, float(value), rel_tol=RESAVE_TOLERANCE, abs_tol=0.51 * step):
-                return True
-        return False
+        """Whether `cell` is `value`, but for what a spreadsheet drops when it saves a number."""
+        # It writes a very small or large number with three digits, as in 1.23E-05.
+        shortened = float(f"{value:.2e}") if re.search(r"[.,]\d\dE", cell) else float(value)
+        return any(
+            math.isclose(reading, number, rel_tol=RESAVE_TOLERANCE)
+            for reading in readings(cell).values()
+            for number in (float(value), shortened)
+        )
 
 
 class Columns:
@@ -123,46 +128,52 @@ class Columns:
     def __init__(self, space: Space, role: str) -> None:
         self._space = space
         self._parts: list[_Choice | _Range]
-        if space.is_continuous:
-            self._parts = [
-                _Range(f.interval, str(name))
-                if f.interval
-                else _Choice(f.levels, str(name), f.has_twins)
-                for name, f in zip(space.names or (), space.factors, strict=True)
-            ]
+        self._is_split = space.is_continuous or space.has_blends
+        if self._is_split:
+            self._parts = [_part_of(space, part) for part in space.parts]
         else:
             self._parts = [_Choice(space.entries, role, any(f.has_twins for f in space.factors))]
         self._columns = [(part, name) for part in self._parts for name in part.names]
         self.names = _distinct(name for _, name in self._columns)
         self.is_continuous = [isinstance(part, _Range) for part, _ in self._columns]
-        self.places = [
-            self._parts.index(part) if space.is_continuous else column
-            for column, (part, _) in enumerate(self._columns)
-        ]
-        """Each column's factor. A factor whose levels are dicts or rows may have several."""
+        self.places = list(range(len(self.names)))
+        """Each column's factor. A factor whose levels are rows may have several."""
+        if self._is_split:
+            self.places = [
+                place
+                for own, part in zip(self._parts, space.parts, strict=True)
+                for place in (part.places if part.blend else [*part.places] * len(own.names))
+            ]
 
     def level_cells(self, column: int) -> list[Value]:
         """What stands in a column for each level of its factor. A range has none."""
         (part, name), factor = self._columns[column], self._space.factors[self.places[column]]
         if isinstance(part, _Range):
             return []
-        if self._space.is_continuous:
+        if self._is_split and not self._space.parts[self._parts.index(part)].blend:
             return [part.cells(level)[part.names.index(name)] for level in factor.levels]
         return list(map(part.cell, factor.levels))
 
     def cells(self, entry: Any) -> Entry:
         """A flat mapping of column to text or number, whatever the form of `entry`."""
-        space = self._space
-        values = space.values(space.find(entry)) if space.is_continuous else [entry]
+        space, values = self._space, [entry]
+        if self._is_split:
+            flat = space.values(entry)
+            values = [
+                blend.entry([flat[place] for place in places]) if blend else flat[places[0]]
+                for _, places, blend in space.parts
+            ]
         cells = (cell for p, v in zip(self._parts, values, strict=True) for cell in p.cells(v))
         return dict(zip(self.names, cells, strict=True))
 
     def match(self, cells: Sequence[Value], decimal: str | None) -> Any:
         """The entry that `cells` name. Those of continuous columns are numbers already."""
         parts = zip(self._parts, self._by_part(cells), strict=True)
-        values = [part.match(own, decimal) for part, own in parts]
-        space = self._space
-        return space.find(space.entry(values)) if space.is_continuous else values[0]
+        space, values = self._space, [part.match(own, decimal) for part, own in parts]
+        if not self._is_split:
+            return values[0]
+        names = [part.name for part in space.parts]
+        return space.find(values[0] if space.is_bare else dict(zip(names, values, strict=True)))
 
     def knows(self, cells: Sequence[Value], decimal: str | None) -> bool:
         """Whether `cells` name an entry, whatever they say for its intervals."""
@@ -186,12 +197,27 @@ class Columns:
             needed += [name not in own and not part.is_named_by(own) for name in part.names]
         return needed
 
-    def check(self, entry: Any, cells: Sequence[Value]) -> None:
-        """Refuse cells that are not blank and cannot be a re-saved copy of those of `entry`."""
+    def differences(self, entry: Any, cells: Sequence[Value]) -> dict[int, str]:
+        """By column, the cells that are not blank and cannot be a re-saved copy of `entry`'s."""
+        columns = zip(self._columns, self.cells(entry).values(), cells, strict=True)
+        return {
+            column: f"{shown(value)} for {shown(name)}, not {shown(cell)}"
+            for column, ((part, name), value, cell) in enumerate(columns)
+            if isinstance(cell, str) and cell and not part.agrees(name, cell, value)
+        }
+
+    def changed(self, entry: Any, cells: Mapping[int, Value], decimal: str | None) -> Any:
+        """`entry` with other values in some columns."""
         own = self.cells(entry).values()
-        for (part, name), value, cell in zip(self._columns, own, cells, strict=True):
-            if isinstance(cell, str) and cell and not part.agrees(name, cell, value):
-                raise InputError(f"has {shown(value)} for {shown(name)}, not {shown(cell)}")
+        return self.match([cells.get(column, cell) for column, cell in enumerate(own)], decimal)
+
+
+def _part_of(space: Space, part: Part) -> _Choice | _Range:
+    factors, name = [space.factors[place] for place in part.places], str(part.name)
+    if factors[0].interval and space.is_continuous:
+        return _Range(factors[0].interval, name)
+    values = part.blend.entries if part.blend else factors[0].levels
+    return _Choice(values, name, any(factor.has_twins for factor in factors))
 
 
 class Layout:
@@ -226,9 +252,18 @@ class Layout:
         """A header and rows, with an empty column for the rewards."""
         return [ID, *self.headings, REWARD], [[t.id, *self.cells(t), None] for t in trials]
 
-    def export(self, trials: Iterable[Trial]) -> tuple[list[str], list[list[object]]]:
-        header = [ID, *self.headings, REWARD, STATE]
-        return header, [[t.id, *self.cells(t), _result(t), t.state] for t in trials]
+    def export(self, trials: Sequence[Trial]) -> tuple[list[str], list[list[object]]]:
+        """Notes and dates get a column only if some trial has one."""
+        extras = [name for name in (DATE, NOTE) if any(getattr(t, name) for t in trials)]
+        header = [ID, *self.headings, REWARD, STATE, *map(self.heading_of, extras)]
+        return header, [
+            [t.id, *self.cells(t), _result(t), t.state, *(getattr(t, name) for name in extras)]
+            for t in trials
+        ]
+
+    def heading_of(self, detail: str) -> str:
+        """A trial's own `note` gives way to a column of the decisions or conditions."""
+        return f"trial.{detail}" if detail in map(fold, self.headings) else detail
 
 
 def _result(trial: Trial) -> object:

@@ -1,25 +1,28 @@
 """Adds a sheet's rows to a study, all or none, and nothing twice."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Correction, Ledger
-from gpmro_jax.storage.trials import Trial
+from gpmro_jax.storage.trials import Trial, overwritten
 from gpmro_jax.study import extending, outcomes
 from gpmro_jax.study.asking import check_room, pair_of
 from gpmro_jax.study.file import StudyFile, in_own_terms
 from gpmro_jax.study.reward import learn_name
 from gpmro_jax.study.sheets.columns import RESAVE_TOLERANCE, Columns, Layout
 from gpmro_jax.study.sheets.naming import fields_of
-from gpmro_jax.study.sheets.newcomers import Newcomers
+from gpmro_jax.study.sheets.new_options import NewOptions
 from gpmro_jax.study.sheets.rows import IGNORE_IDS, Row, Sheet
+from gpmro_jax.study.telling import as_run as with_pair
+from gpmro_jax.study.telling import with_note
 
 _MOST_FAULTS = 20
 
@@ -45,21 +48,23 @@ def merge(
     correct: bool = False,
     as_new: bool = False,
     extend: bool = False,
+    as_run: bool = False,
     read_as: Mapping[str, str] | None = None,
 ) -> Tally:
     """Rows with an id fill in that trial. Rows without are earlier results.
 
     Each of those stands for one equal result imported before, if one is left and not `as_new`.
     With `extend`, the options that the rows name are added first. `read_as` is remembered.
+    With `as_run`, a row's settings count where they differ from those of its trial.
     """
     with store.writing() as ledger:
         changes = [outcomes.remember(ledger, read_as or {})]
         if extend:
-            changes.append(_extend(ledger, store.task(ledger), sheet))
+            changes.append(_extend(ledger, store.task(ledger), sheet, as_run))
         merger, faults = _Merger(ledger, store.task(ledger), sheet), _Faults()
         for row in sorted((row for row in sheet.rows if row.id), key=lambda row: row.id or 0):
             with faults.at(row):
-                merger.numbered(row, correct)
+                merger.numbered(row, correct, as_run)
         unclaimed = defaultdict(list) if as_new else merger.unclaimed()
         for row in sheet.rows:
             if not row.id:
@@ -97,14 +102,15 @@ class _Faults:
             raise InputError(("\n" if len(lines) > 1 else " ").join([*lines, ending])) from None
 
 
-def _extend(ledger: Ledger, task: Task, sheet: Sheet) -> str | None:
+def _extend(ledger: Ledger, task: Task, sheet: Sheet, as_run: bool) -> str | None:
     """Adds the options of the rows that will become trials."""
     layout, fields, faults = Layout(task), fields_of(task), _Faults()
     ids, split = {trial.id for trial in ledger.trials()}, len(layout.decisions.names)
+    ids = set() if as_run else ids
     rows = [row for row in sheet.rows if (row.id not in ids if row.id else row.state != "pending")]
 
     def named(space: Space, columns: Columns, part: slice) -> list[Any]:
-        reader, entries = Newcomers(space, fields, sheet.decimal), []
+        reader, entries = NewOptions(space, fields, sheet.decimal), []
         for row in rows:
             if "" in (cells := row.settings[part]):
                 with suppress(InputError):  # A known option may come without its descriptors.
@@ -126,7 +132,7 @@ class _Merger:
     def __init__(self, ledger: Ledger, task: Task, sheet: Sheet) -> None:
         self.tally = Tally()
         self.written: list[Trial] = []
-        self._ledger, self._layout, self._sheet = ledger, Layout(task), sheet
+        self._ledger, self._task, self._layout, self._sheet = ledger, task, Layout(task), sheet
         self._trials = {trial.id: trial for trial in in_own_terms(task, ledger.trials())}
         self._imported = ledger.imported_ids()
         self._asked = {pair_of(t): t for t in self._trials.values() if t.id not in self._imported}
@@ -137,7 +143,7 @@ class _Merger:
         self._seen: dict[int, Row] = {}
         self._split = len(self._layout.decisions.names)
 
-    def numbered(self, row: Row, correct: bool) -> None:
+    def numbered(self, row: Row, correct: bool, as_run: bool) -> None:
         assert row.id is not None
         if not _says(row, self._seen.setdefault(row.id, row)):
             raise InputError(
@@ -146,16 +152,13 @@ class _Merger:
             )
         if (trial := self._trials.get(row.id)) is None:
             return self._adopt(row, row.id)
-        self._check_pair(row, trial)
-        if row.state == "pending":
-            self.tally.blank += 1
-        elif _says(row, trial):
-            self.tally.unchanged += 1
-        elif not correct and any(_says(row, former) for former in self._former[trial.id]):
-            self.tally.unchanged += 1
+        pair = self._pair_run(row, trial, correct, as_run)
+        is_stale = not (correct or _says(row, trial)) and any(
+            _says(row, former) for former in self._former[trial.id]
+        )
+        if is_stale and row.state != "pending":
             self.tally.notes.append(f"{row.where}: Kept the later correction of trial {trial.id}.")
-        else:
-            self._settle(trial, row, correct)
+        self._settle(trial, row, correct, pair, is_stale)
 
     def unclaimed(self) -> dict[Hashable, list[Trial]]:
         """By pair, the trials imported before that no row of this sheet names by id."""
@@ -170,15 +173,15 @@ class _Merger:
             return
         trial = self._trial(row, 0)
         twins = unclaimed[pair_of(trial)]
-        equal = [twin for twin in twins if _says(row, twin)] or [
-            twin for twin in twins if any(_says(row, former) for former in self._former[twin.id])
+        alike = [twin for twin in twins if _is_same_date(twin.date, row.date)]
+        equal = [twin for twin in alike if _says(row, twin)] or [
+            twin for twin in alike if any(_says(row, former) for former in self._former[twin.id])
         ]
         if equal:
             twins[:] = [twin for twin in twins if twin is not equal[0]]
-            self.tally.unchanged += 1
-            return
+            return self._settle(equal[0], row, False, is_stale=True)
         once = [former for now, former in self._meanings if _says(row, now)]
-        if reread := [twin for twin in twins if any(_says(twin, former) for former in once)]:
+        if reread := [twin for twin in alike if any(_says(twin, former) for former in once)]:
             twins[:] = [twin for twin in twins if twin is not reread[0]]
             if not correct:
                 raise InputError(
@@ -194,12 +197,24 @@ class _Merger:
                 f"{asked.id} ({asked.state}). If they are one experiment, withdraw either."
             )
 
-    def _settle(self, trial: Trial, row: Row, correct: bool) -> None:
-        settled = self._ledger.settle(trial.id, row.state, row.reward, correct, row.censored)
-        self._trials[trial.id] = settled
-        self.written.append(settled)
-        self.tally.filled_in += trial.state == "pending"
-        self.tally.corrected += trial.state != "pending"
+    def _settle(
+        self, trial: Trial, row: Row, correct: bool, pair: Any = None, is_stale: bool = False
+    ) -> None:
+        """With `is_stale`, the row's result is passed over, and only its note can be new."""
+        old = self._ledger.trial(trial.id)
+        new = with_note(
+            old if pair is None else with_pair(self._task, old, *pair), row.note, correct
+        )
+        if not (is_stale or row.state == "pending" or _says(row, old)):
+            new = replace(new, state=row.state, reward=row.reward, censored=row.censored)
+        if new == old:
+            self.tally.blank += row.state == "pending"
+            self.tally.unchanged += row.state != "pending"
+            return
+        self.written.append(self._ledger.update(new, correct))
+        (self._trials[trial.id],) = in_own_terms(self._task, self.written[-1:])
+        self.tally.corrected += bool(overwritten(old, new))
+        self.tally.filled_in += not overwritten(old, new)
 
     def _adopt(self, row: Row, number: int) -> None:
         """Take over a trial of another copy of the study, but never a mistyped id."""
@@ -226,17 +241,49 @@ class _Merger:
             raise InputError(
                 f"{error}{' If it is a new option, pass --extend.' * is_named}"
             ) from None
-        return Trial(number, decision, condition, row.state, row.reward, censored=row.censored)
+        trial = Trial(number, decision, condition, row.state, row.reward, censored=row.censored)
+        return with_note(replace(trial, date=row.date), row.note)
 
-    def _check_pair(self, row: Row, trial: Trial) -> None:
-        try:
-            self._layout.decisions.check(trial.decision, row.cells[: self._split])
-            self._layout.conditions.check(trial.condition, row.cells[self._split :])
-        except InputError as error:
+    def _pair_run(self, row: Row, trial: Trial, correct: bool, as_run: bool) -> Any:
+        """The row's decision and condition, or None if it leaves those of the trial as they are."""
+        sides = self._layout.decisions, self._layout.conditions
+        parts, own = (
+            (slice(self._split), slice(self._split, None)),
+            (trial.decision, trial.condition),
+        )
+
+        def differences(pair: Any) -> list[dict[int, str]]:
+            columns = zip(sides, pair, parts, strict=True)
+            return [side.differences(entry, row.cells[part]) for side, entry, part in columns]
+
+        if not any(found := differences(own)):
+            return None
+        if trial.plan and not any(differences(trial.plan)) and not (as_run and correct):
+            return None  # The sheet still shows the plan, and the study knows better.
+        if not as_run:
             raise InputError(
-                f"Trial {trial.id} {error}. If you ran something else in its place, clear the id "
-                f"and withdraw the trial. {IGNORE_IDS}"
-            ) from None
+                f"Trial {trial.id} has {next(iter((found[0] or found[1]).values()))}. If the sheet "
+                f"shows what was really run, pass --as-run. {IGNORE_IDS}"
+            )
+        try:
+            return [
+                side.changed(entry, {c: row.settings[part][c] for c in cells}, self._sheet.decimal)
+                for side, entry, part, cells in zip(sides, own, parts, found, strict=True)
+            ]
+        except InputError as error:
+            raise InputError(f"{error} If it is a new option, pass --extend.") from None
+
+
+def _is_same_date(first: str | None, second: str | None) -> bool:
+    """A spreadsheet may save 2024-10-01 as 10/1/24. A date that is not known may be any."""
+    if first is None or second is None or first == second:
+        return True
+    forms = {re.sub(r"\d+", "0", re.sub(r"\d{4}", "Y", date)) for date in (first, second)}
+    numbers = [list(map(int, re.findall(r"\d{1,18}", date))) for date in (first, second)]
+    if len(forms) == 1:
+        return numbers[0] == numbers[1]
+    first_parts, second_parts = (sorted(n % 100 for n in own if n) for own in numbers)
+    return len(first_parts) > 2 and first_parts == second_parts
 
 
 def _says(row: Row | Trial, other: Row | Trial | Correction | outcomes.Outcome) -> bool:

@@ -1,13 +1,15 @@
 """Columns and values as people name them, in `retire`, `ask --where` and sheets of new options."""
 
+import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.spaces.forms import is_row
-from gpmro_jax.spaces.matching import Column, Match
-from gpmro_jax.spaces.space import Space, identity, is_number
+from gpmro_jax.spaces.matching import Column, Match, Range
+from gpmro_jax.spaces.space import Interval, Space, identity, is_number
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.study.sheets.columns import Columns, Layout
 from gpmro_jax.tables import Matcher, Value, parse_number
@@ -16,6 +18,7 @@ from gpmro_jax.tables.text import fold, shown, tidy
 from gpmro_jax.text import describe, plain
 
 EXTEND = "A new option is added with `gpmro extend` (in Python, study.extend)."
+_BOUND = re.compile(r"\s*(?P<sign>[<>≤≥])(?P<equal>=?)(?P<number>.+)")
 
 
 class Field:
@@ -25,18 +28,23 @@ class Field:
         self.name, self.heading = columns.names[index], heading
         self.column = Column(space.role, columns.places[index])
         self.factor = space.factors[self.column.place]
-        self._columns, self._index = columns, index
+        self._columns, self.index = columns, index
 
     @cached_property
     def cells(self) -> list[Value]:
         """One for each level of the factor."""
-        return self._columns.level_cells(self._index)
+        return self._columns.level_cells(self.index)
 
     def levels(self, value: Any) -> list[Any]:
-        """The factor's levels that have `value`, or any of several values, in this column."""
+        """The factor's levels that have `value`, or any of several values, in this column.
+
+        A range of numbers, such as ">80", "60:80" or an Interval, stays a Range.
+        """
         factor = self.factor
         if not factor.interval and (place := factor.lookup(value)) is not None:
             return [factor.levels[place]]
+        if factor.is_numeric and (span := _range_of(value)):
+            return [span]
         if is_row(value) or isinstance(value, set | frozenset | range):
             return [level for item in value for level in self.levels(item)]
         try:
@@ -128,10 +136,32 @@ def match_of(task: Task, given: Any) -> Match:
     for field, levels in by_field.items():
         # Two columns of one factor must both be met.
         keys, earlier = set(map(identity, levels)), match.get(field.column, _distinct(levels))
-        match[field.column] = [level for level in earlier if identity(level) in keys]
+        match[field.column] = _joined([level for level in earlier if identity(level) in keys])
         if not match[field.column]:
             raise InputError(f"None of the {field.column.role} has all of these values. {EXTEND}")
     return match
+
+
+def entries_with(
+    task: Task, decision: Any, condition: Any, settings: Mapping[str, Sequence[str]]
+) -> tuple[Any, Any]:
+    """The pair, with one typed value in each of these columns."""
+    layout, fields = Layout(task), fields_of(task)
+    cells: dict[str, dict[int, Value]] = {"decisions": {}, "conditions": {}}
+    for name, (text, *others) in settings.items():
+        field = field_named(fields, name)
+        if others:
+            raise InputError(f"Give one value for the column {shown(field.heading)}.")
+        cells[field.column.role][field.index] = (
+            parse_number(text) if field.factor.interval else text
+        )
+    try:
+        return (
+            layout.decisions.changed(decision, cells["decisions"], None),
+            layout.conditions.changed(condition, cells["conditions"], None),
+        )
+    except InputError as error:
+        raise InputError(f"{error} {EXTEND}") from None
 
 
 def in_words(task: Task, match: Match) -> str:
@@ -143,9 +173,52 @@ def in_words(task: Task, match: Match) -> str:
             words.append(" or ".join(f"({describe(level)})" for level in levels))
         else:
             factor, cells = own[0].factor, own[0].cells
-            values = levels if factor.interval else [cells[factor.place(v)] for v in levels]
-            words.append(f"{describe(own[0].heading)}={' or '.join(map(describe, values))}")
+            heading, single = describe(own[0].heading), [v for v in levels if type(v) is not Range]
+            places = [None if factor.interval else factor.lookup(value) for value in single]
+            values = [v if i is None else cells[i] for v, i in zip(single, places, strict=True)]
+            parts = [f"{heading}={' or '.join(map(describe, values))}"] * bool(values)
+            parts += [_range_in_words(heading, v) for v in levels if type(v) is Range]
+            words.append(" or ".join(parts))
     return ", ".join(words)
+
+
+def _range_of(value: Any) -> Range | None:
+    if isinstance(value, Interval):
+        return Range(value.low, value.high)
+    if not isinstance(value, str):
+        return None
+    if bound := _BOUND.fullmatch(value):
+        end, is_strict = parse_number(bound["number"]), bound["sign"] + bound["equal"] in "<>"
+        if bound["sign"] in "<≤":
+            return Range(high=end, is_high_strict=is_strict)
+        return Range(low=end, is_low_strict=is_strict)
+    if value.count(":") != 1:
+        return None
+    low, high = map(parse_number, value.split(":"))
+    if low > high:
+        raise InputError(f"A range rises, as in 60:80, but {shown(value)} falls.")
+    return Range(low, high)
+
+
+def _joined(values: list[Any]) -> list[Any]:
+    """t>60 with t<80 is what lies between. Either of t<30 and t>80 will do, as with any values."""
+    spans = sorted((v for v in values if isinstance(v, Range)), key=lambda span: span.low)
+    if len(spans) == 2 and spans[0].low == -math.inf and spans[1].high == math.inf:
+        below, above = spans
+        if -math.inf < above.low <= below.high < math.inf:
+            between = Range(above.low, below.high, above.is_low_strict, below.is_high_strict)
+            if above.low < below.high or between.holds(above.low):
+                return [*(v for v in values if not isinstance(v, Range)), between]
+    return values
+
+
+def _range_in_words(heading: str, span: Range) -> str:
+    below = f"{'<' if span.is_high_strict else '<='}{span.high:.15g}"
+    if span.low == -math.inf:
+        return heading + below
+    if span.high == math.inf:
+        return f"{heading}{'>' if span.is_low_strict else '>='}{span.low:.15g}"
+    return f"{span.low:.15g}{'<' if span.is_low_strict else '<='}{heading}{below}"
 
 
 def _distinct(levels: Iterable[Any]) -> list[Any]:

@@ -1,5 +1,6 @@
 """The decisions and conditions of a new study, from the files that list them."""
 
+import itertools
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -7,26 +8,28 @@ from dataclasses import replace
 from typing import Any
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.spaces import forms
 from gpmro_jax.spaces.space import Interval
 from gpmro_jax.tables import Entry, Matcher, ReadOptions, Table, list_options
 from gpmro_jax.tables.entries import check_totals
 from gpmro_jax.tables.reading import read_tables
 from gpmro_jax.tables.text import fold, listed, shown
 
-File = str | os.PathLike[str] | None
+File = str | os.PathLike[str]
 
 
 def read_lists(
-    decisions: File, conditions: File, options: Sequence[ReadOptions], prior: str | None
-) -> dict[str, Table]:
-    """The tables of the files that are given, by role, each read with its own `options`."""
-    expected = (), () if prior is None else (prior,)
-    files = zip(
-        ("decisions", "conditions"), (decisions, conditions), options, expected, strict=True
-    )
-    given = {role: (path, own, names) for role, path, own, names in files if path is not None}
-    tables = read_tables(list(given.values())) if given else []
-    return dict(zip(given, tables, strict=True))
+    decisions: Sequence[File],
+    conditions: Sequence[File],
+    options: Sequence[ReadOptions],
+    prior: str | None,
+) -> tuple[list[Table], list[Table]]:
+    """The tables of the decisions and of the conditions, each read with its own `options`."""
+    weights = [prior] if prior is not None and len(conditions) == 1 else []
+    expected: list[list[str]] = [[]] * len(decisions) + [weights] * len(conditions)
+    files = list(zip([*decisions, *conditions], options, expected, strict=True))
+    tables = read_tables(files) if files else []
+    return tables[: len(decisions)], tables[len(decisions) :]
 
 
 def named_after(table: Table, role: str, prior: str | None = None) -> Table:
@@ -42,26 +45,51 @@ def named_after(table: Table, role: str, prior: str | None = None) -> Table:
     return replace(table, header=tuple(header))
 
 
-def decisions_in(table: Table | None, intervals: Mapping[str, Interval]) -> Any:
-    """Each row of the table at any value of the intervals."""
-    if table is None:
-        return dict(intervals)
-    entries = list_options(table)
-    if not intervals:
-        return entries
-    for name in intervals:
-        if fold(name) in map(fold, entries[0]):
-            raise InputError(
-                f"{shown(name)} is both an interval and a column of {table.source}. Drop one."
-            )
-    levels: dict[str, list[Any]] = {
-        name: list(dict.fromkeys(entry[name] for entry in entries)) for name in entries[0]
-    }
-    if math.prod(map(len, levels.values())) > len(entries):
+def decisions_in(tables: Sequence[Table], intervals: Mapping[str, Interval]) -> Any:
+    """Each combination of a row from every table, at any value of the intervals."""
+    return _product(tables, list(map(list_options, tables)), intervals)
+
+
+def weighted_conditions(tables: Sequence[Table], prior: str | None) -> tuple[Any, Any]:
+    """Each combination of a row from every table, and its probability if there is a `prior`.
+
+    The rows of a table without that column weigh the same.
+    """
+    weighted = [table for table in tables if prior and table.lookup(prior) is not None] or tables
+    found = [conditions_in(table, prior if table in weighted else None) for table in tables]
+    product = _product(tables, [entries for entries, _ in found], {})
+    if prior is None or len(found) == 1:
+        return product, found[0][1]
+    forms.check_count(
+        math.prod(len(rows) for rows, _ in found), forms.MOST_CONDITIONS, "conditions"
+    )
+    shares = [weights or [1 / len(entries)] * len(entries) for entries, weights in found]
+    return product, list(map(math.prod, itertools.product(*shares)))
+
+
+def _product(
+    tables: Sequence[Table], lists: Sequence[list[Entry]], intervals: Mapping[str, Interval]
+) -> Any:
+    if len(lists) == 1 and not intervals:
+        return lists[0]
+    product: dict[str, Any] = {}
+    sources = {fold(name): "an interval" for name in intervals}
+    for table, entries in zip(tables, lists, strict=True):
+        for name in entries[0]:
+            if fold(name) in sources:
+                raise InputError(
+                    f"{shown(name)} is both {sources[fold(name)]} and a column of {table.source}. "
+                    "Drop one. Each file gives other columns, and their rows are combined."
+                )
+        sources |= dict.fromkeys(map(fold, entries[0]), f"a column of {table.source}")
+        levels = {name: list(dict.fromkeys(row[name] for row in entries)) for name in entries[0]}
         # Separate factors would allow combinations that the file leaves out.
-        name = " and ".join(levels)
-        levels = {name + "_" * (name in intervals): entries}
-    return {**levels, **intervals}
+        is_crossed = math.prod(map(len, levels.values())) == len(entries)
+        if len(levels) > 1 and not (intervals and is_crossed):
+            name = forms.joined(levels)
+            levels = {name + "_" * (name in intervals): entries}  # type: ignore[dict-item]
+        product |= levels
+    return product | dict(intervals)
 
 
 def conditions_in(table: Table, prior: str | None) -> tuple[list[Entry], list[float] | None]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.study.sheets.columns import ID, REWARD, STATE, Columns, Layout
+from gpmro_jax.study.sheets.columns import DATE, ID, NOTE, REWARD, STATE, Columns, Layout
 from gpmro_jax.tables import Table
 from gpmro_jax.tables.corner import name_corner
 from gpmro_jax.tables.margins import is_counter, is_row_index
@@ -13,6 +13,11 @@ from gpmro_jax.tables.results import is_decorated_number, is_result
 from gpmro_jax.tables.text import shown, some
 from gpmro_jax.tables.vocabulary import is_bookkeeping_name, is_reward_name, is_summary_name
 from gpmro_jax.tables.wide import Known, unfold
+
+_DETAIL_NAMES = {
+    NOTE: ("notes", "comment", "comments", "remark", "remarks"),
+    DATE: ("day", "season", "year"),
+}
 
 
 def headed(table: Table, layout: Layout) -> Table:
@@ -61,6 +66,13 @@ def pair_columns(table: Table, layout: Layout) -> list[int | None]:
 def spare_column(table: Table, name: str, used: Sequence[int | None]) -> int | None:
     index = table.lookup(name)
     return None if index in used else index
+
+
+def detail_column(table: Table, detail: str, used: Sequence[int | None]) -> int | None:
+    """The column that holds such a detail of a trial as its note, by any of its usual names."""
+    names = f"trial.{detail}", detail, *_DETAIL_NAMES.get(detail, ())
+    found = (spare_column(table, name, used) for name in names)
+    return next((index for index in found if index is not None), None)
 
 
 def reward_column(table: Table, used: Sequence[int | None]) -> int:

@@ -9,8 +9,9 @@ from typing import NamedTuple, get_args
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage.store import LARGEST_ID
 from gpmro_jax.storage.trials import Side, TrialState
-from gpmro_jax.study.sheets.columns import ID, REWARD, STATE, Layout
+from gpmro_jax.study.sheets.columns import DATE, ID, NOTE, REWARD, STATE, Layout
 from gpmro_jax.study.sheets.roles import (
+    detail_column,
     headed,
     is_plainly_wide,
     known_options,
@@ -42,6 +43,8 @@ class Row(NamedTuple):
     state: TrialState
     reward: float | None
     censored: Side | None = None
+    note: str | None = None
+    date: str | None = None
 
 
 class Sheet(NamedTuple):
@@ -85,8 +88,10 @@ def read_rows(
     # A column that only happens to be called state is like any other.
     if state_column is not None and not _STATES.keys() & {*map(fold, table.cells(state_column))}:
         state_column = None
+    used = [*pair, id_column, state_column]
+    details = {name: detail_column(table, name, [*used, named]) for name in (DATE, NOTE)}
     if named is None:
-        named = reward_column(table, [*pair, id_column, state_column])
+        named = reward_column(table, [*used, *details.values()])
 
     outcomes, states = [Outcome()] * len(ids), list[TrialState]()
     with faults.gathered():
@@ -119,6 +124,7 @@ def read_rows(
             states[row],
             outcomes[row].value,
             outcomes[row].censored,
+            **{name: table.rows[row][i] or None for name, i in details.items() if i is not None},
         )
         for row, number in enumerate(table.row_numbers)
     ]
@@ -128,6 +134,7 @@ def read_rows(
         "condition": condition,
         "reward": [named],
         "state": [state_column],
+        **{name: [index] for name, index in details.items()},
     }
     account = _account(table, roles, wide)
     is_export, heading = state_column is not None, table.header[named]

@@ -16,7 +16,7 @@ from gpmro_jax.tables.account import left_out, options_line
 from gpmro_jax.tables.text import fold, shown
 
 
-class Newcomers:
+class NewOptions:
     """A cell that spells a known value is that value, and anything else is a new one.
 
     Args:
@@ -86,14 +86,14 @@ class Newcomers:
         return self._spellings.setdefault((field.name, spelling), value)
 
     def _new_level(self, group: Sequence[Field], row: tuple[Value, ...]) -> Any:
-        """Beside an Interval, a level may be a dict or a row that takes several columns."""
+        """Beside an Interval, a level may be a row or a dict that takes several columns."""
         first = group[0].factor.levels[0]
         if self._space.is_continuous and isinstance(first, Mapping) and len(first) == len(row):
             return dict(zip(first, row, strict=True))
         return row[0] if len(row) == 1 else list(row) if isinstance(first, list) else row
 
 
-def read_newcomers(
+def read_new_options(
     table: Table, task: Task, role: str, prior: str | None = None
 ) -> tuple[list[Any], list[float] | None, list[str]]:
     """The entries that a table lists, their weights if it has a `prior` column, and notes."""
@@ -101,7 +101,7 @@ def read_newcomers(
         task.decisions if role == task.decisions.role else task.conditions,
         table.options,
     )
-    reader = Newcomers(space, fields_of(task), options.decimal, options.match_case, is_a_list=True)
+    reader = NewOptions(space, fields_of(task), options.decimal, options.match_case, is_a_list=True)
     if options.no_header:
         header = [field.name for field in reader.fields] + ([prior] if prior else [])
         if len(header) != len(table.header):

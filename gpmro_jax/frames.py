@@ -1,0 +1,88 @@
+"""Tables and columns of pandas, polars and their kin, read through Narwhals, which loads lazily."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gpmro_jax.errors import InputError
+
+
+def is_frame(given: Any) -> bool:
+    return hasattr(type(given), "columns") and _native(given, "is_into_dataframe")
+
+
+def is_series(given: Any) -> bool:
+    return hasattr(type(given), "to_frame") and _native(given, "is_into_series")
+
+
+def is_missing(value: Any) -> bool:
+    """Whether this is None or pandas's own mark for a missing value."""
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
+
+
+def columns(frame: Any) -> dict[Any, list[Any]]:
+    """Each column as Python's own values, with None for one that is missing."""
+    import narwhals
+
+    try:
+        table = narwhals.from_native(frame, eager_only=True)
+    except ValueError as error:
+        raise InputError(f"The table cannot be read: {error!s:.200}") from None
+    return {name: _values(table.get_column(name)) for name in table.columns}
+
+
+def records(frame: Any, where: str) -> list[dict[Any, Any]]:
+    """The rows as dicts. A missing number is refused, since it would turn the rest into labels."""
+    table = {name: _whole(own, f"{where}, column {name!r}") for name, own in columns(frame).items()}
+    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+
+
+def items(series: Any, where: str) -> list[Any]:
+    """As `records`, for one column."""
+    return _whole(values(series), where)
+
+
+def values(series: Any) -> list[Any]:
+    import narwhals
+
+    return _values(narwhals.from_native(series, series_only=True, allow_series=True))
+
+
+def matrix(given: Any) -> Any:
+    """A frame as a list of rows with NaN for what is missing, and anything else as it is."""
+    if not is_frame(given):
+        return given
+    rows = zip(*columns(given).values(), strict=True)
+    return [[float("nan") if cell is None else cell for cell in row] for row in rows]
+
+
+def labels(given: Any) -> list[Any] | None:
+    """The index of a pandas object. Other libraries have none."""
+    index: Any = getattr(given, "index", None)
+    return index.tolist() if hasattr(index, "tolist") else None
+
+
+def labelled(given: Any) -> list[tuple[Any, Any]] | None:
+    """The labels and values of a dict or of a Series with an index. None for anything else."""
+    if isinstance(given, Mapping):
+        return list(given.items())
+    index = labels(given) if is_series(given) else None
+    return None if index is None else list(zip(index, values(given), strict=True))
+
+
+def _native(given: Any, test: str) -> bool:
+    from narwhals import dependencies
+
+    return getattr(dependencies, test)(given)
+
+
+def _values(series: Any) -> list[Any]:
+    return [None if is_missing(value) else value for value in series.to_list()]
+
+
+def _whole(column: list[Any], where: str) -> list[Any]:
+    kinds = set(map(type, column))
+    if type(None) in kinds and len(kinds) > 1 and kinds <= {int, float, type(None)}:
+        raise InputError(
+            f"A number is missing in {where}, at index {column.index(None)}. Fill it in."
+        )
+    return column
