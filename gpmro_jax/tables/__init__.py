@@ -1,8 +1,7 @@
 """Tables as people save them: one reader and one writer for every command."""
 
-from gpmro_jax.tables.censoring import parse_censored
 from gpmro_jax.tables.entries import Matcher, list_options, read_options
-from gpmro_jax.tables.numerals import parse_number
+from gpmro_jax.tables.numerals import parse_censored, parse_number
 from gpmro_jax.tables.reading import read_table
 from gpmro_jax.tables.rewards import RewardTable, read_rewards
 from gpmro_jax.tables.settings import ReadOptions, parse_read_as

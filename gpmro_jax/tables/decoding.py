@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 
 from gpmro_jax.errors import InputError
@@ -20,6 +21,7 @@ _BYTE_ORDER_MARKS = {
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874)]
 _CODE_PAGES += ["gb18030", "cp932", "cp949", "cp950"]
 _SAMPLE_BYTES = 50_000
+_NOT_TEXT = "This is not a text table or a workbook. Save it as CSV or .xlsx, or pass --encoding."
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
 # What other code pages look like in cp1252: runs of accents, symbols in words, rare letters.
 _NOT_WESTERN = re.compile(
@@ -59,15 +61,8 @@ def decode(data: bytes, encoding: str | None, expect: Sequence[str]) -> tuple[st
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        raise _not_text()
+        raise InputError(_NOT_TEXT)
     return text, notes
-
-
-def _not_text() -> InputError:
-    return InputError(
-        "This is not a text table or an Excel workbook. Save it as CSV or .xlsx, "
-        "or name its encoding with --encoding."
-    )
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -79,7 +74,7 @@ def _marked_encoding(data: bytes) -> str | None:
     if max(even, odd) > max(4 * min(even, odd), len(head) // 20):
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(_CONTROL.findall(head.decode("latin-1"))) > max(8, len(head) // 20) or 0 in head:
-        raise _not_text()
+        raise InputError(_NOT_TEXT)
     text = data.decode("utf-8", "replace")
     broken = text.count("\ufffd") - data.count("\ufffd".encode())
     beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
@@ -94,10 +89,8 @@ def _code_page(data: bytes, expect: Sequence[str]) -> str:
     sample = b"\n".join(list(dict.fromkeys(line for _, line in lines))[:500])
     texts = {}
     for page in _CODE_PAGES:
-        try:
+        with suppress(UnicodeDecodeError):
             texts[page] = sample.decode(page)
-        except UnicodeDecodeError:
-            continue
     names = [name.casefold() for name in expect if not name.isascii()]
     for page, text in texts.items():
         if names and all(name in text.casefold() for name in names):
@@ -113,10 +106,8 @@ def _code_page(data: bytes, expect: Sequence[str]) -> str:
         if all(other.chaos > best.chaos or other.coherence < best.coherence for other in others):
             return best.encoding
     row, line = lines[0]
-    pages = (
-        list(dict.fromkeys([*sorted(likely, key=lambda page: page not in _EVERYDAY), *texts]))
-        or _CODE_PAGES
-    )
+    ranked = sorted(likely, key=lambda page: page not in _EVERYDAY)
+    pages = list(dict.fromkeys([*ranked, *texts])) or _CODE_PAGES
     choices = " or ".join(
         f"{shown(line.decode(page, 'replace'))} (--encoding {page})"
         for page in pages[: max(3, len(likely))]

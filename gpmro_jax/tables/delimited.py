@@ -8,8 +8,9 @@ from itertools import chain, islice
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import limits
-from gpmro_jax.tables.headers import is_header_over, is_remark, names_found
+from gpmro_jax.tables.header_detection.titles import is_header_over, is_remark, names_found
 from gpmro_jax.tables.numerals import readings
+from gpmro_jax.tables.results import is_result
 from gpmro_jax.tables.settings import ONE_COLUMN, ReadOptions
 from gpmro_jax.tables.text import Record, cleaner_for, shown
 
@@ -40,17 +41,18 @@ def split_text(text: str, options: ReadOptions, expect: Sequence[str]) -> tuple[
     elif delimiter != ONE_COLUMN:
         limits.check_limit(lines + text.count(delimiter), limits.MAX_CELLS, "cells")
     records = list(_records(text, delimiter))
-    if not options.no_header and _lacks_corner(records, text, delimiter, expect):
+    first = map(options.meaning, records[1].cells) if len(records) > 1 else ()
+    has_results = not options.no_header and any(map(is_result, first))
+    if has_results and _lacks_corner(records, text, delimiter, expect):
         records[0].cells.insert(0, "")
     return records, delimiter
 
 
 def _lacks_corner(records: list[Record], text: str, mark: str, expect: Sequence[str]) -> bool:
     """Whether the header has no cell above the names of the rows, as R writes a table."""
-    if len(records) < 2 or records[1].number > records[0].number + 1:
-        return False
     header, *body = records
-    if any(len(row.cells) != len(header.cells) + 1 for row in body):
+    has_gap = body[0].number > header.number + 1
+    if has_gap or any(len(row.cells) != len(header.cells) + 1 for row in body):
         return False
     # Without R's quotes, the extra cell may come from a comma in a number, or follow a title.
     if not text.startswith('"') and (mark == "," or len(header.cells) == 1):
@@ -58,7 +60,6 @@ def _lacks_corner(records: list[Record], text: str, mark: str, expect: Sequence[
     return (
         len({row.cells[0] for row in body}) == len(body)
         and any(row.cells[-1] for row in body)
-        and any(map(readings, body[0].cells))
         and not names_found(body[0], expect)
     )
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables.margins import Axis, check_margins, is_counter, is_row_index, named_place
+from gpmro_jax.tables.margins import Axis, check_margins, is_counter, is_row_index
 from gpmro_jax.tables.numerals import is_plain, positional, readings
 from gpmro_jax.tables.reading import read_table
 from gpmro_jax.tables.settings import DETECT, ReadOptions
@@ -52,23 +52,20 @@ def check_totals(table: Table) -> None:
     """Refuse a list that closes with the sums of its numbers."""
     import numpy as np
 
-    columns = range(len(table.header))
-    labels = next(
-        (i for i in columns if not all(map(readings, filter(None, table.cells(i))))), None
-    )
-    rest = [index for index in columns if index != labels]
-    if labels is None or not rest:
+    rest = list(range(len(table.header)))
+    worded = [i for i in rest if not all(map(readings, filter(None, table.cells(i))))]
+    if not worded or len(rest) < 2:
         return
-    cells = [[cell] for cell in table.cells(labels)]
+    cells = [[cell] for cell in table.cells(rest.pop(worded[0]))]
     numbers = [[min(readings(row[i]).values(), default=None) for i in rest] for row in table.rows]
     # Only a closing row is doubted, and only if its label stands nowhere else.
     known = range(len(cells) - (cells.count(cells[-1]) == 1))
-    rows = Axis(cells, lambda row: named_place(table.row_names([row]), cells[row]), "list", known)
+    rows = Axis(cells, lambda row: [row], "list", known)
     check_margins(table, np.array(numbers, float), rows, None)
 
 
 def _note_counters(table: Table, columns: list[int]) -> None:
-    """The model would take such a column for a dose, and think neighbouring rows alike."""
+    """Point out a column that counts the rows, since the model would take it for a quantity."""
     for index in columns if len(columns) > 1 else ():
         name, cells = table.header[index], table.cells(index)
         is_likely = is_bookkeeping_name(name) or (index == 0 and len(cells) > 4)

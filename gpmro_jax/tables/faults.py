@@ -8,16 +8,12 @@ from gpmro_jax.errors import InputError
 _MOST_LINES = 100
 
 
-def listing(lines: Iterable[str]) -> str:
+def listing(lines: Iterable[str], start: str = "\n  ") -> str:
     """Indented lines, to follow a colon."""
-    return "".join(f"\n  {line}" for line in _at_most(lines))
-
-
-def _at_most(lines: Iterable[str]) -> list[str]:
     lines = list(lines)
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES:,} more"]
-    return lines
+    return "".join(start + line for line in lines)
 
 
 class Faults:
@@ -41,4 +37,4 @@ class Faults:
 
     def refuse(self) -> None:
         if self._messages:
-            raise InputError("\n".join(_at_most(self._messages)))
+            raise InputError(listing(self._messages, "\n").lstrip("\n"))

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from gpmro_jax.tables import limits
-from gpmro_jax.tables.margins import Axis, check_margins, named_place
+from gpmro_jax.tables.margins import Axis, check_margins
 from gpmro_jax.tables.results import Outcome
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.vocabulary import is_summary_name
@@ -58,16 +58,15 @@ def check_long_margins(
     def axis(side: int) -> tuple[Axis, list[int]]:
         cells = list(map(table.cells, columns[side]))
         labels, of_row = numbered(zip(*cells, strict=True) if cells else [()] * len(table.rows))
-
-        def place(line: int) -> str:
-            rows = (row for row, own in enumerate(of_row) if own == line)
-            return named_place(table.row_names(rows), labels[line])
-
         sure = {line for line, own in enumerate(labels) if known and known[side](own)}
         # A closing row such as "Mean" is no option if it leaves the other columns blank.
         last = [table.rows[-1][i] for own in columns for i in own]
         is_closed = "" in last and any(map(is_summary_name, last))
-        return Axis(labels, place, "row" if is_closed else "long", sure), of_row
+
+        def rows_of(line: int) -> list[int]:
+            return [row for row, own in enumerate(of_row) if own == line]
+
+        return Axis(labels, rows_of, "row" if is_closed else "long", sure), of_row
 
     (decisions, rows), (conditions, places) = axis(0), axis(1)
     if any(len(own.known) < len(own.cells) for own in (decisions, conditions)):

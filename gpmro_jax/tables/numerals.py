@@ -1,22 +1,25 @@
-"""Numbers as people write them. A percent sign is a unit: `12.5%` is 12.5."""
+"""Numbers and bounds, as people write them. A percent sign is a unit: `12.5%` is 12.5."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from decimal import Decimal
+from typing import Literal
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.text import StoredNumber, shown, trim
 
+Side = Literal["<", ">"]
+_SIGN = re.compile(r"(?:(?P<below><=|=<|[<≤≦⩽＜])|>=|=>|[>≥≧⩾＞])\s*")
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"}
 _LONGEST_NUMBER = 400
 _ASCII_FORMS = str.maketrans(dict.fromkeys("−–‐‑‒", "-") | {"’": "'"})
-# Most cells, which need no search: without three decimals, the point cannot group thousands.
+# Most cells look like this. Unless three digits follow it, a point cannot group thousands.
 _SIMPLE = re.compile(r"-?\d{1,15}(?:\.(?:\d\d?|\d{4,20}))?", re.ASCII)
-_PLAIN = re.compile(r"[+-]?(?!0\d)(?!\d{16})(?=[.,]?\d)[\d.,' ]*\d ?%?", re.ASCII)
-# Programs write an exponent with a sign and two digits, as in 1e-05. Codes such as 1e3 lack them.
-_SCIENTIFIC = re.compile(r"[+-]?\d(?:[.,]\d+)?[eE][+-]\d\d", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(?!0\d)(?!\d{16})(?=[.,]?\d)[\d.,' ]*\d\.? ?%?", re.ASCII)
+# A decimal mark or a signed exponent tells a number from a code, such as the well 1E3.
+_SCIENTIFIC = re.compile(r"[+-]?(?:\d*[.,]\d*[eE][+-]?|\d+[eE][+-])\d+", re.ASCII)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -79,6 +82,12 @@ def is_plain(text: str) -> bool:
     return bool(readings(text)) and any(form.fullmatch(to_ascii(text)) for form in forms)
 
 
+def are_plain(texts: Collection[str]) -> bool:
+    """Whether all are quantities. Beside `1e-3`, `1e3` is one too."""
+    has_exponents = any(map(_SCIENTIFIC.fullmatch, texts))
+    return all(is_plain(t) or (has_exponents and "e" in t.lower() and readings(t)) for t in texts)
+
+
 def marks_shown(found: Iterable[dict[str, float]]) -> set[str]:
     """The decimal marks that at least one of these readings cannot do without."""
     return {mark for reading in found if len(reading) == 1 for mark in reading}
@@ -103,3 +112,16 @@ def parse_number(text: str) -> float:
             f"{positional(found['.'])}."
         )
     return found["."] if "." in found else found[","]
+
+
+def split_side(text: str) -> tuple[Side | None, str]:
+    """The side of a bound, or None if `text` has no such sign, and the rest of `text`."""
+    if not (sign := _SIGN.match(text)):
+        return None, text
+    return "<" if sign["below"] else ">", text[sign.end() :]
+
+
+def parse_censored(text: str) -> tuple[float, Side | None]:
+    """A result typed on its own: `12.5` is `(12.5, None)`, and `<5` or `≤ 5%` is `(5.0, "<")`."""
+    side, number = split_side(trim(text))
+    return parse_number(number if side and number else text), side

@@ -3,18 +3,19 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import limits
 from gpmro_jax.tables.decoding import decode
 from gpmro_jax.tables.delimited import split_text
-from gpmro_jax.tables.headers import filled, find_header, first_full_row, is_units_row
+from gpmro_jax.tables.header_detection import titles
 from gpmro_jax.tables.selection import refuse_absent, rejoined, without_ignored
 from gpmro_jax.tables.settings import DETECT, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import Grid, Record, listed, shown, some
-from gpmro_jax.tables.workbooks import XLS_SIGNATURE, ZIP_SIGNATURE, split_workbook
+from gpmro_jax.tables.workbooks.cells import SIGNATURES, Workbook
 
 
 def read_table(
@@ -51,8 +52,9 @@ def read_tables(
 def _whole_table(
     data: bytes, source: str, options: ReadOptions, expect: Sequence[str]
 ) -> tuple[Table, Grid]:
-    if data.startswith((ZIP_SIGNATURE, XLS_SIGNATURE)):
-        grid, delimiter = split_workbook(data, options.sheet, expect), None
+    if data.startswith(SIGNATURES):
+        book, sheet, delimiter = Workbook(data), options.sheet, None
+        grid = book.likeliest_sheet(expect) if sheet is None else book.named_sheet(sheet)
     else:
         text, notes = decode(data, options.encoding, expect)
         records, delimiter = split_text(text, options, expect)
@@ -61,9 +63,9 @@ def _whole_table(
     if not records:
         raise InputError("The table is empty.")
     if options.no_header:
-        start = first_full_row(records)
+        start = titles.first_full_row(records)
     else:
-        start = find_header(records, options.header_row, () if options.transpose else expect)
+        start = titles.find_header(records, options, () if options.transpose else expect)
     top, *body = records[start:]
     left_out = [f"what stands above row {top.number}"] * (start > 0)
     if start and not expect and options.header_row is None and not options.no_header:
@@ -84,23 +86,12 @@ def _whole_table(
         rows.insert(0, tuple(f"column {place}" for place in range(1, len(across) + 1)))
         numbers.insert(0, numbers[0])
     header = tuple(map(str, rows[0]))
-    table = Table(
-        header,
-        rows[1:],
-        numbers[1:],
-        source,
-        numbers[0],
-        options,
-        delimiter,
-        notes,
-        left_out,
-        tuple(across),
-    )
-    return table, grid
+    table = Table(header, rows[1:], numbers[1:], source, numbers[0], options, delimiter, notes)
+    return replace(table, left_out=left_out, column_numbers=tuple(across)), grid
 
 
 def _note_hidden(table: Table, grid: Grid) -> None:
-    """A filter hides rows that still count, so they are read, but never without a word."""
+    """Hidden rows and columns are read with a note, since a filter hides rows that still count."""
     numbers = {"row": table.row_numbers, "column": table.column_numbers}
     if table.options.transpose:
         numbers = {"row": table.column_numbers, "column": table.row_numbers}
@@ -122,7 +113,7 @@ def _without_more_headers(table: Table) -> Table:
         table.left_out.append(f"{table.row_names(copies)} (the header again)")
         table = table.without(rows=set(copies))
     head = table.rows[: limits.HEADER_SEARCH_ROWS]
-    if len(head) > 1 and is_units_row(head[0], head[1:]):
+    if len(head) > 1 and titles.is_units_row(head[0], head[1:]):
         table.left_out.append(f"{table.row_names([0])} (units)")
         table = table.without(rows=[0])
     return table
@@ -143,10 +134,10 @@ def _read_bytes(path: str | os.PathLike[str]) -> bytes:
 
 def _drop_footer(header: Record, body: list[Record]) -> list[str]:
     """Remove remarks that stand under the table, after a gap and one to a row."""
-    if len(filled(header)) < 2:
+    if len(header.filled) < 2:
         return []
     end = len(body)
-    while end and filled(body[end - 1]) == {min(filled(body[end - 1]) | filled(header))}:
+    while end and body[end - 1].filled == {min(body[end - 1].filled | header.filled)}:
         end -= 1
     if not 0 < end < len(body) or body[end].number == body[end - 1].number + 1:
         return []
@@ -167,7 +158,7 @@ def _check_names(table: Table) -> None:
 
 def _even_out(header: Record, body: list[Record]) -> None:
     """Bring all rows to the header's width, refusing those whose cells may have shifted."""
-    width, named = len(header.cells), max(filled(header)) + 1
+    width, named = len(header.cells), max(header.filled) + 1
     limits.check_limit(width * len(body), limits.MAX_CELLS, "cells")
     # Some programs leave out empty cells at the end of a row, but then not in one row alone.
     open_ended = sum(len(row.cells) < named or not row.cells[named - 1] for row in body)

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from gpmro_jax.tables.censoring import Side, split_side
 from gpmro_jax.tables.faults import Faults
-from gpmro_jax.tables.numerals import are_simple, is_missing, positional, readings
-from gpmro_jax.tables.settings import FAILED, ReadOptions
+from gpmro_jax.tables.numerals import Side, are_simple, is_missing, positional, readings, split_side
+from gpmro_jax.tables.settings import DETECT, FAILED, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import UNSAVED, StoredNumber, argument, fold, shown, some
 from gpmro_jax.tables.vocabulary import is_result_word
@@ -97,7 +96,7 @@ def _interpret(table: Table, columns: Sequence[int], bounds: bool) -> list[list[
     return outcomes
 
 
-def is_result(cell: str, options: ReadOptions) -> bool:
+def is_result(cell: str, options: ReadOptions = DETECT) -> bool:
     """Whether `cell` is a number, a bound, a failure, or a word such as `trace`."""
     side, state, number = _parts(cell, options)
     return bool(side or state == FAILED or readings(number)) or is_result_word(number)

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.account import left_out, options_line
-from gpmro_jax.tables.corner import name_corner
 from gpmro_jax.tables.faults import Faults
+from gpmro_jax.tables.header_detection.matrix import name_corner
 from gpmro_jax.tables.long import check_long_margins, numbered, pivot
+from gpmro_jax.tables.numerals import is_missing
 from gpmro_jax.tables.reading import read_table
 from gpmro_jax.tables.results import Outcome, read_results
+from gpmro_jax.tables.selection import without_fillers
 from gpmro_jax.tables.settings import DETECT, FAILED, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import Entry, fold, shown, some
@@ -24,6 +26,9 @@ from gpmro_jax.text import describe
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
+
+Columns = tuple[list[int], list[int], int]
+"""The positions of the decision's columns, the condition's and the reward's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +64,14 @@ def read_rewards(
                 "A wide table has one condition per column: give --condition one name."
             )
         corner = table.header[0] if options.transpose and not options.no_header else ""
-        is_free = corner and fold(corner) not in map(
-            fold, [*decision, "decision", reward or "reward"]
-        )
-        name = condition[0] if condition else corner if is_free else "condition"
+        is_taken = fold(corner) in map(fold, ["", *decision, "decision", reward or "reward"])
+        name = condition[0] if condition else "condition" if is_taken else corner
         table, outcomes = unfold(table, decision, name, reward or "reward", bounds=False)
-        *keys, condition_key, reward_key = range(len(table.header))
+        *keys, named, results = range(len(table.header))
         taken = f"the cells, with one {table.column_word} per condition"
-        return _tabulate(table, keys, [condition_key], reward_key, outcomes, taken, drop_incomplete)
-    decisions, conditions, results = _long_columns(table, decision, condition, reward)
+        return _tabulate(table, (keys, [named], results), outcomes, taken, drop_incomplete)
+    decisions, conditions, results = columns = _long_columns(table, decision, condition, reward)
+    table = without_fillers(table, (decisions, conditions), [results])
     faults, outcomes = Faults(), [Outcome()] * len(table.rows)
     with faults.gathered():
         table.check_labels(decisions + conditions)
@@ -75,8 +79,7 @@ def read_rewards(
         (outcomes,) = read_results(table, [results], bounds=False)
     check_long_margins(table, (decisions, conditions), outcomes)
     faults.refuse()
-    taken = describe(table.header[results])
-    return _tabulate(table, decisions, conditions, results, outcomes, taken, drop_incomplete)
+    return _tabulate(table, columns, outcomes, describe(table.header[results]), drop_incomplete)
 
 
 def _is_plainly_wide(
@@ -88,13 +91,13 @@ def _is_plainly_wide(
     table = name_corner(table, decision)
     keys = [table.find(name) for name in decision] or [0]
     labels = [tuple(row[key] for key in keys) for row in table.rows]
-    labels = [own for own in labels if any(own) and not any(map(is_summary_name, own[:1]))]
+    labels = [own for own in labels if not (all(map(is_missing, own)) or is_summary_name(own[0]))]
     return len(set(labels)) == len(labels)
 
 
 def _long_columns(
     table: Table, decision: Sequence[str], condition: Sequence[str], reward: str | None
-) -> tuple[list[int], list[int], int]:
+) -> Columns:
     hint = "If the table has one column per condition, pass --wide."
     decisions = [table.find(name) for name in decision]
     try:
@@ -125,16 +128,11 @@ def _entries(table: Table, columns: list[int], within: list[int]) -> tuple[list[
 
 
 def _tabulate(
-    table: Table,
-    decision: list[int],
-    condition: list[int],
-    reward: int,
-    outcomes: list[Outcome],
-    taken: str,
-    drop_incomplete: bool,
+    table: Table, columns: Columns, outcomes: list[Outcome], taken: str, drop_incomplete: bool
 ) -> RewardTable:
     import numpy as np
 
+    decision, condition, reward = columns
     decisions, row_decision = _entries(table, decision, decision + condition)
     conditions, row_condition = _entries(table, condition, decision + condition)
     means, counts = pivot(row_decision, row_condition, outcomes)

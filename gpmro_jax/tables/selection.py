@@ -1,10 +1,11 @@
-"""Leaves out the rows and columns that `--ignore` names."""
+"""Leaves out filler rows, and the rows and columns that `--ignore` names."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables.numerals import readings
+from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import argument, fold, shown, suggest
 
@@ -13,7 +14,7 @@ _MOST_PARTS = 12
 
 
 def rejoined(names: Sequence[str], tables: Sequence[Table]) -> list[str]:
-    """Mends labels such as `2,6-lutidine`, which the flag has split at their commas."""
+    """Put back together labels such as `2,6-lutidine`, which the flag has split at commas."""
     if len(names) < 2:
         return list(names)
     rows = (row for table in tables for row in (table.header, *table.rows))
@@ -42,17 +43,33 @@ def without_ignored(table: Table, names: Sequence[str]) -> tuple[Table, list[str
         parts = [table.row_names(own_rows)] if own_rows else []
         parts += [f"{table.column_word} {shown(table.header[i] or i + 1)}" for i in own_columns]
         if parts:
-            because = (
-                f" ({shown(name)})"
-                if own_rows and not own_columns and not _PLACE.fullmatch(fold(name))
-                else ""
-            )
-            table.left_out.append(" and ".join(parts) + because)
+            is_by_label = not own_columns and not _PLACE.fullmatch(fold(name))
+            table.left_out.append(" and ".join(parts) + f" ({shown(name)})" * is_by_label)
         else:
             absent.append(name)
     if len(columns) == len(table.header):
         raise InputError(f"{table.source}: --ignore leaves no column.")
     return table.without(rows, columns), absent
+
+
+def without_fillers(table: Table, roles: Iterable[Sequence[int]], results: Sequence[int]) -> Table:
+    """Skip the rows that have no result, and a blank or `NA` in all the columns of one role.
+
+    `NA` is a label like any other if some row has a result for it.
+    """
+    meaning, fillers = table.options.meaning, set()
+    for columns in filter(None, roles):
+        unlabelled = defaultdict(list)
+        for row, label in enumerate(zip(*map(table.cells, columns), strict=True)):
+            if all(map(is_missing, label)):
+                unlabelled[label].append(row)
+        for rows in unlabelled.values():
+            if all(is_missing(meaning(table.rows[row][i])) for row in rows for i in results):
+                fillers.update(rows)
+    if not 0 < len(fillers) < len(table.rows):
+        return table
+    table.notes.append(f"Skipped {table.row_names(sorted(fillers))}: no label and no result.")
+    return table.without(rows=fillers)
 
 
 def refuse_absent(names: Sequence[str], tables: Sequence[Table]) -> None:

@@ -5,21 +5,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables.censoring import parse_censored
-from gpmro_jax.tables.numerals import positional
+from gpmro_jax.tables.numerals import parse_censored, positional
 from gpmro_jax.tables.text import fold, shown, trim
 
 ONE_COLUMN = ""
 FAILED = "failed"
-_DELIMITER_NAMES = {
-    "comma": ",",
-    "semicolon": ";",
-    "tab": "\t",
-    "\\t": "\t",
-    "pipe": "|",
-    "space": " ",
-    "none": ONE_COLUMN,
-}
+_DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "pipe": "|", "space": " ", "none": ONE_COLUMN}
+_DELIMITER_NAMES |= {"tab": "\t", "\\t": "\t"}
 _DECIMAL_NAMES = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 
 

@@ -7,28 +7,12 @@ from functools import cached_property
 from operator import itemgetter
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.tables import numerals
 from gpmro_jax.tables.faults import listing
 from gpmro_jax.tables.labels import unify
-from gpmro_jax.tables.numerals import (
-    is_missing,
-    is_plain,
-    marks_shown,
-    positional,
-    readings,
-    to_ascii,
-)
+from gpmro_jax.tables.numerals import is_missing, is_plain, marks_shown, positional, readings
 from gpmro_jax.tables.settings import DETECT, ReadOptions
-from gpmro_jax.tables.text import (
-    UNSAVED,
-    StoredNumber,
-    Value,
-    fold,
-    listed,
-    shown,
-    some,
-    suggest,
-    tidy,
-)
+from gpmro_jax.tables.text import UNSAVED, Value, fold, listed, shown, some, suggest, tidy
 
 Column = int | str
 _NOTES_PER_COLUMN = 3
@@ -148,11 +132,8 @@ class Table:
         index, decimal = self.find(column), self.options.decimal
         cells = self.cells(index)
         found = [None if is_missing(cell) else readings(cell) for cell in cells]
-        if bad := [
-            (row, index)
-            for row, own in enumerate(found)
-            if own is not None and not (decimal in own if decimal else own)
-        ]:
+        unread = (own is not None and not (decimal in own if decimal else own) for own in found)
+        if bad := [(row, index) for row, is_unread in enumerate(unread) if is_unread]:
             raise InputError(self.fault(bad, self.no_number))
         marks = marks_shown(filter(None, found))
         numbers = [
@@ -212,7 +193,7 @@ class Table:
 
     def _quantities(self, cells: list[str], index: int) -> list[Value] | None:
         first_row = dict(zip(reversed(cells), reversed(range(len(cells))), strict=True))
-        if not all(map(is_plain, first_row)):
+        if not numerals.are_plain(first_row):
             return None
         found = {cell: readings(cell) for cell in first_row}
         marks = marks_shown(found.values())
@@ -222,7 +203,7 @@ class Table:
             cell: self._settle(found[cell], marks, first_row[cell], index)
             for cell in dict.fromkeys(cells)
         }
-        if len(set(number.values())) < len(set(map(to_ascii, number))):
+        if len(set(number.values())) < len(set(map(numerals.to_ascii, number))):
             return None
         kind = int if all(value.is_integer() for value in number.values()) else float
         return [kind(number[cell]) for cell in cells]
@@ -237,7 +218,7 @@ class Table:
         """The decimal marks that a column shows. None if it holds text."""
         found = []
         for cell in set(self.cells(index)):
-            if not is_missing(cell) and not isinstance(cell, StoredNumber):
+            if not is_missing(cell):
                 found.append(readings(cell))
                 if not found[-1]:
                     return None

@@ -25,6 +25,10 @@ class Record(NamedTuple):
     number: int
     cells: list[str]
 
+    @property
+    def filled(self) -> set[int]:
+        return {index for index, cell in enumerate(self.cells) if cell}
+
 
 class Grid(NamedTuple):
     """All the rows of a file or a sheet. Hidden rows and columns are numbered from 1."""

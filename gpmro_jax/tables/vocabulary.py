@@ -22,9 +22,9 @@ _OPTIONS = _set(
 _DESCRIPTORS = _set(
     "operator chemist author by supplier vendor source lot cas smiles inchi formula structure "
     "class type kind group family category status colour color appearance observation reference "
-    "origin breeder bemerkung kommentar notiz remarque commentaire nota comentario 备注 備考"
+    "origin breeder bemerkung kommentar notiz remarque commentaire nota comentario 备注 備考 "
+    "architecture arch license licence organization organisation provider pretrained url link"
 )
-_TITLES = _set("list liste lista table tabelle tableau screen scope test study plan to for our")
 _UNITS = _set("unit einheit einheiten unité unidad unidade unità eenheid 单位 単位")
 _REWARDS = _set(
     "yield reward result conversion selectivity score response outcome accuracy loss cost "
@@ -35,7 +35,7 @@ _RESULT_WORDS = _set(
     "noreaction noproduct nn spuren failed fail error timeout oom dnf inf div0 value ref num"
 )
 
-# By what they compute. Words of `_PLAIN` also name real things: a season, a person, a country.
+# Grouped by what they compute. Those in `_PLAIN` also name real things, such as a person.
 _SUMMARIES = {
     "sum": _set(
         "total totals subtotal sum summe gesamt insgesamt totale totaal suma soma somme somma "
@@ -67,6 +67,26 @@ _FILLERS = _REWARDS | _set(
     "grand trial site location column row of the per standard dev err value p at général general "
     "type estándar padrão test"
 )
+_SIZES = _set("param parameter flop gflop mflop tflop gmac")
+_PROPERTIES = _set(
+    "size memory usage vram ram latency throughput speed time runtime cost price token context "
+    "dimension dim length layer epoch vote like download resolution weight mass mw temperature"
+)
+_LEVELS = _set("low high small large long short peak medium normal year day case weather")
+_SCOPES = _set("task dataset benchmark score acc accuracy perf performance across over of on macro")
+_AVERAGES = (_SUMMARIES["mean"] | _SUMMARIES["median"]) - _PLAIN | {"overall", "rank"}
+_BRACKETED = re.compile(r"\(.*\)|\[.*\]")
+
+
+def extra_word(name: str) -> tuple[str, bool]:
+    """The word that marks `params (M)` or `Average on 3 tasks`, and whether it leaves no doubt."""
+    words = {form for word in words_of(name) for form in (word, _singular(word))}
+    is_certain = bool(words & _SIZES or (words & _AVERAGES and words & _SCOPES))
+    last = re.findall(r"[^\W_]+", _BRACKETED.sub("", fold(name)))[-1:]
+    marks = words & (_SIZES | _AVERAGES) or _PROPERTIES & {*last, *map(_singular, last)}
+    # `Average year` and `high temperature` are conditions.
+    is_condition = words & (_LEVELS | _OPTIONS) - {"model"} and not is_certain
+    return "" if is_condition else min(marks, default=""), is_certain
 
 
 def words_of(name: str) -> list[str]:
@@ -81,7 +101,7 @@ def summary_kinds(name: str) -> set[str]:
 
 def is_summary_name(name: str) -> bool:
     """Whether a name, such as `Trial mean` or `LSD (0.05)`, could hardly be anything else."""
-    bare = re.sub(r"\(.*\)|\[.*\]", "", name)
+    bare = _BRACKETED.sub("", name)
     words = set(words_of(bare))
     if fold(name) == "no":  # It may answer yes, whereas `No.` is a number.
         return False
@@ -108,10 +128,6 @@ def is_descriptor_name(name: str) -> bool:
     """Whether a column of words under this name, such as `supplier`, tells of the decisions."""
     known = _DESCRIPTORS | _OPTIONS | _REMARKS | _BOOKKEEPING | _UNITS
     return any(word in known or _singular(word) in known for word in words_of(name))
-
-
-def is_title_name(name: str) -> bool:
-    return not _TITLES.isdisjoint(words_of(name))
 
 
 def is_units_name(name: str) -> bool:

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, product
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables.corner import check_first_column, check_header, name_corner
 from gpmro_jax.tables.faults import Faults
-from gpmro_jax.tables.margins import Axis, check_margins, is_counter, is_row_index, named_place
+from gpmro_jax.tables.header_detection.matrix import check_first_column, check_header, name_corner
+from gpmro_jax.tables.margins import Axis, check_margins, is_counter, is_row_index
 from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.results import Outcome, is_decorated_number, is_result, read_results
+from gpmro_jax.tables.selection import without_fillers
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import argument, fold, listed, pattern, shown
-from gpmro_jax.tables.vocabulary import is_descriptor_name, is_remarks_name, is_summary_name
+from gpmro_jax.tables.vocabulary import is_descriptor_name, is_remarks_name
 
 Known = Callable[[Sequence[str]], bool]
 """Whether these cells name an option that a study already has."""
@@ -39,6 +40,8 @@ def unfold(
     known: tuple[Known, Known] | None = None,
 ) -> tuple[Table, list[Outcome]]:
     """`wide_to_long`, and what each of its rewards says."""
+    import numpy as np
+
     if not decision:
         check_header(table)
         check_first_column(table)
@@ -50,46 +53,51 @@ def unfold(
             f"{table.source}: The decision columns, the condition {shown(condition)} and the "
             f"reward {shown(reward)} need different names."
         )
-    conditions = _condition_columns(table, keys, known)
+    conditions, doubts = _condition_columns(table, keys, known)
+    table = without_fillers(table, [keys], conditions)
     faults, outcomes = Faults(), [[Outcome()] * len(table.rows)] * len(conditions)
     with faults.gathered():
         outcomes = read_results(table, conditions, bounds=bounds)
-    _check_margins(table, keys, conditions, outcomes, known)
+    labels = [tuple(row[key] for key in keys) for row in table.rows]
+    names = [table.header[index] for index in conditions]
+    matrix = np.array([[own.value for own in column] for column in outcomes], float).T
+    down, across = known or (None, None)
+    columns = _axis([[name] for name in names], "column", across)
+    check_margins(table, matrix, _axis(labels, "row", down), columns, doubts)
     if known is None:
         with faults.gathered():
             table.check_labels(keys)
     faults.refuse()
-    names = [table.header[index] for index in conditions]
-    rows = [
-        (*(row[key] for key in keys), name, outcome.cell())
-        for row, own in zip(table.rows, zip(*outcomes, strict=True), strict=True)
-        for name, outcome in zip(names, own, strict=True)
-    ]
-    long = replace(
-        table,
-        header=header,
-        rows=rows,
-        row_numbers=[number for number in table.row_numbers for _ in conditions],
-        options=replace(table.options, read_as={}),
-    )
-    return long, list(chain.from_iterable(zip(*outcomes, strict=True)))
+    flat = list(chain.from_iterable(zip(*outcomes, strict=True)))
+    pairs = zip(product(labels, names), flat, strict=True)
+    rows = [(*label, name, outcome.cell()) for (label, name), outcome in pairs]
+    numbers = [number for number in table.row_numbers for _ in conditions]
+    options = replace(table.options, read_as={})
+    return replace(table, header=header, rows=rows, row_numbers=numbers, options=options), flat
 
 
 def _condition_columns(
     table: Table, keys: list[int], known: tuple[Known, Known] | None
-) -> list[int]:
-    conditions: list[int] = []
+) -> tuple[list[int], dict[str, str]]:
+    """The columns of results, and by name an objection to each that the user must settle."""
+    conditions, doubts = list[int](), {}
+    keep = set(map(fold, table.options.keep))
     for index, name in enumerate(table.header):
         if index in keys:
             continue
+        is_sure = fold(name) in keep or (known and known[1]([name]))
+        place = f"{table.column_word.title()} {shown(name or index + 1)}"
         if is_row_index(table, index):
             table.left_out.append("the unnamed row counter")
-        elif not (_holds_results(table, index, conditions) or (known and known[1]([name]))):
-            if known is None:
-                _check_words(table, index, conditions)
-            table.notes.append(
-                f"Column {shown(name or index + 1)} holds no numbers and was skipped."
-            )
+        elif not (is_sure or _holds_results(table, index, conditions)):
+            if known is None and (word := _word_for_a_result(table, index, conditions)):
+                doubts[name] = (
+                    f"{place} holds only words. If it is a condition, say what they mean, as in "
+                    f"--read-as {argument(word[:60] + '=0')}."
+                )
+            table.notes.append(f"{place} holds no numbers and was skipped.")
+        elif name and not is_sure and index < min(keys) and is_counter(table.cells(index)):
+            doubts[name] = f"{place} counts the {table.row_word}s."
         elif name:
             conditions.append(index)
         else:
@@ -101,11 +109,11 @@ def _condition_columns(
             )
     if not conditions:
         raise InputError(f"{table.source}: No column beside the decisions holds numbers.")
-    return conditions
+    return conditions, doubts
 
 
 def _holds_results(table: Table, index: int, earlier: list[int]) -> bool:
-    """Even if none is readable, since the hardest condition may have only `<5` or `trace`."""
+    """Unreadable results count, since the hardest condition may have only `<5` or `trace`."""
     name = table.header[index]
     cells = [cell for cell in table.cells(index) if not is_missing(table.options.meaning(cell))]
     if is_remarks_name(name):
@@ -120,49 +128,17 @@ def _holds_results(table: Table, index: int, earlier: list[int]) -> bool:
     return (bool(earlier) or is_last) and 2 * sum(map(is_decorated_number, cells)) > len(cells)
 
 
-def _check_words(table: Table, index: int, earlier: list[int]) -> None:
-    """Refuse a column of words that may be a condition under which nothing worked."""
+def _word_for_a_result(table: Table, index: int, earlier: list[int]) -> str | None:
+    """The first word of a column that may be a condition under which nothing worked."""
     name, cells = table.header[index], table.cells(index)
     words = [cell for cell in cells if not is_missing(cell)]
     if not name or is_descriptor_name(name) or 2 * len(words) <= len(cells):
-        return
+        return None
     is_alike = any(own[:2] == name[:2] for own in table.header[1:] if own != name)
     are_names = len(set(words)) == len(words) > 2
-    if is_alike or len(set(words)) == 1 or (earlier and not are_names):
-        raise InputError(
-            f"{table.source}: {table.column_word.title()} {shown(name)} holds only words. If it is "
-            f"a condition, say what they mean, as in --read-as {argument(words[0][:60] + '=0')}. "
-            f"If not, pass --ignore {listed([name])}."
-        )
+    return words[0] if is_alike or len(set(words)) == 1 or (earlier and not are_names) else None
 
 
-def _check_margins(
-    table: Table,
-    keys: list[int],
-    conditions: list[int],
-    outcomes: list[list[Outcome]],
-    known: tuple[Known, Known] | None,
-) -> None:
-    import numpy as np
-
-    labels = [[row[key] for key in keys] for row in table.rows]
-    names = [[table.header[index]] for index in conditions]
-    sure = [
-        [line for line, cells in enumerate(own) if known and known[side](cells)]
-        for side, own in enumerate((labels, names))
-    ]
-    keep = set(map(fold, table.options.keep))
-    for line, index in enumerate(conditions):
-        name = table.header[index]
-        is_doubted = index < min(keys) and line not in sure[1] and fold(name) not in keep
-        if is_doubted and is_counter(table.cells(index)) and not is_summary_name(name):
-            raise InputError(
-                f"{table.source}: {table.column_word.title()} {shown(name)} counts the rows. Pass "
-                f"--ignore {listed([name])}, or --keep {listed([name])} if it is a condition."
-            )
-    check_margins(
-        table,
-        np.array([[own.value for own in column] for column in outcomes], float).T,
-        Axis(labels, lambda row: named_place(table.row_names([row]), labels[row]), "row", sure[0]),
-        Axis(names, lambda line: f"{table.column_word} {shown(names[line][0])}", "column", sure[1]),
-    )
+def _axis(cells: Sequence[Sequence[str]], form: str, known: Known | None) -> Axis:
+    sure = [line for line, own in enumerate(cells) if known and known(own)]
+    return Axis(cells, (lambda row: [row]) if form == "row" else None, form, sure)

@@ -144,33 +144,23 @@ def test_solve_says_what_it_took_and_left_out(gpmro):
     assert "1.75" in text
 
 
-CROPS = "--decision crop --condition season --reward yield"
-CELLS = "--decision d --condition c --reward y"
+PLOTS = "--decision variety --condition block --reward yield"
+EXTRAS = '--ignore "params (M),Average score on 3 tasks"'
 
 
 @pytest.mark.parametrize(
     ("line", "refusal", "flags", "value"),
     [
-        ("summary-rows.csv", "'CV (%)'", '--ignore "Mean,LSD (0.05),CV (%)"', 1.75),
-        ("margins.csv", "Row 4, 'All'", "--ignore All", 1.75),
-        ("two-header-rows.csv", "years", "--ignore year", 1.75),
-        ("short-header.tsv", None, "", 1.75),
-        ("no-header.csv", "Row 1", "--no-header", 3),
-        ("entry-and-rank.csv --decision variety", "'Rank'", "--ignore Entry,Rank", 17.5),
-        ("average-and-sd.csv --decision ligand", "'SD'", "--ignore Average,SD", 6520 / 103),
-        ("temperature-column.csv --decision ligand", None, "--ignore temperature", 6520 / 103),
-        ("censored-column.csv", "'chloride'", '--read-as "<5=0"', 0),
-        ("decisions-in-columns.csv --minimize", None, "--transpose", 0.3),
-        (f"hidden-row.xlsx {CELLS}", None, '--ignore "row 6"', 1.75),
-        (f"strict.xlsx {CELLS}", None, "", 1.75),
-        (f"total-row.csv {CROPS}", "summary", "--ignore Total", 4.25462),
-        (f"units-row.csv {CROPS}", None, "", 4.25462),
-        (f"gbk.csv {CROPS}", "code page", "--encoding gb18030", 4.25462),
+        ("leaderboard.csv --average", "'params (M)'", EXTRAS, 0.65),
+        ("numbered-columns.csv --average", None, "", 2.15 / 3),
+        ("first-row-censored.csv", "only a bound", '--read-as "<5=0"', 37.5),
+        (f"filler-plots.csv {PLOTS}", None, "", 198 / 7),
     ],
 )
 def test_awkward_files_give_the_right_value(gpmro, shared_data, line, refusal, flags, value):
-    if not (folder := shared_data.parent / "cases" / "tables").is_dir():
-        pytest.skip("The awkward files are not beside the real tables.")
+    folder = shared_data.parent / "cases" / "tables"
+    if not (folder / line.split()[0]).is_file():
+        pytest.skip("This awkward file is not beside the real tables.")
     command = f"solve {shlex.quote(str(folder))}/{line}"
     if refusal:
         message = gpmro(command, code=2)

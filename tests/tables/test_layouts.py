@@ -148,3 +148,45 @@ def test_chinese_is_read_or_offered_and_never_taken_for_cyrillic(saved):
 def test_the_fuzzer_finds_nothing_on_its_first_seeds(tmp_path, check):
     outcomes = {check(random.Random(seed), tmp_path) for seed in range(80)}
     assert outcomes in ({"read", "settled by flags"}, {"read", "refused"})
+
+
+@pytest.mark.parametrize(
+    "header", ["Runs:,0,1,2", "Seed:,7,3,42\n", "0,1,2,3", "#,1,2,3", ",0,1,2"]
+)
+def test_columns_may_be_numbered(saved, header):
+    table = wide(saved(f"{header}\nAlpha,1,2,7\nBeta,6,5,3\nGamma,4,0,9\n"))
+    assert table.rewards.tolist() == [[1, 2, 7], [6, 5, 3], [4, 0, 9]]
+
+
+@pytest.mark.parametrize("caption", ["Operator:,Kim,", "Date:,1 May,Kim", "Plates:,1,2\n"])
+def test_a_caption_is_still_no_header(saved, caption):
+    assert wide(saved(f"{caption}\ncrop,wet,dry\noats,4,1\nrye,1,2\n")).rewards.tolist() == GAME
+
+
+@pytest.mark.parametrize("cell", ["<5", "≥ 99%", "n.d.", "trace", "failed", "#DIV/0!", "nichts"])
+@pytest.mark.parametrize("header", ["ligand,ArCl,ArBr", '"ArCl","ArBr"'])
+def test_a_first_row_without_a_number_is_no_header(saved, header, cell):
+    path = saved(f"{header}\nL0,{cell},{cell}\nL1,4,1\nL2,1,2\n")
+    assert wide(path, read_as={cell: "0"}).rewards.tolist() == [[0, 0], *GAME]
+    if cell != "nichts":
+        assert read_table(path).header[1:] == ("ArCl", "ArBr")
+
+
+@pytest.mark.parametrize("filler", ["NA,NA,NA", "NA,u,NA", "a,NA,", ",,", "n/a,-,NaN"])
+def test_filler_rows_are_skipped_with_a_note(saved, filler):
+    path = saved(f"d,c,y,plot\n{filler},1\na,u,4,1\na,v,1,1\n{filler},2\nb,u,1,2\nb,v,2,2\n")
+    table = read_rewards(path, *LONG)
+    assert (table.rewards.tolist(), table.notes) == (
+        GAME,
+        ["Skipped rows 2, 5: no label and no result."],
+    )
+
+
+def test_fillers_in_a_wide_table_leave_its_doses_numbers(saved):
+    table = wide(saved("dose,u,v\n0.5,4,1\nNA,NA,NA\nNA,NA,NA\n2,1,2\n"))
+    assert (table.decisions, table.rewards.tolist()) == ([{"dose": 0.5}, {"dose": 2}], GAME)
+
+
+def test_a_label_na_with_a_result_is_no_filler(saved):
+    with pytest.raises(InputError, match="d=NA under c=v"):
+        read_rewards(saved("d,c,y\nNA,u,4\nNA,v,NA\nEU,u,1\nEU,v,2\n"), *LONG)

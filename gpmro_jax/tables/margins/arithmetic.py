@@ -23,7 +23,7 @@ class Fit(NamedTuple):
 
 
 def _statistics(lines: Lines, common: bool) -> Iterator[tuple[str, str, float, Line]]:
-    """Kind, name, how much rarer than a mean it is in a margin, and value. Gaps are skipped."""
+    """Each statistic's kind, name, rarity in real tables (a mean's is 1) and value."""
     count, total = np.isfinite(lines).sum(0), np.nansum(lines, 0)
     mean = total / count
     yield "mean", "mean", 1, mean
@@ -81,7 +81,7 @@ def _steps(numbers: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
 
 
 def _chance(line: Line, target: Line, others: Lines, own_step: float, step: float) -> float:
-    """That cells like the `others` fall as near to `target` as `line` does."""
+    """The chance that cells like the `others` fall as near to `target` as `line` does."""
     count = np.isfinite(others).sum(0)
     low, first, third, high = _quantiles(others, 0, 0.25, 0.75, 1)
     window = np.maximum(2 * np.abs(line - target), min(own_step, step))
@@ -97,6 +97,22 @@ def _chance(line: Line, target: Line, others: Lines, own_step: float, step: floa
     return float(chances[counted].prod()) * (0.03 if has_more_digits else 1)
 
 
+def off_scale(lines: Lines, plain: list[int]) -> set[int]:
+    """The lines whose numbers are far outside the scale that half or more of `plain` share."""
+    low, typical, top = _quantiles(np.abs(lines).T, 0, 0.5, 1)
+    order = sorted((line for line in plain if top[line] > 0), key=typical.__getitem__)
+    if len(order) < 2:
+        return set()
+    # Scores and yields end at 1 or at 100. Other measurements get more room above them.
+    reached = np.maximum.accumulate(top[order])
+    ceilings = np.select([reached <= 1, reached <= 100], [2, 200], 10 * reached)
+    is_last_usual = np.append(typical[order[1:]], np.inf) > ceilings
+    is_last_usual[: max(1, (len(order) - 1) // 2)] = False
+    floor = np.sort(low[order])[1] / 20 if len(order) > 3 else 0
+    is_off = (typical > ceilings[is_last_usual.argmax()]) | ((top > 0) & (top < floor))
+    return set(np.flatnonzero(is_off).tolist())
+
+
 def bookkeeping(line: Line, others: Lines) -> list[Fit]:
     """Whether `line` counts, ranks or dates what stands beside it."""
     cells = np.isfinite(line)
@@ -110,12 +126,9 @@ def bookkeeping(line: Line, others: Lines) -> list[Fit]:
         return [Fit("counter", "a list of years", chance)] if is_apart else []
     if not np.ptp(line):
         return [Fit("count", "a count", 0.04)] if line[0] > 1 else []
-    # In a table of ranks, or of a linear formula, every line is like this.
-    head = others[:20]
-    if (
-        2 * sum(_is_ranking(own) or not np.diff(own, 2).any() for own in head) > len(head)
-        and size > 2
-    ):
+    # In a table of ranks, or of a linear formula, most lines look like ranks or counters.
+    alike = [_is_ranking(own) or not np.diff(own, 2).any() for own in others[:20]]
+    if 2 * sum(alike) > len(alike) and size > 2:
         return []
     luck = float(size) ** -min(size, 30)
     if (rest % 1 != 0).mean() > 0.5:
@@ -130,9 +143,8 @@ def bookkeeping(line: Line, others: Lines) -> list[Fit]:
     if _is_ranking(line):
         if any(_is_in_order(line, key) for key in _keys(others)):
             fits.append(Fit("rank", "a rank", luck * 4))
-        orders = math.factorial(min(size, 30)) * (
-            1 if len(set(line)) == size else 2 ** min(size, 30)
-        )
+        with_ties = 1 if len(set(line)) == size else 2 ** min(size, 30)
+        orders = math.factorial(min(size, 30)) * with_ties
         fits.append(Fit("rank", "a rank or a serial number", luck * orders))
     return fits
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from gpmro_jax.errors import InputError
@@ -22,8 +22,9 @@ class Axis(NamedTuple):
     """The rows, or the columns, of a matrix of results."""
 
     cells: Sequence[Sequence[str]]
-    """Those that name each line."""
-    place: Callable[[int], str]
+    """The cells that name each line."""
+    rows: Callable[[int], Iterable[int]] | None
+    """The table's rows that make up a line. None if the lines are its columns."""
     form: str
     """As for `find_suspects`."""
     known: Collection[int] = ()
@@ -41,8 +42,13 @@ def is_row_index(table: Table, index: int) -> bool:
     return bool(is_unnamed) and all(cell.isdigit() for cell in table.cells(0))
 
 
-def check_margins(table: Table, matrix: Lines, rows: Axis, columns: Axis | None) -> None:
-    """Refuse the lines that look computed or counted, and note those that only might be."""
+def check_margins(
+    table: Table, matrix: Lines, rows: Axis, columns: Axis | None, doubts: Mapping[str, str] = {}
+) -> None:
+    """Refuse the lines that are no options, and note those that might not be, all at once.
+
+    `doubts` holds the caller's own objections, by column name, to be refused with the rest.
+    """
     from gpmro_jax.tables.margins.suspects import Suspect, find_suspects
 
     axes = [rows] if columns is None else [rows, columns]
@@ -71,36 +77,28 @@ def check_margins(table: Table, matrix: Lines, rows: Axis, columns: Axis | None)
     if columns is not None and found[0]:  # Summary rows can hide a summary column.
         search(1)
 
-    lines, names = [], {}
+    lines, names, is_refused = list(doubts.values()), {name: name for name in doubts}, bool(doubts)
     for axis, own, suspects in zip(axes, labels, found, strict=False):
-        for line, (reason, is_refused) in suspects.items():
-            place = axis.place(line)
-            place, name = place[0].upper() + place[1:], own[line]
-            is_a_cell = name and name in axis.cells[line]
-            flag = name if is_a_cell else place.partition(",")[0].lower()
-            if is_refused:
-                lines.append(f"{place} looks like a summary or a counter ({reason}).")
-                names[flag] = name or flag
-            else:
-                table.notes.append(
-                    f"{place} was read as a result, but may be a summary or a counter "
-                    f"({reason}). If so, pass --ignore {listed([flag])}."
-                )
+        for line, suspect in suspects.items():
+            name = own[line]
+            where = table.row_names(axis.rows(line)) if axis.rows else table.column_word
+            place = f"{where}, {shown(name)}," if axis.rows else f"{where} {shown(name)}"
+            flag = name if name and name in axis.cells[line] else where.partition(",")[0]
+            verb = "looks like" if suspect.is_refused else "may be"
+            lines.append(f"{place[0].upper()}{place[1:]} {verb} {suspect.what} ({suspect.reason}).")
+            names[flag], is_refused = name or flag, is_refused or suspect.is_refused
+    text, them = (listing(lines), "them") if len(lines) > 1 else (" " + "".join(lines), "it")
+    advice = (
+        f"Leave {them} out with --ignore {listed(names)}, or pass --keep {listed(names.values())} "
+        "if that is a mistake."
+    )
+    if is_refused:
+        raise InputError(f"{table.source}:{text}\n{advice}")
     if lines:
-        raise InputError(
-            f"{table.source}:{listing(lines) if len(lines) > 1 else ' ' + lines[0]}\n"
-            f"Leave {'them' if len(lines) > 1 else 'it'} out with --ignore {listed(names)}, or "
-            f"pass --keep {listed(names.values())} if that is a mistake."
-        )
-
-
-def named_place(place: str, cells: Sequence[str]) -> str:
-    return f"{place}, {shown(_label(cells))},"
+        table.notes.append(f"Warning: Read as results, but doubtful:{text}\n{advice}")
 
 
 def _label(cells: Sequence[str]) -> str:
     """The cell that calls the line a summary, or else all of them."""
-    if len(cells) == 1:
-        return cells[0]
     words = (cell for cell in cells if cell[:1].isalpha() and summary_kinds(cell))
     return next(words, " ".join(dict.fromkeys(filter(None, cells))))

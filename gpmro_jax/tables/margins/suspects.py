@@ -7,17 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpmro_jax.tables.margins.arithmetic import Fit, Lines, bookkeeping, summaries
+from gpmro_jax.tables.margins.arithmetic import Fit, Lines, bookkeeping, off_scale, summaries
 from gpmro_jax.tables.numerals import readings
 from gpmro_jax.tables.text import fold, pattern
-from gpmro_jax.tables.vocabulary import is_summary_name, measured_by, summary_kinds
+from gpmro_jax.tables.vocabulary import extra_word, is_summary_name, measured_by, summary_kinds
 
 REFUSED, NOTED = 1e-4, 1e-3
 """The chances of a coincidence below which a line is refused, or pointed out."""
 _EDGE = 8
 _MOST_SEARCHED = 300
 _LONGEST_GROUP = 12
-_OF_A_GROUP = "ahead of it"
 _IN_SERIES = {"counter", "count"}
 """Words such as `run` and `N`, with which a series of real options is often named."""
 _CENTRES = {"mean", "median"}
@@ -26,19 +25,23 @@ _CENTRES = {"mean", "median"}
 class Suspect(NamedTuple):
     reason: str
     is_refused: bool
+    what: str = "a summary or a counter"
 
 
 @np.errstate(all="ignore")
 def find_suspects(
     labels: Sequence[str], lines: Lines, form: str, kept: Collection[int], mirrored: str | None
 ) -> dict[int, Suspect]:
-    """`form` is "row" or "column" for a wide table, or else "long" or "list".
+    """The lines that may be no options, by position.
 
-    `mirrored` is a label that closes both the rows and the columns, as a total's does.
+    `form` is "row" or "column" for a wide table, or else "long" or "list". `mirrored` is the
+    label, if any, that ends both the rows and the columns, as `Total` does.
     """
     families = Counter(map(pattern, set(labels)))
     kinds = [set() if line in kept else summary_kinds(label) for line, label in enumerate(labels)]
-    named = _named(labels, lines, kinds, form)
+    extras = _extra_columns(labels, lines, kinds, kept) if form == "column" else {}
+    named = extras | _named(labels, lines, kinds, form, extras)
+    named |= {line: suspect for line, suspect in extras.items() if suspect.is_refused}
     found: dict[int, Suspect] = {}
     closing = None
     for line, label in enumerate(labels):
@@ -46,7 +49,7 @@ def find_suspects(
         is_like_others = families[pattern(label)] > 1 or bool(readings(label))
         is_searched = is_edge or len(labels) <= _MOST_SEARCHED
         if line in named:
-            found[line] = Suspect("judging by its name", named[line])
+            found[line] = named[line]
         if line in kept or not is_searched or (is_like_others and kinds[line] <= _IN_SERIES):
             continue
         is_plain = np.ones(len(labels), bool)
@@ -61,10 +64,12 @@ def find_suspects(
         if fit.chance < REFUSED or (fit.chance < NOTED and line not in named):
             found[line] = Suspect(fit.reason, fit.chance < REFUSED)
             own = own | {fit.kind}
-        is_whole = "subtotal" not in fold(label) and _OF_A_GROUP not in fit.reason
-        if line > 1 and line in found and found[line].is_refused and is_whole:
-            closing = line if own & {"mean", "sum"} else closing
-    # Under a mean come figures that these cells cannot give, such as a significant difference.
+        if line in found and found[line].is_refused and own & {"mean", "sum"}:
+            # A leaderboard's averages stand in front of its tasks, or between groups of them.
+            is_partial = "subtotal" in fold(label) or fit.reason.endswith(" beside it")
+            is_partial |= (line in extras and not is_telling) or is_plain[:line].sum() < 2
+            closing = None if is_partial else line
+    # A mean is often followed by figures that no arithmetic here finds, such as an LSD.
     if closing is not None and len(labels) - closing <= _EDGE and form != "long":
         for line in range(closing + 1, len(labels)):
             is_new = line not in kept and families[pattern(labels[line])] == 1
@@ -80,16 +85,16 @@ def _best(fits: Iterator[Fit], kinds: set[str], odds: float) -> Fit:
 
 
 def _fits(lines: Lines, line: int, plain: np.ndarray, is_likely: bool) -> Iterator[Fit]:
-    """With each chance raised by the number of places where such a line was looked for."""
+    """The ways to compute `line`. Each chance is multiplied by the number of tries."""
     before, after = plain[plain < line], plain[plain > line]
     places = 1 if not len(after) else 5 if is_likely else 5 * len(lines)
     groups = [(before, not is_likely, "those before it", places)]
     if len(after):
         groups.append((plain, not is_likely, "the others", 2 * places))
-    groups += [
-        (before[-size:], True, f"the last {size} {_OF_A_GROUP}", 20 * len(lines))
-        for size in range(2, min(len(before), _LONGEST_GROUP + 1))
-    ]
+    for size in range(2, _LONGEST_GROUP + 1):
+        for group in before[::-1], after:
+            if size <= len(group):
+                groups.append((group[:size], True, f"{size} beside it", 20 * len(lines)))
     for group, common, of, tries in groups:
         if len(group) > 1:
             for fit in summaries(lines[line], lines[group], of, common):
@@ -98,28 +103,43 @@ def _fits(lines: Lines, line: int, plain: np.ndarray, is_likely: bool) -> Iterat
         yield fit._replace(chance=fit.chance * (places if len(before) else 1))
 
 
+def _extra_columns(
+    labels: Sequence[str], lines: Lines, kinds: list[set[str]], kept: Collection[int]
+) -> dict[int, Suspect]:
+    """The columns that a name or a scale sets apart, such as a leaderboard's sizes and averages."""
+    words = list(map(extra_word, labels))
+    plain = [i for i, (word, _) in enumerate(words) if not word and kinds[i] <= _IN_SERIES]
+    uses, families = Counter(word for word, _ in words), Counter(map(pattern, labels))
+    off, extras = off_scale(lines, plain), {}
+    for line, (word, is_certain) in enumerate(words):
+        is_named = bool(word) and len(plain) >= max(2, uses[word])
+        is_off = line in off and families[pattern(labels[line])] == 1
+        if (is_named or is_off) and line not in kept:
+            clues = " and ".join(["its name"] * is_named + ["its scale"] * is_off)
+            what = "a summary or a property of the decisions"
+            extras[line] = Suspect(f"judging by {clues}", is_named and (is_certain or is_off), what)
+    return extras
+
+
 def _named(
-    labels: Sequence[str], lines: Lines, kinds: list[set[str]], form: str
-) -> dict[int, bool]:
-    """The lines that their name alone gives away, and whether that is enough to refuse them."""
-    ordinary = [label for label, own in zip(labels, kinds, strict=True) if not own]
-    last = max((line for line, own in enumerate(kinds) if not own), default=0)
+    labels: Sequence[str], lines: Lines, kinds: list[set[str]], form: str, extras: Collection[int]
+) -> dict[int, Suspect]:
+    """The lines whose whole name is that of a summary or a counter."""
+    plain = [line for line, own in enumerate(kinds) if not own and line not in extras]
+    ordinary, first, last = [labels[i] for i in plain], min(plain, default=0), max(plain, default=0)
     stems = Counter(measured_by(label)[0] for label in labels) if form == "column" else Counter()
     named = {}
     for line, (label, own) in enumerate(zip(labels, kinds, strict=True)):
-        if not own:
-            continue
-        stem, is_spread = measured_by(label) if stems else ("", False)
+        stem, is_spread = measured_by(label) if own and stems else ("", False)
         if is_spread and stem and stems[stem] > 1:
             named[line] = True
-        if not is_summary_name(label) or len(ordinary) < (2 if form != "column" else 1):
+        if not (own and is_summary_name(label)) or len(ordinary) < (2 if form != "column" else 1):
             continue
-        # SD among ND and MN is a state.
+        # Among ND and MN, SD is South Dakota.
         if re.fullmatch("[A-Z]{2}", label) and any(re.fullmatch("[A-Z]{2}", o) for o in ordinary):
             continue
         if own <= {"counter", "rank"}:
-            values = lines[line][np.isfinite(lines[line])]
-            is_whole = not (values % 1).any()
+            is_whole = not (np.nan_to_num(lines[line]) % 1).any()
             if is_whole and (form == "column" or own == {"rank"}):
                 named[line] = True
         elif form == "list":
@@ -127,6 +147,6 @@ def _named(
                 named[line] = True
         elif "counter" not in own or own - {"counter", "count"}:
             # An average season, or pooling by the mean, is an option like any other.
-            is_outside = line > last or (form == "column" and line == 0)
+            is_outside = line > last or (form == "column" and line < first)
             named[line] = not own <= _CENTRES | {"extreme"} or (is_outside and form != "long")
-    return named
+    return {line: Suspect("judging by its name", sure) for line, sure in named.items()}

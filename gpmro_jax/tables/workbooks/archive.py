@@ -3,7 +3,7 @@
 import io
 import posixpath
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element, iterparse
 
 from gpmro_jax.tables import limits
@@ -54,11 +54,13 @@ class Archive:
             links[link.attrib["Id"]] = links[kind] = target.lstrip("/")
         return links
 
-    def replacing(self, name: str, content: bytes) -> bytes:
+    def repacked(self, changed: Mapping[str, bytes]) -> bytes:
+        """A fresh zip file. Calamine refuses one whose two headers differ, even by a time stamp."""
+        parts = self._parts | {self._names[name.lower()]: part for name, part in changed.items()}
         file = io.BytesIO()
         with zipfile.ZipFile(file, "w") as archive:
-            for own, part in (self._parts | {self._names[name.lower()]: content}).items():
-                archive.writestr(own, part)
+            for name, part in parts.items():
+                archive.writestr(name, part)
         return file.getvalue()
 
 

@@ -3,6 +3,7 @@
 import datetime
 import io
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,17 +11,17 @@ from typing import Any
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import limits
+from gpmro_jax.tables.header_detection.titles import names_found
 from gpmro_jax.tables.numerals import positional
-from gpmro_jax.tables.text import Grid, Record, StoredNumber, clean
+from gpmro_jax.tables.text import Grid, Record, StoredNumber, clean, fold, shown, some, suggest
 from gpmro_jax.tables.workbooks.archive import Archive
-from gpmro_jax.tables.workbooks.looks import Looks
+from gpmro_jax.tables.workbooks.cell_formats import CellFormats, section_for
 from gpmro_jax.tables.workbooks.ods import CONTENT, Ods
 from gpmro_jax.tables.workbooks.xls import Xls
 from gpmro_jax.tables.workbooks.xlsb import Xlsb
 from gpmro_jax.tables.workbooks.xlsx import Xlsx
 
-ZIP_SIGNATURE = b"PK\x03\x04"
-XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+SIGNATURES = _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 class Workbook:
@@ -28,22 +29,47 @@ class Workbook:
         from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
         with _refusing_damage():
-            self._format = _format_of(data)
-            self._book = _opened(data)
+            archive = None if data.startswith(_XLS) else Archive(data)
+            self._format = Xls(data) if archive is None else _format_of(archive)
+            self._book = _opened(data if archive is None else archive.repacked({}))
             sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         if not sheets:
             raise InputError("The workbook has no sheet of cells.")
-        self.names = [sheet.name for sheet in sheets]
-        self.visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+        self._names = [sheet.name for sheet in sheets]
+        self._visible = [own.name for own in sheets if own.visible == SheetVisibleEnum.Visible]
 
-    def grid(self, name: str) -> Grid:
+    def named_sheet(self, name: str) -> Grid:
+        """The sheet of that name, or else at that position."""
+        by_position = {str(position): sheet for position, sheet in enumerate(self._names, 1)}
+        if sheet := (by_position | {fold(own): own for own in self._names}).get(fold(name)):
+            return self._grid(sheet)
+        hint = suggest(name, self._names)
+        raise InputError(f"--sheet {shown(name)} is not in the workbook. {hint}")
+
+    def likeliest_sheet(self, expect: Sequence[str]) -> Grid:
+        """The sheet with the most `expect`ed names in one row, and a note that says which."""
+        best, highest = dict[str, Grid](), (0, 0)
+        for sheet in self._visible or self._names:
+            head = (grid := self._grid(sheet)).records[: limits.HEADER_SEARCH_ROWS]
+            score = max((names_found(row, expect) for row in head), default=0), min(len(head), 2)
+            if score >= highest:
+                best, highest = (best if score == highest else {}) | {sheet: grid}, score
+        names = some(map(shown, best), len(best), limit=12)
+        if len(best) > 1 and any(highest):
+            raise InputError(f"Several sheets could hold the table: {names}. Pass --sheet.")
+        grid = next(iter(best.values()))
+        if len(self._names) > 1:
+            grid.notes.append(f"Read sheet {names}; --sheet picks another.")
+        return grid
+
+    def _grid(self, name: str) -> Grid:
         """The rows that are not empty, all of one width."""
         with _refusing_damage():
-            looks = self._format.looks(name)
-            texts = self._texts(name, looks)
-        for (row, column), text in looks.texts.items():
+            formats = self._format.cell_formats(name)
+            texts = self._texts(name, formats)
+        for (row, column), text in formats.texts.items():
             texts[row][column] = text
-        _fill_down(texts, looks.merged)
+        _fill_down(texts, formats.merged)
         width = max(map(max, texts.values()), default=0)
         limits.check_limit(width, limits.MAX_COLUMNS, "columns")
         limits.check_limit(width * len(texts), limits.MAX_CELLS, "cells")
@@ -51,21 +77,21 @@ class Workbook:
             Record(row, [texts[row].get(column, "") for column in range(1, width + 1)])
             for row in sorted(texts)
         ]
-        return Grid(records, [], looks.hidden_rows, looks.hidden_columns)
+        return Grid(records, [], formats.hidden_rows, formats.hidden_columns)
 
-    def _texts(self, name: str, looks: Looks) -> dict[int, dict[int, str]]:
-        book, area = self._book, looks.area
+    def _texts(self, name: str, formats: CellFormats) -> dict[int, dict[int, str]]:
+        book, area = self._book, formats.area
         rows: Sequence[int] = range(1, 2**32)
         columns = rows
         # Calamine allocates every cell up to the last, which one stray entry can put far away.
         if area > limits.MAX_WORKBOOK_CELLS and isinstance(self._format, Xlsx):
-            rows, columns = sorted(looks.rows), sorted(looks.columns)
+            rows, columns = sorted(formats.rows), sorted(formats.columns)
             limits.check_limit(len(columns), limits.MAX_COLUMNS, "columns")
             book, area = _opened(self._format.packed(name, rows, columns)), len(rows) * len(columns)
         limits.check_limit(area, limits.MAX_CELLS, "cells up to the last one that is filled")
         sheet = book.get_sheet_by_name(name)
         for (first, left), (last, _) in sheet.merged_cell_ranges or ():
-            looks.merged.append((first + 1, last + 1, left + 1))
+            formats.merged.append((first + 1, last + 1, left + 1))
         top, left = sheet.start or (0, 0)
         texts: dict[int, dict[int, str]] = defaultdict(dict)
         labels: dict[str, str] = {}  # Cells that share one stored text then share one string.
@@ -77,7 +103,7 @@ class Workbook:
                 if isinstance(value, str):
                     text = labels.get(value) or labels.setdefault(value, clean(value))
                 else:
-                    text = _shown(value, looks.formats.get((row, column), ""))
+                    text = _as_text(value, formats.codes.get((row, column), ""))
                 if text:
                     texts[row][column] = text
         return texts
@@ -89,10 +115,7 @@ def _opened(data: bytes) -> Any:
     return CalamineWorkbook.from_filelike(io.BytesIO(data))
 
 
-def _format_of(data: bytes) -> Xls | Xlsx | Xlsb | Ods:
-    if data.startswith(XLS_SIGNATURE):
-        return Xls(data)
-    archive = Archive(data)
+def _format_of(archive: Archive) -> Xlsx | Xlsb | Ods:
     if CONTENT in archive:
         return Ods(archive)
     book = archive.links("")["officeDocument"]
@@ -112,13 +135,14 @@ def _refusing_damage() -> Iterator[None]:
         ) from error
 
 
-def _shown(value: object, code: str) -> str:
+def _as_text(value: object, number_format: str) -> str:
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float) and math.isfinite(value):
-        if code == "%":
+        code = section_for(value, number_format) if number_format else ""
+        if "%" in code:
             return StoredNumber(positional(value, shift=2) + "%")
-        if code and value == int(value):
+        if re.fullmatch("0{2,30}", code) and value == int(value):
             return str(int(value)).zfill(len(code))
         return StoredNumber(positional(value))
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():

@@ -1,29 +1,52 @@
-"""The looks of an .xls workbook, which xlrd knows."""
+"""The cell formats of an .xls workbook. xlrd gives all but which cells hold formulas."""
 
 import io
+from struct import unpack_from
 
-from gpmro_jax.tables.workbooks.looks import ERROR_CODES, Looks
+from gpmro_jax.tables.workbooks.cell_formats import ERROR_CODES, CellFormats, Place
+
+# Records of [MS-XLS]. Only a program that computes formulas writes RecalcId.
+_FORMULA, _RECALC_ID, _BEGIN, _WORKSHEET = 0x06, 0x1C1, 0x809, b"\x10\x00"
+_ZERO, _EMPTY_TEXT = bytes(8), b"\x03\0\0\0\0\0\xff\xff"
 
 
 class Xls:
     def __init__(self, data: bytes) -> None:
         import xlrd
 
-        self._book = xlrd.open_workbook(
-            file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
-        )
+        options = {"formatting_info": True, "ragged_rows": True, "on_demand": True}
+        self._book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), **options)
+        start = self._book.base
+        self._formulas = _doubtful_formulas(self._book.mem[start : start + self._book.stream_len])
 
-    def looks(self, name: str) -> Looks:
+    def cell_formats(self, name: str) -> CellFormats:
         import xlrd
 
-        book, sheet, looks = self._book, self._book.sheet_by_name(name), Looks()
+        book, sheet, formats = self._book, self._book.sheet_by_name(name), CellFormats()
         for row, cells in enumerate(sheet.get_rows(), 1):
             for column, cell in enumerate(cells, 1):
                 if cell.ctype == xlrd.XL_CELL_ERROR:
-                    looks.add(row, column, text=ERROR_CODES.get(cell.value, "#NULL!"))
+                    formats.add(row, column, text=ERROR_CODES.get(cell.value, "#NULL!"))
                 elif cell.ctype == xlrd.XL_CELL_NUMBER:
                     style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-                    looks.add(row, column, (style and style.format_str) or "")
-        looks.hidden_rows = {row + 1 for row, own in sheet.rowinfo_map.items() if own.hidden}
-        looks.hidden_columns = {place + 1 for place, own in sheet.colinfo_map.items() if own.hidden}
-        return looks
+                    formats.add(row, column, (style and style.format_str) or "")
+        formats.hidden_rows = {i + 1 for i, own in sheet.rowinfo_map.items() if own.hidden}
+        formats.hidden_columns = {i + 1 for i, own in sheet.colinfo_map.items() if own.hidden}
+        formats.mark_uncomputed(self._formulas.get(sheet.number, {}))
+        return formats
+
+
+def _doubtful_formulas(stream: bytes) -> dict[int, dict[Place, bool]]:
+    """By sheet, whether each formula holds a placeholder. Empty if the workbook was computed."""
+    formulas: dict[int, dict[Place, bool]] = {}
+    place, sheet = 0, -1
+    while place + 4 <= len(stream):
+        kind, size = unpack_from("<HH", stream, place)
+        body, place = stream[place + 4 : place + 4 + size], place + 4 + size
+        if kind == _RECALC_ID:
+            return {}
+        sheet += kind == _BEGIN and body[2:4] == _WORKSHEET
+        if kind == _FORMULA:
+            row, column, _, value = unpack_from("<HHH8s", body)
+            formulas.setdefault(sheet, {})[row + 1, column + 1] = value in (_ZERO, _EMPTY_TEXT)
+    return formulas

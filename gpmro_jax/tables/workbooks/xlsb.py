@@ -1,13 +1,14 @@
-"""The looks of an .xlsb workbook. Records are numbered and laid out as in [MS-XLSB]."""
+"""The cell formats of an .xlsb workbook. Records are numbered and laid out as in [MS-XLSB]."""
 
 from collections.abc import Iterator
-from struct import unpack_from
+from io import BytesIO
+from struct import pack, unpack_from
 
 from gpmro_jax.tables.workbooks.archive import Archive
-from gpmro_jax.tables.workbooks.looks import BUILT_IN_FORMATS, ERROR_CODES, Looks
+from gpmro_jax.tables.workbooks.cell_formats import BUILT_IN_FORMATS, ERROR_CODES, CellFormats
 
 _ROW, _FORMAT, _STYLE, _COLUMNS, _SHEET, _MERGED, _BEGIN_CELL_STYLES = 0, 44, 47, 60, 156, 176, 617
-_VALUES, _ERRORS = range(2, 12), (3, 11)
+_CELLS, _SHORT_CELLS, _BLANK, _ERRORS = range(1, 12), range(12, 19), 1, (3, 11)
 
 
 class Xlsb:
@@ -28,42 +29,38 @@ class Xlsb:
                 formats.append(codes.get(unpack_from("<H", body, 2)[0], ""))
         self._formats = dict(enumerate(formats))
 
-    def looks(self, name: str) -> Looks:
-        looks, row = Looks(), 1
+    def cell_formats(self, name: str) -> CellFormats:
+        formats, row, column = CellFormats(), 1, 0
         for kind, body in _records(self._archive[self._parts[name]]):
             if kind == _ROW:
-                row = unpack_from("<I", body)[0] + 1
+                row, column = unpack_from("<I", body)[0] + 1, 0
                 if body[11] & 0x10:
-                    looks.hidden_rows.add(row)
-            elif kind in _VALUES:
-                column, style = unpack_from("<II", body)
+                    formats.hidden_rows.add(row)
+            elif kind in _CELLS or kind in _SHORT_CELLS:
+                if kind in _SHORT_CELLS:  # These are records 1 to 7, but always in the next column.
+                    kind, body = kind - 11, pack("<I", column) + body
+                column, style = unpack_from("<I", body)[0] + 1, unpack_from("<I", body, 4)[0]
                 error = ERROR_CODES.get(body[8], "#NULL!") if kind in _ERRORS else ""
-                looks.add(row, column + 1, self._formats.get(style & 0xFFFFFF, ""), error)
+                if kind != _BLANK:
+                    formats.add(row, column, self._formats.get(style & 0xFFFFFF, ""), error)
             elif kind == _COLUMNS and body[16] & 1:
                 first, last = unpack_from("<II", body)
-                looks.hide_columns(first + 1, last + 1)
+                formats.hide_columns(first + 1, last + 1)
             elif kind == _MERGED:
-                first, last, column = unpack_from("<III", body)
-                looks.merged.append((first + 1, last + 1, column + 1))
-        return looks
+                first, last, left = unpack_from("<III", body)
+                formats.merged.append((first + 1, last + 1, left + 1))
+        return formats
 
 
 def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
-    place = 0
-    while place < len(data):
-        kind, place = _varint(data, place)
-        size, place = _varint(data, place)
-        yield kind, data[place : place + size]
-        place += size
+    stream = BytesIO(data)
+    while stream.tell() < len(data):
+        yield _varint(stream), stream.read(_varint(stream))
 
 
-def _varint(data: bytes, place: int) -> tuple[int, int]:
-    number = 0
-    for count, byte in enumerate(data[place : place + 4]):
-        number |= (byte & 0x7F) << 7 * count
-        if byte < 0x80:
-            return number, place + count + 1
-    raise ValueError("A record is cut short.")
+def _varint(stream: BytesIO, most_bytes: int = 4) -> int:
+    (byte,) = stream.read(min(most_bytes, 1))  # This raises if a record is cut short or too long.
+    return byte if byte < 0x80 else byte & 0x7F | _varint(stream, most_bytes - 1) << 7
 
 
 def _string(body: bytes, start: int) -> tuple[str, int]:

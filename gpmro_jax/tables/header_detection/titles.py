@@ -5,28 +5,20 @@ from collections import Counter
 from collections.abc import Sequence
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables.censoring import split_side
 from gpmro_jax.tables.limits import HEADER_SEARCH_ROWS
 from gpmro_jax.tables.numerals import is_missing, readings
+from gpmro_jax.tables.results import is_result
+from gpmro_jax.tables.settings import ReadOptions
 from gpmro_jax.tables.text import Record, fold, pattern, shown
-from gpmro_jax.tables.vocabulary import (
-    is_bookkeeping_name,
-    is_options_name,
-    is_result_word,
-    is_title_name,
-    is_units_name,
-)
+from gpmro_jax.tables.vocabulary import is_bookkeeping_name, is_options_name, is_units_name
 
 _TITLE_WORDS = 3
+_TITLES = re.compile(r"\b(list[ea]?|tab(le|elle|leau)|screen|scope|test|study|plan|to|for|our)\b")
 _NO_UNIT = "", "-", "[-]", "(-)"
 
 
 def names_found(row: Record, expect: Sequence[str]) -> int:
     return len(set(map(fold, expect)) & set(map(fold, row.cells))) if expect else 0
-
-
-def filled(row: Record) -> set[int]:
-    return {index for index, cell in enumerate(row.cells) if cell}
 
 
 def is_remark(text: str) -> bool:
@@ -38,21 +30,21 @@ def is_header_over(row: Record, body: Sequence[Record]) -> bool:
     for index, name in enumerate(row.cells):
         below = [other.cells[index] for other in body if index < len(other.cells)]
         below = [cell for cell in below if not is_missing(cell)]
-        if not (name and below) or readings(name) or name in below:
+        if not (name and below) or is_result(name) or name in below:
             continue
         if all(map(readings, below)) or 2 * len(set(below)) <= len(below):
             return True
     return False
 
 
-def find_header(records: Sequence[Record], header_row: int | None, expect: Sequence[str]) -> int:
+def find_header(records: Sequence[Record], options: ReadOptions, expect: Sequence[str]) -> int:
     """The position of the header among `records`."""
-    if header_row is not None:
+    if (header_row := options.header_row) is not None:
         for index, row in enumerate(records):
             if row.number == header_row:
                 return index
         raise InputError(f"--header-row {header_row} points at an empty row.")
-    head = records[:HEADER_SEARCH_ROWS]
+    head = [Record(n, [*map(options.meaning, cells)]) for n, cells in records[:HEADER_SEARCH_ROWS]]
     by_shape = _by_shape(head)
     found = [names_found(row, expect) for row in head]
     if not any(found):
@@ -64,11 +56,11 @@ def find_header(records: Sequence[Record], header_row: int | None, expect: Seque
 
 def first_full_row(records: Sequence[Record]) -> int:
     """Where a table without a header begins, under any title."""
-    widest = max(len(filled(row)) for row in records[:HEADER_SEARCH_ROWS])
+    widest = max(len(row.filled) for row in records[:HEADER_SEARCH_ROWS])
     return next(
         index
         for index, row in enumerate(records)
-        if len(filled(row)) > 1 or widest == 1 or readings(max(row.cells))
+        if len(row.filled) > 1 or widest == 1 or readings(max(row.cells))
     )
 
 
@@ -81,7 +73,7 @@ def is_units_row(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
             (over_numbers if is_numeric else over_labels).append(cell)
     if any(cell[:1].isdigit() and "/" not in cell for cell in over_numbers):
         return False
-    if any(readings(cell) or split_side(cell)[0] or is_result_word(cell) for cell in over_numbers):
+    if any(map(is_result, over_numbers)):
         return False
     corner = next((cell for cell, *rest in zip(row, *below, strict=False) if any(rest)), "")
     unlabelled = all(cell in _NO_UNIT or is_units_name(cell) for cell in [corner, *over_labels])
@@ -92,24 +84,28 @@ def is_units_row(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
 
 def _by_shape(head: Sequence[Record]) -> int | None:
     """The first row that spans the table. None if the table has one column."""
-    uses = Counter(index for row in head for index in filled(row))
+    uses = Counter(index for row in head for index in row.filled)
     if len(uses) == 1:
         return None
     columns = {index for index, count in uses.items() if 3 * count > len(head)} or set(uses)
     # A row index, or the corner of a matrix, often has no name.
     needed = columns - {min(columns)}
     for index, row in enumerate(head[:-1]):
-        own, following = filled(row), head[index + 1]
+        own, following = row.filled, head[index + 1]
         if len(own) == 1 and not (needed and own == needed):
             continue
         first = row.cells[min(own)]
-        is_caption = first.endswith(":") or (first.startswith("#") and not needed <= own)
-        stands_apart = following.number > row.number + 1 and not needed <= own
+        spans, has_gap = needed <= own, following.number > row.number + 1
+        # `Operator:,Kim` is a caption, but `Runs:,0,1,2` above results is a header.
+        is_joined = len(own) > 2 and (not has_gap or is_result(row.cells[max(own)]))
+        tops_results = spans and is_joined and any(map(is_result, following.cells))
+        is_caption = first.endswith(":") and not tops_results
+        is_caption |= first.startswith("#") and not spans
         is_narrow = 2 * len(own) <= len(columns) or len(row.cells) <= max(columns)
-        is_outdone = (stands_apart or is_narrow) and not any(map(readings, following.cells[:1]))
-        if not (is_caption or (is_outdone and len(filled(following)) > len(own))):
+        may_be_title = ((has_gap and not spans) or is_narrow) and not readings(following.cells[0])
+        if not (is_caption or (may_be_title and len(following.filled) > len(own))):
             return index
-    return len(head) - 1 if len(filled(head[-1])) > 1 else None
+    return len(head) - 1 if len(head[-1].filled) > 1 else None
 
 
 def _last_header_row(head: Sequence[Record], index: int) -> int:
@@ -127,12 +123,13 @@ def _is_name_over_numbers(row: Record, body: Sequence[Record]) -> bool:
     columns = list(zip(row.cells, *(other.cells for other in body), strict=False))
     if any(readings(name) or name in below for name, *below in columns if name):
         return False
-    return any(not is_missing(name) and all(map(readings, below)) for name, *below in columns)
+    names = [name for name, *below in columns if all(map(readings, below))]
+    return any(not is_missing(name) and not is_result(name) for name in names)
 
 
 def _two_candidates(upper: Record, lower: Record) -> InputError:
     return InputError(
-        f"Row {upper.number}, {shown(upper.cells[min(filled(upper))])}, may be a title or the "
+        f"Row {upper.number}, {shown(upper.cells[min(upper.filled)])}, may be a title or the "
         f"header. Pass --header-row {lower.number} if it is a title, or else "
         f"--header-row {upper.number}."
     )
@@ -140,7 +137,7 @@ def _two_candidates(upper: Record, lower: Record) -> InputError:
 
 def _top_of_one_column(head: Sequence[Record]) -> int:
     """With one column, only a gap and the wording set a title apart from the header."""
-    texts = [row.cells[min(filled(row))] for row in head]
+    texts = [row.cells[min(row.filled)] for row in head]
     top = next((index for index, text in enumerate(texts) if not text.startswith("# ")), 0)
     gaps = [i for i in range(top + 1, len(head)) if head[i].number > head[i - 1].number + 1]
     if len(head) - top < 3 or readings(texts[top + 1]):
@@ -170,7 +167,7 @@ def _heads(title: str, name: str, *labels: str) -> bool:
     is_echo = len(own) == 1 and own[0].removesuffix("s") in stems
     if is_echo or (own and is_options_name(own[-1])):
         return not any(own[-1] in fold(label) for label in labels)
-    if len(title.split()) >= _TITLE_WORDS and is_title_name(title):
+    if len(title.split()) >= _TITLE_WORDS and _TITLES.search(fold(title)):
         return True
     are_numbered = len(labels) > 1 and len(set(map(pattern, labels))) == 1
     is_control = is_missing(name) or fold(name) in ("control", "blank")
