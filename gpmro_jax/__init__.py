@@ -4,6 +4,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gpmro_jax import games as games
+    from gpmro_jax import gp as gp
     from gpmro_jax.algorithms.clss import clss as clss
     from gpmro_jax.algorithms.equilibrium import equilibrium as equilibrium
     from gpmro_jax.algorithms.gp_mro import gp_mro as gp_mro
@@ -12,12 +14,17 @@ if TYPE_CHECKING:
     from gpmro_jax.algorithms.stable_opt import stable_opt as stable_opt
     from gpmro_jax.engine import theory as theory
     from gpmro_jax.engine.assessment import assess as assess
+    from gpmro_jax.engine.box import Box as Box
     from gpmro_jax.engine.hyperparameters import fit as fit
     from gpmro_jax.engine.model import Model as Model
-    from gpmro_jax.engine.problem import Observations as Observations
+    from gpmro_jax.engine.observations import Observations as Observations
     from gpmro_jax.engine.problem import Problem as Problem
     from gpmro_jax.engine.run import run as run
     from gpmro_jax.engine.run import run_many as run_many
+    from gpmro_jax.engine.steps import ask as ask
+    from gpmro_jax.engine.steps import finish as finish
+    from gpmro_jax.engine.steps import init as init
+    from gpmro_jax.engine.steps import tell as tell
     from gpmro_jax.engine.trace import Trace as Trace
     from gpmro_jax.errors import InputError as InputError
     from gpmro_jax.errors import NumericalError as NumericalError
@@ -34,9 +41,16 @@ _HOMES = {
     "InputError": "errors",
     "Model": "engine.model",
     "NumericalError": "errors",
-    "Observations": "engine.problem",
+    "Observations": "engine.observations",
     "Problem": "engine.problem",
     "Trace": "engine.trace",
+    "Box": "engine.box",
+    "init": "engine.steps",
+    "ask": "engine.steps",
+    "tell": "engine.steps",
+    "finish": "engine.steps",
+    "games": "games",
+    "gp": "gp",
     "assess": "engine.assessment",
     "clss": "algorithms.clss",
     "fit": "engine.hyperparameters",
@@ -56,6 +70,7 @@ _HOMES = {
     "Trial": "storage.trials",
     "equilibrium": "algorithms.equilibrium",
 }
+_MODULES = "games", "gp", "kernels", "theory"
 __all__ = list(_HOMES)
 
 
@@ -63,7 +78,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     module = importlib.import_module(f"{__name__}.{_HOMES[name]}")
-    globals()[name] = module if name in ("kernels", "theory") else getattr(module, name)
+    globals()[name] = module if name in _MODULES else getattr(module, name)
     return globals()[name]
 
 

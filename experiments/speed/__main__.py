@@ -62,6 +62,9 @@ def against_peers(many: Workload, large: Workload, folder: str, small: bool) -> 
         products = workload.runs * workload.n * workload.m * workload.rounds**2 / 2
         least = 8 * products / rates[0], products / rates[1]
         floors.append([name, *(f"{ours[workload]['seconds'] / seconds:.2f}" for seconds in least)])
+        if workload is large:
+            box = run_side("jax", replace(large, box=True), folder)
+            rows.append(["a `Box` in place of that grid", *cells(box, theirs[large])])
         if workload is many:
             notes += botorch_note(many, ours[many]["seconds"], folder, small)
             rows.append(

@@ -21,6 +21,8 @@ class Workload:
     separable: bool = False
     dtype: str = "float64"
     cache_mb: float | None = None
+    box: bool = False
+    """Whether the engine searches the whole box that the grid spans."""
 
     def sets(self) -> tuple[np.ndarray, np.ndarray]:
         if self.objective == "waves":

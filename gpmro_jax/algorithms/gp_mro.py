@@ -1,5 +1,6 @@
 """GP-MRO: Algorithm 1 of Sessa, Bogunovic, Kamgarpour and Krause (AISTATS 2020)."""
 
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 from gpmro_jax.algorithms.base import Algorithm, Choice, State
 from gpmro_jax.algorithms.reports import report_named
 from gpmro_jax.arrays import Scalar, first_best, non_negative, positive
+from gpmro_jax.games.response import expected_rewards
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.games.weights import default_learning_rate, multiplicative_weights
 from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
@@ -20,7 +22,7 @@ class GpMro(Algorithm):
 
     def select(self, key: PRNGKeyArray, state: State, belief: Belief) -> tuple[Choice, Belief]:
         weights = self.tradeoff.blend(self.adversary(state, belief.span))  # line 2
-        decision, belief = belief.best_upper(lambda upper: upper @ weights)  # line 3
+        decision, belief = belief.best_upper(partial(expected_rewards, weights=weights))  # line 3
         row = belief.row(decision)
         condition = first_best(row.std, row.std.max())  # line 4
         least = self.query_threshold

@@ -2,25 +2,37 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from gpmro_jax.algorithms.gp_mro import gp_mro
 from gpmro_jax.algorithms.reports import Game
-from gpmro_jax.arrays import Scalar, cast_floats, checked, checked_count, engine_numerics, is_traced
+from gpmro_jax.arrays import (
+    Index,
+    Scalar,
+    cast_floats,
+    checked,
+    checked_count,
+    engine_numerics,
+    is_traced,
+)
 from gpmro_jax.compiling import quick_jit
-from gpmro_jax.engine import loop
+from gpmro_jax.engine.grid_learner import posterior_given
+from gpmro_jax.engine.learner import Setup
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
+from gpmro_jax.engine.observations import Observations, checked_observations
 from gpmro_jax.engine.paths import Path, choose_path
-from gpmro_jax.engine.problem import Observations, Problem, checked_observations
-from gpmro_jax.engine.run import Setup
-from gpmro_jax.engine.trace import Status, Trace, raise_on_failure
+from gpmro_jax.engine.problem import Problem
+from gpmro_jax.engine.reward_range import RewardRange
+from gpmro_jax.engine.trace import Trace
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.certificate import certificate
-from gpmro_jax.gp.confidence import Beta
+from gpmro_jax.games.labels import refuse_labels
+from gpmro_jax.gp.confidence import Belief, Beta, beta_at
 from gpmro_jax.gp.posterior import Tabulated, deviation
 from gpmro_jax.gp.process import is_valid_variance
+from gpmro_jax.gp.status import Status, first_failure, raise_on_failure, warn_caller
+from gpmro_jax.gp.validation import unexplained_variance
 
 
 class Assessment(NamedTuple):
@@ -49,13 +61,19 @@ def assess(
     strategy both lie in [lower, upper]. The objective is never called. After a breakdown under
     `jit` or `vmap`, where nothing can be raised, the strategy and the certificate are NaN.
 
+    Each pair is also predicted from the others. If the errors contradict the kernel, the
+    certificate is widened by what the kernel misses. If rewards lie outside the problem's bounds,
+    it is not truncated there. Both hold under `jit` too, and outside it each gives a warning.
+
     Args:
         strategy: The strategy to certify. By default, the one that solves the game on μ − σ.
     """
+    problem.require_one_grid("assess")
     seen = checked_observations(observations, problem)
     count = checked_count("The number of observations", len(seen.reward), MOST_OBSERVATIONS)
-    shape = len(problem.decisions), len(problem.conditions)
+    shape = problem.shape
     if strategy is not None:
+        refuse_labels("strategy", strategy)
         need = "a distribution"
         strategy = checked(
             "strategy", strategy, need, lambda p: (p >= 0) & (abs(p.sum() - 1) < 1e-4), ndim=(1,)
@@ -68,32 +86,58 @@ def assess(
     if path.tiling is None:
         path = choose_path(shape, problem.dtype, count)
     setup = Setup(gp_mro(beta, chi=chi, prior=prior, tail=tail), problem, model, seen)
-    assessment, status = _assess(*cast_floats((setup, strategy), problem.dtype), path)
+    assessment, status, reward_range, missed = _assess(
+        *cast_floats((setup, strategy), problem.dtype), path
+    )
     if not is_traced(status):
         raise_on_failure(status)
-        problem.warn_if_out_of_bounds(seen.reward, seen.queried)
+        reward_range.warn_if_passed()
+        if missed > 0:
+            warn_caller(
+                "The observations contradict the kernel: predicted from the others, each pair is "
+                f"off by about {missed**0.5:.3g} more than the model and the noise explain. The "
+                "certificate is widened by that, but `mean` and `std` are not to be trusted. Use "
+                "a richer kernel, state the problem's noise_std, or use `optimize`."
+            )
     return assessment
 
 
 @quick_jit
-def _assess(setup: Setup, strategy: Array | None, path: Path) -> tuple[Assessment, Array]:
-    algorithm, problem, model, observations, _ = setup
+def _assess(
+    setup: Setup, strategy: Array | None, path: Path
+) -> tuple[Assessment, Index, RewardRange, Scalar]:
+    algorithm, problem, model, seen, _ = setup
     with engine_numerics():
-        posterior = loop.start(problem, model, path, observations)
-        process = posterior.process
+        posterior = posterior_given(problem, model, path, seen)
+        process, tradeoff = posterior.process, algorithm.tradeoff
         mean, variance = posterior.moments()
-        belief = loop.belief_at(process.count + 1, algorithm, problem, posterior)
-        belief = eqx.tree_at(lambda b: b.posterior, belief, Tabulated(mean, variance))
+        beta = beta_at(algorithm.beta, process.count + 1, process)
+        noise = problem.noise_std**2
+        noise = noise if problem.knows_noise else jnp.maximum(noise, model.noise_variance)
+        cells = seen.decision_index * problem.shape[1] + seen.condition_index
+        missed = unexplained_variance(
+            process, posterior.grid, cells, seen.reward, seen.queried, noise
+        )
+        reward_range = RewardRange.of(seen.reward, seen.queried, problem.bounds, jnp.sqrt(noise))
+        limits = jnp.where(
+            reward_range.passed, jnp.array([-jnp.inf, jnp.inf], mean.dtype), problem.bounds
+        )
+
+        def belief(variance: Array) -> Belief:
+            span = problem.bounds[1] - problem.bounds[0]
+            return Belief(Tabulated(mean, variance), beta, limits, span, process.noise_variance)
+
         if strategy is None:
-            cautious = belief.table(Game().caution).lower
-            strategy = algorithm.tradeoff.solve(cautious).strategy
-        lower, upper = (jnp.clip(bound, *problem.bounds) for bound in belief.table()[:2])
-        bounds = certificate(strategy, lower, upper, algorithm.tradeoff)
+            strategy = tradeoff.solve(belief(variance).table(Game().caution).lower).strategy
+        lower, upper = (jnp.clip(end, *limits) for end in belief(variance + missed).table()[:2])
+        bounds = certificate(strategy, lower, upper, tradeoff)
         definite = model.looks_definite(posterior.grid)
     sound = posterior.is_healthy() & is_valid_variance(variance, posterior.variance.max())
-    status = jnp.where(sound & jnp.isfinite(sum(bounds)), 0, Status.BREAKDOWN.value)
-    status = jnp.where(definite, status, Status.KERNEL_NOT_DEFINITE.value)
-    valid = algorithm.tradeoff.is_valid() & (belief.beta >= 0)
-    status = jnp.where(valid, status, Status.INVALID_SETTING.value)
+    status = first_failure(
+        (tradeoff.is_valid() & (beta >= 0), Status.INVALID_SETTING),
+        (definite, Status.KERNEL_NOT_DEFINITE),
+        (sound & jnp.isfinite(sum(bounds)), Status.BREAKDOWN),
+    )
     answer = (jnp.where(status == 0, part, jnp.nan) for part in (strategy, *bounds))
-    return Assessment(mean, deviation(variance), process.information_gain, *answer), status
+    assessment = Assessment(mean, deviation(variance), process.information_gain, *answer)
+    return assessment, status, reward_range, missed

@@ -1,14 +1,16 @@
-"""Spreads independent pieces of work over chunks, devices and processes."""
+"""Loops, and the spreading of independent work over chunks, devices and processes."""
 
 from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from gpmro_jax.arrays import Tree
+from gpmro_jax.gp.covariance import SharedGram
 
 _ACCELERATOR_CHUNK_BYTES = 2**30
 
@@ -63,3 +65,23 @@ def sequential_under_vmap(function: Callable[[Any], Tree], argument: Any) -> Tre
 
     outputs = evaluate(list(traced.consts), jax.tree.leaves(argument))
     return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
+
+
+def scan(step: Any, first: Any, inputs: Any) -> tuple[Any, Any]:
+    """`lax.scan` for a carry that also holds functions, or a kernel matrix that runs share."""
+
+    def is_gram(node: Any) -> bool:
+        return isinstance(node, SharedGram)
+
+    def varies(node: Any) -> Any:
+        return SharedGram(False, True) if is_gram(node) else eqx.is_array(node)  # type: ignore[arg-type]
+
+    varying = jax.tree.map(varies, first, is_leaf=is_gram)
+    carry, fixed = eqx.partition(first, varying)
+
+    def array_step(carry: Any, entry: Any) -> tuple[Any, Any]:
+        carry, output = step(eqx.combine(carry, fixed), entry)
+        return eqx.filter(carry, varying), output
+
+    carry, outputs = jax.lax.scan(array_step, carry, inputs)
+    return eqx.combine(carry, fixed), outputs

@@ -10,10 +10,10 @@ from tinygp.kernels import Kernel
 from gpmro_jax.arrays import Scalar, as_pytree, checked, non_negative
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.grid import Features, Grid
+from gpmro_jax.gp.process import MOST_OBSERVATIONS as MOST_OBSERVATIONS
 from gpmro_jax.gp.process import noise_floor
 from gpmro_jax.gp.structure import with_split
 
-MOST_OBSERVATIONS = 10_000
 _DEFINITENESS_SAMPLE = 128
 
 

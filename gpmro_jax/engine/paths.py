@@ -41,6 +41,8 @@ class Path:
     """For the lazy posterior. None keeps every cell current."""
     shared_gram: bool = False
     on_cpu: bool = True
+    moves: bool = False
+    """Whether decisions are replaced during the run, as in the pool of a box."""
 
 
 def choose_path(
@@ -84,7 +86,8 @@ def prior_posterior(model: Model, grid: Grid, path: Path) -> GridPosterior:
 
 def _covariance(process: GaussianProcess, grid: Grid, path: Path) -> Covariance:
     widths = grid.decisions.shape[1], grid.conditions.shape[1]
-    if grid.features is None and (terms := separable_terms(process.kernel, *widths)):
+    may_separate = grid.features is None and not path.moves
+    if may_separate and (terms := separable_terms(process.kernel, *widths)):
         factors = SeparableFactors if path.tiling is None else TiledFactors
         return factors.empty(terms, grid, path.capacity)
     if path.tiling is not None:

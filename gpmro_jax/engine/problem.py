@@ -1,20 +1,31 @@
-"""What is to be optimised, and what has been seen of it already."""
+"""What is to be optimised."""
 
-import warnings
+import copy
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
-from gpmro_jax.arrays import Scalar, as_pytree, checked, engine_numerics, is_traced, non_negative
+from gpmro_jax.arrays import (
+    Scalar,
+    as_pytree,
+    cast_floats,
+    checked,
+    checked_count,
+    engine_numerics,
+    non_negative,
+)
+from gpmro_jax.engine.box import Box
 from gpmro_jax.errors import InputError
+from gpmro_jax.gp.grid import Features, Grid
 
 MOST_CELLS = 50_000_000
-Objective = Callable[[Float[Array, " dx"], Float[Array, " dc"]], ArrayLike]
+_MOST_DRAWS = 1_000_000
+Objective = Callable[..., ArrayLike]
 
 
 def checked_bounds(bounds: Any) -> Float[Array, " 2"]:
@@ -31,112 +42,182 @@ def checked_rows(name: str, rows: Any) -> Float[Array, "p d"]:
     return checked(name, rows, ndim=(1, 2) if len(rows) == 0 else (2,))
 
 
+def call_traced(objective: Objective, arguments: Any, shape: tuple[int, ...], dtype: Any) -> Array:
+    """The objective's value, which must have `shape`: () or one reward per condition."""
+    try:
+        reward = jnp.asarray(objective(*arguments), dtype)
+    except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+        raise InputError(
+            "The objective must be traceable: write it with jax.numpy, and no `if` on its "
+            "arguments. `optimize` takes any Python function, and `ask` and `tell` need none."
+        ) from error
+    if reward.size != np.prod(shape):
+        need = f"{shape[0]} numbers, one per condition" if shape else "one number"
+        raise InputError(f"The objective must return {need}, not shape {reward.shape}.")
+    return reward.reshape(shape)
+
+
 class Problem(eqx.Module):
-    """A reward over finite sets of decisions and conditions.
+    """A reward over decisions and a finite set of conditions.
+
+    Problems that `jax.vmap` has built, or whose arrays are stacked, are a batch for `run_many`.
 
     Args:
-        decisions: An (n, dx) array. With `conditions`, it sets the dtype of a run. Integers
-            become floats, so index with `x.astype(int)`.
+        decisions: An (n, dx) array, or a `Box`. With `conditions`, it sets the dtype of a run.
+            Integers become floats, so index with `x.astype(int)`.
         conditions: An (m, dθ) array.
-        objective: A traceable, noise-free `(x, theta) -> reward`. If it is a pytree, such as a
-            `jax.tree_util.Partial`, new values of its arrays do not recompile.
-        noise_std: The standard deviation of the Gaussian noise on each observation.
+        objective: A traceable `(x, theta) -> reward`, or None for `ask` and `tell`. If it is a
+            pytree, such as a `jax.tree_util.Partial`, new values of its arrays do not recompile.
+        noise_std: The standard deviation of the Gaussian noise that `run` adds to each reward.
         bounds: The known range of the reward. Confidence bounds are truncated to it.
+        takes_key: The objective is `(key, x, theta)`, and gets a new key at each call.
+        all_conditions: The objective is `(x)`, or `(key, x)`, and returns all m rewards. A round
+            is one call.
     """
 
-    decisions: Float[Array, "n dx"]
+    decisions: Float[Array, "n dx"] | Box
     conditions: Float[Array, "m dc"]
-    objective: Objective
+    objective: Objective | None
     noise_std: Scalar
     bounds: Float[Array, " 2"]
+    takes_key: bool = eqx.field(static=True)
+    all_conditions: bool = eqx.field(static=True)
 
     def __init__(
         self,
         decisions: Any,
         conditions: Any,
-        objective: Objective,
+        objective: Objective | None = None,
         noise_std: ArrayLike = 0.0,
         bounds: Any = (0.0, 1.0),
+        *,
+        takes_key: bool = False,
+        all_conditions: bool = False,
     ) -> None:
-        if not all(
-            hasattr(s, "__len__") and getattr(s, "ndim", 1) for s in (decisions, conditions)
-        ):
+        if isinstance(conditions, Box):
+            raise InputError("Only decisions may be a Box. Give conditions as an (m, dθ) array.")
+        rows = range(decisions.pool) if isinstance(decisions, Box) else decisions
+        if not all(hasattr(s, "__len__") and getattr(s, "ndim", 1) for s in (rows, conditions)):
             raise InputError("decisions and conditions must be arrays with one row per entry.")
-        if len(decisions) * len(conditions) > MOST_CELLS:
+        if len(rows) * len(conditions) > MOST_CELLS:
             raise InputError(
-                f"The grid of {len(decisions):,} × {len(conditions):,} is past the limit of "
-                f"{MOST_CELLS:,} cells. Use fewer decisions or conditions."
+                f"The grid of {len(rows):,} × {len(conditions):,} is past the limit of "
+                f"{MOST_CELLS:,} cells. Use fewer decisions or conditions, or a Box."
             )
-        if not callable(objective):
-            raise InputError("objective must be a function (x, theta) -> reward.")
-        decisions = checked_rows("decisions", decisions)
+        if objective is not None and not callable(objective):
+            raise InputError("objective must be a function (x, theta) -> reward, or None.")
+        if not isinstance(decisions, Box):
+            decisions = checked_rows("decisions", decisions)
         conditions = checked_rows("conditions", conditions)
         widest = np.result_type(decisions.dtype, conditions.dtype, np.float32)
         dtype = jax.dtypes.canonicalize_dtype(widest)
-        self.decisions = decisions.astype(dtype)
+        self.decisions = (
+            cast_floats(decisions, dtype) if isinstance(decisions, Box) else decisions.astype(dtype)
+        )
         self.conditions = conditions.astype(dtype)
-        self.objective = as_pytree(objective)
+        self.objective = None if objective is None else as_pytree(objective)
         self.noise_std = non_negative("noise_std", noise_std)
         self.bounds = checked_bounds(bounds)
+        self.takes_key, self.all_conditions = bool(takes_key), bool(all_conditions)
 
     @property
     def dtype(self) -> jnp.dtype:
         return jax.dtypes.canonicalize_dtype(self.decisions.dtype)
 
-    def reward(self, x: Float[Array, " dx"], theta: Float[Array, " dc"]) -> Scalar:
-        try:
-            reward = jnp.asarray(self.objective(x, theta), self.dtype)
-        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
-            raise InputError(
-                "The objective must be traceable: write it with jax.numpy, and no `if` on its "
-                "arguments. `optimize` takes any Python function."
-            ) from error
-        if reward.size != 1:
-            raise InputError(f"The objective must return one number, not shape {reward.shape}.")
-        return reward.reshape(())
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of decisions, or for a box the size of its pool, and that of conditions."""
+        n = self.decisions.pool if isinstance(self.decisions, Box) else self.decisions.shape[-2]
+        return n, self.conditions.shape[-2]
 
-    def warn_if_out_of_bounds(self, rewards: Float[Array, "..."], queried: Any) -> None:
-        """Truncation at bounds that the reward passes makes the picks and the certificate wrong."""
-        (low, high), seen = np.asarray(self.bounds), np.asarray(rewards)[np.asarray(queried)]
-        slack = 7 * float(self.noise_std) + 1e-3 * (high - low)
-        if seen.size and (seen.min() < low - slack or seen.max() > high + slack):
-            warnings.warn(
-                f"Rewards from {seen.min():.4g} to {seen.max():.4g} were seen, but the problem's "
-                f"bounds are ({low:g}, {high:g}). The result cannot be trusted: widen `bounds`.",
-                stacklevel=3,
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return self.conditions.shape[:-2]
+
+    @property
+    def reward_shape(self) -> tuple[int, ...]:
+        return self.shape[1:] if self.all_conditions else ()
+
+    @property
+    def knows_noise(self) -> bool:
+        """Whether `noise_std` is all the noise there is."""
+        return self.objective is not None and not self.takes_key
+
+    def is_valid(self) -> Bool[Array, ""]:
+        """For traced values, which could not be checked when they were given."""
+        valid, box = self.bounds[0] < self.bounds[1], self.decisions
+        return valid & (box.low < box.high).all() if isinstance(box, Box) else valid
+
+    def require_one_grid(self, caller: str) -> None:
+        if self.batch_shape:
+            raise InputError(f"`{caller}` takes one problem. For a batch, use jax.vmap.")
+        if isinstance(self.decisions, Box):
+            raise InputError(
+                f"`{caller}` needs a grid, since it reads every decision. After a run over a Box, "
+                "Problem(trace.decisions, conditions, ...) is the grid of those that were played."
             )
 
-    def table(self) -> Float[Array, "n m"]:
-        """The noise-free reward of every pair."""
-        over_conditions = jax.vmap(self.reward, (None, 0))
+    def pool(self) -> Float[Array, "n dx"]:
+        """The decisions of a grid, or those that a search over a box starts from."""
+        return self.decisions.spread() if isinstance(self.decisions, Box) else self.decisions
+
+    def grid(self, features: Features | None) -> Grid:
+        return Grid(self.pool(), self.conditions, features)
+
+    def without_objective(self) -> Self:
+        problem = copy.copy(self)
+        object.__setattr__(problem, "objective", None)
+        return problem
+
+    def reward(
+        self, x: Float[Array, " dx"], theta: Any = None, key: PRNGKeyArray | None = None
+    ) -> Float[Array, "*m"]:
+        """One call of the objective, which is given only those arguments that it takes."""
+        if self.objective is None:
+            raise InputError(
+                "This problem has no objective. Give it one, or use `init`, `ask` and `tell`."
+            )
+        if self.takes_key and key is None:
+            raise InputError(
+                "The objective takes a key, so it has no exact table. Estimate one with "
+                "problem.table(key=key, draws=100)."
+            )
+        arguments = [key] * self.takes_key + [x] + [theta] * (not self.all_conditions)
+        return call_traced(self.objective, arguments, self.reward_shape, self.dtype)
+
+    def table(
+        self, decisions: Any = None, *, key: PRNGKeyArray | None = None, draws: int = 1
+    ) -> Float[Array, "*runs n m"]:
+        """The reward of every pair, without the noise of `noise_std`.
+
+        Args:
+            decisions: The rows to evaluate, such as those of `trace.mixture()`. A `Box` needs
+                them. Leading axes of runs are kept.
+            key: For an objective that takes one. Every cell gets the same keys.
+            draws: How many calls with different keys are averaged.
+        """
+        if decisions is None and isinstance(self.decisions, Box):
+            raise InputError(
+                "A Box has no table of its own. Give the decisions, as in "
+                "problem.table(trace.decisions)."
+            )
+        rows = jnp.asarray(self.decisions if decisions is None else decisions, self.dtype)
+        if self.batch_shape:
+            return eqx.filter_vmap(lambda one, x: one.table(x, key=key, draws=draws))(self, rows)
+        dims = self.decisions.dims if isinstance(self.decisions, Box) else self.decisions.shape[1]
+        if rows.ndim < 2 or rows.shape[-1] != dims:
+            raise InputError(f"decisions must have shape (..., n, {dims}), not {rows.shape}.")
+
+        def draw(key: PRNGKeyArray | None) -> Float[Array, "*runs n m"]:
+            def row(x: Array) -> Float[Array, " m"]:
+                if self.all_conditions:
+                    return self.reward(x, key=key)
+                return jax.vmap(lambda theta: self.reward(x, theta, key))(self.conditions)
+
+            return jax.vmap(row)(rows.reshape(-1, dims)).reshape(*rows.shape[:-1], -1)
+
         with engine_numerics():
-            return jax.vmap(over_conditions, (0, None))(self.decisions, self.conditions)
-
-
-class Observations(eqx.Module):
-    """Rewards seen at cells of the grid. A `Trace` has the same three fields and serves as one."""
-
-    decision_index: Int[Array, " t"]
-    condition_index: Int[Array, " t"]
-    reward: Float[Array, " t"]
-    queried: Array | None = None
-    """Marks the entries that count. None is all of them."""
-
-
-def checked_observations(observations: Any, problem: Problem) -> Observations:
-    if not hasattr(observations, "queried"):
-        raise InputError("Give a Trace, or Observations(decision_index, condition_index, reward).")
-    reward = checked("reward", observations.reward, ndim=(1,))
-    indices = []
-    for name, size in ("decision", len(problem.decisions)), ("condition", len(problem.conditions)):
-        given = getattr(observations, f"{name}_index")
-        index = checked(f"{name}_index", given, ndim=(1,))
-        if index.shape != reward.shape:
-            raise InputError(f"There are {len(reward)} rewards but {len(index)} {name} indices.")
-        if not is_traced(index) and not np.isin(index, np.arange(size)).all():
-            raise InputError(f"{name}_index must hold whole numbers from 0 to {size - 1}.")
-        indices.append(jnp.asarray(given, jnp.int32))
-    queried = np.ones(len(reward), bool) if observations.queried is None else observations.queried
-    if np.shape(queried) != reward.shape:
-        raise InputError(f"queried must have one entry for each of the {len(reward)} rewards.")
-    return Observations(indices[0], indices[1], reward, jnp.asarray(queried, bool))
+            if key is None:
+                return draw(None)
+            keys = jax.random.split(key, checked_count("draws", draws, _MOST_DRAWS))
+            return jax.lax.map(draw, keys).mean(0)

@@ -15,14 +15,15 @@ from gpmro_jax.arrays import (
     positive,
 )
 from gpmro_jax.compiling import quick_jit
-from gpmro_jax.engine import loop
+from gpmro_jax.engine.batching import scan
+from gpmro_jax.engine.grid_learner import posterior_given
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.paths import choose_path
 from gpmro_jax.engine.problem import MOST_CELLS, Problem
-from gpmro_jax.engine.trace import Status, raise_on_failure
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import lemma_beta
 from gpmro_jax.gp.posterior import GridPosterior
+from gpmro_jax.gp.status import Status, raise_on_failure
 
 __all__ = ["information_gain_bound", "lemma_beta", "sample_bound"]
 
@@ -32,6 +33,7 @@ def information_gain_bound(problem: Problem, model: Model, rounds: int) -> Float
 
     The gain is submodular, so always observing the most uncertain cell reaches 1 − 1/e of it.
     """
+    problem.require_one_grid("information_gain_bound")
     rounds = checked_count("rounds", rounds, MOST_OBSERVATIONS)
     with engine_numerics():
         gains = _greedy_gain(*cast_floats((problem, model), problem.dtype), rounds)
@@ -42,7 +44,7 @@ def information_gain_bound(problem: Problem, model: Model, rounds: int) -> Float
 
 @quick_jit
 def _greedy_gain(problem: Problem, model: Model, rounds: int) -> Float[Array, " t"]:
-    shape = len(problem.decisions), len(problem.conditions)
+    shape = problem.shape
 
     def observe_most_uncertain(posterior: GridPosterior, _: Array) -> tuple[GridPosterior, Scalar]:
         decision, condition = divmod(jnp.argmax(posterior.variance).astype(jnp.int32), shape[1])
@@ -50,8 +52,8 @@ def _greedy_gain(problem: Problem, model: Model, rounds: int) -> Float[Array, " 
         gain = posterior.process.information_gain
         return posterior, jnp.where(posterior.process.healthy, gain, jnp.nan)
 
-    prior = loop.start(problem, model, choose_path(shape, problem.dtype, rounds), None)
-    return loop.scan(observe_most_uncertain, prior, jnp.arange(rounds))[1]
+    prior = posterior_given(problem, model, choose_path(shape, problem.dtype, rounds), None)
+    return scan(observe_most_uncertain, prior, jnp.arange(rounds))[1]
 
 
 def sample_bound(

@@ -1,69 +1,83 @@
 """The record of a run."""
 
-import enum
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from gpmro_jax.algorithms.base import Support
 from gpmro_jax.algorithms.reports import rounds_left_out
-from gpmro_jax.arrays import engine_numerics
-from gpmro_jax.errors import InputError, NumericalError
+from gpmro_jax.arrays import Index, engine_numerics, put
+from gpmro_jax.engine.box import Box
+from gpmro_jax.engine.learner import Conclusion
+from gpmro_jax.engine.problem import Problem
+from gpmro_jax.engine.reward_range import RewardRange
+from gpmro_jax.errors import InputError
 from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.gp.status import Status, first_failure, raise_on_failure
 
 
-class Status(enum.IntEnum):
-    OK = 0
-    REWARD_NOT_FINITE = 1
-    KERNEL_NOT_DEFINITE = 2
-    BREAKDOWN = 3
-    INVALID_SETTING = 4
+class Record(NamedTuple):
+    """One entry per round."""
+
+    decision_index: Int[Array, "*t"]
+    condition_index: Int[Array, "*t"]
+    reward: Float[Array, "..."]
+    queried: Bool[Array, "*t"]
+    answer: Support
 
 
-_MESSAGES = {
-    Status.REWARD_NOT_FINITE: "The objective returned NaN or infinity. Make it finite on the "
-    "whole grid, or use `optimize`, which carries on after a failed evaluation.",
-    Status.KERNEL_NOT_DEFINITE: "The kernel is not positive definite on this grid, or not finite. "
-    "tinygp's Matérn kernels need distance=L2Distance(); those in gpmro_jax.kernels have it.",
-    Status.BREAKDOWN: "The posterior broke down. Check that the kernel is positive definite and "
-    "that beta is finite, raise noise_variance, or compute in float64.",
-    Status.INVALID_SETTING: "chi must be between 0 and 1, prior a distribution, tail above 0 and "
-    "at most 1, scale above 0, burn_in from 0 to below 1, and beta a number "
-    "of 0 or more in every round.",
-}
-
-
-def raise_on_failure(status: Int[Array, "..."]) -> None:
-    codes = np.asarray(status)
-    if codes.any():
-        failed = np.flatnonzero(codes)
-        where = f"Run {failed[0]} failed ({len(failed)} in all). " if codes.ndim else ""
-        raise NumericalError(where + _MESSAGES[Status(codes.flat[failed[0]])])
+class Mixture(NamedTuple):
+    decisions: Float[Array, "*runs k dx"]
+    probabilities: Float[Array, "*runs k"]
 
 
 class Trace(eqx.Module):
-    """What happened in each round. From `run_many`, every array has a leading axis of runs."""
+    """What happened in each round. From `run_many`, every array has a leading axis of runs.
+
+    Over a `Box`, the n decisions that `strategy` and the indices refer to are `decisions`.
+    """
 
     decision_index: Int[Array, "*runs t"]
     condition_index: Int[Array, "*runs t"]
     reward: Float[Array, "*runs t"]
-    """The noisy observation, or 0 in a round that made no query."""
+    """The noisy observation, or 0 in a round that made no query. (t, m) with `all_conditions`."""
     queried: Bool[Array, "*runs t"]
     strategy: Float[Array, "*runs n"]
     """The method's own report after the last round. All NaN if `status` is not 0."""
     status: Int[Array, "*runs"]
     reports: Support
     averages: bool = eqx.field(static=True)
-    burn_in: Float[ArrayLike, "*runs"] = 0.0
+    burn_in: Float[Array, "*runs"]
     """The share of the rounds so far that a report which averages leaves out."""
+    played: Int[Array, "*runs"]
+    """How many rounds were played: all of them, unless `finish` came early."""
+    support: Mixture
+    reward_range: RewardRange
+    decisions: Float[Array, "*runs n dx"] | None = None
+    """Over a `Box`, the decision of each round. None over a grid."""
+    lower: Float[Array, "*runs"] | None = None
+    upper: Float[Array, "*runs"] | None = None
+    """The certificate, from a model that gives one. For a fixed `Model`, call `assess`."""
 
     def check(self) -> Self:
-        """Raise NumericalError if a run failed. Needed only after your own `jit` or `vmap`."""
+        """Raise NumericalError if a run failed, and warn of rewards outside the problem's bounds.
+
+        It is needed only after your own `jit` or `vmap`.
+        """
         raise_on_failure(self.status)
+        self.reward_range.warn_if_passed()
         return self
+
+    def mixture(self) -> Mixture:
+        """The strategy as `(decisions, probabilities)`, for a grid or a box.
+
+        The likeliest decision is first. The length is fixed, so the last may have probability 0.
+        """
+        return self.support
 
     def strategies(self) -> Float[Array, "*runs t n"]:
         """The reported strategy after every round."""
@@ -99,11 +113,59 @@ class Trace(eqx.Module):
             return tradeoff.value(self._by_round(over_runs(*self.reports, table)))
 
     def _by_round(self, values: Float[Array, "*runs t p"]) -> Float[Array, "*runs t p"]:
+        rounds = jnp.arange(1, values.shape[-2] + 1, dtype=jnp.int32)[:, None]
         if self.averages:
-            rounds = jnp.arange(1, values.shape[-2] + 1, dtype=jnp.int32)[:, None]
-            burn_in = jnp.broadcast_to(self.burn_in, self.status.shape)
-            skipped, totals = rounds_left_out(burn_in[..., None, None], rounds), values.cumsum(-2)
-            skipped = jnp.broadcast_to(skipped, (*values.shape[:-1], 1))
+            skipped = rounds_left_out(self.burn_in[..., None, None], rounds)
+            skipped, totals = jnp.broadcast_to(skipped, (*values.shape[:-1], 1)), values.cumsum(-2)
             early = jnp.where(skipped > 0, jnp.take_along_axis(totals, skipped - 1, -2), 0)
             values = (totals - early) / (rounds - skipped)
+        latest = jnp.minimum(rounds, self.played[..., None, None]) - 1
+        values = jnp.take_along_axis(values, jnp.broadcast_to(latest, (*values.shape[:-1], 1)), -2)
         return jnp.where(self.status[..., None, None] == 0, values, jnp.nan)
+
+
+def trace_of(record: Record, played: Index, conclusion: Conclusion, problem: Problem) -> Trace:
+    answers, points = record.answer, conclusion.decisions
+    rounds, size = answers.decisions.shape
+    if conclusion.answer is not None:
+        answers = Support(*map(put, answers, (played - 1,) * 2, conclusion.answer))
+    averages = conclusion.burn_in is not None
+    burn_in = jnp.asarray(conclusion.burn_in if averages else 0, problem.dtype)
+    first = rounds_left_out(burn_in, played) if averages else played - 1
+    counted = jnp.where(jnp.arange(rounds)[:, None] >= first, answers.probabilities, 0)
+    totals = jnp.zeros(len(points), problem.dtype).at[answers.decisions].add(counted)
+    strategy = totals / (played - first)
+
+    status = first_failure(
+        (played > 0, Status.NO_ROUND),
+        (played <= rounds, Status.PAST_LAST_ROUND),
+        (jnp.isfinite(record.reward).all(), Status.REWARD_NOT_FINITE),
+        (problem.is_valid(), Status.INVALID_SETTING),
+        (conclusion.status == 0, conclusion.status),
+        (jnp.isfinite(strategy).all(), Status.BREAKDOWN),
+    )
+    most = min(len(points), rounds * size if averages else size)
+    # XLA's fast top-k is for float32.
+    likeliest = jax.lax.top_k(strategy.astype(jnp.float32), most)[1]
+    strategy, lower, upper = jax.tree.map(
+        lambda value: jnp.where(status == 0, value, jnp.nan),
+        (strategy, conclusion.lower, conclusion.upper),
+    )
+    noise_std = jnp.maximum(problem.noise_std, conclusion.noise_std)
+    return Trace(
+        record.decision_index,
+        record.condition_index,
+        record.reward,
+        record.queried,
+        strategy=strategy,
+        status=status,
+        reports=answers,
+        averages=averages,
+        burn_in=burn_in,
+        played=played,
+        support=Mixture(points[likeliest], strategy[likeliest]),
+        reward_range=RewardRange.of(record.reward, record.queried, problem.bounds, noise_std),
+        decisions=points if isinstance(problem.decisions, Box) else None,
+        lower=lower,
+        upper=upper,
+    )

@@ -11,6 +11,7 @@ from jaxtyping import Float
 
 from gpmro_jax.errors import InputError, NumericalError
 from gpmro_jax.games.goals import Goal, Table
+from gpmro_jax.games.labels import in_column_order
 from gpmro_jax.games.mixes import best_mix
 from gpmro_jax.games.proof import Game, Proof
 from gpmro_jax.games.remarks import (
@@ -72,7 +73,8 @@ def solve(
     Args:
         minimize: Treat the table as costs.
         chi: The weight of the worst case. The rest goes to the average under `prior`.
-        prior: One probability per condition. None is uniform.
+        prior: One probability per condition. None is uniform. A dict or a Series is matched
+            by label with the columns of a DataFrame.
         relative: Score a cell by its "difference" from, or "ratio" to, its condition's best.
         threshold: Score 1 where the score so far is at least this good, and else 0.
         tail: Judge by the mean of this worst share of conditions, in place of the worst one.
@@ -87,7 +89,7 @@ def solve(
         rewards.shape[1],
         minimize=minimize,
         chi=chi,
-        prior=prior,
+        prior=in_column_order(prior, table),
         relative=relative,
         threshold=threshold,
         tail=tail,
@@ -158,7 +160,12 @@ def _checked_table(table: Any) -> Table:
         rewards = np.asarray(table)
         # By casting, since JAX's narrow floats, such as bfloat16, have no kind of their own.
         is_real = np.can_cast(rewards.dtype, np.longdouble)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError) as error:
+        if type(error).__name__ == "TracerArrayConversionError":  # By name, so as to need no JAX.
+            raise InputError(
+                "`solve` runs on the host, so it cannot take a traced table. Under jit, vmap or "
+                "scan, use gm.games.solve_game(table)."
+            ) from error
         is_real = False
     if not is_real:
         raise InputError(f"table must hold real numbers in a regular shape, not {table!r:.60}.")

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
-from gpmro_jax.arrays import Index, Scalar
+from gpmro_jax.arrays import Index, Scalar, checked, engine_numerics
 from gpmro_jax.games.tableau import Basis, Pivot, Tableau, tolerance
-from gpmro_jax.games.weights import Caps, worst_mean, worst_weights
+from gpmro_jax.games.weights import Caps, checked_caps, worst_mean, worst_weights
 
 
 class Equilibrium(NamedTuple):
@@ -27,20 +27,44 @@ class _Progress(NamedTuple):
     can_move: Bool[Array, ""]
 
 
-def solve_game(payoffs: Float[Array, "n m"], caps: Caps = None) -> Equilibrium:
-    """max_p min_w pᵀ payoffs w, over distributions with w ≤ `caps`.
+def solve_game(table: Float[ArrayLike, "n m"], caps: Caps = None) -> Equilibrium:
+    """The equilibrium of max_p min_w pᵀ table w, over distributions with w ≤ `caps`.
 
-    At most min(n, m) decisions are in the support. `lower` and `upper` are computed from the two
-    answers, so they bracket the value whatever rounding did on the way.
+    This is equation 2 of Sessa et al. (2020), solved by the simplex method. At most min(n, m)
+    decisions are in the support.
+
+    Args:
+        table: The reward of each decision under each condition.
+        caps: The most weight that each condition may get, with a sum of at least 1.
+
+    Returns:
+        `strategy`, `adversary`, `lower` and `upper`. The last two are computed from the first
+        two, so they bracket the value whatever rounding did. Under `jit`, where a table that is
+        not finite cannot be refused, it makes all four NaN.
+
+    Examples:
+        >>> import gpmro_jax as gm
+        >>> game = gm.games.solve_game([[3.0, 0.0], [0.0, 1.0]])
+        >>> print(game.strategy.round(2), f"{game.lower:.2f}")
+        [0.25 0.75] 0.75
+    """
+    payoffs = jnp.asarray(checked("table", table, ndim=(2,)))
+    caps = checked_caps(caps, payoffs.shape[1], payoffs.dtype)
+    with engine_numerics():
+        game, is_finite = _solve(payoffs, caps), jnp.isfinite(payoffs).all()
+        return Equilibrium(*(jnp.where(is_finite, part, jnp.nan) for part in game))
+
+
+@jax.jit
+def _solve(payoffs: Float[Array, "n m"], caps: Caps) -> Equilibrium:
+    """The simplex method, in passes.
 
     A huge payoff swamps the others in any tableau that it passes through. So the first pass pivots
     on payoffs clipped near the value. If that leaves a gap on the true ones, each further pass
     builds their tableau afresh and takes one step. A gap can remain where huge payoffs must cancel
     each other, or where the product of two overflows.
     """
-    payoffs = jnp.asarray(payoffs)
     (n, m), dtype = payoffs.shape, payoffs.dtype
-    caps = None if caps is None else jnp.asarray(caps, dtype)
     eps, slack = float(jnp.finfo(dtype).eps), tolerance(dtype)
     most_pivots = 100 + 50 * min(n, m) + (0 if caps is None else 10 * m)
 

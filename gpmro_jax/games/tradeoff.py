@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float
 
 from gpmro_jax.arrays import Scalar, checked
 from gpmro_jax.errors import InputError
+from gpmro_jax.games.labels import refuse_labels
 from gpmro_jax.games.simplex import Equilibrium, solve_game
 from gpmro_jax.games.weights import Caps, worst_mean, worst_weights
 
@@ -30,6 +31,7 @@ class Tradeoff(eqx.Module):
     def of(cls, chi: Any = 1.0, prior: Any = None, tail: Any = None) -> Self:
         chi = checked("chi", chi, "between 0 and 1", lambda c: (c >= 0) & (c <= 1))
         if prior is not None:
+            refuse_labels("prior", prior)
             need = "a distribution: no negative entry, and a sum of 1"
             prior = checked("prior", prior, need, _is_distribution, ndim=(1,))
             prior = prior / prior.sum()

@@ -2,23 +2,69 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from gpmro_jax.arrays import Index, Scalar, as_pytree, checked, non_negative, positive
+from gpmro_jax.arrays import (
+    Index,
+    Scalar,
+    as_pytree,
+    checked,
+    engine_numerics,
+    is_traced,
+    non_negative,
+    positive,
+)
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.posterior import Posterior, Score, deviation
-from gpmro_jax.gp.process import GaussianProcess, noise_floor
+from gpmro_jax.gp.process import GaussianProcess, noise_floor, predict
 
 
 class Bounds(NamedTuple):
     lower: Float[Array, "*cells"]
     upper: Float[Array, "*cells"]
     std: Float[Array, "*cells"]
+
+
+def bounds(
+    posterior: GaussianProcess,
+    points: Float[ArrayLike, "*cells d"],
+    beta: ArrayLike,
+    limits: Any = (0.0, 1.0),
+) -> tuple[Float[Array, "*cells"], Float[Array, "*cells"]]:
+    """The truncated confidence bounds max(μ − βσ, low) and min(μ + βσ, high) at each point.
+
+    These are equations 5 to 8 of Sessa et al. (2020).
+
+    Args:
+        posterior: From `init` or `observe`.
+        points: Any number of leading axes, such as decisions and conditions.
+        beta: The width, in standard deviations.
+        limits: The known range (low, high) of the reward. Either end may be infinite.
+
+    Examples:
+        >>> import gpmro_jax as gm
+        >>> prior = gm.gp.init(gm.kernels.matern52(), 5, 1, noise_variance=0.01, mean=0.5)
+        >>> lower, upper = gm.gp.bounds(prior, [0.0], beta=2.0, limits=(0.0, 9.0))
+        >>> print(f"{lower:.1f} to {upper:.1f}")
+        0.0 to 2.5
+    """
+    mean, std = predict(posterior, points)
+    is_pair = np.iterable(limits) and len(list(limits)) == 2
+    if not is_pair or not (is_traced(limits) or limits[0] < limits[1]):
+        raise InputError(f"limits must be a pair (low, high) with low < high, not {limits!r:.60}.")
+    with engine_numerics():
+        reach = jnp.asarray(non_negative("beta", beta), std.dtype) * std
+        return _truncated(mean - reach, mean + reach, jnp.asarray(limits, std.dtype))
+
+
+def _truncated(lower: Array, upper: Array, limits: Float[Array, " 2"]) -> tuple[Array, Array]:
+    return jnp.maximum(lower, limits[0]), jnp.minimum(upper, limits[1])
 
 
 class Belief(eqx.Module):
@@ -34,6 +80,8 @@ class Belief(eqx.Module):
     """Of one more observation, in the posterior's units: one value, or one per cell."""
     link: Callable[[Array], Array] | None = None
     """An increasing map from the posterior's units to the reward's, if they differ."""
+    whole_rows: bool = eqx.field(static=True, default=False)
+    """Whether one evaluation gives a decision's reward under every condition."""
 
     def table(self, width: ArrayLike | None = None) -> Bounds:
         """The bounds of every cell, `width` (by default β) standard deviations from the mean."""
@@ -44,11 +92,11 @@ class Belief(eqx.Module):
 
     def best_upper(self, score: Score) -> tuple[Index, Self]:
         """The decision whose row of upper bounds scores highest."""
-        return self._best(lambda rows: score(self._upper(rows)), self.beta, None)
+        return self._best(lambda rows: score(self._in_range(rows, rows)[1]), self.beta, None)
 
     def best_lower(self, score: Score, among: Bool[Array, " n"]) -> tuple[Index, Self]:
         """The decision, among those marked, whose row of lower bounds scores highest."""
-        return self._best(lambda rows: score(self._lower(rows)), -self.beta, among)
+        return self._best(lambda rows: score(self._in_range(rows, rows)[0]), -self.beta, among)
 
     def _best(
         self, score: Score, width: Scalar, among: Bool[Array, " n"] | None
@@ -58,13 +106,12 @@ class Belief(eqx.Module):
 
     def _bounds(self, mean: Array, variance: Array, width: ArrayLike) -> Bounds:
         std = deviation(variance)
-        return Bounds(self._lower(mean - width * std), self._upper(mean + width * std), std)
+        return Bounds(*self._in_range(mean - width * std, mean + width * std), std)
 
-    def _upper(self, values: Array) -> Array:
-        return jnp.minimum(values if self.link is None else self.link(values), self.limits[1])
-
-    def _lower(self, values: Array) -> Array:
-        return jnp.maximum(values if self.link is None else self.link(values), self.limits[0])
+    def _in_range(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        if self.link is not None:
+            lower, upper = self.link(lower), self.link(upper)
+        return _truncated(lower, upper, self.limits)
 
 
 class LemmaBeta(eqx.Module):

@@ -95,6 +95,13 @@ class StoredRows(Whole):
         passes = (slot < depth).astype(jnp.int32)
         return replace(self, rows=lax.fori_loop(jnp.int32(0), passes, store, self.rows))
 
+    def moved(self, process: GaussianProcess, decision: Index, points: Float[Array, "m d"]) -> Self:
+        """Note that one decision's cells now lie at `points`."""
+        over_cells = jax.vmap(process.covariance, (None, 0))
+        block = jax.vmap(over_cells, (0, None))(process.points[: len(self.rows)], points)
+        rows = lax.dynamic_update_slice_in_dim(self.rows, block, decision * len(points), 1)
+        return replace(self, rows=rows)
+
     def combine(
         self, process: GaussianProcess, grid: Grid, weights: Float[Array, " t"], stop: Index
     ) -> Float[Array, "n m"]:

@@ -29,6 +29,10 @@ class Grid(eqx.Module):
     def point(self, decision: ArrayLike, condition: ArrayLike) -> Float[Array, " d"]:
         return self.encode(self.decisions[decision], self.conditions[condition])
 
+    def points_of(self, x: Float[Array, " dx"]) -> Float[Array, "m d"]:
+        """Any decision's point under each condition."""
+        return jax.vmap(self.encode, (None, 0))(x, self.conditions)
+
     def map(self, function: Callable[[Float[Array, " d"]], Array]) -> Float[Array, "n m ..."]:
         """A function of a point, at every cell. Nested, so work on one axis is done once."""
         over_conditions = jax.vmap(lambda x, theta: function(self.encode(x, theta)), (None, 0))

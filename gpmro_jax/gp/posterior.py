@@ -3,16 +3,16 @@
 import abc
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Self, cast
+from typing import ClassVar, Self, cast
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from gpmro_jax.arrays import Index, Scalar, first_best
-from gpmro_jax.gp.covariance import Covariance, Whole
+from gpmro_jax.arrays import Index, Scalar, first_best, put
+from gpmro_jax.gp.covariance import Covariance, StoredRows, Whole
 from gpmro_jax.gp.grid import Grid
-from gpmro_jax.gp.process import GaussianProcess, is_valid_variance
+from gpmro_jax.gp.process import GaussianProcess, is_valid_variance, observe
 
 Table = Float[Array, "n m"]
 Row = Float[Array, " m"]
@@ -25,6 +25,9 @@ def deviation(variance: Array) -> Array:
 
 
 class Posterior(eqx.Module):
+    is_continuous: ClassVar[bool] = False
+    """Whether `best` may find a decision that is not among the rows yet, and add it."""
+
     @property
     @abc.abstractmethod
     def shape(self) -> tuple[int, int]:
@@ -103,10 +106,22 @@ class GridPosterior(Posterior):
     ) -> Self:
         """The posterior after one more observation, or the same one where `mask` is false."""
         point = self.grid.point(decision, condition)
-        process = self.process.observe(point, reward, mask, noise_variance)
+        process = observe(self.process, point, reward, mask, noise_variance=noise_variance)
         slot = jnp.minimum(self.process.count, process.capacity - 1)
         covariance = self.covariance.record(process, self.grid, slot, decision, condition)
         return replace(self, process=process, covariance=covariance).absorb(slot)
+
+    def moved(self, decision: Index, x: Float[Array, " dx"]) -> Self:
+        """The posterior with `x` in the place of one decision. It needs `StoredRows`."""
+        points = self.grid.points_of(x)
+        mean, variance = self.process.predict(points)
+        return replace(
+            self,
+            grid=replace(self.grid, decisions=put(self.grid.decisions, decision, x)),
+            covariance=cast(StoredRows, self.covariance).moved(self.process, decision, points),
+            mean=put(self.mean, decision, mean),
+            variance=put(self.variance, decision, variance),
+        )
 
     def absorb(self, slot: Index) -> Self:
         """Bring the moments up to date. The row of a masked observation is zero."""

@@ -40,7 +40,12 @@ def test_rewards_past_the_bounds_are_warned_of():
     with pytest.warns(UserWarning, match="widen `bounds`"):
         trace = gm.run(KEY, gm.gp_ucb(), bumps(10.0), MODEL, 15)
     with pytest.warns(UserWarning, match="widen `bounds`"):
-        gm.assess(trace, bumps(10.0), MODEL)
+        found = gm.assess(trace, bumps(10.0), gm.Model(100.0 * MODEL.kernel, 0.01))
+    assert found.upper >= gm.solve(bumps(10.0).table()).value > 1
+    quiet = jax.jit(lambda key: gm.run(key, gm.gp_ucb(), bumps(10.0), MODEL, 15))(KEY)
+    with pytest.warns(UserWarning, match="widen `bounds`") as said:
+        quiet.check()
+    assert said[0].filename == __file__
 
 
 def test_the_lazy_search_ends_when_its_bounds_overflow():

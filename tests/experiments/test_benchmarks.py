@@ -30,7 +30,7 @@ def test_the_numpy_peer_makes_the_engines_picks(workload):
 def test_the_speed_benchmark_runs_its_sides_in_processes():
     command = [sys.executable, "-m", "experiments.speed", "--small"]
     output = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True)
-    assert output.count("×**") == 5
+    assert output.count("×**") == 6
 
 
 @pytest.mark.parametrize(

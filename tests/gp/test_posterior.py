@@ -7,7 +7,8 @@ import tinygp
 from hypothesis import given
 
 import gpmro_jax as gm
-from gpmro_jax.engine import loop
+from gpmro_jax.engine.batching import scan
+from gpmro_jax.engine.grid_learner import posterior_given
 from gpmro_jax.gp.confidence import Belief, beta_at
 from gpmro_jax.gp.process import GaussianProcess
 from tests.cases import PATHS, ROUNDS, M, N, make_case, seeds
@@ -22,7 +23,7 @@ def observe_all(problem, model, path, entries):
         posterior = posterior.observe(*entry)
         return posterior, posterior.moments()
 
-    return loop.scan(step, loop.start(problem, model, path, None), entries)
+    return scan(step, posterior_given(problem, model, path, None), entries)
 
 
 def random_history(case, path, kept_share=0.8):
@@ -75,19 +76,9 @@ def test_bounds_match_the_reference(seed):
     np.testing.assert_allclose(belief.row(3), expected[:, 3], atol=1e-7)
 
 
-def test_a_full_buffer_is_a_failure_and_loses_nothing():
-    process = GaussianProcess.prior(gm.kernels.matern52(), 0.1, 0.0, jnp.zeros(1), capacity=1)
-    full = process.observe(jnp.zeros(1), 1.0)
-    assert full.healthy
-    assert full.observe(jnp.ones(1), 2.0, mask=False).healthy
-    overflowed = full.observe(jnp.ones(1), 2.0)
-    assert not overflowed.healthy
-    np.testing.assert_array_equal(overflowed.innovations, full.innovations)
-
-
 def test_beta_as_a_schedule_and_by_the_lemma():
     process = GaussianProcess.prior(gm.kernels.matern52(), 0.25, 0.0, jnp.zeros(1), capacity=2)
-    process = process.observe(jnp.zeros(1), 1.0)
+    process = gm.gp.observe(process, jnp.zeros(1), 1.0)
     assert beta_at(lambda t: 0.5 * t, 2, process) == 1.0
     for gamma, gain in (None, 0.5 * np.log(5)), ([3.0, 4.0], 3.0):
         beta = beta_at(gm.theory.lemma_beta(2.0, 0.1, 0.05, gamma), 2, process)

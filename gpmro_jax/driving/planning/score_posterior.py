@@ -13,7 +13,7 @@ from gpmro_jax.driving.planning.additive_kernel import AdditiveMatern, Cells, In
 from gpmro_jax.driving.world.features import Features
 from gpmro_jax.engine.model import Model
 from gpmro_jax.errors import NumericalError
-from gpmro_jax.gp.process import GaussianProcess
+from gpmro_jax.gp.process import GaussianProcess, observe
 
 Observation = tuple[Features, float]
 LEAST_CAPACITY = 128
@@ -65,7 +65,7 @@ def _prior(model: Model, capacity: int) -> GaussianProcess:
 
 @eqx.filter_jit
 def _observe(process: GaussianProcess, point: ArrayLike, score: ArrayLike) -> GaussianProcess:
-    return process.observe(jnp.asarray(point), score)
+    return observe(process, point, score)
 
 
 _intervals = eqx.filter_jit(Intervals.of)

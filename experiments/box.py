@@ -1,0 +1,78 @@
+"""GP-MRO over a box against GP-MRO over a grid of 10,000 decisions: true worst cases, by seed."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+from scipy.stats import qmc
+
+import gpmro_jax as gm
+from experiments.common import markdown_table, mean_and_error, parser
+from experiments.speed import engine_side
+from experiments.speed.workloads import Workload
+
+
+def worst_cases(traces: gm.Trace, problem: gm.Problem) -> np.ndarray:
+    decisions, probabilities = traces.mixture()
+    return np.einsum("rk,rkm->rm", probabilities, problem.table(decisions)).min(1)
+
+
+def on_g_poly(n: int, m: int, rounds: int, seeds: int) -> list[np.ndarray]:
+    """The speed benchmark's workload, in g_poly's own units."""
+    results = []
+    for box in True, False:
+        workload = Workload("g_poly", n, m, rounds, seeds, box=box)
+        arguments = engine_side.arguments(workload)
+        traces = gm.run_many(engine_side.keys(workload), *arguments)
+        results.append(100 * worst_cases(traces, arguments[1]))
+    return results
+
+
+def hill(centres: Array, x: Array, theta: Array) -> Array:
+    """Each condition has its own best decision, and all of the coordinates matter."""
+    return jnp.exp(-6 * jnp.mean((x - jnp.asarray(centres)[theta[0].astype(int)]) ** 2))
+
+
+def on_hills(dims: int, n: int, rounds: int, seeds: int, algorithm: object) -> list[np.ndarray]:
+    """Each seed has its own four hills, and its own Sobol grid."""
+    results, conditions = [], np.arange(4.0)[:, None]
+    kernel = gm.kernels.separable(gm.kernels.matern52(0.4 * dims**0.5), gm.kernels.categorical(2.0))
+    model = gm.Model(0.05 * kernel, 0.01**2, mean=0.3)
+    rng = np.random.default_rng(dims)
+    centres = rng.uniform(0.2, 0.8, (seeds, 1, dims)) + rng.uniform(-0.2, 0.2, (seeds, 4, dims))
+    grids = np.stack([qmc.Sobol(dims, rng=rng).random_base2(n.bit_length())[:n] for _ in centres])
+
+    def problem(is_box: bool, centres: Array, grid: Array) -> gm.Problem:
+        decisions = gm.Box(np.zeros(dims), 1.0) if is_box else grid
+        return gm.Problem(decisions, conditions, jax.tree_util.Partial(hill, centres), 0.01)
+
+    for is_box in True, False:
+        problems = jax.vmap(partial(problem, is_box))(centres, grids)
+        keys = jax.random.split(jax.random.key(0), seeds)
+        results.append(worst_cases(gm.run_many(keys, algorithm, problems, model, rounds), problems))
+    best_on_grid = [gm.solve(table).value for table in np.asarray(problems.table())]
+    return [*results, np.array(best_on_grid)]
+
+
+def row(name: str, box: np.ndarray, grid: np.ndarray, known: np.ndarray | None = None) -> list[str]:
+    figures = [mean_and_error(values) for values in (box, grid, box - grid)]
+    wins = f"{np.sum(box > grid)} of {len(box)}"
+    return [name, *figures, wins, "" if known is None else f"{known.mean():.3f}"]
+
+
+def experiment(n: int, m: int, rounds: int, seeds: int) -> str:
+    rows = [row("g_poly, `gp_mro`", *on_g_poly(n, m, rounds, seeds))]
+    for dims in 6, 10:
+        rows.append(
+            row(f"{dims} dimensions, `gp_mro`", *on_hills(dims, n, rounds, seeds, gm.gp_mro()))
+        )
+    header = ["Problem", "Box", "Grid", "Difference", "Box wins", "The grid's optimum"]
+    return markdown_table(header, rows)
+
+
+if __name__ == "__main__":
+    small = parser(__doc__).parse_args().small
+    with jax.enable_x64(True):
+        print(experiment(*((100, 8, 12, 2) if small else (10_000, 100, 200, 16))))
