@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from gpmro_jax.errors import NumericalError as NumericalError
     from gpmro_jax.games.exact import solve as solve
     from gpmro_jax.gp import kernels as kernels
+    from gpmro_jax.policy.scenarios import run_scenarios as run_scenarios
     from gpmro_jax.search.optimize import optimize as optimize
     from gpmro_jax.search.result import Result as Result
     from gpmro_jax.spaces.interval import Interval as Interval
@@ -60,6 +61,7 @@ _HOMES = {
     "rand_max_min": "algorithms.rand_max_min",
     "run": "engine.run",
     "run_many": "engine.run",
+    "run_scenarios": "policy.scenarios",
     "solve": "games.exact",
     "stable_opt": "algorithms.stable_opt",
     "theory": "engine.theory",

@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from gpmro_jax.arrays import Index, Scalar, first_best, put
 from gpmro_jax.gp.covariance import Covariance, StoredRows, Whole
 from gpmro_jax.gp.grid import Grid
-from gpmro_jax.gp.process import GaussianProcess, is_valid_variance, observe
+from gpmro_jax.gp.process import GaussianProcess, is_valid_variance, observe, on_filled_part
 
 Table = Float[Array, "n m"]
 Row = Float[Array, " m"]
@@ -114,7 +114,7 @@ class GridPosterior(Posterior):
     def moved(self, decision: Index, x: Float[Array, " dx"]) -> Self:
         """The posterior with `x` in the place of one decision. It needs `StoredRows`."""
         points = self.grid.points_of(x)
-        mean, variance = self.process.predict(points)
+        mean, variance = on_filled_part(lambda process: process.predict(points), self.process)
         return replace(
             self,
             grid=replace(self.grid, decisions=put(self.grid.decisions, decision, x)),

@@ -1,6 +1,7 @@
 """`fit`, `assess` and `theory`."""
 
 import itertools
+import warnings
 
 import jax
 import numpy as np
@@ -68,3 +69,20 @@ def test_the_sample_bound_makes_the_proofs_error_epsilon(chi):
     rounds = gm.theory.sample_bound(0.1, 30, beta=2, gamma=7, noise_variance=1.5, chi=chi)
     error = chi * np.sqrt(np.log(30) / (2 * rounds)) + 4 * 2 * np.sqrt(1.5 * 7 / rounds)
     assert error == pytest.approx(0.1)
+
+
+def test_a_contradicted_kernel_is_warned_of_and_widens_the_certificate():
+    # An additive kernel cannot hold an interaction, and repeats make it sure of its mistake.
+    table, labels = np.random.default_rng(0).random((6, 6)), np.arange(6.0)[:, None]
+    rows, columns = divmod(np.tile(np.arange(36), 3), 6)
+    seen = gm.Observations(rows, columns, table[rows, columns])
+    problem, same = gm.Problem(labels, labels, np.dot), gm.kernels.categorical(0.1)
+    effects = gm.kernels.on_columns(same, 0) + gm.kernels.on_columns(same, 1)
+    with pytest.warns(UserWarning, match="contradict the kernel"):
+        found = gm.assess(seen, problem, gm.Model(0.1 * effects, 1e-4, 0.5))
+    assert found.std.max() < 0.01
+    assert found.lower <= (np.asarray(found.strategy) @ table).min()
+    assert rules.game_value(table) <= found.upper
+    with warnings.catch_warnings(action="error"):
+        right = gm.assess(seen, problem, gm.Model(0.1 * same, 1e-4, 0.5))
+    assert right.upper - right.lower < 0.05

@@ -1,8 +1,7 @@
 """Takes the scenarios in order, and serves the queries that they make of the shared GP.
 
-Scenarios are played ahead in batches against the posterior as it stands. Results up to the first
-scenario that asks are kept and the rest dropped, so each kept result is the one that a loop over
-the scenarios would have given.
+The score may be a person's, and each answer is saved, so this loop runs on the host where that
+of `run_scenarios` is compiled. The rounds of both are those of `policy.rounds`.
 """
 
 from collections.abc import Callable
@@ -13,9 +12,9 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from gpmro_jax.algorithms.gp_mro import GpMro, gp_mro
+from gpmro_jax.algorithms.gp_mro import gp_mro
 from gpmro_jax.arrays import cast_floats, checked
-from gpmro_jax.driving.planning.rounds import CHUNK, Game, Group, advance
+from gpmro_jax.driving.planning.groups import CHUNK, Group, play_groups
 from gpmro_jax.driving.planning.score_posterior import Knowledge
 from gpmro_jax.driving.planning.settings import Planner
 from gpmro_jax.driving.policy.strategies import Policy, Query
@@ -23,8 +22,7 @@ from gpmro_jax.driving.world.features import Fan, Features, approaches
 from gpmro_jax.driving.world.road import World
 from gpmro_jax.driving.world.scenarios import ScenarioGrid
 from gpmro_jax.driving.world.score import Score, Scorer
-
-_NEVER = float(np.finfo(float).max)
+from gpmro_jax.policy.rounds import Rules, ScenarioState, Stretch
 
 
 def learn(
@@ -40,38 +38,33 @@ def learn(
     world, grid = settings.world, settings.grid
     knows_score = np.array(type(score) is Score)
     true_score = cast_floats(score if type(score) is Score else Score(), np.float64)
-    m = len(world.cars.hv_steering)
+    n, m = len(world.cars.decisions), len(world.cars.hv_steering)
     prior = np.full(m, 1 / m) if prior is None else prior
     counts = np.pad(policy.counts, ((0, len(grid) - done), (0, 0)))
     deterministic = np.pad(policy.deterministic, (0, len(grid) - done))
-    asking, silent = (
-        cast_floats(
-            gp_mro(planner.beta, planner.eta, chi, prior, query_threshold=least), np.float64
-        )
-        for least in (planner.query_threshold, _NEVER)
-    )
+    algorithm = cast_floats(gp_mro(planner.beta, planner.eta, chi, prior), np.float64)
     oracle = _Oracle(score, planner, policy)
     with jax.enable_x64(True):
-        game = new_game = jax.device_get(eqx.filter_jit(Game.new)(asking, world, planner.rounds))
-    dealer = _Dealer(world, grid, new_game)
+        new = eqx.filter_jit(ScenarioState.new)(algorithm, (n, m), planner.rounds, np.float64)
+    begun = new = jax.device_get(new)
+    dealer = _Dealer(world, grid, new)
 
     while done < len(grid):
-        algorithm: GpMro = asking if oracle.absorbed < planner.budget else silent
-        groups = dealer.starting_at(done, game)
+        threshold = planner.query_threshold if oracle.absorbed < planner.budget else np.inf
+        rules = Rules(algorithm, np.array([0.0, 1.0]), np.array(threshold))
+        groups = dealer.starting_at(done, begun)
         with jax.enable_x64(True):
-            results = advance(
-                oracle.knowledge, algorithm, true_score, knows_score, new_game, groups
-            )
-        results = jax.device_get(results)
-        for index, first in enumerate(groups.first):
-            result = jax.tree.map(lambda leaf, index=index: leaf[index], results)
-            kept = slice(done, done + int(result.reached - first))
-            counts[kept] = result.counts[first : result.reached]
-            deterministic[kept] = result.deterministic[first : result.reached]
-            done, game = kept.stop, result.game if result.game.asks else new_game
-            if game.asks:
-                features = Features(*result.features.tolist())
-                oracle.ask(done, int(game.state.last), int(game.condition), features)
+            ahead = play_groups(oracle.knowledge, rules, true_score, knows_score, new, groups)
+        ahead = jax.device_get(ahead)
+        for index, first in enumerate(groups.stretch.first):
+            picks, reached, asker = jax.tree.map(lambda leaf, index=index: leaf[index], ahead)
+            kept = slice(done, done + int(reached - first))
+            counts[kept] = picks.counts[first:reached]
+            deterministic[kept] = picks.deterministic[first:reached]
+            done, begun = kept.stop, asker if asker.asks else new
+            if asker.asks:
+                features = Features(*picks.last_features[reached].tolist())
+                oracle.ask(done, int(asker.state.last), int(asker.condition), features)
                 break
         policy = Policy(settings, counts[:done], deterministic[:done], tuple(oracle.queries))
         record(policy)
@@ -82,8 +75,8 @@ def learn(
 class _Dealer:
     """Deals the scenarios out, one group to a device."""
 
-    def __init__(self, world: World, grid: ScenarioGrid, new_game: Game) -> None:
-        self.world, self.size, self.new_game = world, grid.group_size, new_game
+    def __init__(self, world: World, grid: ScenarioGrid, new: ScenarioState) -> None:
+        self.world, self.size, self.new = world, grid.group_size, new
         self.scenarios = grid.points.reshape(-1, grid.group_size, 5)
         self.devices = jax.device_count()
         # Consecutive groups differ only in the AV's lateral position, and so share this.
@@ -96,20 +89,23 @@ class _Dealer:
         # Padded, so that a single plan and most grids run the same compiled program.
         return av, np.pad(clearances, ((0, -self.size % (4 * CHUNK)), (0, 0), (0, 0)))
 
-    def starting_at(self, scenario: int, game: Game) -> Group:
+    def starting_at(self, scenario: int, begun: ScenarioState) -> Group:
         current, first = divmod(scenario, self.size)
-        groups = [self._group(current, first, self.size, game)]
+        groups = [self._group(current, first, self.size, begun)]
         for index in range(current + 1, current + self.devices):
             # Queries come in bursts, so work further ahead just after one would likely be dropped.
-            rests = game.asks or index >= len(self.scenarios)
-            idle = groups[0]._replace(end=groups[0].first)
-            groups.append(idle if rests else self._group(index, 0, self.size, self.new_game))
+            rests = begun.asks or index >= len(self.scenarios)
+            idle = groups[0]._replace(
+                stretch=groups[0].stretch._replace(end=groups[0].stretch.first)
+            )
+            groups.append(idle if rests else self._group(index, 0, self.size, self.new))
         return jax.tree.map(lambda *leaves: np.stack(leaves), *groups)
 
-    def _group(self, index: int, first: int, end: int, game: Game) -> Group:
+    def _group(self, index: int, first: int, end: int, begun: ScenarioState) -> Group:
         speed, heading, lateral = self.scenarios[index, 0, :3].tolist()
         av, clearances = self.approaches(speed, heading)
-        return Group(*av.features(lateral, clearances), np.int32(first), np.int32(end), game)  # type: ignore[arg-type]
+        stretch = Stretch(np.int32(first), np.int32(end), begun)  # type: ignore[arg-type]
+        return Group(*av.features(lateral, clearances), stretch)
 
 
 class _Oracle:
