@@ -75,14 +75,14 @@ _PROPERTIES = _set(
 _LEVELS = _set("low high small large long short peak medium normal year day case weather")
 _SCOPES = _set("task dataset benchmark score acc accuracy perf performance across over of on macro")
 _AVERAGES = (_SUMMARIES["mean"] | _SUMMARIES["median"]) - _PLAIN | {"overall", "rank"}
-_BRACKETED = re.compile(r"\(.*\)|\[.*\]")
+_UNIT = re.compile(r"\(.*\)|\[.*\]|[ _](?:[kmg]b|m?s|usd)$")
 
 
 def extra_word(name: str) -> tuple[str, bool]:
     """The word that marks `params (M)` or `Average on 3 tasks`, and whether it leaves no doubt."""
     words = {form for word in words_of(name) for form in (word, _singular(word))}
     is_certain = bool(words & _SIZES or (words & _AVERAGES and words & _SCOPES))
-    last = re.findall(r"[^\W_]+", _BRACKETED.sub("", fold(name)))[-1:]
+    last = re.findall(r"[^\W_]+", _UNIT.sub("", fold(name)))[-1:]
     marks = words & (_SIZES | _AVERAGES) or _PROPERTIES & {*last, *map(_singular, last)}
     # `Average year` and `high temperature` are conditions.
     is_condition = words & (_LEVELS | _OPTIONS) - {"model"} and not is_certain
@@ -101,7 +101,7 @@ def summary_kinds(name: str) -> set[str]:
 
 def is_summary_name(name: str) -> bool:
     """Whether a name, such as `Trial mean` or `LSD (0.05)`, could hardly be anything else."""
-    bare = _BRACKETED.sub("", name)
+    bare = _UNIT.sub("", name)
     words = set(words_of(bare))
     if fold(name) == "no":  # It may answer yes, whereas `No.` is a number.
         return False

@@ -45,10 +45,11 @@ def objection(path, **options):
         ({"Avg. vision": SCORES[:, [0, 2]].mean(1).round(3), "param_count": SIZES}, True),
         ({"Elo": [1210, 1105, 1288, 1150, 1302, 1190], "Overall score": WEIGHTED}, True),
         ({"Params": ["7B", "13B", "125M", "1B", "70B", "3B"], "mean accuracy": WEIGHTED}, True),
+        ({"size_mb": BILLIONS, "latency_ms": SIZES}, True),
         ({"Avg. vision": WEIGHTED}, False),
         ({"Größe": SIZES, "Stromverbrauch": SIZES[::-1]}, False),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_all_extra_columns_are_named_in_one_flag(saved, extras, is_refused, in_front):
     path = saved(as_csv(extras | TASKS if in_front else TASKS | extras))
@@ -74,6 +75,18 @@ def test_the_tasks_between_the_means_of_groups_are_kept(saved, order, labels):
     columns = dict(zip("abcdxy", [*TASKS.items(), *zip(labels, means, strict=True)], strict=True))
     path = saved(as_csv(dict(columns[key] for key in order.split())))
     assert objection(path) == (True, set(labels))
+
+
+def test_where_every_task_is_an_average_only_the_overall_one_is_extra(saved):
+    extras = {"Rank": [2, 1, 4, 3, 6, 5], "Model Size": SIZES, "Average (56 datasets)": WEIGHTED}
+    tasks = {f"{name} Average (14 datasets)": scores for name, scores in TASKS.items()}
+    assert objection(saved(as_csv(extras | tasks))) == (True, set(extras))
+
+
+def test_means_beside_their_deviations_are_the_conditions(saved):
+    means = {f"{name} mean": scores for name, scores in TASKS.items()}
+    spreads = {f"{name} sd": (scores[::-1] / 9).round(3) for name, scores in TASKS.items()}
+    assert objection(saved(as_csv(means | spreads))) == (True, set(spreads))
 
 
 def test_a_counter_a_column_of_words_and_a_size_are_named_together(saved):

@@ -15,6 +15,7 @@ from gpmro_jax.tables.vocabulary import summary_kinds
 if TYPE_CHECKING:
     from gpmro_jax.tables.margins.arithmetic import Lines
 
+_WHAT = "a summary, a counter or a property"
 _UNNAMED = re.compile(r"(Unnamed: \d+|\.\.\.1)?")
 
 
@@ -85,7 +86,7 @@ def check_margins(
             place = f"{where}, {shown(name)}," if axis.rows else f"{where} {shown(name)}"
             flag = name if name and name in axis.cells[line] else where.partition(",")[0]
             verb = "looks like" if suspect.is_refused else "may be"
-            lines.append(f"{place[0].upper()}{place[1:]} {verb} {suspect.what} ({suspect.reason}).")
+            lines.append(f"{place[0].upper()}{place[1:]} {verb} {_WHAT} ({suspect.reason}).")
             names[flag], is_refused = name or flag, is_refused or suspect.is_refused
     text, them = (listing(lines), "them") if len(lines) > 1 else (" " + "".join(lines), "it")
     advice = (
@@ -95,7 +96,7 @@ def check_margins(
     if is_refused:
         raise InputError(f"{table.source}:{text}\n{advice}")
     if lines:
-        table.notes.append(f"Warning: Read as results, but doubtful:{text}\n{advice}")
+        table.notes.append(f"Warning:{text}\nThe table was read as it stands. {advice}")
 
 
 def _label(cells: Sequence[str]) -> str:

@@ -25,12 +25,11 @@ _CENTRES = {"mean", "median"}
 class Suspect(NamedTuple):
     reason: str
     is_refused: bool
-    what: str = "a summary or a counter"
 
 
 @np.errstate(all="ignore")
 def find_suspects(
-    labels: Sequence[str], lines: Lines, form: str, kept: Collection[int], mirrored: str | None
+    labels: Sequence[str], lines: Lines, form: str, kept: set[int], mirrored: str | None
 ) -> dict[int, Suspect]:
     """The lines that may be no options, by position.
 
@@ -39,7 +38,7 @@ def find_suspects(
     """
     families = Counter(map(pattern, set(labels)))
     kinds = [set() if line in kept else summary_kinds(label) for line, label in enumerate(labels)]
-    extras = _extra_columns(labels, lines, kinds, kept) if form == "column" else {}
+    extras = _extra_columns(labels, lines, kept) if form == "column" else {}
     named = extras | _named(labels, lines, kinds, form, extras)
     named |= {line: suspect for line, suspect in extras.items() if suspect.is_refused}
     found: dict[int, Suspect] = {}
@@ -103,21 +102,21 @@ def _fits(lines: Lines, line: int, plain: np.ndarray, is_likely: bool) -> Iterat
         yield fit._replace(chance=fit.chance * (places if len(before) else 1))
 
 
-def _extra_columns(
-    labels: Sequence[str], lines: Lines, kinds: list[set[str]], kept: Collection[int]
-) -> dict[int, Suspect]:
+def _extra_columns(labels: Sequence[str], lines: Lines, kept: set[int]) -> dict[int, Suspect]:
     """The columns that a name or a scale sets apart, such as a leaderboard's sizes and averages."""
-    words = list(map(extra_word, labels))
-    plain = [i for i, (word, _) in enumerate(words) if not word and kinds[i] <= _IN_SERIES]
-    uses, families = Counter(word for word, _ in words), Counter(map(pattern, labels))
+    words, are_certain = zip(*map(extra_word, labels), strict=True)
+    uses, families = Counter(words), Counter(map(pattern, labels))
+    # A word sets nothing apart if most conditions have it, as when all are averages over tasks.
+    most = max(1, uses[""] - sum(bool(summary_kinds(own) & {"spread", "count"}) for own in labels))
+    is_marked = [(w and uses[w] <= most) or is_summary_name(labels[i]) for i, w in enumerate(words)]
+    plain = [line for line, marked in enumerate(is_marked) if not marked]
     off, extras = off_scale(lines, plain), {}
-    for line, (word, is_certain) in enumerate(words):
-        is_named = bool(word) and len(plain) >= max(2, uses[word])
+    for line, is_certain in enumerate(are_certain):
+        is_named = bool(words[line]) and is_marked[line] and len(plain) > 1
         is_off = line in off and families[pattern(labels[line])] == 1
         if (is_named or is_off) and line not in kept:
             clues = " and ".join(["its name"] * is_named + ["its scale"] * is_off)
-            what = "a summary or a property of the decisions"
-            extras[line] = Suspect(f"judging by {clues}", is_named and (is_certain or is_off), what)
+            extras[line] = Suspect(f"judging by {clues}", is_named and (is_certain or is_off))
     return extras
 
 
