@@ -7,16 +7,18 @@ from collections.abc import Sequence
 from datetime import date
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, Protocol
 
 import jinja2
+from markupsafe import Markup
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.search.predict import Prediction
 from gpmro_jax.search.result import Result
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.storage import Correction
+from gpmro_jax.storage import Change, Correction
 from gpmro_jax.storage.trials import Trial, as_typed
+from gpmro_jax.study.file import StudyFile
 from gpmro_jax.study.goals import in_words
 from gpmro_jax.study.next_step import next_steps, shell_word
 from gpmro_jax.study.report import answer, charts
@@ -29,19 +31,54 @@ from gpmro_jax.study.sheets import Layout
 from gpmro_jax.tables.writing import replace_file
 from gpmro_jax.text import printable
 
-if TYPE_CHECKING:
-    from gpmro_jax.study.study import Study
+
+class Reported(Protocol):
+    """What the report reads from a `Study`."""
+
+    @property
+    def store(self) -> StudyFile: ...
+    @property
+    def task(self) -> Task: ...
+    @property
+    def changes(self) -> list[Change]: ...
+    @property
+    def corrections(self) -> list[Correction]: ...
+
+
+class Report(NamedTuple):
+    """The whole page, and the parts of it that another page may show, under `stylesheet()`."""
+
+    page: str
+    verdict: str
+    answer: Markup
+    """What to do, and what to expect."""
+    pictures: Markup
 
 
 def write_report(
     path: str | os.PathLike[str],
-    study: "Study",
+    study: Reported,
     task: Task,
     trials: Sequence[Trial],
     result: Result,
     prediction: Prediction | None,
     total: int | None,
 ) -> None:
+    page = render_report(study, task, trials, result, prediction, total).page
+    try:
+        replace_file(Path(path), page.encode(errors="backslashreplace"))
+    except OSError as error:
+        raise InputError(f"{os.fspath(path)!r} cannot be written: {error.strerror}.") from None
+
+
+def render_report(
+    study: Reported,
+    task: Task,
+    trials: Sequence[Trial],
+    result: Result,
+    prediction: Prediction | None,
+    total: int | None,
+) -> Report:
     """`task` has the goal that was asked, which need not be the study's own."""
     file = study.store.path
     facts = {
@@ -67,11 +104,12 @@ def write_report(
     }
     if prediction is not None:
         facts |= _explained(Findings(task, trials, result, prediction), trials)
-    page = _templates().get_template("report.html").render(facts)
-    try:
-        replace_file(Path(path), page.encode(errors="backslashreplace"))
-    except OSError as error:
-        raise InputError(f"{os.fspath(path)!r} cannot be written: {error.strerror}.") from None
+    page: Any = _templates().get_template("report.html").make_module(facts)
+    return Report(str(page), page.verdict, page.answer_part, page.pictures_part)
+
+
+def stylesheet() -> str:
+    return _templates().get_template("report.css").render()
 
 
 def _explained(findings: Findings, trials: Sequence[Trial]) -> dict[str, Any]:
