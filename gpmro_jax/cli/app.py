@@ -7,6 +7,7 @@ import typer
 from gpmro_jax.cli import (
     demo,
     drive,
+    serve,
     study_changes,
     study_init,
     study_predict,
@@ -46,6 +47,7 @@ def _options(
 app.command()(demo.demo)
 app.command()(tables.solve)
 app.command()(tables.replay)
+app.command()(serve.serve)
 app.command()(study_init.init)
 app.command()(study_trials.ask)
 # A negative reward would otherwise be taken for a flag.

@@ -153,10 +153,10 @@ def rate(
 ) -> None:
     """Score clips of driving in a browser, for `plan --scores` and `build --scores`."""
     start_jax()
-    from gpmro_jax.driving.rating import server
-    from gpmro_jax.driving.rating.app import create_app
     from gpmro_jax.driving.rating.scores import Scores
     from gpmro_jax.driving.rating.session import Session
+    from gpmro_jax.web import server
+    from gpmro_jax.web.rating.app import create_app
 
     with server.listen(port) as listener:
         session = Session(Scores.open_or_create(scores, budget))

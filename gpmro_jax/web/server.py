@@ -1,4 +1,4 @@
-"""Serves the page to this computer only."""
+"""Serves an app to this computer only."""
 
 import errno
 import logging
@@ -10,8 +10,9 @@ from flask import Flask
 from gpmro_jax.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
-_MOST_BUFFERED_BYTES = 2**22
-"""Waitress reads a body before the app may refuse it. Past this it answers 413 itself."""
+_SPARE_BYTES = 2**22
+"""Waitress reads a body before the app may refuse it. This far past the app's limit, it answers
+413 itself, from the headers alone."""
 
 
 def listen(port: int) -> socket.socket:
@@ -22,7 +23,7 @@ def listen(port: int) -> socket.socket:
         return socket.create_server((_LOOPBACK, port))
     except OSError as error:
         in_use = error.errno == errno.EADDRINUSE
-        cause = "is in use, perhaps by another rating page" if in_use else "is closed to you"
+        cause = "is in use, perhaps by another gpmro" if in_use else "is closed to you"
         raise InputError(
             f"Port {port} {cause}. Give another with --port, or --port 0 for any free one."
         ) from None
@@ -35,7 +36,13 @@ def address(listener: socket.socket) -> str:
 def serve(app: Flask, listener: socket.socket) -> None:
     """Returns on Ctrl-C."""
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # A request waiting is no news.
+    most = (app.config["MAX_CONTENT_LENGTH"] or 0) + _SPARE_BYTES
+    # Past an overflow, waitress would keep a body in the system's temporary folder.
     server = waitress.create_server(
-        app, sockets=[listener], max_request_body_size=_MOST_BUFFERED_BYTES
+        app,
+        sockets=[listener],
+        max_request_body_size=most,
+        inbuf_overflow=most,
+        outbuf_overflow=2**30,
     )
     server.run()

@@ -1,1 +1,1 @@
-"""A person as the objective: the scores file, the choice of clips, and the page that shows them."""
+"""A person as the objective: the scores file, the choice of clips, and their pictures."""

@@ -57,7 +57,12 @@ def test_every_score_survives_an_undo_a_reload_and_a_restart(tmp_path, page):
         press(then="0 of 5 scored")
         car = page.locator("#clip .car.hv")
         expect(car).not_to_have_attribute("transform", car.get_attribute("transform"))
-        press("7", "Enter", then="1 of 5 scored")
+        spellings = {"10": "10", "7.5": "7.5", "7,3": "7.3", ".5": "0.5", "10.0": "10", "0": "0"}
+        for keys, score in (spellings | dict.fromkeys(["15", "100", "-3"], "not chosen")).items():
+            page.keyboard.type(f"t{keys}")
+            expect(page.locator("#chosen")).to_have_text(score)
+        expect(message).to_contain_text("-3 is no score")
+        press("t", "7", "9", "Backspace", "Enter", then="1 of 5 scored")
         press("Enter", then="1 of 5 scored")
         expect(message).to_have_text("Choose a score first.")
         press("2", "ArrowRight", "r", "Enter", then="2 of 5 scored")
@@ -70,7 +75,7 @@ def test_every_score_survives_an_undo_a_reload_and_a_restart(tmp_path, page):
         press(then="2 of 5 scored")
         page.reload()
         expect(facts).to_have_text(third)
-        press("t", "Enter", then="3 of 5 scored")
+        press("1", "0", "Enter", then="3 of 5 scored")
         press("s", then="3 of 5 scored, 1 skipped")
         waiting = facts.inner_text()
         assert page.locator("#plan .mixed").count() > 0
@@ -84,8 +89,8 @@ def test_every_score_survives_an_undo_a_reload_and_a_restart(tmp_path, page):
         press("Enter", then="4 of 5 scored, 1 skipped")
         page.reload()
         press(then="4 of 5 scored, 1 skipped")
-        press("5", "Enter", then="5 of 5 scored, 1 skipped")
+        press("7", ".", "5", "Enter", then="5 of 5 scored, 1 skipped")
         expect(page.locator("#finished")).to_be_visible()
-    assert stored() == [0.7, 0.25, 1.0, 0.0, 0.5]
+    assert stored() == [0.7, 0.25, 1.0, 0.0, 0.75]
     assert errors == []
     assert all(url.startswith(address) for url in requests)

@@ -5,11 +5,12 @@ import { drawPlan, playClip } from "./road.js";
 const byId = (id) => document.getElementById(id);
 const main = document.querySelector("main");
 const slider = byId("score");
-const outOfTen = (score) => Number((10 * score).toFixed(1));
+const outOfTen = (score) => Number((10 * score).toFixed(2));
 const percent = (share) => `${Math.round(100 * share)}%`;
 
 let state = null;
 let chosen = null;
+let typed = { text: "", time: 0 };
 let busy = false;
 let latestRequest = 0;
 
@@ -21,7 +22,8 @@ function say(text, isProblem = false) {
 // Each clip starts with no score, so a second Enter cannot rate one that was not watched.
 function choose(value) {
   slider.value = value ?? 5;
-  chosen = value === null ? null : slider.valueAsNumber;
+  chosen = value;
+  typed = { text: "", time: 0 };
   slider.classList.toggle("unset", chosen === null);
   byId("chosen").textContent = chosen ?? "not chosen";
   slider.setAttribute("aria-valuetext", chosen === null ? "not chosen" : `${chosen} out of 10`);
@@ -96,8 +98,9 @@ async function send(route, body, confirmation) {
 
 const actions = {
   save() {
+    typed = { text: "", time: 0 };
     if (chosen === null) say("Choose a score first.", true);
-    else send("score", { clip: state.clip.id, score: chosen / 10 }, `Saved ${chosen}.`);
+    else send("score", { clip: state.clip.id, score: Number(`${chosen}e-1`) }, `Saved ${chosen}.`);
   },
   replay: () => playClip(byId("clip"), state.world, state.clip),
   skip: () => send("skip", { clip: state.clip.id }, "Skipped."),
@@ -114,25 +117,49 @@ for (const [id, action] of Object.entries(actions)) {
   });
 }
 // A tap on the thumb itself moves nothing, and so fires no input event.
-for (const type of ["input", "click"]) {
-  slider.addEventListener(type, () => choose(slider.valueAsNumber));
+for (const kind of ["input", "click"]) {
+  slider.addEventListener(kind, () => choose(slider.valueAsNumber));
 }
 
 const SHORTCUTS = { enter: "save", r: "replay", s: "skip", u: "undo" };
 const STEPS = { arrowleft: -0.5, arrowright: 0.5 };
 
-function score(key) {
-  if (/^[0-9]$/.test(key)) return Number(key);
-  if (key in STEPS) return slider.valueAsNumber + STEPS[key];
-  return key === "t" ? 10 : null;
+const PAUSE_MS = 1000;
+
+// Keys spell one number, such as 10 or 7.5. After a pause, a digit that cannot go on starts anew.
+function spelled(key, time) {
+  const { text } = typed;
+  if (key === "backspace") return text.slice(0, -1);
+  if (key === "." || key === ",") return text.includes(".") ? text : `${text}.`;
+  const goesOn = time - typed.time < PAUSE_MS || text.endsWith(".") || text + key === "10";
+  return goesOn ? text + key : key;
+}
+
+function type(key, time) {
+  const text = spelled(key, time);
+  const isScore = /^\d*\.?\d{0,2}$/.test(text) && Number(text) <= 10;
+  const isBlank = !/\d/.test(text);
+  choose(isScore && !isBlank ? Number(text) : null);
+  typed = { text, time };
+  if (isScore) say("");
+  else say(`${text} is no score. Type a number from 0 to 10, such as 7.5.`, true);
+}
+
+// Whether the key was one that sets the score.
+function setScore(key, event) {
+  if (/^([0-9.,-]|backspace)$/.test(key)) {
+    if (!event.repeat) type(key, event.timeStamp);
+  } else if (key in STEPS) choose(Math.min(Math.max(slider.valueAsNumber + STEPS[key], 0), 10));
+  else if (key === "t") choose(10);
+  else return false;
+  return true;
 }
 
 document.addEventListener("keydown", (event) => {
   const key = event.key.toLowerCase();
   if (event.ctrlKey || event.metaKey || event.altKey) return;
-  if (score(key) !== null) {
+  if (setScore(key, event)) {
     event.preventDefault();
-    choose(score(key));
     slider.focus({ preventScroll: true }); // Or Enter would press whichever button had the focus.
   } else if (key in SHORTCUTS) {
     if (key === "enter" && event.target.matches("button") && !event.repeat) return;

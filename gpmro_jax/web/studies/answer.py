@@ -1,0 +1,78 @@
+"""The answer, to the study's own goal or to one that is only tried."""
+
+import re
+import shlex
+from functools import cache
+from typing import NamedTuple
+
+from flask import Blueprint, g, request, url_for
+from flask.typing import ResponseReturnValue
+from markupsafe import Markup
+
+from gpmro_jax.study.goals import with_goal
+from gpmro_jax.study.next_step import Step
+from gpmro_jax.study.report.page import stylesheet
+from gpmro_jax.study.settings import stored_goal
+from gpmro_jax.web.studies import goal_form
+from gpmro_jax.web.studies.forms import desk, field, now, page, refusal, whole_number
+from gpmro_jax.web.studies.work import Progress, Question
+
+routes = Blueprint("answer", __name__)
+_PATIENCE = 0.3
+"""A small study is fitted within this many seconds, and then needs no sign of progress."""
+_PREDICT = re.compile(r"run\s+<code>gpmro predict .*?</code>", re.DOTALL)
+
+
+class Action(NamedTuple):
+    """A step's command, as a button carries it out."""
+
+    verb: str
+    trials: int = 0
+    is_last: bool = False
+
+
+@routes.app_template_filter("action")
+def action_of(step: Step) -> Action:
+    words = shlex.split(step.command or "gpmro rest")
+    if words[1] != "ask":
+        return Action(words[1])
+    flags = words[3:]
+    count = int(flags[flags.index("--count") + 1]) if "--count" in flags else 1
+    return Action("ask", count, "--last" in flags)
+
+
+@routes.app_template_filter("linked")
+def linked(pictures: Markup) -> Markup:
+    """Where the report names the command that writes the predictions, a link does that here."""
+    link = Markup('<a href="{}">download the predictions</a>.').format(url_for("exports.predicted"))
+    return Markup(_PREDICT.sub(lambda _: link, pictures))
+
+
+@routes.get("/answer")
+def show() -> ResponseReturnValue:
+    g.usual = goal_form.answers_for(now().task)
+    question, fitting, drawing = Question(), Progress[None](False), Progress[None](False)
+    with refusal("goal"):
+        question = asked_question()
+        fitting = desk().answer(question, now(), _PATIENCE)
+    # The certificate's course takes several more fits, so it follows once the answer is shown.
+    if fitting.value is not None:
+        drawing = desk().answer(question._replace(history=True), now())
+    asked = {name: value for name, value in request.args.items() if name not in ("said", "name")}
+    return page(
+        "answer.html", fitting=fitting, drawing=drawing, is_tried=bool(question.goal), asked=asked
+    )
+
+
+def asked_question() -> Question:
+    task, goal = now().task, goal_form.asked_goal() if field("use") else {}
+    if stored_goal(with_goal(task, goal)) == stored_goal(task):
+        goal = {}
+    total = whole_number("total", "Runs to share out") if field("total") else None
+    return Question(tuple(goal.items()), total)
+
+
+@cache
+def scoped_stylesheet() -> str:
+    """The report's rules, nested so that they reach only what stands in a `.report`."""
+    return f".report {{\n{stylesheet().replace(':root', '&')}\n}}\n"

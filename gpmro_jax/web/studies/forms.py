@@ -1,0 +1,102 @@
+"""What the pages share: the open study, a form's fields, and what is said in return."""
+
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from flask import current_app, g, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.tables import parse_number
+from gpmro_jax.web.studies.folder import Folder
+from gpmro_jax.web.studies.snapshot import Snapshot
+from gpmro_jax.web.studies.work import Desk
+
+_MOST_UNREAD = 100
+
+
+class Notice(NamedTuple):
+    kind: str
+    """"done", "note", "doubt" or "fault"."""
+    text: str
+
+
+def folder() -> Folder:
+    return current_app.config["FOLDER"]
+
+
+def desk() -> Desk:
+    """That of the study in the address."""
+    return g.desk
+
+
+def now() -> Snapshot:
+    """The study as this request first saw it."""
+    if "now" not in g:
+        g.now = desk().snapshot()
+    return g.now
+
+
+def field(name: str) -> str:
+    return request.values.get(name, "").strip()
+
+
+def is_preview() -> bool:
+    """Whether a form is only to be checked."""
+    return field("action") == "preview"
+
+
+def number(name: str, label: str) -> float | None:
+    """None if the field is blank."""
+    try:
+        return parse_number(field(name)) if field(name) else None
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def required_number(name: str, label: str) -> float:
+    if (value := number(name, label)) is None:
+        raise InputError(f"{label}: Type a number.")
+    return value
+
+
+def whole_number(name: str, label: str, least: int = 1) -> int:
+    value = required_number(name, label)
+    if value % 1 or value < least:
+        raise InputError(f"{label}: Type a whole number, {least} or more, not {field(name)!r:.60}.")
+    return int(value)
+
+
+@contextmanager
+def refusal(place: str) -> Iterator[None]:
+    """Keep what the block objects to, to show it at this place of the page."""
+    try:
+        yield
+    except InputError as error:
+        faults()[place] = str(error)
+
+
+def faults() -> dict[str, str]:
+    return g.setdefault("faults", {})
+
+
+def page(template: str, **facts: Any) -> ResponseReturnValue:
+    """A refused form comes back with all that was typed."""
+    is_refused = request.method == "POST" and not is_preview()
+    notices = current_app.config["NOTICES"].pop(request.args.get("said"), [])
+    if "desk" in g:
+        facts["now"] = now()
+    html = render_template(template, faults=faults(), notices=notices, **facts)
+    return html.encode(errors="backslashreplace"), g.get("status", 422) if is_refused else 200
+
+
+def done(endpoint: str, notices: Iterable[Notice] = (), **values: Any) -> ResponseReturnValue:
+    """Go on to another page, so that a reload sends nothing again."""
+    unread = current_app.config["NOTICES"]
+    if said := list(notices):
+        unread[values.setdefault("said", secrets.token_hex(4))] = said
+        for oldest in list(unread)[:-_MOST_UNREAD]:
+            unread.pop(oldest, None)
+    return redirect(url_for(endpoint, **values), 303)

@@ -1,0 +1,68 @@
+"""Between a goal's keywords and the answers to three questions in plain words."""
+
+from typing import Any
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.tables.numerals import positional
+from gpmro_jax.web.studies.forms import field, number, required_number, whole_number
+
+USUAL = {
+    "use": "mix",
+    "at_most": "2",
+    "best_of": "2",
+    "against": "worst",
+    "tail": "25",
+    "chi": "50",
+    "measure": "result",
+}
+
+
+def asked_goal() -> dict[str, Any]:
+    """Every keyword is named, so that nothing of a stored goal lingers."""
+    use, against, measure = field("use"), field("against"), field("measure")
+    goal: dict[str, Any] = {"chi": 1.0, "tail": None, "at_most": None, "best_of": None}
+    if use == "one":
+        goal["at_most"] = 1
+    elif use == "few":
+        goal["at_most"] = whole_number("at_most", "The most decisions in the mix")
+    elif use == "kit":
+        goal["best_of"] = whole_number("best_of", "The size of the kit")
+    if against == "average":
+        goal["chi"] = 0.0
+    elif against == "tail":
+        goal["tail"] = _share("tail", "The share of hard conditions")
+    elif against == "balance":
+        goal["chi"] = _share("chi", "The weight on the hardest condition")
+        goal["tail"] = number("balanced_tail", "The share of hard conditions")
+    return goal | {
+        "relative": measure if measure in ("ratio", "difference") else None,
+        "threshold": number("threshold", "The target"),
+    }
+
+
+def answers_for(task: Task) -> dict[str, str]:
+    """The fields from which `asked_goal` gives this task's goal."""
+    answers = USUAL | {"measure": task.relative or "result"}
+    if task.best_of:
+        answers |= {"use": "kit", "best_of": str(task.best_of)}
+    elif task.at_most == 1:
+        answers["use"] = "one"
+    elif task.at_most:
+        answers |= {"use": "few", "at_most": str(task.at_most)}
+    if task.chi == 0:
+        answers["against"] = "average"
+    elif task.chi < 1:
+        answers |= {"against": "balance", "chi": f"{100 * task.chi:.12g}"}
+        answers["balanced_tail"] = positional(task.tail) if task.tail else ""
+    elif task.tail:
+        answers |= {"against": "tail", "tail": f"{100 * task.tail:.12g}"}
+    if task.threshold is not None:
+        answers["threshold"] = positional(task.threshold)
+    return answers
+
+
+def _share(name: str, label: str) -> float:
+    if not 0 < (percent := required_number(name, label)) <= 100:
+        raise InputError(f"{label}: Type a percentage above 0 and up to 100, not {percent:g}.")
+    return float(f"{percent / 100:.12g}")

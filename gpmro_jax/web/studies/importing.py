@@ -1,0 +1,94 @@
+"""A filled-in sheet or earlier results: first a preview of what would change, then the change."""
+
+from typing import NamedTuple
+
+from flask import Blueprint, g, request
+from flask.typing import ResponseReturnValue
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.storage.trials import Trial
+from gpmro_jax.study.sheets import Layout, Tally, merge, read_rows
+from gpmro_jax.web.studies.forms import Notice, desk, done, field, is_preview, page, refusal
+from gpmro_jax.web.studies.snapshot import Snapshot, digest, transaction
+from gpmro_jax.web.studies.sources import Source, meanings_in
+
+routes = Blueprint("importing", __name__)
+
+
+class Effect(NamedTuple):
+    """What a sheet does to the study."""
+
+    tally: Tally
+    notes: list[str]
+    layout: Layout
+    rows: list[tuple[Trial | None, Trial]]
+    """Each trial that changes, before and after."""
+
+    @property
+    def key(self) -> str:
+        rows = [(old and vars(old), vars(new)) for old, new in self.rows]
+        return digest([rows, self.tally.changes])
+
+
+class _UnseenError(Exception):
+    """The change is not the one that the preview showed."""
+
+
+@routes.route("/import", methods=["GET", "POST"])
+def sheet() -> ResponseReturnValue:
+    effect, is_outdated = None, False
+    with refusal("table"):
+        if request.method == "POST" and (source := Source("table", "The table")):
+            try:
+                effect = _merge(source, None if is_preview() else field("seen"))
+            except _UnseenError:
+                effect, is_outdated, g.status = _merge(source, None), True, 409
+            if not is_preview() and not is_outdated:
+                return done("results.show", _notices(effect))
+        elif request.method == "POST" and not is_preview():
+            raise InputError("Choose a file, or paste a table.")
+    return page("import.html", effect=effect, is_outdated=is_outdated)
+
+
+def _merge(source: Source, seen: str | None) -> Effect:
+    """Keep the change only if it has the key `seen`. So a form sent twice adds nothing twice."""
+    known, words = desk().snapshot(), meanings_in(f"{source.prefix}-read-as")
+    extend = bool(source.field("extend"))
+    with source.file() as path:
+        rows = read_rows(
+            path,
+            known.layout,
+            source.options(known.meanings | words),
+            reward=source.field("reward") or None,
+            wide=bool(source.field("wide")),
+            ignore_ids=bool(source.field("ignore-ids")),
+            extend=extend,
+        )
+        with transaction(desk().path, keep=seen is not None) as study:
+            before = {trial.id: trial for trial in study.trials}
+            correct, as_new = bool(source.field("correct")), bool(source.field("as-new"))
+            tally = merge(
+                study.store, rows, correct=correct, as_new=as_new, extend=extend, read_as=words
+            )
+            after = Snapshot(study)
+            pairs = [(before.get(trial.id), trial) for trial in after.trials]
+            changed = [(old, new) for old, new in pairs if _differs(old, new)]
+            notes = list(map(source.renamed, [*rows.account, *rows.notes, *tally.notes]))
+            effect = Effect(tally, notes, after.layout, changed)
+            if seen not in (None, effect.key):
+                raise _UnseenError
+    return effect
+
+
+def _differs(old: Trial | None, new: Trial) -> bool:
+    """By their text, since an entry may be an array."""
+    return old is None or repr(vars(old)) != repr(vars(new))
+
+
+def _notices(effect: Effect) -> list[Notice]:
+    count = len(effect.rows)
+    return [
+        Notice("done", f"Saved {count:,} result{'s' * (count != 1)}."),
+        *(Notice("note", change) for change in effect.tally.changes),
+        *(Notice("doubt", doubt) for doubt in effect.tally.warnings),
+    ]

@@ -1,0 +1,50 @@
+"""Every trial, and the correction of one."""
+
+from flask import Blueprint, abort, g, request
+from flask.typing import ResponseReturnValue
+
+from gpmro_jax.storage.trials import Trial
+from gpmro_jax.study.retiring import retired_ids
+from gpmro_jax.tables.text import fold
+from gpmro_jax.web.studies.entering import Entered, enter, typed
+from gpmro_jax.web.studies.forms import desk, done, faults, field, is_preview, now, page
+
+routes = Blueprint("results", __name__)
+_PER_PAGE = 100
+
+
+@routes.get("/results")
+def show() -> ResponseReturnValue:
+    words = fold(field("find")).split()
+    found = [trial for trial in reversed(now().trials) if not words or _has(trial, words)]
+    pages = max(1, -(-len(found) // _PER_PAGE))
+    place = min(max(request.args.get("page", 1, int), 1), pages)
+    rows, answer = found[(place - 1) * _PER_PAGE : place * _PER_PAGE], desk().known_answer(now())
+    return page(
+        "results.html",
+        rows=rows,
+        found=len(found),
+        place=place,
+        pages=pages,
+        retired=set(retired_ids(now().task, rows)),
+        suspects=set(answer.result.suspects if answer else ()),
+        corrected={old.trial_id for old in now().corrections},
+    )
+
+
+@routes.route("/results/<int:number>", methods=["GET", "POST"])
+def correct(number: int) -> ResponseReturnValue:
+    entered = Entered()
+    if request.method == "POST":
+        entered = enter()
+        if not faults() and not is_preview():
+            return done("results.show", entered.notices)
+    if not (rows := [trial for trial in now().trials if trial.id == number]):
+        abort(404, f"There is no trial {number}.")
+    g.usual = {f"result-{number}": "" if rows[0].state == "pending" else typed(rows[0])}
+    return page("trial.html", rows=rows, entered=entered, retired=retired_ids(now().task, rows))
+
+
+def _has(trial: Trial, words: list[str]) -> bool:
+    text = fold(" ".join(map(str, [typed(trial), *now().layout.cells(trial)])))
+    return all(word == str(trial.id) or word in text for word in words)

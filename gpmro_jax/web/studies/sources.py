@@ -1,0 +1,78 @@
+"""A table that was typed, pasted or uploaded, and the choices for reading it."""
+
+import csv
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from flask import g, request
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.tables import ReadOptions, parse_read_as
+from gpmro_jax.web.studies.forms import field, folder, whole_number
+from gpmro_jax.web.studies.wording import CONTROLS
+
+
+class Source:
+    """The fields whose names start with `prefix`. An upload counts before the text."""
+
+    def __init__(self, prefix: str, title: str) -> None:
+        self.prefix = prefix
+        self._text, upload = request.form.get(f"{prefix}-text", ""), self.field("upload")
+        if (file := request.files.get(f"{prefix}-file")) and file.filename:
+            upload = f"{folder().keep_upload(file.read())} {file.filename[-100:]}"
+            g.setdefault("shown", {})[f"{prefix}-upload"] = upload
+        self._key, _, name = upload.partition(" ")
+        self._title = repr(name) if name else title
+
+    def __bool__(self) -> bool:
+        return bool(self._key or self._text.strip())
+
+    def field(self, flag: str) -> str:
+        return field(f"{self.prefix}-{flag}")
+
+    @contextmanager
+    def file(self) -> Iterator[Path]:
+        """Errors in the block name the table as the user knows it."""
+        with folder().scratch() as path:
+            if self._key:
+                path = folder().upload(self._key)
+            else:
+                path.write_bytes(self._text.encode(errors="replace"))
+            self._quoted_path = repr(str(path))
+            try:
+                yield path
+            except InputError as error:
+                raise InputError(self.renamed(str(error))) from None
+
+    def renamed(self, message: str) -> str:
+        return message.replace(self._quoted_path, self._title)
+
+    def options(self, meanings: Mapping[str, str] | None = None) -> ReadOptions:
+        row = f"{self.prefix}-header-row"
+        return ReadOptions(
+            sheet=self.field("sheet") or None,
+            encoding=(self.field("encoding") or None) if self._key else "utf-8",
+            delimiter=self.field("delimiter") or None,
+            decimal=self.field("decimal") or None,
+            header_row=whole_number(row, CONTROLS["header-row"]) if field(row) else None,
+            match_case={"yes": True, "no": False}.get(self.field("match-case")),
+            read_as=meanings or {},
+            ignore=listed(self.field("ignore")),
+            keep=listed(self.field("keep")),
+            transpose=bool(self.field("transpose")),
+            no_header=bool(self.field("no-header")),
+        )
+
+
+def listed(text: str) -> tuple[str, ...]:
+    """Split at commas. A name with a comma of its own goes in double quotes."""
+    try:
+        return tuple(filter(str.strip, next(csv.reader([text], skipinitialspace=True), [])))
+    except csv.Error as error:
+        raise InputError(f"Cannot read the names {text!r:.60}: {error}") from None
+
+
+def meanings_in(name: str) -> dict[str, str]:
+    """From a field that has a line such as `n.d.=0` for each word."""
+    return parse_read_as(filter(str.strip, field(name).splitlines()))
