@@ -181,6 +181,8 @@ def test_typing_survives_a_reload_and_a_server_that_has_stopped(page, tmp_path):
         expect(cells.first).to_have_value("41")
     cells.nth(1).fill("<5")
     button(page, "Trial 3 failed").click()
+    button(page, "Note or other settings for trial 3").click()
+    page.keyboard.type("The vial broke.")
     button(page, "Save results").click()
     says(page, "The server does not answer")
     with serving(study.store.path, urlsplit(address).port):
@@ -190,6 +192,7 @@ def test_typing_survives_a_reload_and_a_server_that_has_stopped(page, tmp_path):
         says(page, "Saved 3 results")
         assert page.evaluate("() => localStorage.length") == 0
     assert [trial.reward for trial in study.trials] == [41, 5, None]
+    assert study.trials[2].note == "The vial broke."
 
 
 def test_two_tabs_that_disagree_get_a_conflict_even_after_a_reload(page, address, folder):

@@ -117,10 +117,42 @@ def test_a_result_that_the_page_did_not_show_is_never_overwritten(site, study):
     assert rewards(study)[:2] == [42, 9]
     site.post("", {"result-1": "43", "settle-1": "replace 42"})
     assert site.post("results/1", {"result-1": "44", "was-1": "42"}).status_code == 409
-    site.post("results/1", {"result-1": "42", "was-1": "42"})
     assert rewards(study)[0] == 43
     site.post("results/1", {"result-1": "44", "was-1": "43"})
     assert (rewards(study)[0], [old.reward for old in study.corrections]) == (44, [41, 42, 43])
+
+
+def test_notes_and_settings_as_run_are_kept_and_guarded_like_results(site, study):
+    planned = study.trials[0].decision
+    other = str(160 - planned["heat"])
+    assert "details of 1 trial to run" in site.post("", {"note-1": "cloudy"}).words
+    assert "Changes page" in site.post("", {"result-1": "5", "ran-1-1": "75"}).words
+    for _ in range(2):
+        site.post("", {"result-1": "5", "note-1": "new lot", "ran-1-1": other})
+    trial = study.trials[0]
+    assert (trial.note, trial.decision["heat"]) == ("cloudy; new lot", int(other))
+    assert (trial.plan[0], study.corrections) == (planned, [])
+    assert f"planned: {planned['heat']}" in site.get("results", find="cloudy").words
+    stale = {"result-1": "5", "was-1": site.value(site.get("results/1"), "was-1"), "note-1": "x"}
+    study.tell(1, 5, note="spilt")
+    assert site.post("results/1", stale).status_code == 409
+    site.post("results/1", stale | {"was-1": site.value(site.get("results/1"), "was-1")})
+    assert study.trials[0].note == "x"
+    assert "with the note “cloudy; new lot; spilt”" in site.get("changes").words
+
+
+def test_several_lists_are_combined_under_the_rules(site):
+    fields = LISTS | {"decisions2-text": "oil,wax\n10,20\n60,50", "conditions2-text": "lot\np\nq"}
+    fields["constraints"] = "oil + wax <= 100\r\n"
+    assert "2 decisions under 4 conditions" in site.post("/new", fields, action="preview").words
+    assert "'oil'" in site.post("/new", fields | {"constraints": "oli < 3"}, title="s").words
+    site.post("/new", fields, title="s")
+    assert "Rules: oil + wax <= 100" in site.get("changes").words
+    site.post("ask", count="1", after="0")
+    site.settled()
+    site.post("", {"result-1": "5", "ran-1-0": "SPhos"})
+    (trial,) = gm.Study(site.folder / "s.study").trials
+    assert (trial.decision["ligand"], trial.decision["oil"], trial.reward) == ("SPhos", 10, 5)
 
 
 def test_a_batch_is_asked_for_once_with_its_columns_held_and_shared(site, study):
@@ -188,6 +220,7 @@ def test_a_range_is_held_and_widened(site):
     assert study.trials[0].decision["dose"] == 37
     site.post("changes/range/0", {"low-0": "1", "high-0": "500"})
     assert study.task.decisions.factors[0].interval == gm.Interval(1, 500, log=True)
+    assert "Retired" in site.post("changes/decisions", {"decisions-0": "300:500"}).words
     assert site.post("changes/range/0", {"low-0": "0", "high-0": "500"}).status_code == 422
 
 

@@ -24,7 +24,7 @@ from gpmro_jax.web.studies import (
     starting,
     wording,
 )
-from gpmro_jax.web.studies.entering import typed
+from gpmro_jax.web.studies.entering import mark_of, typed
 from gpmro_jax.web.studies.folder import Folder
 from gpmro_jax.web.studies.forms import folder
 from gpmro_jax.web.studies.snapshot import digest
@@ -58,6 +58,7 @@ def create_app(studies: Folder) -> Flask:
     templates.filters.update(
         label=_label,
         typed=typed,
+        mark=mark_of,
         goal=in_words,
         worded=wording.for_page,
         controls=wording.controls_named,

@@ -23,6 +23,8 @@ from gpmro_jax.web.studies.work import Progress, Question
 
 routes = Blueprint("bench", __name__)
 _MOST_ROWS = 400
+_MOST_SETTINGS = 10_000
+"""The grid has a field for each setting of each row."""
 _USUAL_BATCH = 8
 
 
@@ -59,7 +61,8 @@ def _bench(entered: Entered) -> ResponseReturnValue:
     asking = batch.job.wait() if batch else Progress(False)
     g.pop("now", None)
     g.usual = {"count": str(_USUAL_BATCH)}
-    ids = {*filled_ids(), *(trial.id for trial in now().pending[:_MOST_ROWS])}
+    most = min(_MOST_ROWS, _MOST_SETTINGS // len(now().layout.headings))
+    ids = {*filled_ids(), *(trial.id for trial in now().pending[:most])}
     rows = [trial for trial in now().trials if trial.id in ids]
     return page(
         "bench.html",

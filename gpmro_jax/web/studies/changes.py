@@ -10,7 +10,7 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.storage import Change, Correction
 from gpmro_jax.study.retiring import retired_words
 from gpmro_jax.study.sheets.naming import fields_of
-from gpmro_jax.study.sheets.newcomers import read_newcomers
+from gpmro_jax.study.sheets.new_options import read_new_options
 from gpmro_jax.tables import read_table
 from gpmro_jax.web.studies import goal_form
 from gpmro_jax.web.studies.columns import picked, pickers
@@ -101,7 +101,7 @@ def _extend(source: Source, role: str) -> tuple[Change | None, list[str]]:
     prior = source.field("prior") or None
     with source.file() as path:
         table = read_table(path, source.options(), [prior] if prior else [])
-        entries, weights, notes = read_newcomers(table, now().task, role, prior)
+        entries, weights, notes = read_new_options(table, now().task, role, prior)
         more: dict[str, Any] = {role: entries, "prior": weights}
         with transaction(desk().path, keep=not is_preview()) as study:
             change = study.extend(**more)

@@ -18,10 +18,6 @@ class Picker(NamedTuple):
     """Empty where a value is typed: for a range, and for a list too long to offer."""
     interval: Interval | None
 
-    @property
-    def can_retire(self) -> bool:
-        return self.interval is None or self.interval.integer
-
 
 def pickers(task: Task) -> list[Picker]:
     found = []

@@ -43,6 +43,11 @@ def field(name: str) -> str:
     return request.values.get(name, "").strip()
 
 
+def lines(name: str) -> list[str]:
+    """Those that are not blank."""
+    return list(filter(None, map(str.strip, field(name).splitlines())))
+
+
 def is_preview() -> bool:
     """Whether a form is only to be checked."""
     return field("action") == "preview"

@@ -8,6 +8,7 @@ from flask.typing import ResponseReturnValue
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.sheets import Layout, Tally, merge, read_rows
+from gpmro_jax.web.studies.entering import saved_notice
 from gpmro_jax.web.studies.forms import Notice, desk, done, field, is_preview, page, refusal
 from gpmro_jax.web.studies.snapshot import Snapshot, digest, transaction
 from gpmro_jax.web.studies.sources import Source, meanings_in
@@ -66,9 +67,14 @@ def _merge(source: Source, seen: str | None) -> Effect:
         )
         with transaction(desk().path, keep=seen is not None) as study:
             before = {trial.id: trial for trial in study.trials}
-            correct, as_new = bool(source.field("correct")), bool(source.field("as-new"))
             tally = merge(
-                study.store, rows, correct=correct, as_new=as_new, extend=extend, read_as=words
+                study.store,
+                rows,
+                correct=bool(source.field("correct")),
+                as_new=bool(source.field("as-new")),
+                as_run=bool(source.field("as-run")),
+                extend=extend,
+                read_as=words,
             )
             after = Snapshot(study)
             pairs = [(before.get(trial.id), trial) for trial in after.trials]
@@ -86,9 +92,8 @@ def _differs(old: Trial | None, new: Trial) -> bool:
 
 
 def _notices(effect: Effect) -> list[Notice]:
-    count = len(effect.rows)
     return [
-        Notice("done", f"Saved {count:,} result{'s' * (count != 1)}."),
+        saved_notice([new for _, new in effect.rows]),
         *(Notice("note", change) for change in effect.tally.changes),
         *(Notice("doubt", doubt) for doubt in effect.tally.warnings),
     ]

@@ -6,6 +6,7 @@ from flask.typing import ResponseReturnValue
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.retiring import retired_ids
 from gpmro_jax.tables.text import fold
+from gpmro_jax.web.studies.columns import pickers
 from gpmro_jax.web.studies.entering import Entered, enter, typed
 from gpmro_jax.web.studies.forms import desk, done, faults, field, is_preview, now, page
 
@@ -34,17 +35,17 @@ def show() -> ResponseReturnValue:
 
 @routes.route("/results/<int:number>", methods=["GET", "POST"])
 def correct(number: int) -> ResponseReturnValue:
-    entered = Entered()
-    if request.method == "POST":
-        entered = enter()
-        if not faults() and not is_preview():
-            return done("results.show", entered.notices)
     if not (rows := [trial for trial in now().trials if trial.id == number]):
         abort(404, f"There is no trial {number}.")
-    g.usual = {f"result-{number}": "" if rows[0].state == "pending" else typed(rows[0])}
-    return page("trial.html", rows=rows, entered=entered, retired=retired_ids(now().task, rows))
+    entered = enter(number) if request.method == "POST" else Entered()
+    if request.method == "POST" and not faults() and not is_preview():
+        return done("results.show", entered.notices)
+    result = "" if rows[0].state == "pending" else typed(rows[0])
+    g.usual = {f"result-{number}": result, f"note-{number}": rows[0].note or ""}
+    retired, columns = retired_ids(now().task, rows), pickers(now().task)
+    return page("trial.html", rows=rows, entered=entered, retired=retired, pickers=columns)
 
 
 def _has(trial: Trial, words: list[str]) -> bool:
-    text = fold(" ".join(map(str, [typed(trial), *now().layout.cells(trial)])))
+    text = fold(" ".join(map(str, [typed(trial), trial.note or "", *now().layout.cells(trial)])))
     return all(word == str(trial.id) or word in text for word in words)

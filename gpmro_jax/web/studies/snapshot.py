@@ -17,7 +17,8 @@ from gpmro_jax.study.study import Study
 class Snapshot:
     def __init__(self, study: Study) -> None:
         with study.store.reading() as ledger:
-            self.task, self.trials = study.store.task(ledger), ledger.trials()
+            self.task = study.store.task(ledger)
+            self.trials = study.store.readable(ledger, ledger.trials())
             self.changes, self.corrections = ledger.changes(), ledger.corrections()
             self.meanings, self._revision = read_as_of(ledger), ledger.revision()
         self.last_id = self.trials[-1].id if self.trials else 0

@@ -9,7 +9,7 @@ from flask import g, request
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, parse_read_as
-from gpmro_jax.web.studies.forms import field, folder, whole_number
+from gpmro_jax.web.studies.forms import field, folder, lines, whole_number
 from gpmro_jax.web.studies.wording import CONTROLS
 
 
@@ -23,7 +23,7 @@ class Source:
             upload = f"{folder().keep_upload(file.read())} {file.filename[-100:]}"
             g.setdefault("shown", {})[f"{prefix}-upload"] = upload
         self._key, _, name = upload.partition(" ")
-        self._title = repr(name) if name else title
+        self.title = repr(name) if name else title
 
     def __bool__(self) -> bool:
         return bool(self._key or self._text.strip())
@@ -46,7 +46,7 @@ class Source:
                 raise InputError(self.renamed(str(error))) from None
 
     def renamed(self, message: str) -> str:
-        return message.replace(self._quoted_path, self._title)
+        return message.replace(self._quoted_path, self.title)
 
     def options(self, meanings: Mapping[str, str] | None = None) -> ReadOptions:
         row = f"{self.prefix}-header-row"
@@ -75,4 +75,4 @@ def listed(text: str) -> tuple[str, ...]:
 
 def meanings_in(name: str) -> dict[str, str]:
     """From a field that has a line such as `n.d.=0` for each word."""
-    return parse_read_as(filter(str.strip, field(name).splitlines()))
+    return parse_read_as(lines(name))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from flask import Blueprint, g, request
@@ -9,8 +10,8 @@ from flask.typing import ResponseReturnValue
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.interval import Interval
-from gpmro_jax.study.sheets import conditions_in, decisions_in
-from gpmro_jax.study.sheets.options import named_after
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.study.sheets.options import decisions_in, named_after, weighted_conditions
 from gpmro_jax.study.study import Study
 from gpmro_jax.tables import Entry, Table, list_options, read_table
 from gpmro_jax.tables.account import left_out
@@ -22,6 +23,7 @@ from gpmro_jax.web.studies.forms import (
     field,
     folder,
     is_preview,
+    lines,
     number,
     page,
     refusal,
@@ -31,7 +33,12 @@ from gpmro_jax.web.studies.forms import (
 from gpmro_jax.web.studies.sources import Source
 
 routes = Blueprint("starting", __name__)
-MOST_RANGES = 12
+_MOST_LISTS = 6
+_MOST_RANGES = 12
+_PREFIXES = {
+    role: [role, *(f"{role}{place}" for place in range(2, _MOST_LISTS + 1))]
+    for role in ("decisions", "conditions")
+}
 
 
 class Reading(NamedTuple):
@@ -45,48 +52,42 @@ class Reading(NamedTuple):
 def new() -> ResponseReturnValue:
     g.usual = goal_form.USUAL | {"direction": "higher"}
     readings: dict[str, Reading] = {}
+    task = None
     if request.method == "POST":
-        arguments = _arguments(readings)
+        arguments, reward = _arguments(readings), field("reward") or None
         with refusal("name"):
             if field("title") or not is_preview():
                 path = folder().path_for(field("title"))
                 if os.path.lexists(path):
                     raise InputError(f"There is a study {path.stem!r} already. Use another name.")
-        if not faults() and not is_preview():
-            with refusal("whole"):
-                Study.create(path, **arguments)
+        with refusal("whole"):
+            if not faults() and not is_preview():
+                Study.create(path, reward=reward, **arguments)
                 following = "importing.sheet" if field("has_results") else "bench.show"
                 return done(following, [Notice("done", "The study is ready.")], name=path.name)
-    return page("new.html", readings=readings, most_ranges=MOST_RANGES)
+            if faults().keys() <= {"name"} and arguments.keys() >= _PREFIXES.keys():
+                task = replace(Task.of(**arguments), reward=reward)
+    facts = {"prefixes": _PREFIXES, "most_ranges": _MOST_RANGES}
+    return page("new.html", readings=readings, task=task, **facts)
 
 
 def _arguments(readings: dict[str, Reading]) -> dict[str, Any]:
     """Those of `Study.create`. Each part is read on its own, so that all faults show at once."""
     found: dict[str, Any] = {"minimize": field("direction") == "lower"}
-    found["reward"] = field("reward") or None
-    intervals: dict[str, Interval] = {}
+    found["constraints"], prior = lines("constraints") or None, field("conditions-prior") or None
     with refusal("ranges"):
-        intervals = _intervals()
-    with refusal("decisions"):
-        if source := Source("decisions", "The list"):
-            with source.file() as path:
-                table = named_after(read_table(path, source.options()), "decision")
-                readings[source.prefix] = _reading(source, table, list_options(table))
-                found["decisions"] = decisions_in(table, intervals)
-        elif intervals:
-            found["decisions"] = decisions_in(None, intervals)
-        elif not is_preview() and "ranges" not in faults():
-            raise InputError("List the decisions, or give a range.")
+        tables, intervals = _tables("decisions", None, readings), _intervals()
+        if tables or intervals:
+            found["decisions"] = decisions_in(tables, intervals)
     with refusal("conditions"):
-        if source := Source("conditions", "The list"):
-            with source.file() as path:
-                prior = source.field("prior") or None
-                table = read_table(path, source.options(), [prior] if prior else [])
-                table = named_after(table, "condition", prior)
-                found["conditions"], found["prior"] = conditions_in(table, prior)
-                readings[source.prefix] = _reading(source, table, found["conditions"])
-        elif not is_preview():
-            raise InputError("List the conditions. If nothing varies, list just one.")
+        if tables := _tables("conditions", prior, readings):
+            found["conditions"], found["prior"] = weighted_conditions(tables, prior)
+    for role, remedy, places in (
+        ("decisions", "List the decisions, or give a range.", ["ranges"]),
+        ("conditions", "List the conditions. If nothing varies, list just one.", []),
+    ):
+        if not (role in found or is_preview() or faults().keys() & {*places, *_PREFIXES[role]}):
+            faults()[role] = remedy
     with refusal("goal"):
         found |= goal_form.asked_goal()
     with refusal("bounds"):
@@ -97,22 +98,40 @@ def _arguments(readings: dict[str, Reading]) -> dict[str, Any]:
     return found
 
 
-def _reading(source: Source, table: Table, entries: Sequence[Entry]) -> Reading:
-    notes = [*dict.fromkeys(table.notes), *left_out(table)]
-    return Reading(entries, list(map(source.renamed, notes)))
+def _tables(role: str, prior: str | None, readings: dict[str, Reading]) -> list[Table]:
+    tables = []
+    for place, prefix in enumerate(_PREFIXES[role], 1):
+        with refusal(prefix):
+            if source := Source(prefix, f"List {place}" if place > 1 else "The list"):
+                with source.file() as path:
+                    table = read_table(path, source.options())
+                noun = role.removesuffix("s") + str(place) * (place > 1)
+                table = named_after(replace(table, source=source.title), noun, prior)
+                weights = table.lookup(prior) if prior and len(table.header) > 1 else None
+                options = table if weights is None else table.without(columns=[weights])
+                entries, notes = list_options(options), [*options.notes, *left_out(table)]
+                readings[prefix] = Reading(entries, list(map(source.renamed, dict.fromkeys(notes))))
+                tables.append(table)
+    return tables
 
 
 def _intervals() -> dict[str, Interval]:
     intervals = {}
-    for place in range(MOST_RANGES):
-        name, low, high, log, integer = (
-            f"range-{place}-{part}" for part in ("name", "low", "high", "log", "integer")
+    for place in range(_MOST_RANGES):
+        name, low, high, step, log, integer = (
+            f"range-{place}-{part}" for part in ("name", "low", "high", "step", "log", "integer")
         )
         given = [field(own) for own in (name, low, high)]
         if not any(given) or (is_preview() and not all(given)):
             continue
         if not field(name) or field(name) in intervals:
             raise InputError("Give each range a name of its own.")
-        ends = (required_number(end, f"An end of {field(name)!r:.60}") for end in (low, high))
-        intervals[field(name)] = Interval(*ends, log=bool(field(log)), integer=bool(field(integer)))
+        label = f"The range {field(name)!r:.60}"
+        intervals[field(name)] = Interval(
+            required_number(low, label),
+            required_number(high, label),
+            step=number(step, label),
+            log=bool(field(log)),
+            integer=bool(field(integer)),
+        )
     return intervals

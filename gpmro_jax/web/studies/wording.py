@@ -22,6 +22,7 @@ CONTROLS = {
     "as-new": "Add rows even if they were added before",
     "ignore-ids": "The ids are my own",
     "extend": "Add options that are new",
+    "as-run": "The table shows what was really run",
     "prior": "Column of weights",
 }
 """The label of the control that stands for each flag."""

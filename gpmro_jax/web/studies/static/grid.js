@@ -1,6 +1,6 @@
 // The grid of results behaves like a spreadsheet's column.
 
-import { alarm, fill } from "./page.js";
+import { alarm, byId, fill } from "./page.js";
 
 const columnOf = (cell) => [...cell.form.querySelectorAll(`[data-cell="${cell.dataset.cell}"]`)];
 const MOVES = { Enter: 1, ArrowDown: 1, ArrowUp: -1 };
@@ -42,7 +42,18 @@ document.addEventListener("paste", (event) => {
   }
 });
 
+document.addEventListener("click", (event) => {
+  const more = byId(event.target.dataset?.unfold);
+  if (!more || event.detail > 1) return;
+  more.open = !more.open;
+  if (more.open) more.querySelector("textarea").focus();
+  showGridState();
+});
+
 export function showGridState() {
+  for (const button of document.querySelectorAll("[data-unfold]")) {
+    button.setAttribute("aria-expanded", byId(button.dataset.unfold).open);
+  }
   for (const cell of document.querySelectorAll("[data-cell=result]")) {
     cell.setAttribute("aria-invalid", Boolean(cell.closest("tbody").querySelector(".fault")));
   }
