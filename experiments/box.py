@@ -19,15 +19,14 @@ def worst_cases(traces: gm.Trace, problem: gm.Problem) -> np.ndarray:
     return np.einsum("rk,rkm->rm", probabilities, problem.table(decisions)).min(1)
 
 
-def on_g_poly(n: int, m: int, rounds: int, seeds: int) -> list[np.ndarray]:
-    """The speed benchmark's workload, in g_poly's own units."""
-    results = []
-    for box in True, False:
-        workload = Workload("g_poly", n, m, rounds, seeds, box=box)
-        arguments = engine_side.arguments(workload)
-        traces = gm.run_many(engine_side.keys(workload), *arguments)
-        results.append(100 * worst_cases(traces, arguments[1]))
-    return results
+def on_g_poly(is_box: bool, n: int, m: int, rounds: int, seeds: int) -> np.ndarray:
+    """The speed benchmark's workload in g_poly's own units, over all rounds and the later half."""
+    workload = Workload("g_poly", n, m, rounds, seeds, box=is_box)
+    algorithm, problem, *rest = engine_side.arguments(workload)
+    traces = gm.run_many(engine_side.keys(workload), algorithm, problem, *rest)
+    played = traces.decisions if is_box else problem.decisions[np.asarray(traces.decision_index)]
+    later = np.asarray(problem.table(played[:, rounds // 2 :])).mean(1).min(1)
+    return 100 * np.array([worst_cases(traces, problem), later])
 
 
 def hill(centres: Array, x: Array, theta: Array) -> Array:
@@ -35,7 +34,7 @@ def hill(centres: Array, x: Array, theta: Array) -> Array:
     return jnp.exp(-6 * jnp.mean((x - jnp.asarray(centres)[theta[0].astype(int)]) ** 2))
 
 
-def on_hills(dims: int, n: int, rounds: int, seeds: int, algorithm: object) -> list[np.ndarray]:
+def on_hills(dims: int, n: int, rounds: int, seeds: int) -> list[np.ndarray]:
     """Each seed has its own four hills, and its own Sobol grid."""
     results, conditions = [], np.arange(4.0)[:, None]
     kernel = gm.kernels.separable(gm.kernels.matern52(0.4 * dims**0.5), gm.kernels.categorical(2.0))
@@ -51,7 +50,9 @@ def on_hills(dims: int, n: int, rounds: int, seeds: int, algorithm: object) -> l
     for is_box in True, False:
         problems = jax.vmap(partial(problem, is_box))(centres, grids)
         keys = jax.random.split(jax.random.key(0), seeds)
-        results.append(worst_cases(gm.run_many(keys, algorithm, problems, model, rounds), problems))
+        results.append(
+            worst_cases(gm.run_many(keys, gm.gp_mro(), problems, model, rounds), problems)
+        )
     best_on_grid = [gm.solve(table).value for table in np.asarray(problems.table())]
     return [*results, np.array(best_on_grid)]
 
@@ -63,11 +64,9 @@ def row(name: str, box: np.ndarray, grid: np.ndarray, known: np.ndarray | None =
 
 
 def experiment(n: int, m: int, rounds: int, seeds: int) -> str:
-    rows = [row("g_poly, `gp_mro`", *on_g_poly(n, m, rounds, seeds))]
-    for dims in 6, 10:
-        rows.append(
-            row(f"{dims} dimensions, `gp_mro`", *on_hills(dims, n, rounds, seeds, gm.gp_mro()))
-        )
+    box, grid = (on_g_poly(is_box, n, m, rounds, seeds) for is_box in (True, False))
+    rows = [row("g_poly", box[0], grid[0]), row("g_poly, the later half", box[1], grid[1])]
+    rows += [row(f"{d} dimensions", *on_hills(d, n, rounds, seeds)) for d in (6, 10)]
     header = ["Problem", "Box", "Grid", "Difference", "Box wins", "The grid's optimum"]
     return markdown_table(header, rows)
 

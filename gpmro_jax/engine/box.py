@@ -25,7 +25,7 @@ class Box(eqx.Module):
         high: The greatest.
         pool: How many decisions are kept to start from. Half of them stay spread over the box,
             and the rest give way to decisions that were played.
-        steps: Gradient steps per best response. None is 3 more than the dimensions, up to 20.
+        steps: Gradient steps per best response. None is 1 more than the dimensions, up to 20.
 
     Examples:
         >>> import gpmro_jax as gm
@@ -55,7 +55,7 @@ class Box(eqx.Module):
             )
         self.pool = checked_count("pool", pool, _MOST_POOL)
         self.steps = checked_count(
-            "steps", min(3 + dims, 20) if steps is None else steps, _MOST_STEPS
+            "steps", min(1 + dims, 20) if steps is None else steps, _MOST_STEPS
         )
 
     @property
