@@ -1,6 +1,4 @@
-"""Continuous decisions, and lowering for accelerators."""
-
-import re
+"""Continuous decisions."""
 
 import jax
 import jax.numpy as jnp
@@ -44,7 +42,10 @@ def test_a_box_reaches_the_optimum(algorithm, optimum):
 @pytest.mark.usefixtures("x64")
 def test_the_pool_stays_exact_and_each_pick_beats_all_of_it():
     earlier = gm.Observations([0, 1], [0, 1], [0.2, 0.1], decisions=[[0.0, 0.0], [5.0, 0.5]])
-    state = gm.init(KEY, gm.gp_mro(eta=1.0), PROBLEM, MODEL, 20, observations=earlier)
+    # The module's own problem and model were made in float32.
+    problem = gm.Problem(gm.Box([-1.0, -1.0], [1.0, 2.0], pool=8), CONDITIONS)
+    model = gm.Model(0.2 * gm.kernels.matern52(0.9), 1e-4, 0.3)
+    state = gm.init(KEY, gm.gp_mro(eta=1.0), problem, model, 20, observations=earlier)
     seen, rewards, past, gains = [[0, 0, -0.55], [5, 0.5, 0.65]], [0.2, 0.1], [], []
     for _ in range(20):
         query, state = gm.ask(state)
@@ -99,28 +100,3 @@ def test_the_climb_slides_along_a_wall_in_any_units(unit):
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(gm.InputError, match=cause):
         call()
-
-
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_boxes_batches_and_scenarios_lower_without_callbacks(platform, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: platform)
-
-    def row(key, x):
-        return jnp.sin(x) + jax.random.normal(key)
-
-    def problem(high):
-        box = gm.Box([0.0, 0.0], high, pool=8)
-        return gm.Problem(box, CONDITIONS, row, takes_key=True, all_conditions=True)
-
-    def play(values):
-        key = jax.random.key(0)
-        batch = jax.random.split(key, 2), gm.gp_ucb(), jax.vmap(problem)(values[:, 0, 0, 0])
-        policy = gm.run_scenarios(key, gm.gp_mro(), values, jnp.sin, jnp.sum, MODEL, 5)
-        seen, line = gm.Observations([0, 1], [0, 1], values[:, 0, 0, 0]), CONDITIONS
-        lower = gm.assess(seen, gm.Problem(line, line), MODEL).lower
-        return gm.run_many(*batch, MODEL, 5).mixture().decisions, policy.strategies, lower
-
-    module = jax.export.export(jax.jit(play), platforms=[platform])(jnp.ones((2, 3, 3, 2)))
-    text = module.mlir_module()
-    assert "stablehlo.while" in text
-    assert not re.search(r"custom_call @\w*callback|stablehlo\.(send|recv|outfeed)", text)

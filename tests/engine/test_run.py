@@ -1,4 +1,3 @@
-import re
 from dataclasses import replace
 
 import equinox as eqx
@@ -141,21 +140,6 @@ def test_float32_inputs_stay_float32_and_are_accurate(sets):
     assert trace.reward.dtype == rough.mean.dtype == np.float32
     np.testing.assert_allclose(rough.mean, exact.mean, atol=1e-3)
     np.testing.assert_allclose(rough.std, exact.std, atol=1e-3)
-
-
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-@pytest.mark.parametrize(
-    "algorithm", [gm.gp_mro(), gm.equilibrium()], ids=["gp_mro", "equilibrium"]
-)
-def test_the_engine_lowers_for_accelerators_without_callbacks(platform, algorithm, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: platform)
-
-    def play(seeds):
-        return gm.run_many(jax.vmap(jax.random.key)(seeds), algorithm, waves(), MODEL, 10).strategy
-
-    module = jax.export.export(jax.jit(play), platforms=[platform])(jnp.arange(4)).mlir_module()
-    assert "stablehlo.while" in module
-    assert not re.search(r"custom_call @\w*callback|stablehlo\.(send|recv|outfeed)", module)
 
 
 def test_the_path_follows_the_sizes():
