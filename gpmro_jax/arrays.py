@@ -16,6 +16,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.errors import checked_count as checked_count
+from gpmro_jax.frames import as_array
 
 Scalar = Float[Array, ""]
 Index = Int[Array, ""]
@@ -83,7 +84,7 @@ def checked(
 ) -> Any:
     """`value` as finite floats for which `holds` is true. A traced value has only a shape."""
     try:
-        array = jnp.asarray(value) if is_traced(value) else np.asarray(value)
+        array = jnp.asarray(value) if is_traced(value) else as_array(value)
         if array.dtype.kind in "biu":
             array = array.astype(float)
         is_real = jnp.issubdtype(array.dtype, jnp.floating)

@@ -47,12 +47,14 @@ def values(series: Any) -> list[Any]:
     return _values(narwhals.from_native(series, series_only=True, allow_series=True))
 
 
-def matrix(given: Any) -> Any:
-    """A frame as a list of rows with NaN for what is missing, and anything else as it is."""
-    if not is_frame(given):
-        return given
-    rows = zip(*columns(given).values(), strict=True)
-    return [[float("nan") if cell is None else cell for cell in row] for row in rows]
+def as_array(given: Any) -> Any:
+    """`np.asarray`, which also reads a frame's nullable columns, with NaN for what is missing."""
+    import numpy as np
+
+    array = np.asarray(given)
+    if array.dtype != object or not is_frame(given):
+        return array
+    return np.array([[np.nan if is_missing(cell) else cell for cell in row] for row in array])
 
 
 def labels(given: Any) -> list[Any] | None:

@@ -26,6 +26,7 @@ DOWNWARDS = [
     "compiling",
     "arrays",
     "frames",
+    "native_output",
     "progress",
     "text",
     "errors",

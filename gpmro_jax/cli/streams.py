@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Iterator
 
-_STDOUT = 1
+from gpmro_jax.native_output import STDOUT, flush_c_buffers
 
 
 def escape_unencodable() -> None:
@@ -18,23 +18,20 @@ def escape_unencodable() -> None:
 
 @contextlib.contextmanager
 def native_output_discarded() -> Iterator[None]:
-    """Let only Python write to standard output, so that piped JSON or CSV stays valid.
-
-    Some builds of HiGHS print debugging lines through the C library.
-    """
+    """Let only Python write to standard output, so that piped JSON or CSV stays valid."""
     if sys.stdout is None:  # The command was started with its output closed.
         yield
         return
     sys.stdout.flush()
-    real = os.dup(_STDOUT)
+    real = os.dup(STDOUT)
     with contextlib.ExitStack() as restore:
         restore.callback(os.close, real)
-        restore.callback(os.dup2, real, _STDOUT)
-        restore.callback(_flush_c_buffers)
+        restore.callback(os.dup2, real, STDOUT)
+        restore.callback(flush_c_buffers)
         if sys.stdout is sys.__stdout__:
             restore.enter_context(_printing_to(real))
         with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), _STDOUT)
+            os.dup2(nowhere.fileno(), STDOUT)
         yield
 
 
@@ -48,11 +45,3 @@ def _printing_to(descriptor: int) -> Iterator[None]:
     finally:
         with contextlib.suppress(BrokenPipeError):  # A reader such as `head` has seen enough.
             stream.close()
-
-
-def _flush_c_buffers() -> None:
-    """C holds back what is printed to a pipe, and would write it after the result, at exit."""
-    with contextlib.suppress(ImportError, OSError, AttributeError):
-        import ctypes
-
-        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from gpmro_jax.errors import InputError, NumericalError
+from gpmro_jax.frames import as_array
 from gpmro_jax.games.goals import Goal, Table
 from gpmro_jax.games.labels import in_column_order
 from gpmro_jax.games.mixes import best_mix
@@ -157,7 +158,7 @@ def true_value(goal: Goal, table: Table, strategy: Float[np.ndarray, " n"]) -> f
 
 def _checked_table(table: Any) -> Table:
     try:
-        rewards = np.asarray(table)
+        rewards = as_array(table)
         # By casting, since JAX's narrow floats, such as bfloat16, have no kind of their own.
         is_real = np.can_cast(rewards.dtype, np.longdouble)
     except (TypeError, ValueError) as error:

@@ -14,10 +14,13 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gpmro_jax.games.goals import Table
 from gpmro_jax.games.subsets import Kits, Subsets
+from gpmro_jax.native_output import LineFilter
 
 _WIDEST, _SLACK = 1e4, 1e-6
 """The range and the tolerance of HiGHS, where a typical score is 10."""
 _SOLVED, _INFEASIBLE = 0, 2
+_WITHOUT_DEBUGGING = LineFilter(rb"HighsMipSolverData::")
+"""Some builds of HiGHS print a debugging line that no option turns off."""
 
 
 def improve(best: Subsets, deadline: float) -> bool:
@@ -107,13 +110,14 @@ def _widened(matrix: Any, width: int) -> Any:
 def _run(best: Subsets, gain: Any, constraints: list[Any], bounds: Any, deadline: float) -> Any:
     n, width = len(best.candidates), len(gain)
     constraints = [*constraints, (np.ones((1, n)), 1, best.size)]
-    result = milp(
-        -gain,
-        integrality=np.arange(width) < n,
-        bounds=bounds,
-        constraints=[LinearConstraint(_widened(a, width), *ends) for a, *ends in constraints],
-        options={"time_limit": max(deadline - time.monotonic(), 0.01), "mip_rel_gap": 0},
-    )
+    with _WITHOUT_DEBUGGING:
+        result = milp(
+            -gain,
+            integrality=np.arange(width) < n,
+            bounds=bounds,
+            constraints=[LinearConstraint(_widened(a, width), *ends) for a, *ends in constraints],
+            options={"time_limit": max(deadline - time.monotonic(), 0.01), "mip_rel_gap": 0},
+        )
     if result.x is not None and 0 < len(rows := best.candidates[result.x[:n] > 0.5]) <= best.size:
         best.consider(rows.tolist())
     return result

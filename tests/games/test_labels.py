@@ -17,6 +17,15 @@ def test_solve_matches_a_prior_with_the_columns(frame, kind):
     assert gm.solve(frame(COLUMNS), chi=0, prior=kind(WET)).strategy.tolist() == [0, 1]
 
 
+def test_nullable_columns_are_read_as_plain_ones():
+    table = pd.DataFrame({"dry": [4, 1], "wet": [1.0, 2.5]}).convert_dtypes()
+    assert gm.solve(table).value == pytest.approx(2)
+    np.testing.assert_array_equal(gm.Problem(table, table).conditions, [[4, 1], [1, 2.5]])
+    table.loc[0, "dry"] = pd.NA
+    with pytest.raises(gm.InputError, match="holds NaN"):
+        gm.solve(table)
+
+
 def test_numbers_are_labels_too_unless_they_only_count():
     table, counted = pd.DataFrame({1: [10.0, 0.0], 0: [0.0, 10.0]}), pd.Series([0.9, 0.1])
     assert gm.solve(table, chi=0, prior=counted).strategy.tolist() == [0, 1]
