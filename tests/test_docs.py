@@ -18,6 +18,12 @@ PAGES = {
     page: page.read_text("utf-8")
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
+# What each tutorial says of its own result, with room for another platform's rounding.
+CLAIMS = {
+    "algorithm-1": "0.34 < found <= optimum < 0.375 and table[single].min() < 0.085",
+    "worst-domain": "table[2].min() > 0.7 and table[:2].min(1).max() < 0.66",
+    "scenarios": "policy.queries < 70 and found.mean() > 0.98 * optimum.mean()",
+}
 
 
 def blocks(text, language):
@@ -29,10 +35,14 @@ def blocks(text, language):
 )
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks(PAGES[page], "python")), {"__name__": "example"})
+    names = {"__name__": "example"}
+    exec("\n".join(blocks(PAGES[page], "python")), names)
     printed = capsys.readouterr().out
     assert printed
     assert not re.search(r"\bnan\b", printed)
+    if page.parent.name == "tutorials":
+        assert (tmp_path / f"{page.stem}.png").exists()
+        assert eval(CLAIMS[page.stem], names), printed
 
 
 def test_the_table_commands_of_getting_started_run(tmp_path):
