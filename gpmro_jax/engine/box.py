@@ -16,16 +16,17 @@ _MOST_POOL, _MOST_STEPS = 65_536, 1_000
 class Box(eqx.Module):
     """Every decision between two corners, as the `decisions` of a `Problem`.
 
-    A best response starts from the best of a pool of decisions, and climbs the gradient of the
-    confidence bound from there. The kernel and the features must be differentiable in the
-    decision. The objective need not be.
+    A best response climbs the gradient of the confidence bound from the most promising of a pool
+    of decisions, and takes the best of that point and the pool. The kernel and the features must
+    be differentiable in the decision. The objective need not be.
 
     Args:
         low: The least value of each coordinate. One number serves for all.
         high: The greatest.
         pool: How many decisions are kept to start from. Half of them stay spread over the box,
             and the rest give way to decisions that were played.
-        steps: Gradient steps per best response. None is 1 more than the dimensions, up to 20.
+        steps: Gradient steps per best response. A few are enough, since the next round can climb
+            on from where this one stopped. More steps reach further, and so explore more.
 
     Examples:
         >>> import gpmro_jax as gm
@@ -38,7 +39,7 @@ class Box(eqx.Module):
     pool: int = eqx.field(static=True)
     steps: int = eqx.field(static=True)
 
-    def __init__(self, low: Any, high: Any, *, pool: int = 128, steps: int | None = None) -> None:
+    def __init__(self, low: Any, high: Any, *, pool: int = 128, steps: int = 3) -> None:
         low = checked("low", low, ndim=(0, 1)).reshape(-1)
         high = checked("high", high, ndim=(0, 1)).reshape(-1)
         dims = checked_count("The box's dimension", max(len(low), len(high)), MOST_DIMENSIONS)
@@ -54,9 +55,7 @@ class Box(eqx.Module):
                 "coordinate inside the objective."
             )
         self.pool = checked_count("pool", pool, _MOST_POOL)
-        self.steps = checked_count(
-            "steps", min(1 + dims, 20) if steps is None else steps, _MOST_STEPS
-        )
+        self.steps = checked_count("steps", steps, _MOST_STEPS)
 
     @property
     def dims(self) -> int:

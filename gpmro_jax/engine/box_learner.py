@@ -1,6 +1,6 @@
 """A named algorithm on a GP with fixed hyperparameters, over a box of decisions.
 
-A pool of decisions is kept current as a grid is. `ask` climbs from the best of them, and `tell`
+A pool of decisions is kept current as a grid is. `ask` climbs from one of them, and `tell`
 puts the decision that was played in the place of the one that has been unused for longest.
 """
 

@@ -1,4 +1,4 @@
-"""A posterior over a box of decisions, whose best response climbs from the best of a pool."""
+"""A posterior over a box of decisions, whose best response adds a short climb to a pool."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,12 +15,16 @@ from gpmro_jax.gp.posterior import Row, Score, Tabulated
 from gpmro_jax.gp.process import GaussianProcess, on_filled_part, smooth_deviation
 
 Decision = Float[Array, " dx"]
-_FIRST_STEP, _GROWTH, _SHRINKAGE = 0.05, 2.0, 0.3
+_FIRST_STEP, _GROWTH, _SHRINKAGE = 0.01, 2.0, 0.3
 """The first step is this share of the box's diagonal. Success and failure rescale it."""
 
 
 class Climbing(Tabulated):
-    """The moments of a pool. Each best response joins it as a new last row."""
+    """The moments of a pool. Each best response adds the end of one climb as a new last row.
+
+    The pool does the exploring, and the climb refines the decision with the best mean. From the
+    best bound it would mostly head for the corners, where σ is largest, and waste the rounds.
+    """
 
     process: GaussianProcess
     grid: Grid
@@ -36,7 +40,7 @@ class Climbing(Tabulated):
         n = self.shape[0]
         if among is not None:
             return super().best(score, width, scale, jnp.pad(among, (0, n - len(among))))
-        start = self.grid.decisions[super().best(score, width, scale)[0]]
+        start = self.grid.decisions[super().best(score, jnp.zeros_like(width), scale)[0]]
 
         def climb(process: GaussianProcess) -> tuple[Decision, tuple[Row, Row]]:
             def height(x: Decision) -> tuple[Scalar, tuple[Row, Row]]:
@@ -46,12 +50,13 @@ class Climbing(Tabulated):
             return ascend(height, start, self.low, self.high, self.steps)
 
         x, (mean, variance) = on_filled_part(climb, self.process)
-        return jnp.int32(n), replace(
+        joined = replace(
             self,
             mean=jnp.vstack([self.mean, mean]),
             variance=jnp.vstack([self.variance, variance]),
             grid=replace(self.grid, decisions=jnp.vstack([self.grid.decisions, x])),
         )
+        return Tabulated.best(joined, score, width, scale)
 
 
 class _Ascent(NamedTuple):
