@@ -1,6 +1,7 @@
 """The manual's examples run, its links lead somewhere, and the names that it gives exist."""
 
 import importlib
+import inspect
 import operator
 import re
 import shlex
@@ -12,11 +13,12 @@ from pathlib import Path
 import pytest
 
 import gpmro_jax as gm
+from gpmro_jax import driving
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
     page: page.read_text("utf-8")
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    for page in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
 # What each tutorial says of its own result, with room for another platform's rounding.
 CLAIMS = {
@@ -45,10 +47,10 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
         assert eval(CLAIMS[page.stem], names), printed
 
 
-def test_the_table_commands_of_getting_started_run(tmp_path):
+def test_the_commands_for_a_full_table_run(tmp_path):
     shutil.copy(ROOT / "docs/examples/harvests.csv", tmp_path)
-    (block,) = blocks(PAGES[ROOT / "docs/getting-started.md"], "sh")
-    for line in block.splitlines():
+    solve, replay = blocks(PAGES[ROOT / "docs/how-to/full-table.md"], "sh")
+    for line in solve, replay:
         command = [sys.executable, "-m", "gpmro_jax", *shlex.split(line)[1:]]
         assert "Best mix" in subprocess.check_output(command, cwd=tmp_path, text=True)
 
@@ -63,10 +65,22 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
 
 
-def test_the_api_page_lists_every_export():
-    for name in [*gm.__all__, *gm.kernels.__all__, *gm.theory.__all__]:
-        assert re.search(rf"`{name}\b", PAGES[ROOT / "docs/api.md"]), name
-    assert all(getattr(gm, name) for name in gm.__all__)
+def public_names(module, prefix):
+    for name in module.__all__:
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            yield from public_names(value, f"{prefix}.{name}")
+        else:
+            yield f"{prefix}.{name}", value
+
+
+def test_every_public_name_has_a_docstring_and_one_entry_in_the_reference():
+    entries = re.findall(r"^::: (\S+)$", "\n".join(PAGES.values()), re.MULTILINE)
+    names = dict([*public_names(gm, "gpmro_jax"), *public_names(driving, "gpmro_jax.driving")])
+    assert "gpmro_jax.gp.observe" in names
+    for name, value in names.items():
+        assert entries.count(name) == 1, f"Put the line `::: {name}` on a page in docs/reference."
+        assert value.__doc__, name
 
 
 def test_the_map_of_the_paper_names_real_functions():

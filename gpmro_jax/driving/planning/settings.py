@@ -44,11 +44,14 @@ def additive_model(
 
 @dataclass(frozen=True)
 class Planner:
-    """
+    """How the score is learned, and how the game is played on it.
+
     Args:
         model: The GP prior over (z₁, z₂, z₃). Any kernel works; `additive_model` is the fastest.
         observations: Pairs of features and score that are known from the start.
-        rounds, beta, eta: T, β and η of Algorithm 1.
+        rounds: T of Algorithm 1, in each scenario.
+        beta: The width β of the confidence bounds.
+        eta: The adversary's learning rate η.
         query_threshold: Ask for a score only where σ exceeds this.
         budget: After this many queries, plan on without asking.
     """

@@ -29,8 +29,10 @@ class Score(eqx.Module):
         caution: The weight of f_eb, keeping clear of the other car. It comes out of f_p's.
         road_weight: The weight of f_r, staying on the road.
         full_progress: The distance at which f_p is at its highest.
-        road_edge, edge_softness: Where f_r is halved, and the scale of its logistic step.
-        safe_distance, distance_softness: The same for f_eb.
+        road_edge: The distance from the centre line at which f_r is halved.
+        edge_softness: The scale of f_r's logistic step.
+        safe_distance: The distance between the cars at which f_eb is halved.
+        distance_softness: The scale of f_eb's logistic step.
     """
 
     caution: float = _number("caution", 0.24)
