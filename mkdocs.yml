@@ -18,7 +18,7 @@ validation:
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
-  - toc: { permalink: true }
+  - toc: { permalink: true, toc_depth: 3 }
 
 plugins:
   - search
@@ -38,10 +38,11 @@ plugins:
             show_bases: false
             show_labels: false
             show_root_heading: true
+            show_signature_annotations: true
             show_source: false
 
 nav:
-  - index.md
+  - Start here: index.md
   - Tutorials:
       - A Python function: getting-started.md
       - A lab study: study.md

@@ -36,6 +36,8 @@ from gpmro_jax.gp.validation import unexplained_variance
 
 
 class Assessment(NamedTuple):
+    """The posterior of every pair, and a strategy with its certificate [lower, upper]."""
+
     mean: Float[Array, "n m"]
     std: Float[Array, "n m"]
     information_gain: Scalar

@@ -35,6 +35,10 @@ def run(
 
     Args:
         key: Seeds the observation noise and the algorithm's own coins.
+        algorithm: The query rule, such as `gp_mro()`.
+        problem: The decisions, the conditions and the objective.
+        model: The GP prior.
+        rounds: How many queries to make.
         observations: Earlier rewards for the posterior to start from.
         cache_mb: The most memory for stored kernel values. Less is slower, never less exact.
 

@@ -42,13 +42,17 @@ class Trace(eqx.Module):
     """
 
     decision_index: Int[Array, "*runs t"]
+    """The row of the decision that each round played."""
     condition_index: Int[Array, "*runs t"]
+    """The row of each round's condition."""
     reward: Float[Array, "*runs t"]
     """The noisy observation, or 0 in a round that made no query. (t, m) with `all_conditions`."""
     queried: Bool[Array, "*runs t"]
+    """Whether each round evaluated the objective."""
     strategy: Float[Array, "*runs n"]
     """The method's own report after the last round. All NaN if `status` is not 0."""
     status: Int[Array, "*runs"]
+    """0 unless the run failed. `check` raises the cause."""
     reports: Support
     averages: bool = eqx.field(static=True)
     burn_in: Float[Array, "*runs"]
