@@ -29,7 +29,8 @@ class Interval:
     Args:
         log: Search each decade equally, as suits a learning rate or a concentration. Left out, the
             scale is linear, with a warning if the range spans three decades or more.
-        integer: Take whole numbers only, and give them as `int`.
+        integer: Take whole numbers only, and give them as `int`. With 1,000 combinations or
+            fewer, integer ranges are listed in full.
         step: Propose only `low`, `low + step` and so on. Left out, values are rounded to 200 to
             2,000 settings: 20 to 80 goes in tenths, and a log scale usually gets three digits.
     """
