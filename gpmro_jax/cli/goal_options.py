@@ -1,5 +1,6 @@
 """The flags that say what a strategy is judged by, shared by every command that has a goal."""
 
+import re
 from typing import Annotated, Any
 
 import typer
@@ -62,6 +63,17 @@ BestOf = Annotated[
         rich_help_panel=PANEL,
     ),
 ]
+Limit = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--limit",
+        metavar="RULE",
+        help='A limit on another outcome, such as "impurity<=2" or "6<=pH<=8". May be repeated. '
+        "impurity=none lifts a study's.",
+        rich_help_panel=PANEL,
+    ),
+]
+_LIMIT = re.compile(r"(?:([^<>=]+)<=)?([^<>=]+)(<=|>=|=)([^<>=]+)")
 
 
 def keywords(
@@ -73,6 +85,7 @@ def keywords(
     tail: float | None = None,
     at_most: int | None = None,
     best_of: int | None = None,
+    limit: list[str] | None = None,
 ) -> dict[str, Any]:
     """The library's keywords for the flags that were given. `Goal.of` checks their values."""
     if average and chi not in (None, 0):
@@ -84,5 +97,29 @@ def keywords(
         "tail": tail,
         "at_most": at_most,
         "best_of": best_of,
+        "limits": limits_of(limit) if limit else None,
     }
     return {name: value for name, value in given.items() if value is not None}
+
+
+def limits_of(texts: list[str]) -> dict[str, tuple[float | None, float | None]]:
+    """Two flags for one outcome give its two ends."""
+    from gpmro_jax.tables import parse_number
+
+    limits: dict[str, tuple[float | None, float | None]] = {}
+    for text in texts:
+        parts = _LIMIT.fullmatch(text.replace("≤", "<=").replace("≥", ">="))
+        first, name, sign, last = parts.groups() if parts else [""] * 4
+        if sign == "=" and last.strip().lower() == "none" and not first:
+            limits[name.strip()] = None, None
+            continue
+        if sign != "<=" and (first or sign != ">="):
+            raise InputError(
+                f'--limit takes a rule such as "impurity<=2", "purity>=95" or "6<=pH<=8", in '
+                f"quotes, not {text!r:.60}."
+            )
+        low, high = limits.get(name.strip(), (None, None))
+        if first or sign == ">=":
+            low = parse_number(first or last)
+        limits[name.strip()] = low, parse_number(last) if sign == "<=" else high
+    return limits

@@ -10,12 +10,16 @@ from gpmro_jax.cli import table_options as flags
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_options import (
     OPTIONS,
+    Describe,
     Intervals,
     RewardName,
+    Smiles,
     WorstCase,
     asked_goal,
+    descriptors_of,
     intervals_of,
     values_by_column,
+    warnings_as_notes,
 )
 from gpmro_jax.cli.study_output import StudyPath, change_json, goal_json, trials_table
 from gpmro_jax.errors import InputError
@@ -41,6 +45,8 @@ def extend(
         list[Path] | None, typer.Option(help="A table of new conditions.", rich_help_panel=OPTIONS)
     ] = None,
     interval: Intervals = None,
+    describe: Describe = None,
+    smiles: Smiles = None,
     prior: Annotated[
         str | None,
         typer.Option(
@@ -61,14 +67,20 @@ def extend(
     match_case: flags.MatchCase = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Add decisions or conditions, or widen an interval. Every result stays."""
+    """Add decisions, conditions or descriptors, or widen an interval. Every result stays."""
     from gpmro_jax.study.sheets import read_lists
+    from gpmro_jax.study.sheets.describing import smiles_located
     from gpmro_jax.study.sheets.naming import field_named, fields_of
     from gpmro_jax.study.sheets.new_options import read_new_options
     from gpmro_jax.tables import ReadOptions
 
-    if not (decisions or conditions or interval) or (prior and len(conditions or []) != 1):
-        raise InputError("Give what is new with --decisions FILE, --conditions FILE or --interval.")
+    if not (decisions or conditions or interval or describe or smiles) or (
+        prior and len(conditions or []) != 1
+    ):
+        raise InputError(
+            "Give what is new with --decisions FILE, --conditions FILE or --interval, or describe "
+            "it with --describe or --smiles."
+        )
     study = Study(path)
     task, chosen = study.task, flags.selection(ignore, keep, transpose, no_header)
     options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, match_case, **chosen)
@@ -88,7 +100,9 @@ def extend(
         more.setdefault("decisions", []).append(
             {(task.decisions.names or ())[field.column.place]: span}
         )
-    _show(study.extend(**more), "The study has all of these already.", as_json)
+    with warnings_as_notes(), smiles_located(xs + thetas):
+        change = study.extend(**more, describe=descriptors_of(describe, options), smiles=smiles)
+    _show(change, "The study has all of these already.", as_json)
 
 
 def retire(
@@ -130,6 +144,7 @@ def goal(
     tail: goals.Tail = None,
     at_most: goals.AtMost = None,
     best_of: goals.BestOf = None,
+    limit: goals.Limit = None,
     reward: RewardName = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -137,7 +152,7 @@ def goal(
     from gpmro_jax.study.goals import in_words
 
     study = Study(path)
-    asked = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of)
+    asked = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of, limit)
     if reward is not None and (renamed := study.name_reward(reward)):
         note(renamed.summary)
     change = study.set_goal(**asked) if asked else None

@@ -9,7 +9,20 @@ from gpmro_jax.algorithms.names import ALGORITHMS, DEFAULT
 from gpmro_jax.cli import goal_options as goals
 from gpmro_jax.cli import table_options as reading
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
-from gpmro_jax.cli.study_options import OPTIONS, Intervals, RewardName, ends_of, intervals_of
+from gpmro_jax.cli.study_options import (
+    KNOWLEDGE,
+    OPTIONS,
+    TRIALS,
+    AllConditions,
+    Describe,
+    Intervals,
+    RewardName,
+    Smiles,
+    descriptors_of,
+    ends_of,
+    intervals_of,
+    warnings_as_notes,
+)
 from gpmro_jax.cli.study_output import goal_json
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.study import Study
@@ -40,8 +53,22 @@ def init(
         ),
     ] = None,
     reward: RewardName = None,
+    all_conditions: AllConditions = False,
+    observed: Annotated[
+        bool,
+        typer.Option(
+            "--observed",
+            help="Conditions happen and cannot be set. Each result names its own.",
+            rich_help_panel=TRIALS,
+        ),
+    ] = False,
+    describe: Describe = None,
+    smiles: Smiles = None,
     seed: Annotated[int, typer.Option(help="The same seed and results give the same trials.")] = 0,
-    minimize: Annotated[bool, typer.Option("--minimize", help="Lower results are better.")] = False,
+    minimize: Annotated[
+        bool,
+        typer.Option("--minimize", help="Lower results are better.", rich_help_panel=goals.PANEL),
+    ] = False,
     chi: goals.Chi = None,
     average: goals.Average = False,
     relative: goals.Relative = None,
@@ -49,6 +76,7 @@ def init(
     tail: goals.Tail = None,
     at_most: goals.AtMost = None,
     best_of: goals.BestOf = None,
+    limit: goals.Limit = None,
     prior: Annotated[
         str | None,
         typer.Option(
@@ -59,11 +87,20 @@ def init(
     ] = None,
     bounds: Annotated[
         str | None,
-        typer.Option(metavar="LOW:HIGH", help="The range of true results. An end may be left out."),
+        typer.Option(
+            metavar="LOW:HIGH",
+            help="The range of true results. An end may be left out.",
+            rich_help_panel=KNOWLEDGE,
+        ),
     ] = None,
     noise_std: Annotated[
         float | None,
-        typer.Option("--noise-std", "--noise", help="Standard deviation of replicates, if known."),
+        typer.Option(
+            "--noise-std",
+            "--noise",
+            help="Standard deviation of replicates, if known.",
+            rich_help_panel=KNOWLEDGE,
+        ),
     ] = None,
     algorithm: Annotated[str, typer.Option(help=f"One of {', '.join(ALGORITHMS)}.")] = DEFAULT,
     sheet: Annotated[list[str] | None, _per_file("--sheet", "Sheet, by name or from 1.")] = None,
@@ -81,6 +118,7 @@ def init(
     """Start a study from your lists of decisions and conditions."""
     from gpmro_jax.study.goals import in_words
     from gpmro_jax.study.sheets import Layout, decisions_in, read_lists
+    from gpmro_jax.study.sheets.describing import smiles_located
     from gpmro_jax.study.sheets.options import named_after, weighted_conditions
     from gpmro_jax.tables import ReadOptions
     from gpmro_jax.tables.account import left_out, options_line
@@ -96,6 +134,7 @@ def init(
         tail=tail,
         at_most=at_most,
         best_of=best_of,
+        limit=limit,
     )
     if prior is not None and goal.get("chi", 1) == 1 and tail is None:
         note("The prior has no effect without --average, --tail or a --chi below 1.")
@@ -123,20 +162,25 @@ def init(
     for file, table in zip(decisions + conditions, xs + thetas, strict=True):
         for remark in *dict.fromkeys(table.notes), *left_out(table):
             note(f"{file}: {remark}")
-    task = Study.create(
-        study,
-        choices,
-        cases,
-        seed=seed,
-        minimize=minimize,
-        algorithm=algorithm,
-        prior=weights,
-        bounds=None if bounds is None else ends_of(bounds, "--bounds", "0:100"),
-        noise_std=noise_std,
-        reward=reward,
-        constraints=constraint,
-        **goal,
-    ).task
+    with warnings_as_notes(), smiles_located(xs + thetas):
+        task = Study.create(
+            study,
+            choices,
+            cases,
+            seed=seed,
+            minimize=minimize,
+            algorithm=algorithm,
+            prior=weights,
+            bounds=None if bounds is None else ends_of(bounds, "--bounds", "0:100"),
+            noise_std=noise_std,
+            reward=reward,
+            constraints=constraint,
+            all_conditions=all_conditions,
+            observed=observed,
+            describe=descriptors_of(describe, options[0]),
+            smiles=smiles,
+            **goal,
+        ).task
     layout, count = Layout(task), len(task.decisions.entries) or None
     account = [
         options_line("Decisions", task.decisions.entries)

@@ -23,6 +23,33 @@ Intervals = Annotated[
         rich_help_panel=OPTIONS,
     ),
 ]
+KNOWLEDGE, TRIALS = "What you already know", "Trials and their results"
+Describe = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--describe",
+        metavar="COLUMN=FILE",
+        help="Numbers that describe a column's labels, with the labels first. May be repeated.",
+        rich_help_panel=KNOWLEDGE,
+    ),
+]
+Smiles = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--smiles",
+        metavar="COLUMN",
+        help="A column whose labels are molecules. It needs the extra chem. May be repeated.",
+        rich_help_panel=KNOWLEDGE,
+    ),
+]
+AllConditions = Annotated[
+    bool,
+    typer.Option(
+        "--all-conditions",
+        help="One trial of a decision gives its result under every condition.",
+        rich_help_panel=TRIALS,
+    ),
+]
 WorstCase = Annotated[
     bool,
     typer.Option(
@@ -33,7 +60,12 @@ WorstCase = Annotated[
 ]
 RewardName = Annotated[
     str | None,
-    typer.Option("--reward", metavar="NAME", help='What results are called, such as "yield (%)".'),
+    typer.Option(
+        "--reward",
+        metavar="NAME",
+        help='What results are called, such as "yield (%)".',
+        rich_help_panel=TRIALS,
+    ),
 ]
 _STEP = re.compile(r":\s*step\s*=([^:]*)", re.IGNORECASE)
 _SCALES = ("log", "linear", "integer", "int")
@@ -48,6 +80,7 @@ def asked_goal(
     tail: float | None,
     at_most: int | None,
     best_of: int | None,
+    limit: list[str] | None,
 ) -> dict[str, Any]:
     """The keywords of `Study.result` for the flags that were given."""
     return ({"worst_case": True} if worst_case else {}) | goal_options.keywords(
@@ -58,6 +91,7 @@ def asked_goal(
         tail=tail,
         at_most=at_most,
         best_of=best_of,
+        limit=limit,
     )
 
 
@@ -113,6 +147,17 @@ def intervals_of(texts: list[str], suggest_log: bool = True) -> dict[str, Any]:
                 "Ending it in :linear keeps it as it is."
             )
     return intervals
+
+
+def descriptors_of(flags: list[str] | None, options: Any) -> dict[str, Any] | None:
+    if not flags:
+        return None
+    from gpmro_jax.study.sheets.describing import read_descriptors
+
+    tables, remarks = read_descriptors(flags, options)
+    for remark in remarks:
+        note(remark)
+    return tables
 
 
 def ends_of(text: str, flag: str, example: str) -> tuple[float | None, float | None]:

@@ -29,13 +29,14 @@ def status(
     tail: goals.Tail = None,
     at_most: goals.AtMost = None,
     best_of: goals.BestOf = None,
+    limit: goals.Limit = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show the progress, the current strategy and its certificate.
 
     A goal's flags ask another question of the same trials, and leave the study as it is.
     """
-    goal = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of)
+    goal = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of, limit)
     study = Study(path)
     load_model(study)
     from gpmro_jax.cli.study_status import status_json, status_text
@@ -64,10 +65,11 @@ def report(
     tail: goals.Tail = None,
     at_most: goals.AtMost = None,
     best_of: goals.BestOf = None,
+    limit: goals.Limit = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write an HTML page on what to do, and how sure that is."""
-    goal = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of)
+    goal = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of, limit)
     study = Study(path)
     load_model(study)
     beside = path.with_suffix(".report.html" if path.suffix.lower() == ".html" else ".html")

@@ -11,24 +11,33 @@ import typer
 from gpmro_jax.cli import table_options as flags
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_model import load_model
-from gpmro_jax.cli.study_options import values_by_column, warnings_as_notes
+from gpmro_jax.cli.study_options import KNOWLEDGE, TRIALS, values_by_column, warnings_as_notes
 from gpmro_jax.cli.study_output import (
     StudyPath,
     change_json,
     counts,
     counts_line,
     outcome_json,
+    outcome_line,
     trial_json,
     trials_table,
 )
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import check_not_a_store
-from gpmro_jax.storage.trials import as_typed
 from gpmro_jax.study import outcomes, telling
 from gpmro_jax.study.study import Study
 
 Correct = Annotated[
     bool, typer.Option("--correct", help="Change a finished trial. Its old result stays on record.")
+]
+Block = Annotated[
+    str | None,
+    typer.Option(
+        "--block",
+        metavar="NAME",
+        help="The plate, day or season. By default each batch of `ask` is a block of its own.",
+        rich_help_panel=TRIALS,
+    ),
 ]
 _MOST_NOTES = 10
 
@@ -51,6 +60,7 @@ def ask(
         bool,
         typer.Option("--last", help="The last batch: first measure the answer's untested pairs."),
     ] = False,
+    block: Block = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="Also write a new .csv, .tsv or .xlsx to fill in."),
@@ -70,7 +80,7 @@ def ask(
         if output.is_dir() or not output.parent.is_dir():
             raise InputError(f"{str(output)!r} cannot be written. Name a file in a folder.")
     load_model(study)
-    trials = study.ask(count, values_by_column(study, where or []), same or [], last)
+    trials = study.ask(count, values_by_column(study, where or []), same or [], last, block=block)
     layout = Layout(study.task)
     if as_json:
         show_json({"trials": [trial_json(trial, layout) for trial in trials]})
@@ -89,28 +99,45 @@ def ask(
             raise InputError(
                 f"{error} The trials are stored; write them with `gpmro export --pending`."
             ) from None
-        note(f"Wrote {output}. Fill in its reward column, then give it to `gpmro import`.")
+        task = layout.task
+        is_plain = not (task.all_conditions or task.observed or task.outcomes)
+        what = "reward column" if is_plain else "empty columns"
+        note(f"Wrote {output}. Fill in its {what}, then give it to `gpmro import`.")
 
 
 def tell(
     path: StudyPath,
     trial_id: Annotated[int, typer.Argument(metavar="ID", help="The trial, from `gpmro ask`.")],
-    reward: Annotated[
-        str,
+    results: Annotated[
+        list[str],
         typer.Argument(
-            metavar="REWARD",
-            help='A number, a bound such as "<5", failed (no result) or withdrawn (not run).',
+            metavar="REWARD...",
+            help='A number, a bound such as "<5", failed (no result) or withdrawn (not run). Other '
+            "outcomes, and the cells of a whole row, are written NAME=VALUE.",
         ),
     ],
     correct: Correct = False,
+    condition: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="VALUE",
+            help="The condition that held, if it is observed. For several columns, repeat it as "
+            "COLUMN=VALUE.",
+            rich_help_panel=TRIALS,
+        ),
+    ] = None,
     as_run: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="COLUMN=VALUE", help="A setting that differed from the plan. May be repeated."
+            metavar="COLUMN=VALUE",
+            help="A setting that differed from the plan. May be repeated.",
+            rich_help_panel=TRIALS,
         ),
     ] = None,
+    block: Block = None,
     remark: Annotated[
-        str | None, typer.Option("--note", help="Free text to keep with the trial.")
+        str | None,
+        typer.Option("--note", help="Free text to keep with the trial.", rich_help_panel=TRIALS),
     ] = None,
     read_as: flags.ReadAs = None,
     as_json: JsonFlag = False,
@@ -119,17 +146,19 @@ def tell(
     from gpmro_jax.tables import parse_read_as
 
     study = Study(path)
-    settings = values_by_column(study, as_run or [])
+    named = [text if "=" in text else f"condition={text}" for text in condition or []]
+    settings = values_by_column(study, [*(as_run or []), *named])
     with warnings_as_notes(), study.store.writing() as ledger:
         news = outcomes.remember(ledger, parse_read_as(read_as or []))
-        outcome = outcomes.parse_outcome(reward, outcomes.read_as_of(ledger))
+        told = telling.typed_results(study.store, ledger, results)
         pair = telling.pair_with(study.store, ledger, trial_id, settings)
-        trial = telling.tell(study.store, ledger, trial_id, outcome, correct, *pair, remark)
-        doubts = outcomes.past_bounds(ledger, [trial])
+        trial, doubts = telling.tell(
+            study.store, ledger, trial_id, told, correct, *pair, remark, block
+        )
     if as_json:
         show_json({"id": trial.id} | outcome_json(trial))
     else:
-        show(f"Trial {trial.id}: {as_typed(trial.state, trial.reward, trial.censored)}")
+        show(outcome_line(trial))
     if news:
         note(news)
     for doubt in doubts:
@@ -159,6 +188,22 @@ def import_(
             "--as-run", help="Where a row's settings differ from the plan, they were run."
         ),
     ] = False,
+    block: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="Names each result's plate, day or season, which may share an offset.",
+            rich_help_panel=KNOWLEDGE,
+        ),
+    ] = None,
+    earlier: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The results come from this other campaign, and count as far as they agree.",
+            rich_help_panel=KNOWLEDGE,
+        ),
+    ] = None,
     read_as: flags.ReadAs = None,
     wide: flags.Wide = False,
     ignore: flags.Ignore = None,
@@ -182,7 +227,15 @@ def import_(
     chosen = flags.selection(ignore, keep, transpose, no_header)
     options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, None, meanings, **chosen)
     rows = read_rows(
-        table, layout, options, reward=reward, wide=wide, ignore_ids=ignore_ids, extend=extend
+        table,
+        layout,
+        options,
+        reward=reward,
+        wide=wide,
+        ignore_ids=ignore_ids,
+        extend=extend,
+        block=block,
+        earlier=earlier,
     )
     with warnings_as_notes():
         merged = merge(

@@ -4,15 +4,15 @@ import copy
 import math
 import pickle
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.frames import is_missing
+from gpmro_jax.frames import is_missing, labelled
 from gpmro_jax.storage.trials import LARGEST_REWARD
 
-Objective = Callable[[Any, Any], Any]
+Objective = Callable[..., Any]
 
 
 class WorkerDiedError(Exception):
@@ -22,9 +22,21 @@ class WorkerDiedError(Exception):
         self.has_started, self.shared_a_worker = has_started, shared_a_worker
 
 
-def evaluate(f: Objective, decision: Any, condition: Any) -> float | None:
-    """The reward, or None for a failure."""
-    value = f(_copied(decision), _copied(condition))
+class Call(NamedTuple):
+    """Stands in for the condition where `f` returns more than one number."""
+
+    conditions: tuple[Any, ...]
+    """What `f` takes after the decision: its condition, or nothing."""
+
+
+def evaluate(f: Objective, decision: Any, condition: Any) -> Any:
+    """The reward, or None for a failure. A `Call` gives a copy of whatever `f` returns."""
+    if isinstance(condition, Call):
+        return _copied(f(_copied(decision), *map(_copied, condition.conditions)))
+    return as_number(f(_copied(decision), _copied(condition)))
+
+
+def as_number(value: Any) -> float | None:
     if is_missing(value) or (isinstance(value, np.ma.MaskedArray) and np.ma.count(value) == 0):
         return None
     try:
@@ -34,8 +46,10 @@ def evaluate(f: Objective, decision: Any, condition: Any) -> float | None:
     except OverflowError:
         reward = math.inf
     except (TypeError, ValueError):
+        hint = " For a dict of outcomes, name the one to optimise with reward=."
         raise InputError(
             f"f must return one number, or None for a failure, but returned {value!r:.60}."
+            f"{hint * (labelled(value) is not None)}"
         ) from None
     return reward if abs(reward) <= LARGEST_REWARD else None
 

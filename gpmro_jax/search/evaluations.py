@@ -1,23 +1,29 @@
 """The loop of `optimize`: propose, evaluate and record, until the budget is spent."""
 
-import math
 import os
 from concurrent.futures import Executor
 from dataclasses import replace
+from typing import Any
 
 from gpmro_jax.errors import InputError, NumericalError, checked_count
+from gpmro_jax.execution.objective import Call
 from gpmro_jax.execution.workers import Objective, Workers
 from gpmro_jax.progress import progress_bar
 from gpmro_jax.search.result import Result
+from gpmro_jax.search.returns import evaluated
 from gpmro_jax.search.trip import Search
-from gpmro_jax.storage.trials import LARGEST_REWARD, MOST_TRIALS, Trial
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage.trials import MOST_TRIALS, Trial
 
 
 class Evaluations:
     def __init__(
-        self, search: Search, finished: list[Trial], budget: int, tolerance: float | None
+        self, task: Task, search: Search, known: list[Trial], budget: int, tolerance: float | None
     ) -> None:
-        self.finished = finished
+        self.finished = [trial for trial in known if not trial.earlier]
+        self.earlier = [trial for trial in known if trial.earlier]
+        """The results of other campaigns, which cost nothing."""
+        self._task = task
         self._search, self._budget, self._tolerance = search, budget, tolerance
         self._pending: dict[int, Trial] = {}
 
@@ -26,11 +32,13 @@ class Evaluations:
         try:
             with progress_bar("Evaluating", self._budget, show) as advance:
                 advance(len(self.finished), "")
-                history, reason = self._search.history(self.finished), "budget"
-                result = self._search.result(self.finished)
+                history, reason = self._search.history(self._known), "budget"
+                result = self._search.result(self._known)
                 while True:
-                    trials = [*self.finished, *self._pending.values()]
-                    wanted = min(in_flight - workers.busy, self._budget - len(trials))
+                    trials = [*self._known, *self._pending.values()]
+                    wanted = min(
+                        in_flight - workers.busy, self._budget - len(trials) + len(self.earlier)
+                    )
                     gap = result.upper - result.lower
                     if self._tolerance is not None and gap <= self._tolerance:
                         proposals = self._search.checks(trials, result)[: max(wanted, 0)]
@@ -43,11 +51,11 @@ class Evaluations:
                     reason = "budget"
                     for trial in proposals:
                         self._pending[trial.id] = trial
-                        workers.start(trial)
+                        workers.start(self._as_sent(trial))
                     if workers.busy:
                         workers.collect()
                     if self._is_time_to_conclude(len(result.evaluations)):
-                        result = self._search.result(self.finished)
+                        result = self._search.result(self._known)
                         history.append((len(self.finished), result.lower, result.upper))
                     advance(len(self.finished), f"[{result.lower:.4g}, {result.upper:.4g}]")
         except BaseException as error:
@@ -55,16 +63,30 @@ class Evaluations:
             raise
         workers.close(patient=True)
         if len(result.evaluations) < len(self.finished):
-            result = self._search.result(self.finished)
+            result = self._search.result(self._known)
             history.append((len(self.finished), result.lower, result.upper))
         if not result.decisions:
             raise NumericalError(self._why_nothing(workers.deaths))
+        for name in self._task.limits:
+            if not any(name in trial.outcomes for trial in self.finished):
+                result.warnings.append(f"f never returned {name!r}, so its limit was not checked.")
         if reason == "tolerance" and result.untested:
             result.warnings.append(
                 "The run stopped before its answer was measured under every condition, so the "
                 "certificate rests on predictions for the pairs in `untested`."
             )
         return replace(result, history=history, stop_reason=reason)
+
+    @property
+    def _known(self) -> list[Trial]:
+        return self.earlier + self.finished
+
+    def _as_sent(self, trial: Trial) -> Trial:
+        task = self._task
+        if task.all_conditions or task.observed:
+            return replace(trial, condition=Call(()))
+        has_outcomes = task.reward is not None or task.outcomes
+        return replace(trial, condition=Call((trial.condition,))) if has_outcomes else trial
 
     def _is_time_to_conclude(self, concluded: int) -> bool:
         """After each evaluation while that is cheap, or if it may end the run."""
@@ -84,16 +106,14 @@ class Evaluations:
             "narrow the two sets. If a failure is a real outcome, return a number for it."
         )
 
-    def _record(self, trial: Trial, reward: float | None) -> None:
-        if trial.id in self._pending:
-            self.finished.append(finish(trial, reward))
-            del self._pending[trial.id]
-
-
-def finish(trial: Trial, reward: float | None) -> Trial:
-    if reward is None or not math.isfinite(reward) or abs(reward) > LARGEST_REWARD:
-        return replace(trial, state="failed", reward=None)
-    return replace(trial, state="completed", reward=float(reward))
+    def _record(self, sent: Trial, returned: Any) -> None:
+        if sent.id in self._pending:
+            trial = evaluated(self._task, self._pending[sent.id], returned)
+            if not trial.outcomes.keys() <= {*self._task.outcomes}:
+                outcomes = self._task.results.with_outcomes(trial.outcomes)
+                self._task = replace(self._task, outcomes=outcomes)
+            self.finished.append(trial)
+            del self._pending[sent.id]
 
 
 def checked_in_flight(executor: Executor | None, in_flight: int | None) -> int:

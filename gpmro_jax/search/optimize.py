@@ -1,18 +1,17 @@
 """`optimize`: a robust strategy for any Python function, in one call."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gpmro_jax.algorithms.names import DEFAULT, algorithm_of
 from gpmro_jax.errors import InputError, checked_count
 from gpmro_jax.execution.workers import Objective
-from gpmro_jax.frames import is_missing
 from gpmro_jax.progress import progress_bar
-from gpmro_jax.search.evaluations import Evaluations, checked_in_flight, finish
+from gpmro_jax.search.evaluations import Evaluations, checked_in_flight
 from gpmro_jax.search.result import Result
+from gpmro_jax.search.returns import resumed
 from gpmro_jax.search.trip import Search
 from gpmro_jax.spaces.space import is_number
 from gpmro_jax.spaces.task import Task
@@ -39,11 +38,17 @@ def optimize(
     tail: float | None = None,
     at_most: int | None = None,
     best_of: int | None = None,
+    reward: str | None = None,
+    limits: Mapping[str, tuple[float | None, float | None]] | None = None,
     constraints: Sequence[str] | None = None,
+    all_conditions: bool = False,
+    observed: bool = False,
+    describe: Mapping[str, Any] | None = None,
+    smiles: Sequence[str] | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     noise_std: float | None = None,
     tolerance: float | None = None,
-    resume: Result | Iterable[Trial | tuple[Any, Any, float | None]] | None = None,
+    resume: Result | Iterable[Trial | tuple[Any, ...]] | None = None,
     executor: Executor | None = None,
     in_flight: int | None = None,
     progress: bool = True,
@@ -66,12 +71,23 @@ def optimize(
         tail: Judge by the mean of this worst share of the conditions, not by the worst one.
         at_most: Mix at most this many decisions. 1 gives the best single decision.
         best_of: Find a kit of up to this many decisions, of which the best counts.
+        reward: The name of the outcome to optimise. `f` may then return a dict of outcomes.
+        limits: For other outcomes, (low, high) with None for an open end. A decision that breaks
+            a limit under any condition is not recommended. With `best_of` or `threshold`, only
+            that cell is lost.
         constraints: Linear rules for a decision's numbers, such as "oil + wax <= 100".
+        all_conditions: `f(decision)` gives every condition's reward, in their order or keyed by
+            them. The budget counts calls. A condition that a dict leaves out stays blank.
+        observed: Conditions happen and cannot be set. `f(decision)` gives (condition, reward).
+        describe: By column, the numbers that describe each label: a dict of label to numbers, or a
+            DataFrame indexed by the labels. A plain list's column is "decision" or "condition".
+        smiles: The columns whose labels are molecules. This needs the extra `chem`.
         bounds: The range of the noise-free reward, if known. Either end may be None.
         noise_std: The noise's standard deviation, if known. Otherwise it is learned.
         tolerance: Stop once the certificate is at most this wide, and the answer is measured
             under every condition if the budget has room for that.
         resume: Earlier evaluations: a result, its `evaluations`, or (decision, condition, reward).
+            A whole row is (decision, rewards).
         executor: Evaluate on this executor, several at a time.
         in_flight: How many at a time. By default the executor's workers, or else the CPU cores.
         progress: Show a progress bar if standard error is a terminal.
@@ -103,8 +119,15 @@ def optimize(
             at_most=at_most,
             best_of=best_of,
             constraints=constraints,
+            reward=reward,
+            limits=limits,
+            all_conditions=all_conditions,
+            observed=observed,
+            describe=describe,
+            smiles=smiles,
         )
-        run = Evaluations(Search(task, budget), _earlier_trials(resume, task), budget, tolerance)
+        known = resumed(task, resume.evaluations if isinstance(resume, Result) else resume)
+        run = Evaluations(task, Search(task, budget), known, budget, tolerance)
     try:
         return run.go(f, executor, checked_in_flight(executor, in_flight), progress)
     except BaseException as error:
@@ -113,34 +136,5 @@ def optimize(
                 f"The {len(run.finished)} evaluations so far are in this exception's "
                 "`evaluations`. Pass them to optimize(..., resume=...) to go on."
             )
-        vars(error)["evaluations"] = run.finished
+        vars(error)["evaluations"] = run.earlier + run.finished
         raise
-
-
-def _earlier_trials(resume: Any, task: Task) -> list[Trial]:
-    trials: list[Trial] = []
-    given = resume.evaluations if isinstance(resume, Result) else () if resume is None else resume
-    for earlier in given if isinstance(given, Iterable) else [given]:
-        if isinstance(earlier, tuple | list) and len(earlier) == 3:
-            earlier = Trial(0, earlier[0], earlier[1], "completed", earlier[2])
-            earlier = replace(earlier, reward=None) if is_missing(earlier.reward) else earlier
-        if not isinstance(earlier, Trial) or not (
-            earlier.reward is None or is_number(earlier.reward)
-        ):
-            raise InputError(
-                f"resume takes evaluations or (decision, condition, reward), not {earlier!r:.60}."
-            )
-        if earlier.state in ("completed", "failed"):
-            fits = earlier.payoffs is not None and len(earlier.payoffs) == len(task.prior)
-            try:
-                pair = (
-                    task.decisions.find(earlier.decision),
-                    task.conditions.find(earlier.condition),
-                )
-            except InputError as error:
-                raise InputError(f"In resume, {error} Or leave that evaluation out.") from None
-            trial = Trial(len(trials) + 1, *pair, payoffs=earlier.payoffs if fits else None)
-            trials.append(finish(replace(trial, censored=earlier.censored), earlier.reward))
-    if trials:
-        checked_count("The number of earlier evaluations", len(trials), MOST_TRIALS)
-    return trials

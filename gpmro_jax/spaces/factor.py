@@ -18,6 +18,8 @@ from gpmro_jax.text import describe, plain
 
 _ROUNDING = 1e-6
 """The relative error of a level that was computed in single precision."""
+_BELOW_LOG_SCALE = 100
+"""On a log scale, another campaign's dose of 0 stands this many times below our least."""
 
 
 class Factor:
@@ -52,13 +54,27 @@ class Factor:
         if self.interval is not None:
             return np.array(list(map(self.interval.encode, self.levels)))
         if self.is_numeric and len(self.levels) > 1:
-            return _unit_scale(self.levels)
+            return _unit_scale(self.levels, self.levels)
         return np.arange(len(self.levels), dtype=float)
 
     def encode(self, value: Any) -> float:
         if self.interval is not None:
             return self.interval.encode(value)
         return float(self.codes[self.place(value)])
+
+    def encode_foreign(self, values: Sequence[Any]) -> Float[np.ndarray, " p"]:
+        """As `encode`, but other numbers keep the scale, and other labels get new codes."""
+        if self.interval is not None:
+            span = self.interval
+            least = span.low / _BELOW_LOG_SCALE if span.log else -math.inf
+            return np.array([span.position(v if v > 0 else max(v, least)) for v in values], float)
+        places = list(map(self.lookup, values))
+        others = [value for value, place in zip(values, places, strict=True) if place is None]
+        if self.is_numeric:
+            fresh = iter(_unit_scale(self.levels, others))
+        else:
+            fresh = iter(len(self.levels) + numbered(list(map(likeness, others))))
+        return np.array([next(fresh) if i is None else self.codes[i] for i in places], float)
 
     def decode(self, codes: Float[np.ndarray, " p"]) -> Float[np.ndarray, " p"]:
         """The numbers behind the codes of a numeric column."""
@@ -169,10 +185,15 @@ def _are_finite(numbers: Sequence[Any]) -> bool:
         return False
 
 
-def _unit_scale(levels: Sequence[float]) -> Float[np.ndarray, " k"]:
-    values = np.array(levels, float)
+def _unit_scale(levels: Sequence[float], numbers: Sequence[float]) -> Float[np.ndarray, " p"]:
+    """The places of `numbers` on the scale on which the levels span [0, 1]."""
+    known, values = np.array(levels, float), np.array(numbers, float)
     # Levels such as 0.001, 0.01, 0.1 are meant on a logarithmic scale.
-    if 0 < values.min() <= values.max() / 50 and np.median(values) < 0.15 * values.max():
-        values = np.log(values)
-    values = values / np.abs(values).max()
-    return (values - values.min()) / (np.ptp(values) or 1.0)
+    if 0 < known.min() <= known.max() / 50 and np.median(known) < 0.15 * known.max():
+        known, values = np.log(known), _logarithm(values, known.min())
+    size = np.abs(known).max() or 1.0
+    return (values / size - (known / size).min()) / (np.ptp(known / size) or 1.0)
+
+
+def _logarithm(values: Float[np.ndarray, " p"], least: float) -> Float[np.ndarray, " p"]:
+    return np.log(np.where(values > 0, values, least / _BELOW_LOG_SCALE))

@@ -51,6 +51,14 @@ def in_order(given: Any, space: Space, what: str) -> list[Any] | None:
     return [found[place] for place in range(len(space.entries))]
 
 
+def is_label(space: Space, label: Any) -> bool:
+    try:
+        _place(space, label)
+    except InputError:
+        return False
+    return True
+
+
 def _place(space: Space, label: Any) -> int:
     """A column that tells all entries apart, such as a site beside its rainfall, names them too."""
     if len(space.factors) > 1 and isinstance(label, str):

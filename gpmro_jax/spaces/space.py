@@ -1,5 +1,6 @@
 """Decisions and conditions as users give them, and as the rows of numbers that the model sees."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -114,6 +115,29 @@ class Space:
             return self.encoded
         rows = [list(map(Factor.encode, self.factors, self.values(entry))) for entry in entries]
         return np.array(rows, float).reshape(len(rows), len(self.factors))
+
+    def encode_foreign(self, entries: Iterable[Any]) -> Float[np.ndarray, "p d"]:
+        """As `encode`, for entries that may come from another campaign.
+
+        Numbers keep their scale, so they may fall outside [0, 1]. Labels that the space lacks get
+        the codes after its own, equal for equal labels within one call.
+        """
+        columns = list(zip(*map(self.values, entries), strict=True)) or [()] * len(self.factors)
+        return np.stack(list(map(Factor.encode_foreign, self.factors, columns)), 1)
+
+    def find_foreign(self, entry: Any) -> Any:
+        """As `find`, but any entry with the right columns will do. It does not become an option."""
+        with contextlib.suppress(UnknownOptionError):
+            return self.find(entry)
+        values = []
+        for factor, value in zip(self.factors, map(plain, self.values(entry)), strict=True):
+            if factor.is_numeric and not (is_number(value) and abs(value) < 1e300):
+                raise InputError(
+                    f"{value!r:.60} stands in a column of the {self.role} that holds numbers."
+                )
+            place = None if factor.interval else factor.lookup(value)
+            values.append(value if place is None else factor.levels[place])
+        return self.entry(values)
 
     def index(self, entry: Any) -> int:
         if (place := self.lookup(entry)) is None:

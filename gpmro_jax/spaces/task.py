@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +13,18 @@ from jaxtyping import Float
 from gpmro_jax.algorithms.names import DEFAULT, algorithm_name
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.goals import KEYWORDS, Goal
+from gpmro_jax.spaces.descriptors import (
+    Description,
+    Descriptors,
+    Spaces,
+    described,
+    warn_of,
+    without_rows,
+)
 from gpmro_jax.spaces.forms import MOST_CELLS, MOST_CONDITIONS
 from gpmro_jax.spaces.labelled import in_order
-from gpmro_jax.spaces.matching import Match
+from gpmro_jax.spaces.matching import Column, Match
+from gpmro_jax.spaces.outcomes import Limits, Results, active, checked_name
 from gpmro_jax.spaces.sampling import check_feasible
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.values import is_number
@@ -43,6 +53,16 @@ class Task:
     """What was retired (True) or restored (False), oldest first."""
     reward: str | None = None
     """What the results are called, perhaps with their unit, as in "yield (%)"."""
+    outcomes: tuple[str, ...] = ()
+    """The names of the other outcomes, with or without a limit."""
+    limits: Limits = field(default_factory=dict)
+    """By outcome, (low, high), infinite where open. Both ends are allowed values."""
+    all_conditions: bool = False
+    """Whether a trial is a whole row: one decision under every condition."""
+    observed: bool = False
+    """Whether conditions happen, and cannot be set."""
+    descriptions: Mapping[Column, Description] = field(default_factory=dict)
+    """The tables behind `descriptors`, as they were given."""
 
     @classmethod
     def of(
@@ -58,6 +78,12 @@ class Task:
         bounds: Any = None,
         noise_std: float | None = None,
         constraints: Any = None,
+        reward: str | None = None,
+        limits: Any = None,
+        all_conditions: bool = False,
+        observed: bool = False,
+        describe: Any = None,
+        smiles: Any = None,
         **aims: Any,
     ) -> "Task":
         """`aims` are the keywords of a goal, such as `tail`."""
@@ -73,6 +99,11 @@ class Task:
             raise InputError("Conditions must be finite. List levels in place of the Interval.")
         xs = Space(decisions, "decisions", MOST_CELLS // len(thetas.entries), constraints)
         check_feasible(xs)
+        _check_kind_of_trial(thetas, all_conditions, observed)
+        results = Results(None if reward is None else checked_name(reward))
+        limits, spaces = results.limits(limits), {"decisions": xs, "conditions": thetas}
+        descriptions = described(spaces, {}, describe, smiles)
+        warn_of(without_rows(spaces, descriptions))
         return cls(
             decisions=xs,
             conditions=thetas,
@@ -83,6 +114,12 @@ class Task:
             prior=checked_prior(prior, thetas),
             bounds=_checked_bounds(bounds),
             noise_std=None if noise_std is None else float(noise_std),
+            reward=results.reward,
+            outcomes=results.with_outcomes(limits),
+            limits=active(limits),
+            all_conditions=bool(all_conditions),
+            observed=bool(observed),
+            descriptions=descriptions,
             **{name: getattr(goal, name) for name in KEYWORDS},
         )
 
@@ -90,6 +127,22 @@ class Task:
     def goal(self) -> Goal:
         aims = {name: getattr(self, name) for name in KEYWORDS}
         return Goal(self.prior, self.minimize, self.chi, **aims)
+
+    @cached_property
+    def descriptors(self) -> dict[Column, Descriptors]:
+        """For each described column, a row of numbers for every level of its factor."""
+        return {
+            column: table.on(self.spaces[column.role].factors[column.place])
+            for column, table in self.descriptions.items()
+        }
+
+    @property
+    def spaces(self) -> Spaces:
+        return {"decisions": self.decisions, "conditions": self.conditions}
+
+    @property
+    def results(self) -> Results:
+        return Results(self.reward, self.outcomes, self.conditions if self.all_conditions else None)
 
     @property
     def sign(self) -> float:
@@ -111,6 +164,18 @@ def checked_prior(prior: Any, conditions: Space) -> Float[np.ndarray, " m"]:
             f"numbers, none negative, with a sum of 1. It is {prior!r:.60}."
         )
     return np.bincount(places, weights / weights.sum())
+
+
+def _check_kind_of_trial(conditions: Space, all_conditions: Any, observed: Any) -> None:
+    if all_conditions not in (True, False) or observed not in (True, False):
+        raise InputError("all_conditions and observed are True or False.")
+    if all_conditions and observed:
+        raise InputError(
+            "A trial gives either every condition's result, or that of the one condition which "
+            "happened. Choose all_conditions or observed, not both."
+        )
+    if (all_conditions or observed) and any(entry is None for entry in conditions.entries):
+        raise InputError("None stands for a condition that is not named. Give this one a label.")
 
 
 def _checked_bounds(bounds: Any) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 import json
 import numbers
 import sqlite3
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -11,10 +11,11 @@ from typing import Any
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import codec, schema
 from gpmro_jax.storage.database import NEWEST_VERSION, DamageError, Receipt, version_of
+from gpmro_jax.storage.readings import overwritten
 from gpmro_jax.storage.records import Change, ChangeKind, Correction
 from gpmro_jax.storage.rows import correction_of, correction_row, trial_of, trial_row
 from gpmro_jax.storage.schema import Row
-from gpmro_jax.storage.trials import Side, Trial, TrialState, overwritten
+from gpmro_jax.storage.trials import Side, Trial, TrialState
 
 LARGEST_ID = 2**53
 
@@ -63,6 +64,16 @@ class Ledger:
             if self._version == 1
             else list(map(_change, schema.select(self._connection, "changes")))
         )
+
+    def descriptors(self) -> list[Row]:
+        """For each described column: what the numbers are about, as JSON, and the numbers."""
+        return schema.select(self._connection, "descriptors") if self._version > 2 else []
+
+    def set_descriptors(self, rows: Iterable[Row]) -> None:
+        self._migrate()
+        self._connection.execute("DELETE FROM descriptors")
+        for row in rows:
+            self._write("descriptors", row)
 
     def last_id(self) -> int:
         return self._one("SELECT max(id) FROM trials") or 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
-from gpmro_jax.storage.trials import Side, TrialState
+from gpmro_jax.storage.trials import TrialState
 
 ChangeKind = Literal["extend", "retire", "restore", "goal", "read_as", "reward"]
 
@@ -13,14 +13,14 @@ ChangeKind = Literal["extend", "retire", "restore", "goal", "read_as", "reward"]
 class _Correction(NamedTuple):
     trial_id: int
     state: TrialState
-    reward: float | None
+    reward: Any
     time: str
 
 
 class Correction(_Correction):
     """What a finished trial said until it was corrected, at `time`."""
 
-    censored: Side | None = None
+    censored: Any = None
     """Not one of the tuple's fields, since programs unpack four."""
     before: Mapping[str, Any] = MappingProxyType({})
     """The trial's other fields that the correction replaced, such as its `decision`."""

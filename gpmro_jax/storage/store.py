@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,11 @@ class Store:
 
     @classmethod
     def create(
-        cls, path: str | os.PathLike[str], kind: str, settings: Mapping[str, Any]
+        cls,
+        path: str | os.PathLike[str],
+        kind: str,
+        settings: Mapping[str, Any],
+        descriptors: Iterable[schema.Row] = (),
     ) -> "Store":
         """A new file, which appears whole or not at all, and never in place of another."""
         text = codec.dumps(settings)
@@ -45,6 +49,8 @@ class Store:
         def fill(connection: sqlite3.Connection) -> None:
             schema.create_tables(connection, _VERSIONS[kind])
             schema.insert(connection, "metadata", (kind, text))
+            for row in descriptors:
+                schema.insert(connection, "descriptors", row)
 
         database.create(Path(path).absolute(), _VERSIONS[kind], fill)
         return cls(path, kind)

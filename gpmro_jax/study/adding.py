@@ -2,20 +2,23 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from gpmro_jax import frames
 from gpmro_jax.errors import InputError
-from gpmro_jax.spaces.space import UnknownOptionError
+from gpmro_jax.spaces.space import Space, UnknownOptionError
 from gpmro_jax.storage import Ledger
+from gpmro_jax.storage.readings import filled_in
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial
 from gpmro_jax.study import extending
 from gpmro_jax.study.asking import check_room
 from gpmro_jax.study.file import StudyFile
-from gpmro_jax.study.outcomes import Outcome, outcome_of, read_as_of
+from gpmro_jax.study.outcomes import past_bounds, read_as_of
+from gpmro_jax.study.telling import Told, checked_label, given_results, keep_names
 
 
-def checked_results(results: Iterable[Any]) -> list[Sequence[Any]]:
+def checked_results(results: Iterable[Any], are_rows: bool) -> list[Sequence[Any]]:
     if frames.is_frame(results):
         raise InputError(
             "add takes a list of (decision, condition, reward), not a table. Save the table and "
@@ -24,7 +27,9 @@ def checked_results(results: Iterable[Any]) -> list[Sequence[Any]]:
     listed = list(itertools.islice(results, MOST_TRIALS + 1))
     if len(listed) > MOST_TRIALS:
         raise InputError(f"A study holds at most {MOST_TRIALS:,} trials. Add fewer.")
-    for result in listed:
+    for place, result in enumerate(listed):
+        if are_rows and isinstance(result, tuple | list) and len(result) == 2:
+            listed[place] = result = result[0], None, result[1]
         if not (isinstance(result, tuple | list) and len(result) == 3):
             raise InputError(
                 f"add takes a list of (decision, condition, reward), but got {result!r:.60}."
@@ -33,20 +38,56 @@ def checked_results(results: Iterable[Any]) -> list[Sequence[Any]]:
 
 
 def add_results(
-    store: StudyFile, ledger: Ledger, results: Sequence[Sequence[Any]], extend: bool
-) -> list[Trial]:
+    store: StudyFile,
+    ledger: Ledger,
+    results: Sequence[Sequence[Any]],
+    extend: bool,
+    block: Any = None,
+    earlier: Any = None,
+) -> tuple[list[Trial], list[str]]:
+    """The new trials, and warnings."""
     check_room(len(ledger.trials()), len(results))
+    block, earlier = checked_label(block, "A block"), checked_campaign(earlier, extend)
     if extend:
-        named = ([result[side] for result in results] for side in (0, 1))
-        extending.extend(ledger, store.task(ledger), *named)
+        is_row = store.task(ledger).all_conditions
+        conditions = [own for _, own, _ in results if not (is_row and own is None)]
+        extending.extend(ledger, store.task(ledger), [own[0] for own in results], conditions)
     task, read_as, trials = store.task(ledger), read_as_of(ledger), []
-    for decision, condition, reward in results:
+    find = Space.find_foreign if earlier else Space.find
+    for decision, condition, given in results:
+        is_row = task.all_conditions and condition is None
+        if task.all_conditions and not (is_row or earlier):
+            raise InputError(
+                "This study's trials are whole rows. Give (decision, rewards), with the rewards in "
+                "the conditions' order or keyed by them."
+            )
         try:
-            pair = task.decisions.find(decision), task.conditions.find(condition)
+            pair = (
+                find(task.decisions, decision),
+                None if is_row else find(task.conditions, condition),
+            )
         except UnknownOptionError as error:
             raise InputError(f"{error} If it is a new option, pass extend=True.") from None
-        state, value, side = (
-            Outcome("failed") if frames.is_missing(reward) else outcome_of(reward, read_as)
+        form = task.results if is_row else replace(task.results, conditions=None)
+        told = (
+            Told({}, "failed") if frames.is_missing(given) else given_results(form, given, read_as)
         )
-        trials.append(ledger.add(Trial(0, *pair, state, value, censored=side), imported=True))
-    return store.readable(ledger, trials)
+        trial = Trial(0, *pair, block=block, earlier=earlier)
+        trial = filled_in(trial, told.readings, form.width, told.state)
+        if trial.state == "pending":
+            raise InputError(
+                f"Each result needs its {task.reward or 'reward'}, but {given!r:.60} has none. If "
+                'the trial gave none, write "failed".'
+            )
+        trials.append(ledger.add(trial, imported=True))
+    doubts = keep_names(ledger, task.results, trials) + past_bounds(ledger, trials)
+    return store.readable(ledger, trials), doubts
+
+
+def checked_campaign(earlier: Any, extend: bool) -> str | None:
+    if earlier is not None and extend:
+        raise InputError(
+            "The options of an earlier campaign do not join the study, so it cannot also extend "
+            "it. Add those that you want with `gpmro extend` (in Python, study.extend)."
+        )
+    return checked_label(earlier, "An earlier campaign")

@@ -6,18 +6,19 @@ from dataclasses import replace
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.space import identity
 from gpmro_jax.storage import Store
-from gpmro_jax.storage.trials import MOST_TRIALS, Trial
+from gpmro_jax.storage.trials import BATCH, MOST_TRIALS, Trial
 
 Propose = Callable[[Sequence[Trial], int], list[Trial]]
 MOST_REFITS = 8
 _SPARES = 16
 
 
-def hand_out(store: Store, propose: Propose, count: int) -> list[Trial]:
+def hand_out(store: Store, propose: Propose, count: int, block: str | None = None) -> list[Trial]:
     """Propose, then store the proposals if no trial was added meanwhile, or else start over.
 
     Results that arrive meanwhile force no refit: it is as if they had come just after. A change to
-    the study always does, so that nothing retired is handed out.
+    the study always does, so that nothing retired is handed out. The batch is a block of its own,
+    unless it is given one.
     """
     refits = 0
     while True:
@@ -33,7 +34,10 @@ def hand_out(store: Store, propose: Propose, count: int) -> list[Trial]:
                 check_room(len(known) + len(recent), count)
                 taken = set(map(pair_of, recent))
                 proposals.sort(key=lambda trial: pair_of(trial) in taken)
-                return [ledger.add(replace(trial, id=0)) for trial in proposals[:count]]
+                block = block or f"{BATCH}{ledger.last_id() + 1}"
+                return [
+                    ledger.add(replace(trial, id=0, block=block)) for trial in proposals[:count]
+                ]
         refits += 1
 
 

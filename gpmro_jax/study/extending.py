@@ -9,19 +9,26 @@ from jaxtyping import Float
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces import forms
+from gpmro_jax.spaces.descriptors import Description, column_name, described, warn_of, without_rows
 from gpmro_jax.spaces.growth import grown
 from gpmro_jax.spaces.labelled import by_place
 from gpmro_jax.spaces.matching import in_use
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Ledger
-from gpmro_jax.study.settings import settings_of, stored_goal, stored_part
+from gpmro_jax.study.settings import settings_of, stored_descriptors, stored_goal, stored_part
 from gpmro_jax.tables.text import some
 from gpmro_jax.text import describe
 
 
 def extend(
-    ledger: Ledger, task: Task, decisions: Any, conditions: Any, prior: Any = None
+    ledger: Ledger,
+    task: Task,
+    decisions: Any,
+    conditions: Any,
+    prior: Any = None,
+    tables: Any = None,
+    smiles: Any = None,
 ) -> Change | None:
     """None if the study has all of them already."""
     xs, thetas = task.decisions, task.conditions
@@ -29,11 +36,16 @@ def extend(
         thetas = grown(thetas, conditions, forms.MOST_CONDITIONS)
     if thetas.is_continuous:
         raise InputError("The range has too many values for a condition. Add fewer.")
+    if task.all_conditions:
+        thetas = _appended(task.conditions, thetas)
     most = forms.MOST_CELLS // len(thetas.entries)
     xs = xs if decisions is None else grown(xs, decisions, most)
     forms.check_count(len(xs.entries), most, xs.role)
     weights = _prior(task, thetas, conditions, prior)
     extended = replace(task, decisions=xs, conditions=thetas, prior=weights)
+    descriptions = described(extended.spaces, task.descriptions, tables, smiles)
+    extended = replace(extended, descriptions=descriptions)
+    is_described = descriptions and stored_descriptors(extended) != stored_descriptors(task)
 
     sentences, details = [], {}
     for old, new in (task.decisions, xs), (task.conditions, thetas):
@@ -46,9 +58,34 @@ def extend(
         sentences.append("The conditions have new weights.")
     elif "conditions" in details and stored_goal(task)["prior"]:
         sentences.append(f"Each new condition has the mean weight, {1 / len(weights):.3g}.")
+    if is_described:
+        ledger.set_descriptors(stored_descriptors(extended))
+        sentences += [
+            _described_in_words(column_name(task.spaces, column), table)
+            for column, table in descriptions.items()
+            if table is not task.descriptions.get(column)
+        ]
     if not sentences:
         return None
+    before = [] if tables else without_rows(task.spaces, task.descriptions)
+    warn_of([own for own in without_rows(extended.spaces, descriptions) if own not in before])
     return ledger.change("extend", " ".join(sentences), details, **settings_of(extended))
+
+
+def _appended(old: Space, new: Space) -> Space:
+    """A whole row's results go by the conditions' places, so new conditions must come last."""
+    if all(new.index(entry) == place for place, entry in enumerate(old.entries)):
+        return new
+    added = [entry for entry in new.entries if old.lookup(entry) is None]
+    return Space([*old.entries, *added], old.role, forms.MOST_CONDITIONS)
+
+
+def _described_in_words(name: str, table: Description) -> str:
+    labels, numbers = table.values.shape
+    what = (
+        "fingerprints" if table.is_fingerprint else f"{numbers:,} descriptor{'s' * (numbers > 1)}"
+    )
+    return f"Column {describe(name)} now has {what} for {labels:,} label{'s' * (labels > 1)}."
 
 
 def _prior(task: Task, thetas: Space, listed: Any, given: Any) -> Float[np.ndarray, " m"]:

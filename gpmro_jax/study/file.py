@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from gpmro_jax.spaces.outcomes import Results
 from gpmro_jax.storage import Ledger, Store
 from gpmro_jax.storage.trials import Trial
 
@@ -28,8 +29,15 @@ class StudyFile(Store):
                 return self.task(ledger)
         latest, revision = self._latest, ledger.revision()
         if latest is None or latest[0] != revision:
-            latest = self._latest = revision, task_of(ledger.settings())
+            latest = self._latest = revision, task_of(ledger.settings(), ledger.descriptors())
         return latest[1]
+
+    def results(self, ledger: Ledger) -> Results:
+        """As `task.results`, but without loading NumPy unless trials are whole rows."""
+        settings = ledger.plain_settings()
+        if settings.get("all_conditions"):
+            return self.task(ledger).results
+        return Results(settings.get("reward"), tuple(settings.get("outcomes", ())))
 
     def trials(self) -> list[Trial]:
         with self.reading() as ledger:
@@ -53,6 +61,10 @@ def in_own_terms(task: "Task", trials: Iterable[Trial]) -> list[Trial]:
     if not (xs.has_blends or thetas.has_blends or any(factor.interval for factor in xs.factors)):
         return list(trials)
     return [
-        replace(trial, decision=xs.find(trial.decision), condition=thetas.find(trial.condition))
+        replace(
+            trial,
+            decision=xs.find_foreign(trial.decision),
+            condition=None if trial.condition is None else thetas.find_foreign(trial.condition),
+        )
         for trial in trials
     ]

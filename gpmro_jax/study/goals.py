@@ -7,25 +7,30 @@ from typing import Any
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.games.goals import KEYWORDS, Goal
 from gpmro_jax.spaces.labelled import in_order
+from gpmro_jax.spaces.outcomes import active, limits_in_words, resembles
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Ledger
 from gpmro_jax.study.settings import stored_goal
 
 _PLAIN: dict[str, Any] = {"chi": 1.0} | dict.fromkeys(KEYWORDS)
-_KNOWN = (*_PLAIN, "prior", "worst_case")
+_KNOWN = (*_PLAIN, "prior", "limits", "worst_case")
 _START_OVER = " For a threshold on the result itself, add --worst-case (in Python, relative=None)."
 
 
-def with_goal(task: Task, asked: Mapping[str, Any]) -> Task:
+def with_goal(task: Task, asked: Mapping[str, Any], is_for_good: bool = False) -> Task:
     """What is not named stays as stored, unless it cannot go with what is. None clears a keyword.
 
-    `worst_case=True` starts from the plain worst case instead.
+    `worst_case=True` starts from the plain worst case instead, but keeps the limits. Only a goal
+    that `is_for_good` may limit an outcome that the study does not have yet.
     """
     for name in asked.keys() - _KNOWN:
         raise InputError(f"A goal has no keyword {name!r:.60}. {near_matches(name, _KNOWN)}")
     if not asked:
         return task
     kept = stored_goal(task) | (_PLAIN if asked.get("worst_case") else {})
+    kept.pop("limits", None)
+    if "limits" in asked:
+        task = _with_limits(task, asked["limits"], is_for_good)
     if asked.get("at_most") is not None or asked.get("best_of") is not None:
         kept |= {"at_most": None, "best_of": None}
     if asked.get("relative", task.relative) != task.relative:
@@ -45,7 +50,7 @@ def with_goal(task: Task, asked: Mapping[str, Any]) -> Task:
 
 
 def set_goal(ledger: Ledger, task: Task, asked: Mapping[str, Any]) -> Change | None:
-    changed = with_goal(task, asked)
+    changed = with_goal(task, asked, is_for_good=True)
     old, new = stored_goal(task), stored_goal(changed)
     if old == new:
         return None
@@ -54,10 +59,28 @@ def set_goal(ledger: Ledger, task: Task, asked: Mapping[str, Any]) -> Change | N
         summary += f" It was the {in_words(task)}."
     if old["prior"] != new["prior"]:
         summary += " The conditions have new weights."
-    return ledger.change("goal", summary, {"old": old, "new": new}, **new)
+    settings = {"limits": {}, "outcomes": list(changed.outcomes)} | new
+    return ledger.change("goal", summary, {"old": old, "new": new}, **settings)
+
+
+def _with_limits(task: Task, given: Any, may_be_new: bool) -> Task:
+    """The limits that are not named stay. An empty dict or None clears them all."""
+    limits = task.results.limits(given)
+    for name in limits.keys() - {*task.outcomes}:
+        if not may_be_new or resembles(name, task.outcomes):
+            offer = (
+                near_matches(name, task.outcomes) if task.outcomes else "Tell or import it first."
+            )
+            raise InputError(f"The study has no outcome {name!r:.60}. {offer}")
+    kept = active({**task.limits, **limits}) if limits else {}
+    return replace(task, limits=kept, outcomes=task.results.with_outcomes(kept))
 
 
 def in_words(task: Task) -> str:
+    return _aim(task) + (f", with {limits_in_words(task.limits)}" if task.limits else "")
+
+
+def _aim(task: Task) -> str:
     goal = task.goal
     if goal.best_of:
         return f"{goal.name(task.reward)}, for a kit of up to {goal.best_of}"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import Ledger
+from gpmro_jax.storage.readings import readings_of
 from gpmro_jax.storage.trials import Side, Trial, TrialState, as_typed
 from gpmro_jax.text import printable
 
@@ -90,9 +91,10 @@ def past_bounds(ledger: Ledger, trials: Iterable[Trial]) -> list[str]:
     (low, high), slack = settings["bounds"], _NOISE_WIDTHS * (settings["noise_std"] or 0)
     low, high = -math.inf if low is None else low, math.inf if high is None else high
     outside = [
-        f"{as_typed(trial.state, trial.reward, trial.censored)} (trial {trial.id})"
+        f"{as_typed(trial.state, *reading)} (trial {trial.id})"
         for trial in trials
-        if _is_outside(trial, low - slack, high + slack)
+        for slot, reading in readings_of(trial).items()
+        if not (slot.outcome or trial.earlier) and _is_outside(*reading, low - slack, high + slack)
     ]
     if not outside:
         return []
@@ -103,11 +105,8 @@ def past_bounds(ledger: Ledger, trials: Iterable[Trial]) -> list[str]:
     ]
 
 
-def _is_outside(trial: Trial, low: float, high: float) -> bool:
-    if trial.reward is None:
-        return False
-    is_below, is_above = trial.reward < low, trial.reward > high
-    return (is_below and trial.censored != ">") or (is_above and trial.censored != "<")
+def _is_outside(value: float, side: Side | None, low: float, high: float) -> bool:
+    return (value < low and side != ">") or (value > high and side != "<")
 
 
 def _is_number(text: str) -> bool:

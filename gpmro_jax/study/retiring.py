@@ -1,6 +1,6 @@
 """Takes options out of use and back, on record, and finds what is still in use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.spaces.matching import Match, Range, in_use, matching
+from gpmro_jax.spaces.matching import Column, Match, Range, in_use, matching
 from gpmro_jax.spaces.sampling import kinds_of
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.task import Task
@@ -63,8 +63,11 @@ def retired_ids(task: Task, trials: Sequence[Trial]) -> list[int]:
     if not task.retirements:
         return []
     xs, thetas = task.decisions, task.conditions
+    trials = [trial for trial in trials if not trial.earlier]
     retired = _retired(task, xs, xs.encode(trial.decision for trial in trials))
-    retired |= _retired(task, thetas, thetas.encode(trial.condition for trial in trials))
+    is_open = task.all_conditions or task.observed
+    named = [i for i, trial in enumerate(trials) if not (is_open and trial.condition is None)]
+    retired[named] |= _retired(task, thetas, thetas.encode(trials[i].condition for i in named))
     return [trial.id for trial in compress(trials, retired)]
 
 
@@ -99,6 +102,13 @@ def checked_where(task: Task, given: Any) -> Match:
                 f"All {space.role} with {in_words(task, match)} are retired. See {_RESTORE}."
             )
     return match
+
+
+def check_settable(task: Task, columns: Iterable[Column]) -> None:
+    """Refuse to hold a condition's column at a value where trials do not choose their condition."""
+    if (task.all_conditions or task.observed) and any(c.role == "conditions" for c in columns):
+        why = "happen" if task.observed else "are all part of every trial"
+        raise InputError(f"This study's conditions {why}, so name only columns of the decisions.")
 
 
 def _matching_kinds(task: Task, space: Space, match: Match) -> tuple[np.ndarray, np.ndarray]:

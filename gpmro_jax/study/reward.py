@@ -3,20 +3,9 @@
 from typing import Any
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.outcomes import LONGEST_NAME, checked_name, known_as
 from gpmro_jax.storage import Change, Ledger
 from gpmro_jax.tables.text import fold, shown, tidy
-from gpmro_jax.text import printable
-
-_LONGEST = 80
-
-
-def checked_name(name: Any) -> str:
-    if not (isinstance(name, str) and 0 < len(tidy(name)) <= _LONGEST):
-        raise InputError(
-            f'The reward\'s name is a text of 1 to {_LONGEST} characters, such as "yield (%)", not '
-            f"{name!r:.60}."
-        )
-    return printable(tidy(name))
 
 
 def rename(ledger: Ledger, name: Any) -> Change | None:
@@ -24,13 +13,18 @@ def rename(ledger: Ledger, name: Any) -> Change | None:
     old, new = ledger.plain_settings().get("reward"), checked_name(name)
     if old == new:
         return None
+    if known_as(new, ledger.plain_settings().get("outcomes", ())):
+        raise InputError(
+            f"{shown(new)} is another outcome of this study. This only renames the reward: to "
+            "optimise another outcome, import an export into a new study."
+        )
     summary = f"The results are now called {shown(new)}."
     return ledger.change("reward", summary, {"old": old, "new": new}, reward=new)
 
 
 def learn_name(ledger: Ledger, heading: str) -> list[str]:
     """Take the heading of an imported column, if the study has no name. Else warn of another."""
-    if fold(heading) == "reward" or not 0 < len(tidy(heading)) <= _LONGEST:
+    if fold(heading) == "reward" or not 0 < len(tidy(heading)) <= LONGEST_NAME:
         return []
     if (known := ledger.plain_settings().get("reward")) is None:
         ledger.annotate(reward=checked_name(heading))

@@ -2,19 +2,27 @@
 
 import itertools
 import math
+import zlib
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import astuple, replace
 from typing import Any
+
+import numpy as np
 
 from gpmro_jax.algorithms.names import ALGORITHMS
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.goals import KEYWORDS
+from gpmro_jax.spaces.descriptors import Description
 from gpmro_jax.spaces.matching import Column, Match, Range
+from gpmro_jax.spaces.outcomes import Results
 from gpmro_jax.spaces.space import Interval, Part, Space
 from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage import codec
+from gpmro_jax.storage.schema import Row
 
 _OPTIONS = ("seed", "minimize", "algorithm", "bounds", "noise_std", "prior", "chi", *KEYWORDS)
+_OF_VERSION_3 = ("constraints", "all_conditions", "observed")
 
 
 def settings_of(task: Task) -> dict[str, Any]:
@@ -31,6 +39,10 @@ def settings_of(task: Task) -> dict[str, Any]:
         "bounds": [bound if math.isfinite(bound) else None for bound in task.bounds],
         "noise_std": task.noise_std,
         **stored_goal(task),
+        **({"reward": task.reward} if task.reward else {}),
+        "outcomes": list(task.outcomes),
+        "all_conditions": task.all_conditions,
+        "observed": task.observed,
         "constraints": list(task.decisions.constraints),
         "retirements": [
             {"retired": is_retired, "match": stored_match(match), "by": "column"}
@@ -39,22 +51,53 @@ def settings_of(task: Task) -> dict[str, Any]:
     }
 
 
-def task_of(settings: Mapping[str, Any]) -> Task:
+def task_of(settings: Mapping[str, Any], descriptors: Iterable[Row] = ()) -> Task:
     """What an older version lacks takes its default."""
-    options = {name: settings[name] for name in (*_OPTIONS, "constraints") if name in settings}
+    options = {name: settings[name] for name in (*_OPTIONS, *_OF_VERSION_3) if name in settings}
     task = Task.of(_given(settings["decisions"]), _given(settings["conditions"]), **options)
     retirements = tuple(
         (match, entry["retired"])
         for entry in settings.get("retirements", ())
         for match in _matches(task, entry)
     )
-    return replace(task, retirements=retirements, reward=settings.get("reward"))
+    results = Results(settings.get("reward"), tuple(settings.get("outcomes", ())))
+    return replace(
+        task,
+        retirements=retirements,
+        reward=results.reward,
+        outcomes=tuple(results.outcomes),
+        limits=results.limits(settings.get("limits")),
+        descriptions=dict(map(_description, descriptors)),
+    )
+
+
+def stored_descriptors(task: Task) -> list[Row]:
+    return [
+        (
+            codec.dumps(
+                {"column": list(column), **table._asdict(), "values": table.values.shape[1]}
+            ),
+            zlib.compress(table.values.astype("<f8").tobytes(), 1),
+        )
+        for column, table in task.descriptions.items()
+    ]
+
+
+def _description(row: Row) -> tuple[Column, Description]:
+    about = codec.loads(row[0])
+    about["values"] = np.frombuffer(zlib.decompress(row[1]), "<f8").reshape(-1, about["values"])
+    return Column(*about.pop("column")), Description(**about)
 
 
 def stored_goal(task: Task) -> dict[str, Any]:
     is_uniform = math.isclose(task.prior.min(), task.prior.max(), rel_tol=1e-12)
     aims = {name: getattr(task, name) for name in ("chi", *KEYWORDS)}
-    return aims | {"prior": None if is_uniform else task.prior.tolist()}
+    limits = {
+        name: [end if math.isfinite(end) else None for end in ends]
+        for name, ends in task.limits.items()
+    }
+    prior = None if is_uniform else task.prior.tolist()
+    return aims | {"prior": prior} | ({"limits": limits} if limits else {})
 
 
 def stored_match(match: Match) -> list[list[Any]]:

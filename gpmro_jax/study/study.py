@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING, Any
 from gpmro_jax.algorithms.names import DEFAULT
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import Change, Correction, Store, check_not_a_store
-from gpmro_jax.storage.trials import Trial
+from gpmro_jax.storage.trials import Trial, TrialState
 from gpmro_jax.study import outcomes, telling
 from gpmro_jax.study.file import KIND, StudyFile, in_own_terms
-from gpmro_jax.study.outcomes import Outcome
 
 # NumPy, JAX and matplotlib load where they are needed, so that `tell` starts at once.
 if TYPE_CHECKING:
@@ -57,7 +56,12 @@ class Study:
         at_most: int | None = None,
         best_of: int | None = None,
         reward: str | None = None,
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         constraints: Sequence[str] | None = None,
+        all_conditions: bool = False,
+        observed: bool = False,
+        describe: Mapping[str, Any] | None = None,
+        smiles: Sequence[str] | None = None,
     ) -> "Study":
         """Start a study in a new file. The arguments are those of `optimize`.
 
@@ -65,8 +69,7 @@ class Study:
         `reward` is what the results are called, such as "yield (%)".
         """
         from gpmro_jax.spaces.task import Task
-        from gpmro_jax.study.reward import checked_name
-        from gpmro_jax.study.settings import settings_of
+        from gpmro_jax.study.settings import settings_of, stored_descriptors
 
         task = Task.of(
             decisions,
@@ -84,9 +87,14 @@ class Study:
             at_most=at_most,
             best_of=best_of,
             constraints=constraints,
+            reward=reward,
+            limits=limits,
+            all_conditions=all_conditions,
+            observed=observed,
+            describe=describe,
+            smiles=smiles,
         )
-        named = {} if reward is None else {"reward": checked_name(reward)}
-        Store.create(path, KIND, settings_of(task) | named)
+        Store.create(path, KIND, settings_of(task), stored_descriptors(task))
         return cls(path)
 
     @property
@@ -117,6 +125,8 @@ class Study:
         where: Mapping[Any, Any] | None = None,
         same: Sequence[Any] = (),
         last: bool = False,
+        *,
+        block: str | None = None,
     ) -> list[Trial]:
         """New pending trials, chosen with those already pending in mind.
 
@@ -128,9 +138,10 @@ class Study:
                 A column of numbers also takes a range, such as ">80" or "60:80".
             same: Columns that take one value for the whole batch. The search chooses it.
             last: Treat the batch as the last, so that it first measures what is `untested`.
+            block: The plate or day that the batch shares. By default it is a block of its own.
         """
         from gpmro_jax.study.asking import hand_out
-        from gpmro_jax.study.retiring import checked_where
+        from gpmro_jax.study.retiring import check_settable, checked_where
         from gpmro_jax.study.sheets.naming import columns_named
 
         if isinstance(count, bool) or not isinstance(count, numbers.Integral) or count < 1:
@@ -140,39 +151,46 @@ class Study:
             task = self.task
             match = {} if where is None else checked_where(task, where)
             columns = columns_named(task, same)
+            check_settable(task, [*match, *columns])
             known = in_own_terms(task, known)
             return self._search_for(task).propose(known, count, match, columns, last)
 
         with self._search_lock:
-            trials = hand_out(self.store, propose, int(count))
+            trials = hand_out(
+                self.store, propose, int(count), telling.checked_label(block, "A block")
+            )
         return in_own_terms(self.task, trials)
 
     def tell(
         self,
         id: int,
-        reward: float | str,
+        reward: Any,
         correct: bool = False,
         *,
         decision: Any = None,
         condition: Any = None,
         note: str | None = None,
+        block: str | None = None,
     ) -> Trial:
         """Record a result. Repeating it is harmless.
 
         Args:
-            reward: A number, or a bound such as "<5".
+            reward: A number, or a bound such as "<5". Several outcomes are a dict, and any of them
+                may be told later. A whole row is a list in the conditions' order or a dict keyed
+                by them, with None for a blank cell and NaN or "failed" for a failed one.
             correct: Change what is already known of the trial. The old values stay on record.
             decision: What was really run, if it differs from the plan. A dict needs only the
                 columns that differ. The plan stays in the trial's `plan`.
-            condition: The same for the condition.
+            condition: The same for the condition. If conditions are observed, it is required.
             note: Free text, which is added to any note that the trial has.
+            block: The plate, day or season of the result, in place of the batch that it came in.
         """
+        details = {"decision": decision, "condition": condition, "note": note, "block": block}
         with self.store.writing() as ledger:
-            outcome = outcomes.outcome_of(reward, outcomes.read_as_of(ledger))
-            trial = telling.tell(
-                self.store, ledger, id, outcome, correct, decision, condition, note
-            )
-            doubts = outcomes.past_bounds(ledger, [trial])
+            read_as = outcomes.read_as_of(ledger)
+            told = telling.given_results(self.store.results(ledger), reward, read_as)
+            trial, doubts = telling.tell(self.store, ledger, id, told, correct, **details)
+            (trial,) = self.store.readable(ledger, [trial])
         _warn(doubts)
         return trial
 
@@ -181,44 +199,66 @@ class Study:
 
         `details` are the keywords of `tell`, such as `note`.
         """
-        with self.store.writing() as ledger:
-            return telling.tell(self.store, ledger, id, Outcome("failed"), correct, **details)
+        return self._close(id, "failed", correct, details)
 
     def withdraw(self, id: int, correct: bool = False, **details: Any) -> Trial:
         """Take a trial back. The model ignores it, and its pair may be asked for again."""
-        with self.store.writing() as ledger:
-            return telling.tell(self.store, ledger, id, Outcome("withdrawn"), correct, **details)
+        return self._close(id, "withdrawn", correct, details)
 
-    def add(self, results: Iterable[Sequence[Any]], extend: bool = False) -> list[Trial]:
+    def add(
+        self,
+        results: Iterable[Sequence[Any]],
+        extend: bool = False,
+        *,
+        block: str | None = None,
+        earlier: str | None = None,
+    ) -> list[Trial]:
         """Record (decision, condition, reward) triples that were not asked for, all or none.
 
-        Each becomes a new trial. A reward of None is a failure. With `extend`, decisions and
-        conditions that the study lacks are added to it.
+        Each becomes a new trial. A reward is given as to `tell`, and None is a failure. A whole row
+        is a pair, (decision, rewards).
+
+        Args:
+            extend: Add the decisions and conditions that the study lacks.
+            block: The plate, day or season that these results share.
+            earlier: The name of the other campaign that they come from. They teach the model as
+                far as they prove to agree. Their options need not be in the study, and do not
+                join it.
         """
         from gpmro_jax.study.adding import add_results, checked_results
 
-        checked = checked_results(results)
+        checked = checked_results(results, self.task.all_conditions)
         with self.store.writing() as ledger:
-            trials = add_results(self.store, ledger, checked, extend)
-            doubts = outcomes.past_bounds(ledger, trials)
+            trials, doubts = add_results(self.store, ledger, checked, extend, block, earlier)
         _warn(doubts)
         return trials
 
     def extend(
-        self, decisions: Any = None, conditions: Any = None, *, prior: Any = None
+        self,
+        decisions: Any = None,
+        conditions: Any = None,
+        *,
+        prior: Any = None,
+        describe: Mapping[str, Any] | None = None,
+        smiles: Sequence[str] | None = None,
     ) -> Change | None:
         """Add options: a list of entries, or a dict of column to new levels. None if none is new.
 
         Args:
             prior: A probability for each condition listed here, or by name. The others share the
                 rest as before. By default a new condition gets the mean weight.
+            describe: Descriptors, as in `optimize`. A table with the same columns as the stored
+                one adds or replaces rows, and any other takes its place.
+            smiles: The columns whose labels are molecules.
         """
         from gpmro_jax.study.extending import extend
 
-        if decisions is None and conditions is None:
-            raise InputError("Give the new decisions, the new conditions, or both.")
+        if decisions is None and conditions is None and describe is None and smiles is None:
+            raise InputError("Give the new decisions, the new conditions, or their descriptors.")
         with self.store.writing() as ledger:
-            return extend(ledger, self.store.task(ledger), decisions, conditions, prior)
+            return extend(
+                ledger, self.store.task(ledger), decisions, conditions, prior, describe, smiles
+            )
 
     def retire(self, match: Mapping[Any, Any]) -> Change | None:
         """Take the decisions, or the conditions, with these values out of use.
@@ -262,7 +302,8 @@ class Study:
             history: Also fit the model at earlier points, for the certificate's figure.
             goal: `relative`, `threshold`, `tail`, `chi`, `prior`, `at_most` or `best_of`, in place
                 of the stored ones, for this answer only. None clears one, and `worst_case=True`
-                clears all but `prior`.
+                clears all but `prior` and `limits`. `limits` replaces those of the outcomes that it
+                names, and `limits=None` clears them all.
         """
         return self._standing(goal, history)[2]
 
@@ -287,6 +328,14 @@ class Study:
         task, trials, result = self._standing(goal, history=True)
         write_report(path, self, task, trials, result, self._prediction(task, trials), total)
         return Path(path)
+
+    def _close(
+        self, id: int, state: TrialState, correct: bool, details: Mapping[str, Any]
+    ) -> Trial:
+        with self.store.writing() as ledger:
+            told = telling.Told({}, state)
+            trial, _ = telling.tell(self.store, ledger, id, told, correct, **details)
+            return self.store.readable(ledger, [trial])[0]
 
     def _standing(
         self, goal: Mapping[str, Any], history: bool = False

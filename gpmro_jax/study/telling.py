@@ -1,58 +1,162 @@
-"""Records what became of a trial: its result, what was really run, and a note.
+"""Records what became of a trial: its results, what was really run, its block and a note.
 
 A plain result needs no NumPy, so `tell` is quick.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from gpmro_jax import frames
 from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.outcomes import Results, resembles
 from gpmro_jax.storage import Ledger
-from gpmro_jax.storage.trials import Trial
+from gpmro_jax.storage.readings import FAILED, Reading, Readings, Slot, filled_in
+from gpmro_jax.storage.rows import checked_reward
+from gpmro_jax.storage.trials import Trial, TrialState, is_batch
 from gpmro_jax.study.file import StudyFile
-from gpmro_jax.study.outcomes import Outcome
+from gpmro_jax.study.outcomes import Outcome, outcome_of, parse_outcome, past_bounds, read_as_of
 
 if TYPE_CHECKING:
     from gpmro_jax.spaces.space import Space
     from gpmro_jax.spaces.task import Task
 
 _LONGEST_NOTE = 10_000
+_LONGEST_LABEL = 200
+_NAMED = re.compile(r"(?P<name>.*?[^<>=])=(?P<value>(?:[<>]=)?[^=]+)", re.DOTALL)
+
+
+class Told(NamedTuple):
+    """What a person says of a trial's results."""
+
+    readings: Readings
+    state: TrialState | None = None
+    """Failed or withdrawn, if that is said of the whole trial."""
+
+
+def given_results(results: Results, given: Any, read_as: Mapping[str, str]) -> Told:
+    """From Python: a number, a bound or a word, a dict of outcomes, or a whole row."""
+    if isinstance(given, str) and (state := outcome_of(given, read_as).state) != "completed":
+        return Told({}, state)
+
+    def read(value: Any, slot: Slot) -> Reading | None:
+        if frames.is_missing(value) and (slot != Slot() or frames.labelled(given) is not None):
+            return None
+        if slot != Slot() and isinstance(value, float) and math.isnan(value):
+            return None if slot.condition is None else FAILED
+        return _reading(outcome_of(value, read_as))
+
+    return Told(results.readings(given, read))
+
+
+def typed_results(store: StudyFile, ledger: Ledger, texts: Sequence[str]) -> Told:
+    """From a person: one result, a whole row in order, or any of them as NAME=VALUE."""
+    results, read_as = store.results(ledger), read_as_of(ledger)
+    found = [
+        (match["name"], match["value"]) if (match := _NAMED.fullmatch(text)) else (None, text)
+        for text in texts
+    ]
+    outcomes = [parse_outcome(text, read_as) for _, text in found]
+    bare = [own for (name, _), own in zip(found, outcomes, strict=True) if name is None]
+    state = bare[0].state if len(bare) == 1 and bare[0].state != "completed" else None
+    if not state and len(bare) not in (0, results.width or 1):
+        what = (
+            f"{results.width} results in the conditions' order" if results.width else "one result"
+        )
+        raise InputError(f"Give {what}, or name each as NAME=VALUE.")
+    places = iter(range(results.width) or [None])
+    slots: list[Slot] = []
+    for name, _ in found:
+        if name is None:
+            slots.append(Slot(None, next(places)))
+        elif results.width:
+            from gpmro_jax.study.sheets import Layout
+
+            slots.append(Layout(store.task(ledger)).slot_named(name))
+        else:
+            slots.append(Slot(results.outcome(name)))
+    if len(set(slots)) < len(slots):
+        raise InputError("A result is given twice. Keep one.")
+    pairs = zip(slots, outcomes, found, strict=True)
+    return Told({slot: _reading(own) for slot, own, (name, _) in pairs if name or not state}, state)
 
 
 def tell(
     store: StudyFile,
     ledger: Ledger,
     trial_id: int,
-    outcome: Outcome,
+    told: Told,
     correct: bool,
     decision: Any = None,
     condition: Any = None,
     note: str | None = None,
-) -> Trial:
-    trial = ledger.trial(trial_id)
+    block: Any = None,
+) -> tuple[Trial, list[str]]:
+    """The stored trial, and warnings."""
+    trial, results = ledger.trial(trial_id), store.results(ledger)
     if decision is not None or condition is not None:
         task = store.task(ledger)
+        if task.all_conditions and condition is not None:
+            raise InputError("A whole row has every condition. Key its results by them instead.")
         decision = _entry(task.decisions, trial.decision, decision)
         trial = as_run(task, trial, decision, _entry(task.conditions, trial.condition, condition))
-    trial = replace(with_note(trial, note, correct), **outcome._asdict())
-    return store.readable(ledger, [ledger.update(trial, correct)])[0]
+    trial = filled_in(
+        with_details(trial, note, block, correct), told.readings, results.width, told.state
+    )
+    check_condition(trial, ledger.plain_settings().get("observed", False))
+    stored = ledger.update(trial, correct)
+    doubts = keep_names(ledger, results, [stored]) + past_bounds(ledger, [stored])
+    if stored.state == "pending":
+        doubts.append(
+            f"Trial {stored.id} stays pending until it has its {results.reward or 'reward'}."
+        )
+    return stored, doubts
+
+
+def check_condition(trial: Trial, is_observed: bool) -> None:
+    if is_observed and trial.condition is None and trial.state == "completed":
+        raise InputError(
+            "This study's conditions are observed, so name the one that held: in the sheet, with "
+            "--condition, or in Python with condition=."
+        )
+
+
+def keep_names(ledger: Ledger, results: Results, trials: Iterable[Trial]) -> list[str]:
+    """Remember the outcomes that are new to the study, and warn of one that may be misspelt."""
+    outcomes = results.with_outcomes(name for trial in trials for name in trial.outcomes)
+    if not (new := outcomes[len(results.outcomes) :]):
+        return []
+    ledger.annotate(outcomes=list(outcomes))
+    return [
+        f"{name!r} was stored as a new outcome. If you meant {meant!r}, give it again by that name."
+        for name in new
+        if (meant := resembles(name, [results.reward or "reward", *results.outcomes]))
+    ]
 
 
 def as_run(task: "Task", trial: Trial, decision: Any, condition: Any) -> Trial:
     """The trial with the pair that was really run. What was asked for stays as its plan."""
     from gpmro_jax.spaces.space import identity
 
-    def key(x: Any, theta: Any) -> Any:
-        return identity(task.decisions.find(x)), identity(task.conditions.find(theta))
+    def key(x: Any, theta: Any) -> tuple[Any, Any]:
+        own = None if theta is None else task.conditions.find_foreign(theta)
+        return identity(task.decisions.find_foreign(x)), identity(own)
 
-    planned, run = trial.plan or (trial.decision, trial.condition), key(decision, condition)
-    if run == key(trial.decision, trial.condition):
+    run, before = key(decision, condition), key(trial.decision, trial.condition)
+    if run == before:
         return trial
-    plan = None if run == key(*planned) else planned
-    # The payoffs were those of the planned decision.
-    payoffs = trial.payoffs if run[0] == key(trial.decision, condition)[0] else None
-    return replace(trial, decision=decision, condition=condition, plan=plan, payoffs=payoffs)
+    planned = trial.plan or (trial.decision, None if task.observed else trial.condition)
+    is_as_planned = key(*planned) == (run[0], None if task.observed else run[1])
+    return replace(
+        trial,
+        decision=decision,
+        condition=condition,
+        plan=None if is_as_planned else planned,
+        payoffs=trial.payoffs if run[0] == before[0] else None,  # They belong to the decision.
+    )
 
 
 def pair_with(
@@ -67,8 +171,10 @@ def pair_with(
     return entries_with(store.task(ledger), trial.decision, trial.condition, settings)
 
 
-def with_note(trial: Trial, note: Any, correct: bool = False) -> Trial:
+def with_details(trial: Trial, note: Any, block: Any, correct: bool = False) -> Trial:
     """A second note joins the first, unless it repeats it or is a correction."""
+    if (block := checked_label(block, "A block")) and not (is_batch(block) and trial.block):
+        trial = replace(trial, block=block)
     if note is None:
         return trial
     if not isinstance(note, str) or len(note) > _LONGEST_NOTE:
@@ -81,14 +187,37 @@ def with_note(trial: Trial, note: Any, correct: bool = False) -> Trial:
     return replace(trial, note=note or None)
 
 
+def checked_label(label: Any, what: str) -> str | None:
+    """The name of a block or a campaign. A number or a date stands for its text."""
+    if label is None:
+        return None
+    is_single = isinstance(label, str | numbers.Real) or hasattr(label, "isoformat")
+    if not (is_single and 0 < len(text := " ".join(str(label).split())) <= _LONGEST_LABEL):
+        raise InputError(
+            f"{what} is named by a text of 1 to {_LONGEST_LABEL} characters, not {label!r:.60}."
+        )
+    return text
+
+
+def _reading(outcome: Outcome) -> Reading:
+    if outcome.state == "withdrawn":
+        raise InputError("Only a whole trial can be withdrawn. Leave out a result that is missing.")
+    return (
+        FAILED if outcome.state == "failed" else (checked_reward(outcome.reward), outcome.censored)
+    )
+
+
 def _entry(space: "Space", planned: Any, given: Any) -> Any:
     """A dict needs only the columns that differ from the plan."""
+    from gpmro_jax.spaces.labelled import entry_named
     from gpmro_jax.spaces.space import UnknownOptionError
 
+    if given is None:
+        return planned
     if isinstance(given, Mapping) and isinstance(planned, Mapping):
         given = space.flattened(planned) | space.flattened(given)
     try:
-        return space.find(planned if given is None else given)
+        return space.find(entry_named(space, given))
     except UnknownOptionError as error:
         raise InputError(
             f"{error} If that is what was run, first add it with `gpmro extend` (in Python, "

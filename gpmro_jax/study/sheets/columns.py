@@ -4,22 +4,16 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.forms import is_row
 from gpmro_jax.spaces.space import Interval, Part, Space, is_number
-from gpmro_jax.spaces.task import Task
-from gpmro_jax.storage.trials import Trial
 from gpmro_jax.tables import Entry, Matcher, Value
 from gpmro_jax.tables.numerals import readings
-from gpmro_jax.tables.results import Outcome
 from gpmro_jax.tables.text import fold, shown
 from gpmro_jax.text import plain
 
-ID, REWARD, STATE = "id", "reward", "state"
-NOTE, DATE = "note", "date"
 RESAVE_TOLERANCE = 1e-9
 """A spreadsheet keeps about ten digits of a number when it saves text."""
 
@@ -134,7 +128,7 @@ class Columns:
         else:
             self._parts = [_Choice(space.entries, role, any(f.has_twins for f in space.factors))]
         self._columns = [(part, name) for part in self._parts for name in part.names]
-        self.names = _distinct(name for _, name in self._columns)
+        self.names = distinct(name for _, name in self._columns)
         self.is_continuous = [isinstance(part, _Range) for part, _ in self._columns]
         self.places = list(range(len(self.names)))
         """Each column's factor. A factor whose levels are rows may have several."""
@@ -207,8 +201,8 @@ class Columns:
         }
 
     def changed(self, entry: Any, cells: Mapping[int, Value], decimal: str | None) -> Any:
-        """`entry` with other values in some columns."""
-        own = self.cells(entry).values()
+        """`entry` with other values in some columns. A condition that is not yet named is None."""
+        own = [""] * len(self.names) if entry is None else self.cells(entry).values()
         return self.match([cells.get(column, cell) for column, cell in enumerate(own)], decimal)
 
 
@@ -220,62 +214,7 @@ def _part_of(space: Space, part: Part) -> _Choice | _Range:
     return _Choice(values, name, any(factor.has_twins for factor in factors))
 
 
-class Layout:
-    """A sheet of trials: id, the decision's columns, the condition's, reward and state."""
-
-    def __init__(self, task: Task) -> None:
-        self.decisions = Columns(task.decisions, "decision")
-        self.conditions = Columns(task.conditions, "condition")
-        self.names = self.decisions.names + self.conditions.names
-        self.headings = _distinct(
-            [
-                *_qualified(self.decisions.names, "decision", self.conditions.names),
-                *_qualified(self.conditions.names, "condition", self.decisions.names),
-            ]
-        )
-        """`names`, with the role in front of any that could be taken for another column."""
-
-    def cells(self, trial: Trial) -> list[Value]:
-        decision, condition = self.pair(trial)
-        return [*decision.values(), *condition.values()]
-
-    def lacking(self, present: Sequence[bool]) -> list[str]:
-        """The headings that a table with the `present` columns still needs to name a pair."""
-        split = len(self.decisions.names)
-        needed = self.decisions.lacking(present[:split]) + self.conditions.lacking(present[split:])
-        return list(compress(self.headings, needed))
-
-    def pair(self, trial: Trial) -> tuple[Entry, Entry]:
-        return self.decisions.cells(trial.decision), self.conditions.cells(trial.condition)
-
-    def to_fill_in(self, trials: Iterable[Trial]) -> tuple[list[str], list[list[object]]]:
-        """A header and rows, with an empty column for the rewards."""
-        return [ID, *self.headings, REWARD], [[t.id, *self.cells(t), None] for t in trials]
-
-    def export(self, trials: Sequence[Trial]) -> tuple[list[str], list[list[object]]]:
-        """Notes and dates get a column only if some trial has one."""
-        extras = [name for name in (DATE, NOTE) if any(getattr(t, name) for t in trials)]
-        header = [ID, *self.headings, REWARD, STATE, *map(self.heading_of, extras)]
-        return header, [
-            [t.id, *self.cells(t), _result(t), t.state, *(getattr(t, name) for name in extras)]
-            for t in trials
-        ]
-
-    def heading_of(self, detail: str) -> str:
-        """A trial's own `note` gives way to a column of the decisions or conditions."""
-        return f"trial.{detail}" if detail in map(fold, self.headings) else detail
-
-
-def _result(trial: Trial) -> object:
-    return Outcome(trial.reward, trial.censored).cell() if trial.censored else trial.reward
-
-
-def _qualified(names: list[str], role: str, others: list[str]) -> list[str]:
-    taken = {"", ID, REWARD, STATE, *map(fold, others)}
-    return [f"{role}.{name}" if fold(name) in taken else name for name in names]
-
-
-def _distinct(names: Iterable[str]) -> list[str]:
+def distinct(names: Iterable[str]) -> list[str]:
     result: list[str] = []
     for name in names:
         while name in result:
@@ -292,5 +231,5 @@ def _have_same_parts(values: Sequence[Any]) -> bool:
 
 def _parts(value: Any, name: str) -> dict[str, Any]:
     if isinstance(value, Mapping):
-        return dict(zip(_distinct(map(str, value)), value.values(), strict=True))
+        return dict(zip(distinct(map(str, value)), value.values(), strict=True))
     return {f"{name}_{place}": item for place, item in enumerate(plain(value), 1)}

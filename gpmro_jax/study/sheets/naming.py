@@ -11,7 +11,8 @@ from gpmro_jax.spaces.forms import is_row
 from gpmro_jax.spaces.matching import Column, Match, Range
 from gpmro_jax.spaces.space import Interval, Space, identity, is_number
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.study.sheets.columns import Columns, Layout
+from gpmro_jax.study.sheets.columns import Columns
+from gpmro_jax.study.sheets.layout import Layout
 from gpmro_jax.tables import Matcher, Value, parse_number
 from gpmro_jax.tables.numerals import positional, readings
 from gpmro_jax.tables.text import fold, shown, tidy
@@ -145,7 +146,7 @@ def match_of(task: Task, given: Any) -> Match:
 def entries_with(
     task: Task, decision: Any, condition: Any, settings: Mapping[str, Sequence[str]]
 ) -> tuple[Any, Any]:
-    """The pair, with one typed value in each of these columns."""
+    """The pair, with one typed value in each of these columns. A side without any is None."""
     layout, fields = Layout(task), fields_of(task)
     cells: dict[str, dict[int, Value]] = {"decisions": {}, "conditions": {}}
     for name, (text, *others) in settings.items():
@@ -157,8 +158,12 @@ def entries_with(
         )
     try:
         return (
-            layout.decisions.changed(decision, cells["decisions"], None),
-            layout.conditions.changed(condition, cells["conditions"], None),
+            layout.decisions.changed(decision, cells["decisions"], None)
+            if cells["decisions"]
+            else None,
+            layout.conditions.changed(condition, cells["conditions"], None)
+            if cells["conditions"]
+            else None,
         )
     except InputError as error:
         raise InputError(f"{error} {EXTEND}") from None

@@ -2,16 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple, get_args
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.study.sheets.columns import DATE, ID, NOTE, REWARD, STATE, Columns, Layout
+from gpmro_jax.storage.readings import Slot
+from gpmro_jax.storage.trials import TrialState
+from gpmro_jax.study.sheets.columns import Columns
+from gpmro_jax.study.sheets.layout import BLOCK, DATE, DETAILS, ID, NOTE, REWARD, STATE, Layout
+from gpmro_jax.study.sheets.result_columns import (
+    has_results,
+    refuse_unknown_conditions,
+    result_columns,
+    row_columns,
+)
 from gpmro_jax.tables import Table
-from gpmro_jax.tables.corner import name_corner
-from gpmro_jax.tables.margins import is_counter, is_row_index
-from gpmro_jax.tables.numerals import is_missing
-from gpmro_jax.tables.results import is_decorated_number, is_result
-from gpmro_jax.tables.text import shown, some
-from gpmro_jax.tables.vocabulary import is_bookkeeping_name, is_reward_name, is_summary_name
+from gpmro_jax.tables.header_detection.matrix import name_corner
+from gpmro_jax.tables.margins import is_row_index
+from gpmro_jax.tables.text import fold, shown
+from gpmro_jax.tables.vocabulary import is_summary_name
 from gpmro_jax.tables.wide import Known, unfold
 
 _DETAIL_NAMES = {
@@ -20,10 +28,57 @@ _DETAIL_NAMES = {
 }
 
 
+class Roles(NamedTuple):
+    """The places of a table's columns."""
+
+    pair: list[int | None]
+    id: int | None
+    state: int | None
+    details: dict[str, int | None]
+    reward: int | None
+    """If it was named."""
+    row: dict[Slot, int]
+    """The cells of a whole row."""
+
+    @classmethod
+    def of(cls, table: Table, layout: Layout, reward: str | None, block: str | None) -> "Roles":
+        pair = pair_columns(table, layout)
+        named = None if reward is None else table.find(reward)
+        if named is not None and named in pair:
+            raise InputError(
+                f"--reward {shown(reward)} is a column of the decisions or conditions."
+            )
+        id_column, state = (spare_column(table, name, [*pair, named]) for name in (ID, STATE))
+        # A column that only happens to be called state is like any other.
+        if state is not None and not {*get_args(TrialState)} & {*map(fold, table.cells(state))}:
+            state = None
+        used = [*pair, id_column, state, named]
+        used += map(table.lookup, layout.task.outcomes)
+        details = {name: detail_column(table, name, used) for name in DETAILS}
+        details[BLOCK] = details[BLOCK] if block is None else table.find(block)
+        used = [*pair, id_column, state, named, *details.values()]
+        row = row_columns(table, layout, used) if layout.task.all_conditions else {}
+        return cls(pair, id_column, state, details, named, row)
+
+    @property
+    def is_wide(self) -> bool:
+        return bool(self.row)
+
+    def results(self, table: Table, layout: Layout) -> dict[Slot, int]:
+        """An export of whole rows may also have single pairs, from an earlier campaign."""
+        used = [*self.pair, self.id, self.state, *self.details.values(), *self.row.values()]
+        if self.is_wide and None in self.pair[len(layout.decisions.names) :]:
+            refuse_unknown_conditions(table, used)
+            return self.row
+        takes_new = self.state is not None or self.reward is not None
+        return self.row | result_columns(table, layout, used, self.reward, takes_new)
+
+
 def headed(table: Table, layout: Layout) -> Table:
     """A table without a header, whose columns must then be in the order of a written sheet."""
-    own = layout.headings
-    for header in [ID, REWARD], [*own, REWARD], [ID, *own, REWARD], [ID, *own, REWARD, STATE]:
+    written, width = layout.to_fill_in([])[0], layout.width([])
+    own, results = written[1 : width + 1], written[width + 1 :]
+    for header in [ID, *results], [*own, *results], written, [*written, STATE]:
         if len(header) == len(table.header):
             return replace(table, header=tuple(header))
     raise InputError(
@@ -75,22 +130,6 @@ def detail_column(table: Table, detail: str, used: Sequence[int | None]) -> int 
     return next((index for index in found if index is not None), None)
 
 
-def reward_column(table: Table, used: Sequence[int | None]) -> int:
-    """The column named `reward`, or else the only one left over that could hold results."""
-    if (index := spare_column(table, REWARD, used)) is not None:
-        return index
-    left = [i for i in range(len(table.header)) if i not in used and not is_row_index(table, i)]
-    if not left:
-        raise InputError(f"{table.source}: No column holds results. Add one named {REWARD!r}.")
-    left = [index for index in left if _could_be_results(table, index)] or left
-    names = some((shown(table.header[index]) for index in left), len(left), limit=12)
-    if len(left) > 1:
-        raise InputError(f"{table.source}: Name the column of results with --reward: {names}.")
-    if _is_bookkeeping(table, left[0]):
-        raise InputError(f"{table.source}: Add a column of results, or pass --reward {names}.")
-    return left[0]
-
-
 def refuse_missing(table: Table, heading: str) -> None:
     try:
         table.find(heading)
@@ -111,41 +150,20 @@ def is_plainly_wide(table: Table, layout: Layout) -> bool:
     rest = [
         name
         for index, name in enumerate(table.header)
-        if index not in columns and _has_results(table, index) and not is_row_index(table, index)
+        if index not in columns and has_results(table, index) and not is_row_index(table, index)
     ]
     known = [name for name in rest if layout.conditions.knows([name], table.options.decimal)]
     return bool(known) and all(name in known or is_summary_name(name) for name in rest)
 
 
-def unfolded(table: Table, layout: Layout) -> Table:
-    """A wide table, as one result per row."""
+def unfolded(table: Table, layout: Layout, block: str | None = None) -> Table:
+    """A wide table, as one result per row. The column `block` is kept beside the decision's."""
     if len(layout.conditions.names) > 1:
         raise InputError("--wide needs conditions of one column. Give one result per row instead.")
     count = len(layout.decisions.names)
     found = zip(pair_columns(table, layout), layout.decisions.names, strict=False)
     keys = [name if index is None else table.header[index] for index, name in found]
     known = known_options(table, layout, range(count + 1))
-    long, _ = unfold(table, keys, "(condition)", "(reward)", known=known)
-    return replace(long, header=(*layout.headings[: count + 1], REWARD))
-
-
-def _has_results(table: Table, index: int) -> bool:
-    return any(is_result(cell, table.options) for cell in table.cells(index))
-
-
-def _is_bookkeeping(table: Table, index: int) -> bool:
-    name, cells = table.header[index], table.cells(index)
-    is_counted = index == 0 and len(cells) > 1 and is_counter(cells) and not is_reward_name(name)
-    return is_counted or is_bookkeeping_name(name)
-
-
-def _could_be_results(table: Table, index: int) -> bool:
-    """Also if it is blank or unreadable, or another column would be taken in its place."""
-    cells = [cell for cell in table.cells(index) if not is_missing(cell)]
-    is_likely = (
-        not cells
-        or _has_results(table, index)
-        or is_reward_name(table.header[index])
-        or 2 * sum(map(is_decorated_number, cells)) > len(cells)
-    )
-    return is_likely and not _is_bookkeeping(table, index)
+    extra = [] if block is None else [table.header[table.find(block)]]
+    long, _ = unfold(table, keys + extra, "(condition)", "(reward)", known=known)
+    return replace(long, header=(*layout.headings[:count], *extra, layout.headings[count], REWARD))

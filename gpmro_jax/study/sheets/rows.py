@@ -7,18 +7,17 @@ from itertools import chain
 from typing import NamedTuple, get_args
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.storage.readings import FAILED, Reading, Readings, Slot
 from gpmro_jax.storage.store import LARGEST_ID
-from gpmro_jax.storage.trials import Side, TrialState
-from gpmro_jax.study.sheets.columns import DATE, ID, NOTE, REWARD, STATE, Layout
+from gpmro_jax.storage.trials import TrialState
+from gpmro_jax.study.adding import checked_campaign
+from gpmro_jax.study.sheets.layout import EARLIER, ID, REWARD, Layout
 from gpmro_jax.study.sheets.roles import (
-    detail_column,
+    Roles,
     headed,
     is_plainly_wide,
     known_options,
-    pair_columns,
     refuse_missing,
-    reward_column,
-    spare_column,
     unfolded,
 )
 from gpmro_jax.tables import ReadOptions, Table, Value, read_table
@@ -27,7 +26,8 @@ from gpmro_jax.tables.faults import Faults
 from gpmro_jax.tables.long import check_long_margins
 from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.results import Outcome, read_results
-from gpmro_jax.tables.text import fold, shown, some
+from gpmro_jax.tables.text import fold, listed, shown, some
+from gpmro_jax.tables.vocabulary import is_summary_name
 
 _STATES: dict[str, TrialState] = {state: state for state in get_args(TrialState)}
 IGNORE_IDS = "If the ids are your own rather than the study's, pass --ignore-ids."
@@ -41,10 +41,11 @@ class Row(NamedTuple):
     settings: list[Value]
     """The same, with numbers in the continuous columns."""
     state: TrialState
-    reward: float | None
-    censored: Side | None = None
-    note: str | None = None
+    readings: Readings
+    block: str | None = None
+    earlier: str | None = None
     date: str | None = None
+    note: str | None = None
 
 
 class Sheet(NamedTuple):
@@ -67,54 +68,59 @@ def read_rows(
     wide: bool = False,
     ignore_ids: bool = False,
     extend: bool = False,
+    block: str | None = None,
+    earlier: str | None = None,
 ) -> Sheet:
-    expect = [*layout.headings, *layout.names, ID, reward or REWARD]
-    table = read_table(path, options, expect)
+    """`reward` and `block` name columns, and `earlier` the campaign that all rows come from."""
+    task, earlier = layout.task, checked_campaign(earlier, extend)
+    table = read_table(path, options, [*layout.headings, *layout.names, ID, reward or REWARD])
     if options.no_header and not wide:
-        table, reward = headed(table, layout), REWARD
-    if wide := wide or is_plainly_wide(table, layout):
-        table, reward = unfolded(table, layout), REWARD
-    pair = pair_columns(table, layout)
-    named = None if reward is None else table.find(reward)
-    if named is not None and named in pair:
-        raise InputError(f"--reward {shown(reward)} is a column of the decisions or conditions.")
-    id_column, state_column = (spare_column(table, name, [*pair, named]) for name in (ID, STATE))
+        table, reward = headed(table, layout), None
+    # A sheet of whole rows is wide by nature, and is unfolded only to take in new conditions.
+    may_unfold = not task.all_conditions or (table.lookup(ID) is None and (extend or earlier))
+    if wide := bool(may_unfold) and (wide or is_plainly_wide(table, layout)):
+        table, reward = unfolded(table, layout, block), REWARD
+    found = Roles.of(table, layout, reward, block)
+    pair, split = found.pair, len(layout.decisions.names)
     lacking = layout.lacking([index is not None for index in pair])
+    if found.is_wide:
+        lacking = [heading for heading in lacking if heading in layout.headings[:split]]
     faults = Faults()
-    ids = _ids(table, id_column, ignore_ids, not lacking, faults)
-    if lacking and (None in ids or id_column is None):
+    ids = _ids(table, found.id, ignore_ids or bool(earlier), not lacking, faults)
+    if lacking and (None in ids or found.id is None):
         faults.refuse()
         refuse_missing(table, lacking[0])
-    # A column that only happens to be called state is like any other.
-    if state_column is not None and not _STATES.keys() & {*map(fold, table.cells(state_column))}:
-        state_column = None
-    used = [*pair, id_column, state_column]
-    details = {name: detail_column(table, name, [*used, named]) for name in (DATE, NOTE)}
-    if named is None:
-        named = reward_column(table, [*used, *details.values()])
+    columns = found.results(table, layout)
 
-    outcomes, states = [Outcome()] * len(ids), list[TrialState]()
+    read = {slot: [Outcome()] * len(ids) for slot in columns}
+    states = list[TrialState]()
     with faults.gathered():
-        (outcomes,) = read_results(table, [named])
-        states = _states(table, named, state_column, outcomes)
+        read = dict(zip(columns, read_results(table, list(columns.values())), strict=True))
+        states = _states(table, columns, found.state, read)
     cells = [[""] * len(ids) if index is None else table.cells(index) for index in pair]
     settings: list[Sequence[Value]] = list(cells)
     for place, is_continuous in enumerate(layout.decisions.is_continuous):
         if is_continuous and (index := pair[place]) is not None:
             with faults.gathered():
                 settings[place] = ["" if n is None else n for n in table.numbers(index)]
-    split = len(layout.decisions.names)
     decision, condition = (
         [i for i in own if i is not None] for own in (pair[:split], pair[split:])
     )
-    if None in ids and not wide:
-        earlier = table.without(rows={row for row, number in enumerate(ids) if number})
-        own = [outcome for outcome, number in zip(outcomes, ids, strict=True) if not number]
-        check_long_margins(earlier, (decision, condition), own, known_options(table, layout, pair))
-    if faults and not extend:  # Otherwise the study names these, with what else it objects to.
+    if None in ids and not (wide or found.is_wide) and Slot() in read:
+        unnumbered = table.without(rows={row for row, number in enumerate(ids) if number})
+        own = [outcome for outcome, number in zip(read[Slot()], ids, strict=True) if not number]
+        check_long_margins(
+            unnumbered, (decision, condition), own, known_options(table, layout, pair)
+        )
+    if found.is_wide:
+        _refuse_summaries(table, layout, settings[:split], faults)
+    # Otherwise the study names these, with what else it objects to.
+    if faults and not (extend or earlier or found.is_wide or found.details[EARLIER] is not None):
         _add_unknown_options(table, layout, ids, settings, faults)
     faults.refuse()
 
+    details = {name: table.cells(i) for name, i in found.details.items() if i is not None}
+    details |= {EARLIER: [earlier] * len(ids)} if earlier else {}
     rows = [
         Row(
             f"{table.source}, {table.row_word} {number}",
@@ -122,28 +128,45 @@ def read_rows(
             [column[row] for column in cells],
             [column[row] for column in settings],
             states[row],
-            outcomes[row].value,
-            outcomes[row].censored,
-            **{name: table.rows[row][i] or None for name, i in details.items() if i is not None},
+            {slot: reading for slot in read if (reading := _reading(slot, read[slot][row]))},
+            **{name: column[row] or None for name, column in details.items()},
         )
         for row, number in enumerate(table.row_numbers)
     ]
     roles: dict[str, Sequence[int | None]] = {
-        "trial": [id_column] * any(ids),
+        "trial": [found.id] * any(ids),
         "decision": decision,
         "condition": condition,
-        "reward": [named],
-        "state": [state_column],
-        **{name: [index] for name, index in details.items()},
+        "reward": [index for slot, index in columns.items() if not slot.outcome],
+        "other outcomes": [index for slot, index in columns.items() if slot.outcome],
+        "state": [found.state],
+        **{"campaign" if name == EARLIER else name: [i] for name, i in found.details.items()},
     }
+    heading = table.header[columns[Slot()]] if Slot() in columns and not earlier else REWARD
     account = _account(table, roles, wide)
-    is_export, heading = state_column is not None, table.header[named]
-    return Sheet(rows, is_export, options.decimal, table.notes, account, heading)
+    return Sheet(rows, found.state is not None, options.decimal, table.notes, account, heading)
+
+
+def _reading(slot: Slot, outcome: Outcome) -> Reading | None:
+    if outcome.value is not None:
+        return outcome.value + 0.0, outcome.censored
+    return FAILED if outcome.state == "failed" and slot.condition is not None else None
+
+
+def _refuse_summaries(
+    table: Table, layout: Layout, decisions: Sequence[Sequence[Value]], faults: Faults
+) -> None:
+    for row, cells in enumerate(zip(*decisions, strict=True)):
+        if is_summary_name(str(cells[0])) and not layout.decisions.knows(cells, None):
+            faults.add(
+                f"{table.source}, {table.row_names([row])} is a summary, and no decision. Pass "
+                f"--ignore {listed([str(cells[0])])}."
+            )
 
 
 def _account(table: Table, roles: Mapping[str, Sequence[int | None]], wide: bool) -> list[str]:
     taken = {
-        role: ", ".join(shown(table.header[index]) for index in own if index is not None)
+        role: some((shown(table.header[i]) for i in own if i is not None), len(own), 20)
         for role, own in roles.items()
     }
     if wide:
@@ -174,25 +197,30 @@ def _ids(
 
 
 def _states(
-    table: Table, reward: int, state: int | None, outcomes: list[Outcome]
+    table: Table, columns: Mapping[Slot, int], state: int | None, read: Mapping[Slot, list[Outcome]]
 ) -> list[TrialState]:
     """A state may stand in its own column or in place of the reward."""
     states, faults = list[TrialState](), Faults()
-    for row, (number, _, word) in enumerate(outcomes):
+    rewards = [slot for slot in columns if not slot.outcome]
+    for row in range(len(table.rows)):
         text = "" if state is None else table.rows[row][state]
         if state is not None and not is_missing(text) and fold(text) not in _STATES:
             faults.add(
                 f"{table.where(row, state)}: {shown(text)} is not one of {', '.join(_STATES)}."
             )
-        stated = _STATES.get(word or fold(text), "pending")
-        if stated == "pending" and number is not None:
+        own = [(slot, read[slot][row]) for slot in rewards]
+        words = (cell.state for slot, cell in own if not _reading(slot, cell))
+        stated = _STATES.get(next(filter(None, words), fold(text)), "pending")
+        has_number = any(cell.value is not None for _, cell in own)
+        has_result = has_number or (stated != "failed" and any(_reading(*cell) for cell in own))
+        if stated == "pending" and has_result:
             stated = "completed"
-        if (stated == "completed") != (number is not None):
+        if rewards and (stated == "completed") != has_result:
             faults.add(
-                f"{table.where(row, reward)}: The state is {stated}, but there is "
-                f"{'no' if number is None else 'a'} reward. Change one of them."
+                f"{table.where(row, columns[rewards[0]])}: The state is {stated}, but there is "
+                f"{'a' if has_result else 'no'} reward. Change one of them."
             )
-        states.append(stated)
+        states.append(stated if rewards or stated != "completed" else "pending")
     faults.refuse()
     return states
 

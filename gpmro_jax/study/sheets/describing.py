@@ -1,0 +1,74 @@
+"""Descriptors from the files that list them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.descriptors import Description, check_size
+from gpmro_jax.spaces.molecules import SmilesError
+from gpmro_jax.tables import ReadOptions, Table, read_table
+from gpmro_jax.tables.margins import is_row_index
+from gpmro_jax.tables.numerals import is_missing, readings
+from gpmro_jax.tables.text import fold, shown, some
+
+_NOT_FINITE = {"inf", "-inf", "+inf", "infinity", "-infinity"}
+"""Programs that compute descriptors write these where one is not defined."""
+
+
+def read_descriptors(
+    flags: Sequence[str], options: ReadOptions
+) -> tuple[dict[str, Description], list[str]]:
+    """The tables for flags such as `ligand=FILE`, and notes. Only the text's format is shared."""
+    own = ReadOptions(encoding=options.encoding, decimal=options.decimal)
+    found, notes = {}, list[str]()
+    for flag in flags:
+        column, _, path = flag.partition("=")
+        if not (column.strip() and path) or column.strip() in found:
+            raise InputError(
+                f"--describe takes COLUMN=FILE, once for a column, as in ligand=ligands.csv, not "
+                f"{shown(flag)}."
+            )
+        found[column.strip()], remarks = description_in(read_table(path, own), column)
+        notes += (f"{path}: {remark}" for remark in remarks)
+    return found, notes
+
+
+def description_in(table: Table, column: str) -> tuple[Description, list[str]]:
+    """The first column holds the labels. Other columns of text are left out, with a note."""
+    check_size(len(table.rows), len(table.header) - 2)
+    first = int(is_row_index(table, 0) and [*map(fold, table.header[1:2])] == [fold(column)])
+    table.check_labels([first])
+    table.rows[:] = [
+        row[: first + 1] + tuple("" if c.lower() in _NOT_FINITE else c for c in row[first + 1 :])
+        for row in table.rows
+    ]
+    numeric, words = list[int](), list[int]()
+    for index in range(first + 1, len(table.header)):
+        cells = [cell for cell in table.cells(index) if not is_missing(cell)]
+        is_text = 2 * sum(bool(readings(cell)) for cell in cells[:20]) < len(cells[:20])
+        (words if is_text else numeric).append(index)
+    if not numeric or not table.rows:
+        raise InputError(
+            f"{table.source}: Put the labels first, and columns of numbers after them."
+        )
+    values = np.array([table.numbers(index) for index in numeric], float).T
+    names = some((shown(table.header[index]) for index in words), len(words), 8)
+    notes = table.notes + [f"Left out what is not numbers: {names}."] * bool(words)
+    return Description(
+        [*map(str, table.cells(first))], values, [table.header[i] for i in numeric]
+    ), notes
+
+
+@contextmanager
+def smiles_located(tables: Sequence[Table]) -> Iterator[None]:
+    """Says in which row of which file a string that is no molecule stands."""
+    try:
+        yield
+    except SmilesError as error:
+        for table in tables:
+            for row, cells in enumerate(table.rows):
+                if (label := str(error.label)) in cells:
+                    raise InputError(f"{table.where(row, cells.index(label))}: {error}") from None
+        raise

@@ -1,0 +1,275 @@
+"""What becomes of each row of a sheet: it fills in a trial, repeats one, or is a new one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage import Ledger
+from gpmro_jax.storage.readings import (
+    Readings,
+    filled_in,
+    flattened,
+    is_same,
+    overwritten,
+    readings_of,
+)
+from gpmro_jax.storage.trials import Trial, TrialState
+from gpmro_jax.study import outcomes, telling
+from gpmro_jax.study.asking import check_room, pair_of
+from gpmro_jax.study.file import in_own_terms
+from gpmro_jax.study.sheets.columns import RESAVE_TOLERANCE
+from gpmro_jax.study.sheets.layout import Layout
+from gpmro_jax.study.sheets.naming import fields_of
+from gpmro_jax.study.sheets.new_options import NewOptions
+from gpmro_jax.study.sheets.rows import IGNORE_IDS, Row, Sheet
+from gpmro_jax.tables import Value
+
+Said = tuple[TrialState, Readings]
+"""What a row, a trial or a correction says of the results."""
+_CLOSED = ("failed", "withdrawn")
+
+
+@dataclass
+class Tally:
+    """What became of the rows."""
+
+    added: int = 0
+    filled_in: int = 0
+    corrected: int = 0
+    unchanged: int = 0
+    blank: int = 0
+    notes: list[str] = field(default_factory=list)
+    changes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Merger:
+    def __init__(self, ledger: Ledger, task: Task, sheet: Sheet) -> None:
+        self.tally = Tally()
+        self.written: list[Trial] = []
+        self._ledger, self._task, self._layout, self._sheet = ledger, task, Layout(task), sheet
+        self._trials = {trial.id: trial for trial in in_own_terms(task, ledger.trials())}
+        self._imported = ledger.imported_ids()
+        self._asked = {pair_of(t): t for t in self._trials.values() if t.id not in self._imported}
+        self._former: dict[int, list[Said]] = defaultdict(list)
+        for old in ledger.corrections():
+            readings = flattened(old.reward, old.censored, old.before.get("outcomes", {}))
+            self._former[old.trial_id].append((old.state, readings))
+        self._meanings = outcomes.changed_meanings(ledger)
+        self._seen: dict[int, Row] = {}
+        split = len(self._layout.decisions.names)
+        self._sides = self._layout.decisions, self._layout.conditions
+        self._parts = slice(split), slice(split, None)
+
+    def numbered(self, row: Row, correct: bool, as_run: bool) -> None:
+        assert row.id is not None
+        first = self._seen.setdefault(row.id, row)
+        if first is not row and (
+            row.state != first.state or _conflicts(row.readings, first.readings)
+        ):
+            raise InputError(
+                f"Trial {row.id} comes twice, with different results. To add a replicate, leave "
+                "its id blank."
+            )
+        if (trial := self._trials.get(row.id)) is None:
+            return self._adopt(row, row.id)
+        self._fill_in(trial, row, correct, self._pair_run(row, trial, correct, as_run))
+
+    def unclaimed(self) -> dict[Hashable, list[Trial]]:
+        """By pair, the trials imported before that no row of this sheet names by id."""
+        by_pair = defaultdict(list)
+        for number in sorted(self._imported - self._seen.keys()):
+            by_pair[pair_of(self._trials[number])].append(self._trials[number])
+        return by_pair
+
+    def unnumbered(self, row: Row, unclaimed: dict[Hashable, list[Trial]], correct: bool) -> None:
+        # Without a reward, a row is worth a trial only if it bears on a limit.
+        has_limited = any(slot.outcome in self._task.limits for slot in row.readings)
+        if row.state == "pending" and (row.earlier or not has_limited):
+            self.tally.blank += 1
+            return
+        trial = self._trial(row, 0)
+        twins, said = unclaimed[pair_of(trial)], _said(trial)
+        alike = [twin for twin in twins if _is_same_occasion(twin, trial)]
+        alike.sort(key=lambda twin: (twin.block, twin.date) != (trial.block, trial.date))
+        equal = [twin for twin in alike if _agree(said, _said(twin))] or [
+            twin for twin in alike if any(_agree(said, former) for former in self._former[twin.id])
+        ]
+        if equal:
+            twins[:] = [twin for twin in twins if twin is not equal[0]]
+            return self._fill_in(equal[0], row, False)
+        once = [_meant(former) for now, former in self._meanings if _agree(said, _meant(now))]
+        if reread := [twin for twin in alike if any(_agree(_said(twin), own) for own in once)]:
+            twins[:] = [twin for twin in twins if twin is not reread[0]]
+            if not correct:
+                raise InputError(
+                    "This result was imported when its word had another meaning. Pass --correct "
+                    "to give it the new one, or --as-new if it is a new result."
+                )
+            return self._fill_in(reread[0], row, correct)
+        added = self._add(trial)
+        asked = None if row.earlier else self._asked.get(pair_of(trial))
+        is_open = asked is not None and asked.id not in self._seen
+        if asked and is_open and (asked.state == "pending" or _agree(said, _said(asked))):
+            self.tally.notes.append(
+                f"{row.where} has no id, so it became trial {added.id}, a replicate of trial "
+                f"{asked.id} ({asked.state}). If they are one experiment, withdraw either."
+            )
+
+    def _fill_in(self, trial: Trial, row: Row, correct: bool, pair: Any = None) -> None:
+        """Without `correct`, a value that has since been corrected is passed over."""
+        old, former = self._ledger.trial(trial.id), [] if correct else self._former[trial.id]
+        new = old if pair is None else telling.as_run(self._task, old, *pair)
+        new = telling.with_details(new, row.note, row.block, correct)
+        known = readings_of(old)
+        changed = {
+            slot: reading
+            for slot, reading in row.readings.items()
+            if not is_same(reading, known.get(slot), RESAVE_TOLERANCE)
+        }
+        fresh = {
+            slot: reading
+            for slot, reading in changed.items()
+            if not any(is_same(reading, own.get(slot), RESAVE_TOLERANCE) for _, own in former)
+        }
+        state = row.state if row.state in _CLOSED and row.state != old.state else None
+        is_stale = any(state == own for own, _ in former)
+        if row.id and (is_stale or len(fresh) < len(changed)):
+            self.tally.notes.append(f"{row.where}: Kept the later correction of trial {trial.id}.")
+        if fresh or (state and not is_stale):
+            new = filled_in(new, fresh, self._task.results.width, None if is_stale else state)
+        if new == old and new.block == old.block:
+            is_blank = row.state == "pending" and not row.readings
+            self.tally.blank += is_blank
+            self.tally.unchanged += not is_blank
+            return
+        telling.check_condition(new, self._task.observed)
+        self.written.append(self._ledger.update(new, correct))
+        (self._trials[trial.id],) = in_own_terms(self._task, self.written[-1:])
+        self.tally.corrected += bool(overwritten(old, new))
+        self.tally.filled_in += not overwritten(old, new)
+
+    def _adopt(self, row: Row, number: int) -> None:
+        """Take over a trial of another copy of the study, but never a mistyped id."""
+        continues = self._sheet.is_export and number == self._ledger.last_id() + 1
+        if (self._asked and not continues) or not any(row.cells):
+            raise InputError(f"There is no trial {number}. Correct the id. {IGNORE_IDS}")
+        self._add(self._trial(row, number))
+
+    def _add(self, trial: Trial) -> Trial:
+        check_room(len(self._trials) - self.tally.added, self.tally.added + 1)
+        added = self._ledger.add(trial, imported=True)
+        self._trials[added.id] = added
+        self.written.append(added)
+        self.tally.added += 1
+        return added
+
+    def _trial(self, row: Row, number: int) -> Trial:
+        task, (xs, thetas) = self._task, (row.settings[part] for part in self._parts)
+        is_row = task.all_conditions and all(slot.condition is not None for slot in row.readings)
+        is_open = (is_row or (task.observed and row.state != "completed")) and not any(
+            row.cells[self._parts[1]]
+        )
+        earlier = telling.checked_label(row.earlier, "An earlier campaign")
+        pair = self._entry(0, xs, row), None if is_open else self._entry(1, thetas, row)
+        trial = telling.with_details(Trial(number, *pair, earlier=earlier), row.note, row.block)
+        width = task.results.width if is_open else 0
+        return filled_in(replace(trial, date=row.date), row.readings, width, row.state)
+
+    def _entry(self, side: int, cells: list[Value], row: Row) -> Any:
+        columns = self._sides[side]
+        if row.earlier:
+            with suppress(InputError):
+                return columns.match(cells, self._sheet.decimal)
+            return self._foreign[side].entry(dict(zip(columns.names, cells, strict=True)))
+        try:
+            return columns.match(cells, self._sheet.decimal)
+        except InputError as error:
+            hint = " If it is a new option, pass --extend." * ("" not in cells)
+            raise InputError(f"{error}{hint}") from None
+
+    @cached_property
+    def _foreign(self) -> list[NewOptions]:
+        fields, spaces = fields_of(self._task), self._task.spaces.values()
+        return [NewOptions(space, fields, self._sheet.decimal) for space in spaces]
+
+    def _pair_run(self, row: Row, trial: Trial, correct: bool, as_run: bool) -> Any:
+        """The row's decision and condition, or None if it leaves those of the trial as they are."""
+        own, is_open = [trial.decision, trial.condition], not self._layout.pair(trial)[1]
+
+        def differences(pair: Any) -> list[dict[int, str]]:
+            columns = zip(self._sides, pair, self._parts, strict=True)
+            return [
+                {} if entry is None else side.differences(entry, row.cells[part])
+                for side, entry, part in columns
+            ]
+
+        # An observed condition is named by the result, so it differs from no plan.
+        is_named = is_open and self._task.observed and any(row.cells[self._parts[1]])
+        if is_named:
+            own[1] = self._entry(1, row.settings[self._parts[1]], row)
+        found = differences(own)
+        planned = trial.plan and (trial.plan[0], own[1] if self._task.observed else trial.plan[1])
+        shows_plan = planned and not any(differences(planned))
+        if not any(found) or (shows_plan and not (as_run and correct)):
+            return own if is_named else None
+        if not as_run:
+            raise InputError(
+                f"Trial {trial.id} has {next(iter((found[0] or found[1]).values()))}. If the sheet "
+                f"shows what was really run, pass --as-run. {IGNORE_IDS}"
+            )
+        try:
+            for side, (columns, part) in enumerate(zip(self._sides, self._parts, strict=True)):
+                if cells := {column: row.settings[part][column] for column in found[side]}:
+                    own[side] = columns.changed(own[side], cells, self._sheet.decimal)
+        except InputError as error:
+            raise InputError(f"{error} If it is a new option, pass --extend.") from None
+        return own
+
+
+def _said(trial: Trial) -> Said:
+    return trial.state, readings_of(trial)
+
+
+def _meant(word: outcomes.Outcome) -> Said:
+    return word.state, flattened(word.reward, word.censored, {})
+
+
+def _conflicts(first: Readings, second: Readings) -> bool:
+    shared = first.keys() & second.keys()
+    return not all(is_same(first[slot], second[slot], RESAVE_TOLERANCE) for slot in shared)
+
+
+def _agree(first: Said, second: Said) -> bool:
+    """Whether two accounts can be of one trial: they share a result, and differ in none."""
+    if first[0] in _CLOSED or second[0] in _CLOSED:
+        return first[0] == second[0]
+    shared = first[1].keys() & second[1].keys()
+    is_complete = first[0] == second[0] == "completed"
+    overlaps = any(not (is_complete and slot.outcome) for slot in shared)
+    return overlaps and not _conflicts(first[1], second[1])
+
+
+def _is_same_occasion(first: Trial, second: Trial) -> bool:
+    """A block or a date that is not known may be any."""
+    blocks = {first.block, second.block} - {None}
+    is_same_campaign = first.earlier == second.earlier
+    return is_same_campaign and len(blocks) < 2 and _is_same_date(first.date, second.date)
+
+
+def _is_same_date(first: str | None, second: str | None) -> bool:
+    """A spreadsheet may save 2024-10-01 as 10/1/24."""
+    if first is None or second is None or first == second:
+        return True
+    forms = {re.sub(r"\d+", "0", re.sub(r"\d{4}", "Y", date)) for date in (first, second)}
+    numbers = [list(map(int, re.findall(r"\d{1,18}", date))) for date in (first, second)]
+    if len(forms) == 1:
+        return numbers[0] == numbers[1]
+    first_parts, second_parts = (sorted(n % 100 for n in own if n) for own in numbers)
+    return len(first_parts) > 2 and first_parts == second_parts
