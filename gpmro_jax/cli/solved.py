@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpmro_jax.cli.output import finite_or_none, strategy_json
-from gpmro_jax.games.exact import Solution, solve_for
+from gpmro_jax.games.exact import Solution
 from gpmro_jax.games.goals import Goal
+from gpmro_jax.search.known_table import KnownTable
 from gpmro_jax.tables import Entry, RewardTable
 from gpmro_jax.text import columns, describe, strategy_table
 
@@ -24,12 +25,13 @@ class Solved:
     goal: Goal
     goal_name: str
     best: Solution
+    has_limits: bool = False
 
     @classmethod
     def of(cls, table: RewardTable, reward: str | None, **keywords: Any) -> Solved:
-        goal = Goal.of(len(table.conditions), **keywords)
-        best = solve_for(goal, table.rewards, lambda j: describe(table.conditions[j]))
-        return cls(table, goal, goal.name(reward), best)
+        known = KnownTable.of(table, **keywords)
+        table = replace(known.table, account=known.table.account + known.account())
+        return cls(table, known.goal, known.goal.name(reward), known.solve(), bool(known.limits))
 
     def json(self) -> dict[str, Any]:
         best = self.best
@@ -43,7 +45,9 @@ class Solved:
         return "\n".join([*lines, *self._warnings()])
 
     def runs_json(self, runs: Sequence[Replay]) -> dict[str, Any]:
-        return {**self._optima_json(), "runs": list(map(_run_json, runs))}
+        limits = ({"keeps_limits": run.keeps_limits} if self.has_limits else {} for run in runs)
+        each = [_run_json(run) | own for run, own in zip(runs, limits, strict=True)]
+        return {**self._optima_json(), "runs": each}
 
     def runs_text(self, runs: Sequence[Replay]) -> str:
         goal, first = self.goal, runs[0].result
@@ -53,7 +57,7 @@ class Solved:
             [
                 str(run.seed),
                 str(len(run.result.evaluations)),
-                f"{run.value:.4g}",
+                f"{run.value:.4g}" + " (breaks a limit)" * (not run.keeps_limits),
                 f"[{run.result.lower + 0.0:.4g}, {run.result.upper + 0.0:.4g}]",
             ]
             for run in runs

@@ -7,18 +7,27 @@ from typing import Annotated
 
 import typer
 
-from gpmro_jax.algorithms.names import ALGORITHMS
+from gpmro_jax.algorithms.names import ALGORITHMS, DEFAULT, algorithm_name
 from gpmro_jax.cli import goal_options as goals
 from gpmro_jax.cli import table_options as reading
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.runtime import start_jax
+from gpmro_jax.cli.study_options import (
+    AllConditions,
+    Describe,
+    Smiles,
+    descriptors_of,
+    warnings_as_notes,
+)
 from gpmro_jax.tables import ReadOptions, RewardTable, parse_read_as, read_rewards
 
 TableFile = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV, Excel or .ods file.")]
 Decision = Annotated[str, typer.Option(help="The columns that you choose, with commas between.")]
 Condition = Annotated[str, typer.Option(help="The columns that you cannot control.")]
 Reward = Annotated[str | None, typer.Option(help="The column of results.")]
-Minimize = Annotated[bool, typer.Option("--minimize", help="Lower results are better.")]
+Minimize = Annotated[
+    bool, typer.Option("--minimize", help="Lower results are better.", rich_help_panel=goals.PANEL)
+]
 
 
 def solve(
@@ -34,6 +43,7 @@ def solve(
     tail: goals.Tail = None,
     at_most: goals.AtMost = None,
     best_of: goals.BestOf = None,
+    limit: goals.Limit = None,
     wide: reading.Wide = False,
     drop_incomplete: reading.DropIncomplete = False,
     ignore: reading.Ignore = None,
@@ -55,7 +65,9 @@ def solve(
         read_as=parse_read_as(read_as or []),
         **reading.selection(ignore, keep, transpose, no_header),
     )
-    rewards = _read(table, decision, condition, reward, options, wide, drop_incomplete, as_json)
+    rewards = _read(
+        table, decision, condition, reward, options, wide, drop_incomplete, limit, as_json
+    )
     asked = goals.keywords(
         chi=chi,
         average=average,
@@ -64,6 +76,7 @@ def solve(
         tail=tail,
         at_most=at_most,
         best_of=best_of,
+        limit=limit,
     )
     from gpmro_jax.cli.solved import Solved
 
@@ -73,7 +86,9 @@ def solve(
 
 def replay(
     table: TableFile,
-    budget: Annotated[int, typer.Option(help="How many cells each run may pay for.")],
+    budget: Annotated[
+        int, typer.Option(help="How many cells, or whole rows, each run may pay for.")
+    ],
     decision: Decision = "",
     condition: Condition = "",
     reward: Reward = None,
@@ -85,10 +100,12 @@ def replay(
     tail: goals.Tail = None,
     at_most: goals.AtMost = None,
     best_of: goals.BestOf = None,
+    limit: goals.Limit = None,
     seeds: Annotated[int, typer.Option(help="How many runs, with seeds 0, 1, ...")] = 1,
-    algorithm: Annotated[
-        str, typer.Option(help=f"One of {', '.join(ALGORITHMS)}.")
-    ] = "equilibrium",
+    algorithm: Annotated[str, typer.Option(help=f"One of {', '.join(ALGORITHMS)}.")] = DEFAULT,
+    all_conditions: AllConditions = False,
+    describe: Describe = None,
+    smiles: Smiles = None,
     wide: reading.Wide = False,
     drop_incomplete: reading.DropIncomplete = False,
     ignore: reading.Ignore = None,
@@ -110,7 +127,9 @@ def replay(
         read_as=parse_read_as(read_as or []),
         **reading.selection(ignore, keep, transpose, no_header),
     )
-    rewards = _read(table, decision, condition, reward, options, wide, drop_incomplete, as_json)
+    rewards = _read(
+        table, decision, condition, reward, options, wide, drop_incomplete, limit, as_json
+    )
     asked = goals.keywords(
         chi=chi,
         average=average,
@@ -119,15 +138,26 @@ def replay(
         tail=tail,
         at_most=at_most,
         best_of=best_of,
+        limit=limit,
     )
     from gpmro_jax.cli.solved import Solved
 
     solved = Solved.of(rewards, reward, minimize=minimize, **asked)
-    if algorithm != "equilibrium":
+    if algorithm_name(algorithm) != DEFAULT:
         start_jax()
     from gpmro_jax.search.replay import replay_runs
 
-    runs = replay_runs(rewards, budget, seeds, minimize=minimize, algorithm=algorithm, **asked)
+    asked |= {"describe": descriptors_of(describe, options), "smiles": smiles}
+    with warnings_as_notes():
+        runs = replay_runs(
+            rewards,
+            budget,
+            seeds,
+            minimize=minimize,
+            algorithm=algorithm,
+            all_conditions=all_conditions,
+            **asked,
+        )
     show_json(solved.runs_json(runs)) if as_json else show(solved.runs_text(runs))
 
 
@@ -139,11 +169,18 @@ def _read(
     options: ReadOptions,
     wide: bool,
     drop_incomplete: bool,
+    limit: list[str] | None,
     as_json: bool,
 ) -> RewardTable:
     names = reading.names(decision), reading.names(condition)
     rewards = read_rewards(
-        path, *names, reward, options, wide=wide, drop_incomplete=drop_incomplete
+        path,
+        *names,
+        reward,
+        options,
+        wide=wide,
+        drop_incomplete=drop_incomplete,
+        others=list(goals.limits_of(limit or [])),
     )
     for remark in rewards.notes + rewards.account * as_json:  # Text output includes the account.
         note(remark)

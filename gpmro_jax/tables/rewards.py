@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 from gpmro_jax.errors import InputError
@@ -41,6 +42,8 @@ class RewardTable:
     notes: list[str]
     account: list[str] = field(default_factory=list)
     """Lines that say what was taken as decisions, conditions and reward, and what was not."""
+    outcomes: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    """Other results, laid out as `rewards`, with NaN where one was not measured."""
 
 
 def read_rewards(
@@ -52,13 +55,19 @@ def read_rewards(
     *,
     wide: bool = False,
     drop_incomplete: bool = False,
+    others: Sequence[str] = (),
 ) -> RewardTable:
-    """Read one result per row, or a wide matrix with one column per condition."""
+    """Read one result per row, or a wide matrix. `others` names columns of further outcomes."""
     expect = [*decision] if wide else [*decision, *condition, *([reward] if reward else [])]
     table = read_table(path, options, expect)
     if not table.rows:
         raise InputError(f"{table.source}: There are no rows under the header.")
     if wide or _is_plainly_wide(table, decision, condition, reward):
+        if others:
+            raise InputError(
+                "--limit needs one result per row, with a column for each outcome. Name the "
+                "others with --decision, --condition and --reward."
+            )
         if len(condition) > 1:
             raise InputError(
                 "A wide table has one condition per column: give --condition one name."
@@ -79,7 +88,14 @@ def read_rewards(
         (outcomes,) = read_results(table, [results], bounds=False)
     check_long_margins(table, (decisions, conditions), outcomes)
     faults.refuse()
-    return _tabulate(table, columns, outcomes, describe(table.header[results]), drop_incomplete)
+    places = {name: table.find(name) for name in others}
+    if {*places.values()} & {*decisions, *conditions, results}:
+        raise InputError(
+            "--limit is for a column of results other than the reward. To ask for a reward that "
+            "is good enough, use --threshold."
+        )
+    taken = describe(table.header[results])
+    return _tabulate(table, columns, outcomes, taken, drop_incomplete, places)
 
 
 def _is_plainly_wide(
@@ -128,7 +144,12 @@ def _entries(table: Table, columns: list[int], within: list[int]) -> tuple[list[
 
 
 def _tabulate(
-    table: Table, columns: Columns, outcomes: list[Outcome], taken: str, drop_incomplete: bool
+    table: Table,
+    columns: Columns,
+    outcomes: list[Outcome],
+    taken: str,
+    drop_incomplete: bool,
+    others: Mapping[str, int] = MappingProxyType({}),
 ) -> RewardTable:
     import numpy as np
 
@@ -202,6 +223,12 @@ def _tabulate(
         options_line("Decisions", decisions),
         options_line("Conditions", conditions),
         f"Reward: {taken}",
-        *left_out(table, [*decision, *condition, reward]),
+        *left_out(table, [*decision, *condition, reward, *others.values()]),
     ]
-    return RewardTable(decisions, conditions, means[kept], notes, account)
+    further = {
+        name: pivot(row_decision, row_condition, own)[0][kept]
+        for name, own in zip(
+            others, read_results(table, [*others.values()], bounds=False), strict=True
+        )
+    }
+    return RewardTable(decisions, conditions, means[kept], notes, account, further)

@@ -1,0 +1,160 @@
+"""A table in which every result is known, under a goal and any limits. It needs no JAX."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.games.exact import Solution, solve_for, true_value
+from gpmro_jax.games.goals import Goal, Table
+from gpmro_jax.games.remarks import no_ratio_warning
+from gpmro_jax.spaces.outcomes import Limits, Results, active, limits_in_words
+from gpmro_jax.tables import RewardTable
+from gpmro_jax.tables.text import some
+from gpmro_jax.text import describe
+
+Strategy = Float[np.ndarray, " n"]
+
+
+@dataclass(frozen=True, eq=False)
+class KnownTable:
+    """A decision that breaks a limit under any condition is left out.
+
+    With a kit or a threshold, only that cell is lost. A relative score compares with the best of
+    what is left. An outcome that was not measured is not known to keep its limit.
+    """
+
+    table: RewardTable
+    goal: Goal
+    limits: Limits
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, table: RewardTable, limits: Any = None, **goal: Any) -> Self:
+        """Conditions under which a limited outcome was never measured are left out."""
+        own, warnings = active(Results(None, [*table.outcomes]).limits(limits)), []
+        for name in own:
+            if (unmeasured := np.asarray(np.isnan(table.outcomes[name]).all(0))).all():
+                raise InputError(f"{name!r:.60} was never measured, so it cannot have a limit.")
+            if unmeasured.any():
+                warnings.append(
+                    f"{describe(name)} was never measured under {unmeasured.sum():,} of the "
+                    f"{len(unmeasured):,} conditions, so the answer does not cover them: "
+                    f"{_listed(table.conditions, unmeasured)}."
+                )
+                table = replace(
+                    table,
+                    conditions=[table.conditions[j] for j in np.flatnonzero(~unmeasured)],
+                    rewards=table.rewards[:, ~unmeasured],
+                    outcomes={key: cells[:, ~unmeasured] for key, cells in table.outcomes.items()},
+                )
+        return cls(table, Goal.of(len(table.conditions), **goal), own, tuple(warnings))
+
+    @cached_property
+    def kept(self) -> Bool[np.ndarray, "n m"]:
+        """The cells that count."""
+        kept = self._excess <= 0
+        return kept if self._loses_cells else kept & kept.all(1, keepdims=True)
+
+    def solve(self) -> Solution:
+        conditions = self.table.conditions
+        if not self.limits:
+            return solve_for(self.goal, self.table.rewards, lambda j: describe(conditions[j]))
+        if not len(rows := np.flatnonzero(self.kept.any(1))):
+            raise InputError(self._why_none())
+        goal, scores, judged = self._scored
+        best = solve_for(
+            goal, scores[rows], lambda j: describe(conditions[np.flatnonzero(judged)[j]])
+        )
+        strategy = np.bincount(rows, best.strategy, len(scores))
+        warnings = [*self.warnings, *best.warnings]
+        if not judged.all():
+            warnings.append(
+                no_ratio_warning([describe(conditions[j]) for j in np.flatnonzero(~judged)])
+            )
+        if self.goal.threshold is None and (bare := ~self.kept[strategy > 0].any(0)).any():
+            warnings.append(
+                f"No member of the kit keeps the limits under {_listed(conditions, bare)}. There "
+                "it counts as the worst score in the table."
+            )
+        return replace(
+            best,
+            strategy=strategy,
+            adversary=np.bincount(np.flatnonzero(judged), best.adversary, len(judged)),
+            pure_decision=int(rows[best.pure_decision]),
+            warnings=warnings,
+        )
+
+    def value(self, strategy: Strategy) -> float:
+        """The goal's value of any answer, whether or not its decisions keep the limits."""
+        goal, scores = self._scored[:2] if self.limits else (self.goal, self.table.rewards)
+        return true_value(goal, scores, strategy)
+
+    def keeps_limits(self, strategy: Strategy) -> bool:
+        """Whether no member is known to break one. Where only cells are lost, one must not be."""
+        broken = np.isfinite(self._excess) & (self._excess > 0)
+        return not (
+            broken[strategy > 0].all(0) if self._loses_cells else broken[strategy > 0]
+        ).any()
+
+    def account(self) -> list[str]:
+        if not self.limits:
+            return []
+        excess = self._excess.ravel() if self._loses_cells else self._excess
+        kept = self.kept.ravel() if self._loses_cells else self.kept[:, 0]
+        is_broken = (np.isfinite(excess) & (excess > 0)).reshape(len(kept), -1).any(1)
+        unknown = int((~kept & ~is_broken).sum())
+        return [
+            f"Limits: {limits_in_words(self.limits)}, kept by {kept.sum():,} of {len(kept):,} "
+            f"{'cells' if self._loses_cells else 'decisions'}"
+            + f"; {unknown:,} more lack a measurement"
+            * bool(unknown)
+        ]
+
+    @property
+    def _loses_cells(self) -> bool:
+        return self.goal.best_of is not None or self.goal.threshold is not None
+
+    @cached_property
+    def _excess(self) -> Table:
+        """How far each cell is past a limit, in standard deviations. It is infinite if unknown."""
+        excess, is_unknown = np.zeros((2, *self.table.rewards.shape))
+        for name, (low, high) in self.limits.items():
+            cells = self.table.outcomes[name]
+            # The mean of replicates may miss a limit that each of them meets, by rounding.
+            past = np.maximum(low - cells, cells - high) - 1e-14 * np.abs(cells)
+            excess = np.fmax(excess, past / (np.nanstd(cells) or 1.0))
+            is_unknown += np.isnan(cells)
+        return np.where((is_unknown > 0) & (excess <= 0), np.inf, excess)
+
+    @cached_property
+    def _scored(self) -> tuple[Goal, Table, Bool[np.ndarray, " m"]]:
+        """The same question as a plain goal on a table of scores, and the conditions kept."""
+        goal, rewards = self.goal, self.goal.reward_sign * self.table.rewards
+        counted = np.where(self.kept, rewards, rewards.min(0))
+        judged = goal.judged_conditions(counted)
+        scores = goal.scores(rewards, counted.max(0))[:, judged]
+        if self._loses_cells:
+            scores = np.where(self.kept[:, judged], scores, scores.min() * (goal.threshold is None))
+        plain = replace(goal.on(judged), minimize=goal.sign < 0, relative=None, threshold=None)
+        return plain, goal.sign * scores, judged
+
+    def _why_none(self) -> str:
+        row = int((self._excess.min(1) if self._loses_cells else self._excess.max(1)).argmin())
+        spans = (
+            f"{describe(name)} runs from {np.fmin.reduce(cells):.6g} to {np.fmax.reduce(cells):.6g}"
+            + " and is not always measured" * bool(np.isnan(cells).any())
+            for name, cells in ((name, self.table.outcomes[name][row]) for name in self.limits)
+        )
+        return (
+            f"No decision keeps {limits_in_words(self.limits)} under "
+            f"{'any' if self._loses_cells else 'every'} condition. The nearest is "
+            f"{describe(self.table.decisions[row])}, whose {' and whose '.join(spans)}."
+        )
+
+
+def _listed(entries: list[Any], chosen: Any) -> str:
+    return some((describe(entries[j]) for j in np.flatnonzero(chosen)), int(chosen.sum()), 8, "; ")
