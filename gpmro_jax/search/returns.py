@@ -10,8 +10,15 @@ from gpmro_jax.execution.objective import as_number
 from gpmro_jax.spaces.labelled import entry_named
 from gpmro_jax.spaces.space import Space, is_number
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.storage.readings import FAILED, Reading, Slot, filled_in, readings_of
-from gpmro_jax.storage.trials import MOST_TRIALS, Trial
+from gpmro_jax.storage.trials import (
+    FAILED,
+    MOST_TRIALS,
+    Reading,
+    Slot,
+    Trial,
+    filled_in,
+    readings_of,
+)
 
 
 def evaluated(task: Task, trial: Trial, returned: Any) -> Trial:

@@ -11,11 +11,10 @@ from typing import Any
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import codec, schema
 from gpmro_jax.storage.database import NEWEST_VERSION, DamageError, Receipt, version_of
-from gpmro_jax.storage.readings import overwritten
 from gpmro_jax.storage.records import Change, ChangeKind, Correction
 from gpmro_jax.storage.rows import correction_of, correction_row, trial_of, trial_row
 from gpmro_jax.storage.schema import Row
-from gpmro_jax.storage.trials import Side, Trial, TrialState
+from gpmro_jax.storage.trials import Side, Trial, TrialState, overwritten
 
 LARGEST_ID = 2**53
 

@@ -9,8 +9,7 @@ from gpmro_jax import frames
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.space import Space, UnknownOptionError
 from gpmro_jax.storage import Ledger
-from gpmro_jax.storage.readings import filled_in
-from gpmro_jax.storage.trials import MOST_TRIALS, Trial
+from gpmro_jax.storage.trials import MOST_TRIALS, Trial, filled_in
 from gpmro_jax.study import extending
 from gpmro_jax.study.asking import check_room
 from gpmro_jax.study.file import StudyFile

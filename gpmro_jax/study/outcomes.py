@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import Ledger
-from gpmro_jax.storage.readings import readings_of
-from gpmro_jax.storage.trials import Side, Trial, TrialState, as_typed
+from gpmro_jax.storage.trials import Side, Trial, TrialState, as_typed, readings_of
 from gpmro_jax.text import printable
 
 _STATES: dict[str, TrialState] = {

@@ -14,9 +14,17 @@ from gpmro_jax import frames
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.outcomes import Results, resembles
 from gpmro_jax.storage import Ledger
-from gpmro_jax.storage.readings import FAILED, Reading, Readings, Slot, filled_in
 from gpmro_jax.storage.rows import checked_reward
-from gpmro_jax.storage.trials import Trial, TrialState, is_batch
+from gpmro_jax.storage.trials import (
+    FAILED,
+    Reading,
+    Readings,
+    Slot,
+    Trial,
+    TrialState,
+    filled_in,
+    is_batch,
+)
 from gpmro_jax.study.file import StudyFile
 from gpmro_jax.study.outcomes import Outcome, outcome_of, parse_outcome, past_bounds, read_as_of
 
@@ -172,9 +180,14 @@ def pair_with(
 
 
 def with_details(trial: Trial, note: Any, block: Any, correct: bool = False) -> Trial:
-    """A second note joins the first, unless it repeats it or is a correction."""
+    """A sheet that still shows the name of the batch does not replace a block."""
     if (block := checked_label(block, "A block")) and not (is_batch(block) and trial.block):
         trial = replace(trial, block=block)
+    return with_note(trial, note, correct)
+
+
+def with_note(trial: Trial, note: Any, correct: bool = False) -> Trial:
+    """A second note joins the first, unless it repeats it or is a correction."""
     if note is None:
         return trial
     if not isinstance(note, str) or len(note) > _LONGEST_NOTE:

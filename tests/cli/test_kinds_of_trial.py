@@ -225,3 +225,16 @@ def test_a_file_of_version_3_opens_whole(tmp_path):
     assert (run.outcomes, run.block) == ({"cost": ((1.5, None), None)}, "plate 1")
     assert (pending.state, other.earlier, other.condition) == ("pending", "2023", "wet")
     assert study.corrections[0].reward == (4, math.nan)
+
+
+def test_a_sheet_without_ids_may_have_filler_rows(gpmro, start):
+    study = start("--observed")
+    write("log.csv", "ligand,site,yield\nA,north,4\nNA,NA,NA\nB,NA,\nB,,failed\nB,south,5\n")
+    assert "Skipped rows 3" in gpmro("import s log.csv")
+    assert [(t.state, t.reward) for t in study.trials] == [
+        ("completed", 4),
+        ("failed", None),
+        ("completed", 5),
+    ]
+    write("log.csv", "ligand,site,yield\nNA,NA,NA\nNA,north,6\n")
+    assert "row 3" in gpmro("import s log.csv", 2)

@@ -9,8 +9,7 @@ from itertools import compress
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.spaces.matching import in_use
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.storage.readings import Reading, Slot, readings_of
-from gpmro_jax.storage.trials import Trial
+from gpmro_jax.storage.trials import Reading, Slot, Trial, readings_of
 from gpmro_jax.study.sheets.columns import Columns, distinct
 from gpmro_jax.tables import Entry, Value
 from gpmro_jax.tables.results import Outcome

@@ -11,15 +11,17 @@ from typing import Any
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Ledger
-from gpmro_jax.storage.readings import (
+from gpmro_jax.storage.trials import (
+    FAILED,
     Readings,
+    Trial,
+    TrialState,
     filled_in,
     flattened,
     is_same,
     overwritten,
     readings_of,
 )
-from gpmro_jax.storage.trials import Trial, TrialState
 from gpmro_jax.study import outcomes, telling
 from gpmro_jax.study.asking import check_room, pair_of
 from gpmro_jax.study.file import in_own_terms
@@ -128,6 +130,8 @@ class Merger:
         new = old if pair is None else telling.as_run(self._task, old, *pair)
         new = telling.with_details(new, row.note, row.block, correct)
         known = readings_of(old)
+        if old.state == "failed":  # A row that failed in every cell keeps none of them.
+            known |= {slot: FAILED for slot in row.readings if not slot.outcome}
         changed = {
             slot: reading
             for slot, reading in row.readings.items()

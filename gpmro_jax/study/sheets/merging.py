@@ -9,7 +9,7 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Ledger
-from gpmro_jax.storage.readings import FAILED, Slot
+from gpmro_jax.storage.trials import FAILED, Slot
 from gpmro_jax.study import extending, outcomes
 from gpmro_jax.study.file import StudyFile
 from gpmro_jax.study.reward import learn_name

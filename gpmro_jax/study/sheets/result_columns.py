@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.outcomes import LONGEST_NAME, MOST_OUTCOMES, known_as
-from gpmro_jax.storage.readings import Slot
+from gpmro_jax.storage.trials import Slot
 from gpmro_jax.study.sheets.layout import REWARD, Layout
 from gpmro_jax.tables import Table
 from gpmro_jax.tables.margins import is_counter, is_row_index

@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple, get_args
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.storage.readings import Slot
-from gpmro_jax.storage.trials import TrialState
+from gpmro_jax.storage.trials import Slot, TrialState
 from gpmro_jax.study.sheets.columns import Columns
 from gpmro_jax.study.sheets.layout import BLOCK, DATE, DETAILS, ID, NOTE, REWARD, STATE, Layout
 from gpmro_jax.study.sheets.result_columns import (

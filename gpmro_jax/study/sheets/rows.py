@@ -7,9 +7,8 @@ from itertools import chain
 from typing import NamedTuple, get_args
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.storage.readings import FAILED, Reading, Readings, Slot
 from gpmro_jax.storage.store import LARGEST_ID
-from gpmro_jax.storage.trials import TrialState
+from gpmro_jax.storage.trials import FAILED, Reading, Readings, Slot, TrialState
 from gpmro_jax.study.adding import checked_campaign
 from gpmro_jax.study.sheets.layout import EARLIER, ID, REWARD, Layout
 from gpmro_jax.study.sheets.roles import (
@@ -26,6 +25,7 @@ from gpmro_jax.tables.faults import Faults
 from gpmro_jax.tables.long import check_long_margins
 from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.results import Outcome, read_results
+from gpmro_jax.tables.selection import without_fillers
 from gpmro_jax.tables.text import fold, listed, shown, some
 from gpmro_jax.tables.vocabulary import is_summary_name
 
@@ -91,6 +91,13 @@ def read_rows(
         faults.refuse()
         refuse_missing(table, lacking[0])
     columns = found.results(table, layout)
+    decision, condition = (
+        [i for i in own if i is not None] for own in (pair[:split], pair[split:])
+    )
+    if not any(ids):
+        stated = [i for i in (*columns.values(), found.state) if i is not None]
+        table = without_fillers(table, (decision, condition), stated)
+        ids = ids[: len(table.rows)]
 
     read = {slot: [Outcome()] * len(ids) for slot in columns}
     states = list[TrialState]()
@@ -103,9 +110,6 @@ def read_rows(
         if is_continuous and (index := pair[place]) is not None:
             with faults.gathered():
                 settings[place] = ["" if n is None else n for n in table.numbers(index)]
-    decision, condition = (
-        [i for i in own if i is not None] for own in (pair[:split], pair[split:])
-    )
     if None in ids and not (wide or found.is_wide) and Slot() in read:
         unnumbered = table.without(rows={row for row, number in enumerate(ids) if number})
         own = [outcome for outcome, number in zip(read[Slot()], ids, strict=True) if not number]
