@@ -146,7 +146,7 @@ def test_from_nothing_to_an_answer_through_changes_and_mistakes(page, address, f
     expect(cells).to_have_count(6)
     column = "".join(f"{value}\r\n" for value in measured(study.trials[4:]))
     cells.nth(1).evaluate(PASTE, column)
-    says(page, "You pasted 6 values, but there is room for 5")
+    says(page, "You pasted 6 lines, but there is room for 5")
     cells.first.evaluate(PASTE, column)
     button(page, "Save results").click()
     says(page, "Saved 6 results")
@@ -214,6 +214,21 @@ def test_two_tabs_that_disagree_get_a_conflict_even_after_a_reload(page, address
     assert (study.trials[0].reward, study.corrections[0].reward) == (43, 41)
 
 
+def test_a_block_is_pasted_into_whole_rows(page, address, folder):
+    study = gm.Study.create(folder / "rows.study", list(YIELDS), SUBSTRATES, all_conditions=True)
+    study.ask(2)
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(f"{address}studies/rows.study/")
+    first = page.get_by_label("chloride of trial 1")
+    first.evaluate(PASTE, "1\t2\t3\t4\r\n")
+    says(page, "too many columns")
+    first.evaluate(PASTE, "1\t2\t3\r\n4\t\t6\r\n")
+    assert page.evaluate("() => document.documentElement.scrollWidth") == 360
+    button(page, "Save results").click()
+    says(page, "Saved 2 results")
+    assert [trial.reward for trial in study.trials] == [(1, 2, 3), (4, None, 6)]
+
+
 def test_the_sheet_goes_out_and_comes_back_after_a_preview(page, address, folder):
     study, filled = waiting(folder / "sheet.study"), io.BytesIO()
     page.goto(f"{address}studies/sheet.study/")
@@ -259,7 +274,17 @@ def test_on_a_phone_every_page_fits_has_labels_and_keeps_text_as_text(page, addr
     study.ask(2, where={"<b>": MARKUP[3]})
     study.retire({"<b>": MARKUP[0]})
     page.set_viewport_size({"width": 360, "height": 740})
-    own = "", "answer", "results", "results/1", "import", "changes", "add/decisions", "absent"
+    own = (
+        "",
+        "answer",
+        "results",
+        "results/1",
+        "import",
+        "changes",
+        "add/decisions",
+        "describe",
+        "absent",
+    )
     for place in "", "new", *(f"studies/{path.name}/{end}" for end in own):
         page.goto(address + place)
         expect(page.locator("[data-working]")).to_have_count(0)

@@ -107,18 +107,21 @@ def test_a_preview_queries_a_doubtful_value_and_writes_nothing(site, study):
 
 
 def test_a_result_that_the_page_did_not_show_is_never_overwritten(site, study):
+    def mark():
+        return site.value(site.get("results/1"), "was-1")
+
     study.tell(1, 41)
-    reply = site.post("", {"result-1": "43", "result-2": "9"})
+    reply, first = site.post("", {"result-1": "43", "result-2": "9"}), mark()
     assert (reply.status_code, rewards(study)[:2]) == (409, [41, None])
     assert "saved elsewhere meanwhile, as 41" in reply.words
     study.tell(1, 42, correct=True)
-    assert site.post("", {"result-1": "43", "settle-1": "replace 41"}).status_code == 409
+    second = mark()
+    assert site.post("", {"result-1": "43", "settle-1": f"replace {first}"}).status_code == 409
     site.post("", {"result-1": "43", "settle-1": "keep", "result-2": "9"})
     assert rewards(study)[:2] == [42, 9]
-    site.post("", {"result-1": "43", "settle-1": "replace 42"})
-    assert site.post("results/1", {"result-1": "44", "was-1": "42"}).status_code == 409
-    assert rewards(study)[0] == 43
-    site.post("results/1", {"result-1": "44", "was-1": "43"})
+    site.post("", {"result-1": "43", "settle-1": f"replace {second}"})
+    assert site.post("results/1", {"result-1": "44", "was-1": second}).status_code == 409
+    site.post("results/1", {"result-1": "44", "was-1": mark()})
     assert (rewards(study)[0], [old.reward for old in study.corrections]) == (44, [41, 42, 43])
 
 

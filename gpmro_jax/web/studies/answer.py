@@ -1,5 +1,6 @@
 """The answer, to the study's own goal or to one that is only tried."""
 
+import json
 import re
 import shlex
 from functools import cache
@@ -60,7 +61,11 @@ def show() -> ResponseReturnValue:
         drawing = desk().answer(question._replace(history=True), now())
     asked = {name: value for name, value in request.args.items() if name not in ("said", "name")}
     return page(
-        "answer.html", fitting=fitting, drawing=drawing, is_tried=bool(question.goal), asked=asked
+        "answer.html",
+        fitting=fitting,
+        drawing=drawing,
+        is_tried=question.goal != Question().goal,
+        asked=asked,
     )
 
 
@@ -69,7 +74,7 @@ def asked_question() -> Question:
     if stored_goal(with_goal(task, goal)) == stored_goal(task):
         goal = {}
     total = whole_number("total", "Runs to share out") if field("total") else None
-    return Question(tuple(goal.items()), total)
+    return Question(json.dumps(goal), total)
 
 
 @cache

@@ -17,14 +17,17 @@ from gpmro_jax.web.studies import (
     answer,
     bench,
     changes,
+    describing,
     exports,
+    goal_form,
     home,
     importing,
     results,
     starting,
     wording,
 )
-from gpmro_jax.web.studies.entering import mark_of, typed
+from gpmro_jax.web.studies.cells import cells_of, in_brief, is_whole_row, planned_cells, typed
+from gpmro_jax.web.studies.entering import mark_of
 from gpmro_jax.web.studies.folder import Folder
 from gpmro_jax.web.studies.forms import folder
 from gpmro_jax.web.studies.snapshot import digest
@@ -68,6 +71,12 @@ def create_app(studies: Folder) -> Flask:
     )
     templates.globals.update(
         value=_value,
+        cells_of=cells_of,
+        in_brief=in_brief,
+        is_whole_row=is_whole_row,
+        planned_cells=planned_cells,
+        DESCRIPTOR_TABLES=describing.PREFIXES,
+        MOST_LIMITS=goal_form.MOST_LIMITS,
         today=datetime.now,
         folder=studies.path,
         folder_key=digest(studies.path),

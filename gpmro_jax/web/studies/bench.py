@@ -1,10 +1,13 @@
 """The bench: the next batch, and the grid for its results."""
 
+from typing import Any
+
 from flask import Blueprint, g
 from flask.typing import ResponseReturnValue
 
 from gpmro_jax.study.asking import check_room
 from gpmro_jax.study.retiring import checked_where, retired_ids
+from gpmro_jax.study.telling import checked_label
 from gpmro_jax.web.studies.columns import picked, pickers
 from gpmro_jax.web.studies.entering import Entered, enter, filled_ids
 from gpmro_jax.web.studies.forms import (
@@ -23,8 +26,8 @@ from gpmro_jax.web.studies.work import Progress, Question
 
 routes = Blueprint("bench", __name__)
 _MOST_ROWS = 400
-_MOST_SETTINGS = 10_000
-"""The grid has a field for each setting of each row."""
+_MOST_FIELDS = 10_000
+"""The grid has a field for each setting and each result of each row."""
 _USUAL_BATCH = 8
 
 
@@ -47,7 +50,12 @@ def ask() -> ResponseReturnValue:
         # `Study.ask` checks these too, but in the background, after the form has gone.
         check_room(len(now().trials), count)
         checked_where(task, where)
-        options = {"where": where, "same": list(picked(task, "same")), "last": bool(field("last"))}
+        options: dict[str, Any] = {
+            "where": where,
+            "same": list(picked(task, "same")),
+            "last": bool(field("last")),
+        }
+        options["block"] = checked_label(field("block") or None, "A plate or day")
         if desk().ask(whole_number("after", "The last id", least=0), count, **options):
             return done("bench.show")
         late = "Trials were asked for or added since that page was opened, so no more were. "
@@ -61,7 +69,8 @@ def _bench(entered: Entered) -> ResponseReturnValue:
     asking = batch.job.wait() if batch else Progress(False)
     g.pop("now", None)
     g.usual = {"count": str(_USUAL_BATCH)}
-    most = min(_MOST_ROWS, _MOST_SETTINGS // len(now().layout.headings))
+    results = (now().task.results.width or 1) * (1 + len(now().task.outcomes))
+    most = min(_MOST_ROWS, 1 + _MOST_FIELDS // (len(now().layout.headings) + results))
     ids = {*filled_ids(), *(trial.id for trial in now().pending[:most])}
     rows = [trial for trial in now().trials if trial.id in ids]
     return page(

@@ -14,10 +14,13 @@ from gpmro_jax.study.sheets.new_options import read_new_options
 from gpmro_jax.tables import read_table
 from gpmro_jax.web.studies import goal_form
 from gpmro_jax.web.studies.columns import picked, pickers
+from gpmro_jax.web.studies.describing import asked_descriptors
 from gpmro_jax.web.studies.forms import (
     Notice,
     desk,
     done,
+    doubts_heard,
+    faults,
     field,
     is_preview,
     now,
@@ -56,7 +59,11 @@ def restore() -> ResponseReturnValue:
 @routes.post("/changes/goal")
 def goal() -> ResponseReturnValue:
     with refusal("goal"):
-        return _done(desk().study.set_goal(**goal_form.asked_goal()), "That is the goal already.")
+        asked = goal_form.asked_goal()
+        for name, ends in asked.get("limits", {}).items():
+            if ends == (None, None) and not now().task.results.is_known(name):
+                raise InputError(f"Give {name!r:.60} a limit, or leave its name blank.")
+        return _done(desk().study.set_goal(**asked), "That is the goal already.")
     return _changes()
 
 
@@ -97,13 +104,29 @@ def add(role: str) -> ResponseReturnValue:
     return page("add.html", role=role, columns=columns, summary=summary, notes=notes)
 
 
+@routes.route("/describe", methods=["GET", "POST"])
+def describe() -> ResponseReturnValue:
+    asked, described = asked_descriptors() if request.method == "POST" else ({}, {})
+    summary, known = None, "The study has these descriptors already."
+    with refusal("whole"):
+        if any(asked.values()) and not faults():
+            with doubts_heard(), transaction(desk().path, keep=not is_preview()) as study:
+                change = study.extend(**asked)
+            if not is_preview():
+                return _done(change, known)
+            summary = change.summary if change else known
+        elif request.method == "POST" and not (is_preview() or faults()):
+            raise InputError("Give a table of descriptors, or name a column of SMILES.")
+    return page("describe.html", described=described, summary=summary)
+
+
 def _extend(source: Source, role: str) -> tuple[Change | None, list[str]]:
     prior = source.field("prior") or None
     with source.file() as path:
         table = read_table(path, source.options(), [prior] if prior else [])
         entries, weights, notes = read_new_options(table, now().task, role, prior)
         more: dict[str, Any] = {role: entries, "prior": weights}
-        with transaction(desk().path, keep=not is_preview()) as study:
+        with doubts_heard(), transaction(desk().path, keep=not is_preview()) as study:
             change = study.extend(**more)
     return change, list(map(source.renamed, notes))
 

@@ -6,18 +6,27 @@ from dataclasses import dataclass, field
 from flask import g, request
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.storage import Correction, Ledger
-from gpmro_jax.storage.trials import Trial, as_typed, overwritten
+from gpmro_jax.storage import Ledger
+from gpmro_jax.storage.rows import checked_reward
+from gpmro_jax.storage.trials import (
+    FAILED,
+    Readings,
+    Slot,
+    Trial,
+    is_same,
+    overwritten,
+    readings_of,
+)
 from gpmro_jax.study import outcomes, telling
 from gpmro_jax.study.file import StudyFile
-from gpmro_jax.study.outcomes import Outcome
 from gpmro_jax.study.sheets import Layout
 from gpmro_jax.web.studies import forms
+from gpmro_jax.web.studies.cells import cells_of, typed
 from gpmro_jax.web.studies.forms import Notice
 from gpmro_jax.web.studies.snapshot import digest, transaction
 from gpmro_jax.web.studies.sources import meanings_in
 
-_ROW_FIELD = re.compile(r"(?:result|note|ran)-([0-9]{1,15})(?:-[0-9]+)?")
+_ROW_FIELD = re.compile(r"(?:result|note|ran|block)-([0-9]{1,15})(?:-[0-9]+){0,2}")
 
 
 @dataclass
@@ -28,18 +37,14 @@ class Entered:
     faults: dict[int, str] = field(default_factory=dict)
     conflicts: set[int] = field(default_factory=set)
     """The trials that someone else has changed meanwhile."""
-    doubts: set[int] = field(default_factory=set)
+    doubts: dict[int, Trial] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
-
-
-def typed(trial: Trial | Correction) -> str:
-    return as_typed(trial.state, trial.reward, trial.censored)
 
 
 def mark_of(trial: Trial) -> str:
     """A form sends this back, to say what its user saw of the trial."""
-    details = [trial.note, trial.plan and (trial.decision, trial.condition)]
-    return f"{typed(trial)} {digest(details)}" if any(details) else typed(trial)
+    details = [trial.note, trial.plan, trial.named_block, dict(trial.outcomes)]
+    return f"{typed(trial)} {digest([details, trial.decision, trial.condition])}"
 
 
 def filled_ids() -> list[int]:
@@ -97,12 +102,13 @@ class _Grid:
     def enter(self, old: Trial, replaces_note: bool) -> None:
         """A blank field leaves what the trial has."""
         choice, _, shown = forms.field(f"settle-{old.id}").partition(" ")
-        outcome, settings = Outcome(old.state, old.reward, old.censored), {}
+        told, settings, block = telling.Told({}), {}, None
         if choice != "keep":
-            outcome, settings = self._outcome(old) or outcome, self._settings(old)
+            told, settings = self._told(old), self._settings(old)
+            block = forms.field(f"block-{old.id}") or None
         note = self._note(old, replaces_note and choice != "keep")
         pair = telling.pair_with(self._store, self._ledger, old.id, settings)
-        telling.tell(self._store, self._ledger, old.id, outcome, True, *pair, note)
+        telling.tell(self._store, self._ledger, old.id, told, True, *pair, note, block)
         new = self._ledger.trial(old.id)
         # The user has seen the trial as the page was drawn with it, and as a conflict showed it.
         if overwritten(old, new) and mark_of(old) not in (forms.field(f"was-{old.id}"), shown):
@@ -110,11 +116,35 @@ class _Grid:
         elif mark_of(new) != mark_of(old):
             self._entered.saved.append(new)
             if outcomes.past_bounds(self._ledger, [new]):
-                self._entered.doubts.add(new.id)
+                self._entered.doubts[new.id] = new
 
-    def _outcome(self, old: Trial) -> Outcome | None:
-        text = forms.field(f"result-{old.id}")
-        return outcomes.parse_outcome(text, self._meanings) if text else None
+    def _told(self, old: Trial) -> telling.Told:
+        """The field `result-ID` may speak for the whole trial, even where that is a whole row."""
+        cells, known, state = cells_of(self._layout, old), readings_of(old), None
+        readings: Readings = {}
+        for name, slot in ({f"result-{old.id}": Slot()} | {c.name: c.slot for c in cells}).items():
+            if not (text := forms.field(name)):
+                continue
+            own = outcomes.parse_outcome(text, self._meanings)
+            if slot == Slot() and own.state != "completed":
+                state = own.state
+            elif own.state == "withdrawn":
+                raise InputError(
+                    "Only a whole trial can be withdrawn. Leave a missing result blank."
+                )
+            else:
+                is_lost = own.state == "failed"
+                readings[slot] = FAILED if is_lost else (checked_reward(own.reward), own.censored)
+        if not readings.keys() <= {cell.slot for cell in cells}:
+            raise InputError("Give each result of a whole row under its condition.")
+        is_new = (
+            not slot.outcome and not is_same(readings[slot], known.get(slot)) for slot in readings
+        )
+        if state and any(is_new):
+            raise InputError(
+                f"The trial is marked as {state}, but has results. Change one of them."
+            )
+        return telling.Told(readings, state)
 
     def _settings(self, old: Trial) -> dict[str, list[str]]:
         headings = enumerate(self._layout.headings)

@@ -1,6 +1,8 @@
 """What the pages share: the open study, a form's fields, and what is said in return."""
 
 import secrets
+import threading
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from gpmro_jax.web.studies.snapshot import Snapshot
 from gpmro_jax.web.studies.work import Desk
 
 _MOST_UNREAD = 100
+_listening = threading.Lock()
 
 
 class Notice(NamedTuple):
@@ -83,6 +86,16 @@ def refusal(place: str) -> Iterator[None]:
         faults()[place] = str(error)
 
 
+@contextmanager
+def doubts_heard() -> Iterator[None]:
+    """What the library warns of in the block is said on the next page, not in the terminal."""
+    # Python has one list of filters for all threads, so requests take turns.
+    with _listening, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    g.doubts = list(dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning))
+
+
 def faults() -> dict[str, str]:
     return g.setdefault("faults", {})
 
@@ -100,7 +113,7 @@ def page(template: str, **facts: Any) -> ResponseReturnValue:
 def done(endpoint: str, notices: Iterable[Notice] = (), **values: Any) -> ResponseReturnValue:
     """Go on to another page, so that a reload sends nothing again."""
     unread = current_app.config["NOTICES"]
-    if said := list(notices):
+    if said := [*notices, *(Notice("doubt", doubt) for doubt in g.get("doubts", ()))]:
         unread[values.setdefault("said", secrets.token_hex(4))] = said
         for oldest in list(unread)[:-_MOST_UNREAD]:
             unread.pop(oldest, None)

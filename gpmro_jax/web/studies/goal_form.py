@@ -1,12 +1,15 @@
 """Between a goal's keywords and the answers to three questions in plain words."""
 
+import math
 from typing import Any
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.outcomes import MOST_OUTCOMES
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.tables.numerals import positional
 from gpmro_jax.web.studies.forms import field, number, required_number, whole_number
 
+MOST_LIMITS = MOST_OUTCOMES
 USUAL = {
     "use": "mix",
     "at_most": "2",
@@ -35,6 +38,8 @@ def asked_goal() -> dict[str, Any]:
     elif against == "balance":
         goal["chi"] = _share("chi", "The weight on the hardest condition")
         goal["tail"] = number("balanced_tail", "The share of hard conditions")
+    if limits := _limits():
+        goal["limits"] = limits
     return goal | {
         "relative": measure if measure in ("ratio", "difference") else None,
         "threshold": number("threshold", "The target"),
@@ -59,7 +64,26 @@ def answers_for(task: Task) -> dict[str, str]:
         answers |= {"against": "tail", "tail": f"{100 * task.tail:.12g}"}
     if task.threshold is not None:
         answers["threshold"] = positional(task.threshold)
+    for place, name in enumerate(task.outcomes):
+        answers[f"limit-{place}-name"] = name
+        for end, own in zip(("low", "high"), task.limits.get(name, ()), strict=False):
+            answers[f"limit-{place}-{end}"] = positional(own) if math.isfinite(own) else ""
     return answers
+
+
+def _limits() -> dict[str, tuple[float | None, float | None]]:
+    """Two blank ends lift a limit."""
+    limits = {}
+    for place in range(MOST_LIMITS):
+        name = field(f"limit-{place}-name")
+        low, high = (number(f"limit-{place}-{end}", "A limit") for end in ("low", "high"))
+        if name in limits or (not name and (low, high) != (None, None)):
+            raise InputError("Give each limit the name of an outcome of its own.")
+        if low is not None and high is not None and low > high:
+            raise InputError(f"{name!r:.60} cannot be at least {low:g} and at most {high:g}.")
+        if name:
+            limits[name] = low, high
+    return limits
 
 
 def _share(name: str, label: str) -> float:

@@ -9,7 +9,16 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.sheets import Layout, Tally, merge, read_rows
 from gpmro_jax.web.studies.entering import saved_notice
-from gpmro_jax.web.studies.forms import Notice, desk, done, field, is_preview, page, refusal
+from gpmro_jax.web.studies.forms import (
+    Notice,
+    desk,
+    done,
+    doubts_heard,
+    field,
+    is_preview,
+    page,
+    refusal,
+)
 from gpmro_jax.web.studies.snapshot import Snapshot, digest, transaction
 from gpmro_jax.web.studies.sources import Source, meanings_in
 
@@ -64,8 +73,10 @@ def _merge(source: Source, seen: str | None) -> Effect:
             wide=bool(source.field("wide")),
             ignore_ids=bool(source.field("ignore-ids")),
             extend=extend,
+            block=source.field("block") or None,
+            earlier=source.field("earlier") or None,
         )
-        with transaction(desk().path, keep=seen is not None) as study:
+        with doubts_heard(), transaction(desk().path, keep=seen is not None) as study:
             before = {trial.id: trial for trial in study.trials}
             tally = merge(
                 study.store,

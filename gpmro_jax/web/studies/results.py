@@ -6,8 +6,9 @@ from flask.typing import ResponseReturnValue
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.retiring import retired_ids
 from gpmro_jax.tables.text import fold
+from gpmro_jax.web.studies.cells import cells_of, typed
 from gpmro_jax.web.studies.columns import pickers
-from gpmro_jax.web.studies.entering import Entered, enter, typed
+from gpmro_jax.web.studies.entering import Entered, enter
 from gpmro_jax.web.studies.forms import desk, done, faults, field, is_preview, now, page
 
 routes = Blueprint("results", __name__)
@@ -40,12 +41,16 @@ def correct(number: int) -> ResponseReturnValue:
     entered = enter(number) if request.method == "POST" else Entered()
     if request.method == "POST" and not faults() and not is_preview():
         return done("results.show", entered.notices)
-    result = "" if rows[0].state == "pending" else typed(rows[0])
-    g.usual = {f"result-{number}": result, f"note-{number}": rows[0].note or ""}
+    (trial,) = rows
+    g.usual = {cell.name: cell.saved for cell in cells_of(now().layout, trial)}
+    g.usual[f"note-{number}"] = trial.note or ""
+    if trial.state in ("failed", "withdrawn"):
+        g.usual[f"result-{number}"] = trial.state
     retired, columns = retired_ids(now().task, rows), pickers(now().task)
     return page("trial.html", rows=rows, entered=entered, retired=retired, pickers=columns)
 
 
 def _has(trial: Trial, words: list[str]) -> bool:
-    text = fold(" ".join(map(str, [typed(trial), trial.note or "", *now().layout.cells(trial)])))
+    labels = filter(None, [trial.note, trial.named_block, trial.earlier])
+    text = fold(" ".join(map(str, [typed(trial), *labels, *now().layout.cells(trial)])))
     return all(word == str(trial.id) or word in text for word in words)

@@ -23,7 +23,7 @@ class Snapshot:
             self.meanings, self._revision = read_as_of(ledger), ledger.revision()
         self.last_id = self.trials[-1].id if self.trials else 0
         self.pending = [trial for trial in self.trials if trial.state == "pending"]
-        self.states = Counter(trial.state for trial in self.trials)
+        self.states = Counter("earlier" if t.earlier else t.state for t in self.trials)
 
     @cached_property
     def layout(self) -> Layout:

@@ -16,9 +16,11 @@ from gpmro_jax.study.study import Study
 from gpmro_jax.tables import Entry, Table, list_options, read_table
 from gpmro_jax.tables.account import left_out
 from gpmro_jax.web.studies import goal_form
+from gpmro_jax.web.studies.describing import asked_descriptors
 from gpmro_jax.web.studies.forms import (
     Notice,
     done,
+    doubts_heard,
     faults,
     field,
     folder,
@@ -50,11 +52,13 @@ class Reading(NamedTuple):
 
 @routes.route("/new", methods=["GET", "POST"])
 def new() -> ResponseReturnValue:
-    g.usual = goal_form.USUAL | {"direction": "higher"}
+    g.usual = goal_form.USUAL | {"direction": "higher", "trial": "pair"}
     readings: dict[str, Reading] = {}
+    described: dict[str, list[str]] = {}
     task = None
     if request.method == "POST":
-        arguments, reward = _arguments(readings), field("reward") or None
+        descriptors, described = asked_descriptors()
+        arguments = _arguments(readings) | descriptors
         with refusal("name"):
             if field("title") or not is_preview():
                 path = folder().path_for(field("title"))
@@ -62,18 +66,24 @@ def new() -> ResponseReturnValue:
                     raise InputError(f"There is a study {path.stem!r} already. Use another name.")
         with refusal("whole"):
             if not faults() and not is_preview():
-                Study.create(path, reward=reward, **arguments)
+                with doubts_heard():
+                    Study.create(path, **arguments)
                 following = "importing.sheet" if field("has_results") else "bench.show"
                 return done(following, [Notice("done", "The study is ready.")], name=path.name)
             if faults().keys() <= {"name"} and arguments.keys() >= _PREFIXES.keys():
-                task = replace(Task.of(**arguments), reward=reward)
+                with doubts_heard():
+                    task = Task.of(**arguments)
     facts = {"prefixes": _PREFIXES, "most_ranges": _MOST_RANGES}
-    return page("new.html", readings=readings, task=task, **facts)
+    return page("new.html", readings=readings, described=described, task=task, **facts)
 
 
 def _arguments(readings: dict[str, Reading]) -> dict[str, Any]:
     """Those of `Study.create`. Each part is read on its own, so that all faults show at once."""
     found: dict[str, Any] = {"minimize": field("direction") == "lower"}
+    found["reward"] = field("reward") or None
+    found["all_conditions"], found["observed"] = (
+        field("trial") == own for own in ("row", "observed")
+    )
     found["constraints"], prior = lines("constraints") or None, field("conditions-prior") or None
     with refusal("ranges"):
         tables, intervals = _tables("decisions", None, readings), _intervals()

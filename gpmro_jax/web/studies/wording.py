@@ -23,11 +23,14 @@ CONTROLS = {
     "ignore-ids": "The ids are my own",
     "extend": "Add options that are new",
     "as-run": "The table shows what was really run",
+    "block": "Column of plates or days",
+    "earlier": "Name of the other campaign",
     "prior": "Column of weights",
 }
 """The label of the control that stands for each flag."""
 _SAME_CONTROL = {"ignore-case": "match-case"}
 _PHRASES = {
+    ": in the sheet, with --condition, or in Python with condition=": "",
     "with `gpmro tell --correct`": "on the Results page",
     "`gpmro ask --where`": "“Hold or share columns” at the bench",
     "with `gpmro tell` or `gpmro import`": "at the bench",

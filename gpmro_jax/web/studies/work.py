@@ -1,5 +1,6 @@
 """A study's long work, done in the background so that no page and no result waits for a fit."""
 
+import json
 import logging
 import threading
 import time
@@ -56,8 +57,8 @@ class Progress(NamedTuple, Generic[Value]):
 
 
 class Question(NamedTuple):
-    goal: tuple[tuple[str, Any], ...] = ()
-    """The keywords of `Study.result`."""
+    goal: str = "{}"
+    """The keywords of `Study.result`, as JSON so that they can be a key."""
     total: int | None = None
     history: bool = False
 
@@ -132,7 +133,7 @@ class Desk:
                 if self._answers.get(question, (None,))[0] != version:
                     return None
             study = self.study
-            task, trials, result = study._standing(dict(question.goal), question.history)
+            task, trials, result = study._standing(json.loads(question.goal), question.history)
             prediction = study._prediction(task, trials)
             steps = next_steps(self.path.name, task, trials, result, study.task)
             report = render_report(study, task, trials, result, prediction, question.total)

@@ -21,24 +21,34 @@ document.addEventListener("keydown", (event) => {
   } else if (isEnter && step > 0) cell.form.querySelector("[data-save]").focus();
 });
 
+// For each line of a paste, the cells that it may fill. A column goes the way that Enter does, and
+// a block gives each trial a line.
+function targetsOf(cell, isBlock) {
+  const from = (all, first) => all.slice(all.indexOf(first));
+  if (!isBlock) return from(columnOf(cell), cell).map((own) => [own]);
+  const cellsOf = (trial) => [...trial.querySelectorAll("[data-cell]")];
+  const first = cell.closest("tbody");
+  const start = cellsOf(first).indexOf(cell);
+  return from([...first.parentElement.tBodies], first).map((trial) => cellsOf(trial).slice(start));
+}
+
 document.addEventListener("paste", (event) => {
   const cell = event.target;
   if (!cell.dataset?.cell) return;
   // A spreadsheet ends its last cell with a line break too. Blank cells keep their places.
-  const lines = event.clipboardData.getData("text/plain").replace(/\r?\n$/, "").split(/\r\n|\r|\n/);
-  const isTable = lines.some((line) => line.includes("\t"));
-  if (lines.length === 1 && !isTable) return;
+  const text = event.clipboardData.getData("text/plain").replace(/\r?\n$/, "");
+  if (!/[\t\r\n]/.test(text)) return;
   event.preventDefault();
-  const column = columnOf(cell);
-  const cells = column.slice(column.indexOf(cell));
-  while (lines.length > cells.length && !lines.at(-1).trim()) lines.pop();
-  if (isTable) {
-    alarm("That is more than one column. Copy the results alone, or add the whole table from the Results page.");
-  } else if (lines.length > cells.length) {
-    alarm(`You pasted ${lines.length} values, but there is room for ${cells.length} from here down. Nothing was filled in.`);
+  const lines = text.split(/\r\n|\r|\n/).map((line) => line.split("\t").map((own) => own.trim()));
+  const targets = targetsOf(cell, text.includes("\t"));
+  while (lines.length > targets.length && !lines.at(-1).join("")) lines.pop();
+  if (lines.length > targets.length) {
+    alarm(`You pasted ${lines.length} lines, but there is room for ${targets.length} from here down. Nothing was filled in.`);
+  } else if (lines.some((line, row) => line.length > targets[row].length)) {
+    alarm("That has too many columns. Copy the results alone, or add the whole table from the Results page.");
   } else {
-    lines.forEach((line, place) => line.trim() && fill(cells[place], line.trim()));
-    cells[lines.length - 1].focus();
+    lines.forEach((line, row) => line.forEach((own, place) => own && fill(targets[row][place], own)));
+    targets[lines.length - 1][0].focus();
   }
 });
 
@@ -54,13 +64,15 @@ export function showGridState() {
   for (const button of document.querySelectorAll("[data-unfold]")) {
     button.setAttribute("aria-expanded", byId(button.dataset.unfold).open);
   }
-  for (const cell of document.querySelectorAll("[data-cell=result]")) {
-    cell.setAttribute("aria-invalid", Boolean(cell.closest("tbody").querySelector(".fault")));
+  for (const cell of document.querySelectorAll("[data-cell]")) {
+    const isFaulty = cell.value && cell.closest("tbody").querySelector(".fault");
+    cell.setAttribute("aria-invalid", Boolean(isFaulty));
   }
   const note = document.querySelector("[data-unsaved]");
   if (!note) return;
-  const cells = [...note.closest("form").querySelectorAll("[data-cell=result]")];
-  const count = cells.filter((cell) => cell.value.trim()).length;
-  const text = count ? `${count} of ${cells.length} typed, not saved yet` : "";
+  const trials = [...note.closest("form").querySelectorAll("tbody")];
+  const fieldsOf = (trial) => [...trial.querySelectorAll("[data-cell], select")];
+  const count = trials.filter((trial) => fieldsOf(trial).some((own) => own.value.trim())).length;
+  const text = count ? `${count} of ${trials.length} typed, not saved yet` : "";
   if (note.textContent !== text) note.textContent = text;
 }
