@@ -26,6 +26,9 @@ class InTurn:
         own = [trial for trial in trials if trial.state != "pending" and not trial.earlier]
         return Result(self.task.decisions.entries[:1], np.ones(1), 0, 1, own, False, 1, False)
 
+    def predict(self, trials):
+        return None
+
     def history(self, trials):
         return []
 

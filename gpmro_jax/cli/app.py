@@ -1,5 +1,6 @@
 """Gathers the command groups."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -15,6 +16,7 @@ from gpmro_jax.cli import (
     study_trials,
     tables,
 )
+from gpmro_jax.cli.grouped_help import GroupedCommand
 from gpmro_jax.cli.output import show
 
 app = typer.Typer(
@@ -44,21 +46,22 @@ def _options(
     pass
 
 
-app.command()(demo.demo)
-app.command()(tables.solve)
-app.command()(tables.replay)
-app.command()(serve.serve)
-app.command()(study_init.init)
-app.command()(study_trials.ask)
+command = partial(app.command, cls=GroupedCommand)
+command()(demo.demo)
+command()(tables.solve)
+command()(tables.replay)
+command()(serve.serve)
+command()(study_init.init)
+command()(study_trials.ask)
 # A negative reward would otherwise be taken for a flag.
-app.command(context_settings={"ignore_unknown_options": True})(study_trials.tell)
-app.command("import")(study_trials.import_)
-app.command()(study_trials.export)
-app.command()(study_changes.extend)
-app.command()(study_changes.retire)
-app.command()(study_changes.restore)
-app.command()(study_changes.goal)
-app.command()(study_results.status)
-app.command()(study_predict.predict)
-app.command()(study_results.report)
+command(context_settings={"ignore_unknown_options": True})(study_trials.tell)
+command("import")(study_trials.import_)
+command()(study_trials.export)
+command()(study_changes.extend)
+command()(study_changes.retire)
+command()(study_changes.restore)
+command()(study_changes.goal)
+command()(study_results.status)
+command()(study_predict.predict)
+command()(study_results.report)
 app.add_typer(drive.app, name="drive")

@@ -1,11 +1,7 @@
 """`solve` and `replay` with limits on other outcomes."""
 
 import pytest
-import typer
-from typer.testing import CliRunner
 
-from gpmro_jax.cli.study_help import GroupedCommand
-from gpmro_jax.cli.study_init import init
 from tests.cli.studies import write
 from tests.doubles import InTurn, in_turn  # noqa: F401
 
@@ -67,9 +63,8 @@ def test_limits_on_real_tables(gpmro, shared_data):
     assert float(printed.split("Best mix:")[1].split()[0]) == pytest.approx(0.19, abs=5e-5)
 
 
-def test_help_lists_the_flags_in_groups():
-    app = typer.Typer(rich_markup_mode=None)
-    app.command(cls=GroupedCommand)(init)
-    _, goal = CliRunner().invoke(app, ["--help"]).output.split("The goal:")
+@pytest.mark.parametrize("command", ["init", "solve", "replay", "status", "goal", "report"])
+def test_help_lists_the_flags_in_groups(gpmro, command):
+    _, goal = gpmro(f"{command} --help").split("\nThe goal:")
     assert "--limit" in goal.split("\n\n")[0]
     assert "--sheet" not in goal.split("\n\n")[0]
