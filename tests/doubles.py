@@ -8,7 +8,7 @@ from gpmro_jax.storage.trials import Trial
 
 
 class InTurn:
-    """Proposes the decisions and conditions in turn, and recommends the first decision."""
+    """Proposes the decisions and conditions in turn, and guesses at the first decision."""
 
     cells = 0
 
@@ -24,7 +24,8 @@ class InTurn:
 
     def result(self, trials):
         own = [trial for trial in trials if trial.state != "pending" and not trial.earlier]
-        return Result(self.task.decisions.entries[:1], np.ones(1), 0, 1, own, False, 1, False)
+        first = self.task.decisions.entries[:1]
+        return Result(first, np.ones(1), 0, np.inf, own, False, 1, False, too_early=True)
 
     def predict(self, trials):
         return None

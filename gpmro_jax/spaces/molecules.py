@@ -26,7 +26,6 @@ class SmilesError(InputError):
 def fingerprints(labels: Sequence[Any], is_required: bool) -> Float[np.ndarray, "k bits"] | None:
     """A row of bits for each SMILES string. Without RDKit it is None, unless it `is_required`."""
     try:
-        from rdkit import Chem, rdBase
         from rdkit.Chem import rdFingerprintGenerator
     except ImportError:
         if not is_required:
@@ -38,14 +37,21 @@ def fingerprints(labels: Sequence[Any], is_required: bool) -> Float[np.ndarray, 
     generator = rdFingerprintGenerator.GetMorganGenerator(
         radius=_RADIUS, fpSize=BITS, includeChirality=True
     )
+    rows = np.empty((len(labels), BITS))
+    for row, label in zip(rows, labels, strict=True):
+        if (molecule := parsed(label)) is None:
+            raise SmilesError(label)
+        row[:] = generator.GetFingerprintAsNumPy(molecule)
+    return rows
+
+
+def parsed(label: Any) -> Any:
+    """RDKit's molecule, or None if the label is not one."""
+    from rdkit import Chem, rdBase
+
     parser: Any = Chem.SmilesParserParams()
     parser.parseName = False  # Otherwise "N methyl" would be ammonia with a name.
-    rows = np.empty((len(labels), BITS))
     with rdBase.BlockLogs():
-        for row, label in zip(rows, labels, strict=True):
-            is_text = isinstance(label, str) and label.isascii()
-            molecule = Chem.MolFromSmiles(label.strip(), parser) if is_text else None
-            if molecule is None or not molecule.GetNumAtoms():
-                raise SmilesError(label)
-            row[:] = generator.GetFingerprintAsNumPy(molecule)
-    return rows
+        is_text = isinstance(label, str) and label.isascii()
+        molecule = Chem.MolFromSmiles(label.strip(), parser) if is_text else None
+    return molecule if molecule is not None and molecule.GetNumAtoms() else None

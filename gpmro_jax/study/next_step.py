@@ -11,7 +11,7 @@ from gpmro_jax.games.goals import KEYWORDS
 from gpmro_jax.search.result import Result
 from gpmro_jax.spaces.space import identity
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.storage.trials import MOST_TRIALS, Trial
+from gpmro_jax.storage.trials import MOST_TRIALS, Trial, readings_of
 from gpmro_jax.study.asking import pair_of
 
 _FIRST_ANSWER = 30, 2
@@ -37,13 +37,12 @@ def next_steps(
     steps = []
     if pending:
         advice = f"Finish the {_trials(len(pending), 'pending')}, or withdraw what will not be run."
-        steps.append(Step(advice, f"gpmro tell {study} {pending[0].id} RESULT"))
+        steps.append(Step(advice, f"gpmro tell {study} {pending[0].id} {_to_tell(task)}"))
     room = MOST_TRIALS - len(trials)
     more = _to_ask(f"gpmro ask {study} --count", task, result, pending, room) if room else []
-    if aim is not None and _flags(aim) != _flags(task) and any(step.command for step in more):
-        reset = ["--worst-case"] * bool(_flags(aim))
+    if aim and (flags := _flags_between(aim, task)) and any(step.command for step in more):
         advice = "New trials aim at the study's own goal. To aim them at this one, store it first."
-        steps.append(Step(advice, " ".join(["gpmro goal", study, *reset, *_flags(task)])))
+        steps.append(Step(advice, " ".join(["gpmro goal", study, *flags])))
     return steps + more or [Step(f"The study is full, at {MOST_TRIALS:,} trials.")]
 
 
@@ -51,12 +50,25 @@ def shell_word(file: str) -> str:
     return shlex.quote(f"./{file}" if file.startswith("-") else file)
 
 
+def _to_tell(task: Task) -> str:
+    if task.all_conditions:
+        return "CONDITION=RESULT ..."
+    others = [shlex.quote(f"{name}=VALUE") for name in task.limits]
+    return " ".join(["RESULT", *others, *["--condition CONDITION"] * task.observed])
+
+
 def _to_ask(
     ask: str, task: Task, result: Result, pending: Sequence[Trial], room: int
 ) -> list[Step]:
     done, m = len(result.evaluations), len(result.by_condition) or len(task.prior)
+    untested = {tuple(map(identity, pair)) for pair in result.untested}
+    if task.all_conditions:  # One trial tests a decision under every condition.
+        m, untested = 1, {(decision, identity(None)) for decision, _ in untested}
+    elif task.observed:  # A pair cannot be asked for.
+        untested = set()
     cells = math.inf if task.decisions.is_continuous else len(task.decisions.entries) * m
-    if task.noise_std == 0 and len(set(map(pair_of, [*result.evaluations, *pending]))) >= cells:
+    taken = {pair_of(t) for t in [*result.evaluations, *pending] if not task.observed}
+    if task.noise_std == 0 and len(taken) >= cells:
         return [Step("Every pair has been asked for, and results are stated to be exact.")]
 
     def batch(needed: int) -> int:
@@ -65,11 +77,10 @@ def _to_ask(
     usual = min(_FIRST_ANSWER[0] + _FIRST_ANSWER[1] * m, cells + 2)
     # Imported results were not aimed at the goal, so far fewer new ones may do as much.
     aimed = min(done, usual + sum(trial.payoffs is not None for trial in result.evaluations))
-    steps, asked = [], set(map(pair_of, pending))
-    left = sum(tuple(map(identity, pair)) not in asked for pair in result.untested)
+    steps, left = [], len(untested - set(map(pair_of, pending)))
     if result.too_early:
         needed = _rough(max(usual - done, aimed / 2) - len(pending))
-        if done >= usual and result.untested and left < needed:
+        if done >= usual and untested and left < needed:
             advice = f"Measuring the favourite under every condition takes {_trials(left, 'more')}."
             return [Step(advice, f"{ask} {min(left, room)} --last", left)] if left else []
         if needed <= 0 and pending:
@@ -92,10 +103,9 @@ def _to_ask(
         )
         advice += f" The study has room for {room:,}." * (room < high)
         steps.append(Step(advice, f"{ask} {batch(low)}", low))
-    elif not result.untested:
-        steps.append(
-            Step("No more trials are needed: the answer is tested, and little is left to gain.")
-        )
+    elif not untested:
+        tested = "" if result.untested else "the answer is tested, and "
+        steps.append(Step(f"No more trials are needed: {tested}little is left to gain."))
     return steps
 
 
@@ -104,11 +114,29 @@ def _range_of_scores(task: Task, result: Result) -> float:
         return 1.0
     suspects = set(result.suspects)
     rewards = [
-        t.reward for t in result.evaluations if t.reward is not None and t.id not in suspects
+        value
+        for trial in result.evaluations
+        for slot, (value, _) in readings_of(trial).items()
+        if slot.outcome is None and trial.id not in suspects and not math.isnan(value)
     ]
     # From the median to the best, so that no penalty counts.
     gains = task.sign * np.array(rewards)
     return 2 * float(gains.max() - np.median(gains)) or float(np.ptp(gains))
+
+
+def _flags_between(old: Task, new: Task) -> list[str]:
+    """Those of `gpmro goal` that turn the one goal into the other."""
+    flags = []
+    if _flags(old) != _flags(new):
+        flags += ["--worst-case"] * bool(_flags(old)) + _flags(new)
+    for name in new.outcomes:
+        if (ends := new.limits.get(name)) != old.limits.get(name):
+            pairs = zip((">=", "<="), ends or (), strict=False)
+            rules = [
+                f"{sign}{end!r}".removesuffix(".0") for sign, end in pairs if math.isfinite(end)
+            ]
+            flags += [f"--limit {shlex.quote(name + rule)}" for rule in rules or ["=none"]]
+    return flags
 
 
 def _flags(task: Task) -> list[str]:

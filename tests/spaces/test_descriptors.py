@@ -66,7 +66,7 @@ def test_a_study_keeps_rows_for_later_labels_and_names_those_without(tmp_path):
 def test_molecules_are_stored_and_open_without_rdkit(tmp_path, monkeypatch):
     study = gm.Study.create(tmp_path / "s", ["CCO", "OCC", "c1ccccc1"], [1], smiles=["decision"])
     study.extend(["CCCO"])
-    monkeypatch.setitem(sys.modules, "rdkit", None)
+    monkeypatch.setitem(sys.modules, "rdkit.Chem", None)
     with pytest.warns(UserWarning, match="RDKit is missing, for CCN"):
         study.extend(["CCN"])
     bits, is_fingerprint = gm.Study(tmp_path / "s").task.descriptors["decisions", 0]

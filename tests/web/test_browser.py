@@ -1,4 +1,4 @@
-"""The real command, in a real browser."""
+"""The real command, in Chromium."""
 
 import html
 import io
@@ -6,8 +6,6 @@ import re
 import shlex
 import shutil
 import subprocess
-import sys
-from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 import openpyxl
@@ -16,28 +14,16 @@ from playwright.sync_api import expect, sync_playwright
 
 import gpmro_jax as gm
 from gpmro_jax.web.studies.example import create_example
+from tests.doubles import InTurn
+from tests.web.serving import GPMRO, SUBSTRATES, YIELDS, measured, serving
 
-GPMRO = [sys.executable, "-m", "gpmro_jax"]
 QUIET = "--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"
-YIELDS = {"XPhos": (90, 70, 20), "dppf": (25, 60, 85), "SPhos": (30, 35, 30), "BINAP": (9, 12, 15)}
-SUBSTRATES = "chloride", "bromide", "pyridyl"
 MARKUP = "<script>alert(1)</script>", '"><img src=x>', "{{ 7 * 191 }}", "W" * 300
 PASTE = """(cell, text) => cell.dispatchEvent(Object.assign(
     new Event("paste", {bubbles: true, cancelable: true}),
     {clipboardData: {getData: () => text}}))"""
 UNLABELLED = """() => [...document.querySelectorAll("input:not([type=hidden]), select, textarea")]
     .filter((field) => !field.labels.length && !field.ariaLabel).map((field) => field.name)"""
-
-
-@contextmanager
-def serving(path, port=0):
-    """Ends with a kill, which leaves the server no chance to tidy up."""
-    command = [*GPMRO, "serve", str(path), "--port", str(port), "--no-browser"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as run:
-        try:
-            yield re.search(r"http://127\.0\.0\.1:\S+", run.stdout.readline())[0]
-        finally:
-            run.kill()
 
 
 @pytest.fixture(scope="module")
@@ -85,11 +71,6 @@ def open_tab(page, name):
 
 def says(page, text):
     expect(page.locator("body")).to_contain_text(text, use_inner_text=True)
-
-
-def measured(trials):
-    places = [SUBSTRATES.index(trial.condition["substrate"]) for trial in trials]
-    return [YIELDS[t.decision["ligand"]][j] for t, j in zip(trials, places, strict=True)]
 
 
 def waiting(path, count=3):
@@ -214,7 +195,8 @@ def test_two_tabs_that_disagree_get_a_conflict_even_after_a_reload(page, address
     assert (study.trials[0].reward, study.corrections[0].reward) == (43, 41)
 
 
-def test_a_block_is_pasted_into_whole_rows(page, address, folder):
+def test_a_block_is_pasted_into_whole_rows(page, address, folder, monkeypatch):
+    monkeypatch.setattr(gm.Study, "_search_for", lambda _, task: InTurn(task))
     study = gm.Study.create(folder / "rows.study", list(YIELDS), SUBSTRATES, all_conditions=True)
     study.ask(2)
     page.set_viewport_size({"width": 360, "height": 740})
@@ -274,17 +256,8 @@ def test_on_a_phone_every_page_fits_has_labels_and_keeps_text_as_text(page, addr
     study.ask(2, where={"<b>": MARKUP[3]})
     study.retire({"<b>": MARKUP[0]})
     page.set_viewport_size({"width": 360, "height": 740})
-    own = (
-        "",
-        "answer",
-        "results",
-        "results/1",
-        "import",
-        "changes",
-        "add/decisions",
-        "describe",
-        "absent",
-    )
+    own = ["", "answer", "results", "results/1", "import", "changes", "add/decisions"]
+    own += ["describe", "absent"]
     for place in "", "new", *(f"studies/{path.name}/{end}" for end in own):
         page.goto(address + place)
         expect(page.locator("[data-working]")).to_have_count(0)

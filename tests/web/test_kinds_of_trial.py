@@ -3,6 +3,7 @@
 import math
 
 import gpmro_jax as gm
+from tests.doubles import in_turn  # noqa: F401
 
 LISTS = {"decisions-text": "ligand\nXPhos\nSPhos\ndppf", "conditions-text": "site\nnorth\nsouth"}
 LIMIT = {"limit-0-name": "impurity", "limit-0-high": "2"}
@@ -18,10 +19,8 @@ def started(site, fields):
 def check_every_page(site):
     for address in "/", "", "answer", "results", "results/1", "changes", "import", "describe":
         reply = site.settled(address)
-        assert (
-            reply.status_code,
-            "message fault" in reply.text.split("<main")[1].split("</main")[0],
-        ) == (200, False), address
+        assert reply.status_code == 200, address
+        assert "message fault" not in reply.text.split("<main")[1].split("</main")[0], reply.words
 
 
 def test_an_outcome_may_come_before_or_after_the_reward_and_its_limit_may_change(site):

@@ -25,6 +25,7 @@ from gpmro_jax.study.report import answer, charts
 from gpmro_jax.study.report.factors import effects_of, is_factorial
 from gpmro_jax.study.report.findings import Findings
 from gpmro_jax.study.report.grid import SHADES, grid_of
+from gpmro_jax.study.report.molecules import drawings
 from gpmro_jax.study.report.numbers import PERCENT, Axis, share
 from gpmro_jax.study.retiring import retired_ids, retired_words
 from gpmro_jax.study.sheets import Layout
@@ -147,6 +148,7 @@ def _templates() -> jinja2.Environment:
     environment.filters.update(label=_label, share=share, outcome=_outcome, count="{:,}".format)
     environment.tests["finite"] = math.isfinite
     environment.globals.update(axis_around=Axis.around, PERCENT=PERCENT, SHADES=SHADES)
+    environment.globals.update(drawings=drawings)
     return environment
 
 
@@ -156,5 +158,5 @@ def _label(value: Any) -> str:
 
 
 def _outcome(trial: Trial | Correction) -> str:
-    reward = None if trial.reward is None else float(f"{trial.reward:.12g}")
+    reward = float(f"{trial.reward:.12g}") if isinstance(trial.reward, float) else trial.reward
     return as_typed(trial.state, reward, trial.censored)
