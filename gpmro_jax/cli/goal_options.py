@@ -105,6 +105,7 @@ def keywords(
 def limits_of(texts: list[str]) -> dict[str, tuple[float | None, float | None]]:
     """Two flags for one outcome give its two ends."""
     from gpmro_jax.tables import parse_number
+    from gpmro_jax.tables.numerals import readings
 
     limits: dict[str, tuple[float | None, float | None]] = {}
     for text in texts:
@@ -118,8 +119,15 @@ def limits_of(texts: list[str]) -> dict[str, tuple[float | None, float | None]]:
                 f'--limit takes a rule such as "impurity<=2", "purity>=95" or "6<=pH<=8", in '
                 f"quotes, not {text!r:.60}."
             )
+        if not first and readings(name.strip()) and not readings(last.strip()):  # As in 6<=pH.
+            name, sign, last = last, {"<=": ">=", ">=": "<="}[sign], name
         low, high = limits.get(name.strip(), (None, None))
         if first or sign == ">=":
             low = parse_number(first or last)
-        limits[name.strip()] = low, parse_number(last) if sign == "<=" else high
+        high = parse_number(last) if sign == "<=" else high
+        if low is not None and high is not None and low > high:
+            raise InputError(
+                f"{name.strip()!r:.60} cannot be at least {low:g} and at most {high:g}. Swap them."
+            )
+        limits[name.strip()] = low, high
     return limits

@@ -2,6 +2,7 @@
 
 import dataclasses
 import io
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -145,6 +146,13 @@ def tell(
     """Record the result of one trial. Repeating it is harmless."""
     from gpmro_jax.tables import parse_read_as
 
+    for text in results:
+        if re.match(r"--[a-z]", text):  # Unknown flags arrive here, as negative rewards must.
+            raise InputError(f"There is no flag {text!r:.60}. `gpmro tell --help` lists them.")
+        if text.endswith("="):
+            raise InputError(
+                f"{text!r:.60} has no value. Leave out a result that is still missing."
+            )
     study = Study(path)
     named = [text if "=" in text else f"condition={text}" for text in condition or []]
     settings = values_by_column(study, [*(as_run or []), *named])

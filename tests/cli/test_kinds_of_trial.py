@@ -238,3 +238,13 @@ def test_a_sheet_without_ids_may_have_filler_rows(gpmro, start):
     ]
     write("log.csv", "ligand,site,yield\nNA,NA,NA\nNA,north,6\n")
     assert "row 3" in gpmro("import s log.csv", 2)
+
+
+def test_slips_in_a_limit_or_a_result_are_named(gpmro, start):
+    study = start("--limit '6<=pH' --limit '8 >= pH'")
+    assert study.task.limits == {"pH": (6, 8)}
+    assert "at least 8 and at most 6" in gpmro("goal s --limit '8<=pH<=6'", 2)
+    gpmro("ask s")
+    assert "no flag '--corect'" in gpmro("tell s 1 5 --corect", 2)
+    assert "'pH=' has no value" in gpmro("tell s 1 5 pH=", 2)
+    assert study.trials[0].state == "pending"

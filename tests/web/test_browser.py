@@ -288,3 +288,17 @@ def test_the_report_wraps_its_commands_on_a_phone_and_unfolds_in_print(page, tmp
     height = folded.bounding_box()["height"]
     page.emulate_media(media="print")
     assert folded.bounding_box()["height"] > 10 * height
+
+
+def test_observed_conditions_are_pasted_with_many_outcomes(page, address, folder, monkeypatch):
+    monkeypatch.setattr(gm.Study, "_search_for", lambda _, task: InTurn(task))
+    limits = dict.fromkeys("abcdefgh", (0, 9))
+    study = gm.Study.create(folder / "o.study", [1, 2], SUBSTRATES, observed=True, limits=limits)
+    study.ask(2)
+    page.goto(f"{address}studies/o.study/")
+    page.get_by_label("that held in trial 1").evaluate(PASTE, "bromide\t5\t\t7\npyridyl\t6\t8\n")
+    assert page.locator(".grid-frame").evaluate("(own) => own.scrollWidth <= own.clientWidth")
+    button(page, "Save results").click()
+    says(page, "Saved 2 results")
+    found = [(t.condition, t.reward, t.outcomes) for t in study.trials]
+    assert found == [("bromide", 5, {"b": (7, None)}), ("pyridyl", 6, {"a": (8, None)})]

@@ -24,7 +24,8 @@ def asked_descriptors() -> tuple[dict[str, Any], dict[str, list[str]]]:
                         raise InputError(f"The column {column!r:.60} has a table already.")
                     tables[column], remarks = description_in(table, column)
                 labels, numbers = tables[column].values.shape
-                read = f"Read {numbers:,} numbers for each of {labels:,} labels of {column!r:.60}."
+                read = f"Read as descriptors of {column!r:.60}. Labels: {labels:,}. "
+                read += f"Numbers for each: {numbers:,}."
                 notes[prefix] = [read, *map(source.renamed, remarks)]
     smiles = None
     with refusal("smiles"):

@@ -8,9 +8,10 @@ const MOVES = { Enter: 1, ArrowDown: 1, ArrowUp: -1 };
 document.addEventListener("keydown", (event) => {
   const cell = event.target;
   if (!cell.dataset?.cell || !(event.key in MOVES) || event.isComposing) return;
+  if (cell.list && event.key !== "Enter") return; // There the arrows choose among suggestions.
   event.preventDefault();
   const [column, isEnter] = [columnOf(cell), event.key === "Enter"];
-  if (isEnter && (event.ctrlKey || event.metaKey || column.length === 1)) {
+  if (isEnter && (event.ctrlKey || event.metaKey || (column.length === 1 && !cell.list))) {
     return cell.form.requestSubmit();
   }
   const step = isEnter && event.shiftKey ? -1 : MOVES[event.key];
@@ -65,7 +66,7 @@ export function showGridState() {
     button.setAttribute("aria-expanded", byId(button.dataset.unfold).open);
   }
   for (const cell of document.querySelectorAll("[data-cell]")) {
-    const isFaulty = cell.value && cell.closest("tbody").querySelector(".fault");
+    const isFaulty = (cell.value || cell.list) && cell.closest("tbody").querySelector(".fault");
     cell.setAttribute("aria-invalid", Boolean(isFaulty));
   }
   const note = document.querySelector("[data-unsaved]");
