@@ -248,3 +248,9 @@ def test_slips_in_a_limit_or_a_result_are_named(gpmro, start):
     assert "no flag '--corect'" in gpmro("tell s 1 5 --corect", 2)
     assert "'pH=' has no value" in gpmro("tell s 1 5 pH=", 2)
     assert study.trials[0].state == "pending"
+
+
+def test_the_labels_of_descriptors_may_stand_in_any_column(gpmro, start):
+    write("numbers.csv", ",mass,Ligand,pKa\n0,410.5,B,inf\n1,476.7,A,7.9\n")
+    (table,) = start("--describe ligand=numbers.csv").task.descriptors.values()
+    assert str(table.values.tolist()) == "[[476.7, 7.9], [410.5, nan]]"

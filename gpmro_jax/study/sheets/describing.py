@@ -11,7 +11,7 @@ from gpmro_jax.spaces.molecules import SmilesError
 from gpmro_jax.tables import ReadOptions, Table, read_table
 from gpmro_jax.tables.margins import is_row_index
 from gpmro_jax.tables.numerals import is_missing, readings
-from gpmro_jax.tables.text import fold, shown, some
+from gpmro_jax.tables.text import shown, some
 
 _NOT_FINITE = {"inf", "-inf", "+inf", "infinity", "-infinity"}
 """Programs that compute descriptors write these where one is not defined."""
@@ -36,16 +36,18 @@ def read_descriptors(
 
 
 def description_in(table: Table, column: str) -> tuple[Description, list[str]]:
-    """The first column holds the labels. Other columns of text are left out, with a note."""
+    """The labels are under the column's name, or else come first. Other text is left out."""
     check_size(len(table.rows), len(table.header) - 2)
-    first = int(is_row_index(table, 0) and [*map(fold, table.header[1:2])] == [fold(column)])
-    table.check_labels([first])
+    own = table.lookup(column.strip()) or 0
+    table.check_labels([own])
+    labels = [*map(str, table.cells(own))]
     table.rows[:] = [
-        row[: first + 1] + tuple("" if c.lower() in _NOT_FINITE else c for c in row[first + 1 :])
-        for row in table.rows
+        tuple("" if cell.lower() in _NOT_FINITE else cell for cell in row) for row in table.rows
     ]
     numeric, words = list[int](), list[int]()
-    for index in range(first + 1, len(table.header)):
+    for index in range(is_row_index(table, 0), len(table.header)):
+        if index == own:
+            continue
         cells = [cell for cell in table.cells(index) if not is_missing(cell)]
         is_text = 2 * sum(bool(readings(cell)) for cell in cells[:20]) < len(cells[:20])
         (words if is_text else numeric).append(index)
@@ -56,9 +58,7 @@ def description_in(table: Table, column: str) -> tuple[Description, list[str]]:
     values = np.array([table.numbers(index) for index in numeric], float).T
     names = some((shown(table.header[index]) for index in words), len(words), 8)
     notes = table.notes + [f"Left out what is not numbers: {names}."] * bool(words)
-    return Description(
-        [*map(str, table.cells(first))], values, [table.header[i] for i in numeric]
-    ), notes
+    return Description(labels, values, [table.header[i] for i in numeric]), notes
 
 
 @contextmanager
