@@ -26,13 +26,14 @@ for line in [*lines(typer.main.get_command(app)), ["solve", "t.csv"]]:
 """
 NOISY_SOLVER = """
 import ctypes
-from gpmro_jax.cli import main, solved
+from gpmro_jax.cli import main
+from gpmro_jax.search import known_table
 
-def noisy(*arguments, solve=solved.solve_for):
+def noisy(*arguments, solve=known_table.solve_for):
     ctypes.CDLL(None).puts(b"HighsMipSolverData::transformNewIntegerFeasibleSolution")
     return solve(*arguments)
 
-solved.solve_for = noisy
+known_table.solve_for = noisy
 main()
 """
 

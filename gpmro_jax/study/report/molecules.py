@@ -38,8 +38,8 @@ def _drawing(label: str) -> Markup:
     if molecule is None or molecule.GetNumAtoms() > _MOST_ATOMS:
         return Markup()
     canvas = rdMolDraw2D.MolDraw2DSVG(_WIDTH, _HEIGHT)
-    canvas.drawOptions().clearBackground = False
-    canvas.drawOptions().fixedBondLength = 20
+    options: Any = canvas.drawOptions()
+    options.clearBackground, options.fixedBondLength = False, 20
     rdMolDraw2D.PrepareAndDrawMolecule(canvas, molecule)
     canvas.FinishDrawing()
     whole = canvas.GetDrawingText()
