@@ -12,7 +12,7 @@ import gpmro_jax as gm
 from experiments.common import in_parallel, markdown_table, mean_and_error, parser
 from experiments.efficiency.families import DATA
 from gpmro_jax.cli.runtime import usable_cores
-from gpmro_jax.search.trip import Search
+from gpmro_jax.search.search import Search
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.tables import RewardTable, read_rewards
 

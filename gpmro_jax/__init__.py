@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gpmro_jax import games as games
     from gpmro_jax import gp as gp
+    from gpmro_jax.algorithms.auto import auto as auto
     from gpmro_jax.algorithms.clss import clss as clss
     from gpmro_jax.algorithms.equilibrium import equilibrium as equilibrium
     from gpmro_jax.algorithms.gp_mro import gp_mro as gp_mro
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from gpmro_jax.algorithms.stable_opt import stable_opt as stable_opt
     from gpmro_jax.engine import theory as theory
     from gpmro_jax.engine.assessment import assess as assess
+    from gpmro_jax.engine.auto_model import auto_model as auto_model
     from gpmro_jax.engine.box import Box as Box
     from gpmro_jax.engine.hyperparameters import fit as fit
     from gpmro_jax.engine.model import Model as Model
@@ -71,6 +73,8 @@ _HOMES = {
     "Study": "study.study",
     "Trial": "storage.trials",
     "equilibrium": "algorithms.equilibrium",
+    "auto": "algorithms.auto",
+    "auto_model": "engine.auto_model",
 }
 _MODULES = "games", "gp", "kernels", "theory"
 __all__ = list(_HOMES)

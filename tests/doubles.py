@@ -15,14 +15,14 @@ class InTurn:
     def __init__(self, task, horizon=None):
         self.task = task
 
-    def propose(self, trials, count=1, where=None, same=(), last=False):
+    def propose(self, trials, count=1, where=None, same=(), last=False, block=None):
         task, first = self.task, max((trial.id for trial in trials), default=0) + 1
         xs, thetas = task.decisions.entries, task.conditions.entries
         thetas = [None] if task.all_conditions or task.observed else thetas
         numbers = range(first, first + count)
         return [Trial(n, xs[(n - 1) % len(xs)], thetas[(n - 1) % len(thetas)]) for n in numbers]
 
-    def result(self, trials):
+    def result(self, trials, is_quick=False):
         own = [trial for trial in trials if trial.state != "pending" and not trial.earlier]
         first = self.task.decisions.entries[:1]
         return Result(first, np.ones(1), 0, np.inf, own, False, 1, False, too_early=True)

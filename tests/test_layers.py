@@ -12,7 +12,6 @@ DOWNWARDS = [
     "study",
     "search",
     "execution",
-    "surrogate",
     "spaces",
     "storage",
     "tables",
@@ -23,6 +22,8 @@ DOWNWARDS = [
     "models",
     "games",
     "gp",
+    "caveats",
+    "namespace",
     "compiling",
     "arrays",
     "frames",
@@ -59,11 +60,6 @@ def test_imports_point_down_the_layers():
 def test_driving_keeps_its_scores_without_the_study():
     for file in (PACKAGE / "driving").rglob("*.py"):
         assert "study" not in set(imported_layers(file)), file
-
-
-def test_the_surrogate_sees_no_entry_and_no_trial():
-    for file in (PACKAGE / "surrogate").rglob("*.py"):
-        assert not {"spaces", "storage"} & set(imported_layers(file)), file
 
 
 def test_no_package_holds_a_quarter_of_the_source():

@@ -10,7 +10,7 @@ import numpy as np
 
 import gpmro_jax as gm
 from experiments.efficiency.families import FAMILIES
-from gpmro_jax.search.trip import Search
+from gpmro_jax.search.search import Search
 from gpmro_jax.spaces.task import Task
 
 CHECKPOINTS = np.array([0.2, 0.4, 0.6, 0.8, 1.0])

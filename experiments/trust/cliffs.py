@@ -18,6 +18,8 @@ class Cliff(NamedTuple):
     fallen: float
     """A cost of this or more is off the cliff."""
     budget: int
+    fails: bool = False
+    """Whether a trial off the cliff gives no result, in place of its cost."""
 
 
 def momentum(rng: Rng) -> Cliff:
@@ -71,4 +73,27 @@ def pid(rng: Rng) -> Cliff:
     return Cliff(decisions, list("vwxyz"), costs, steps * step, 150)
 
 
-CLIFFS = {"momentum": momentum, "loaded-beam": loaded_beam, "pid": pid}
+def loops(rng: Rng) -> Cliff:
+    """PI gains for five sampled loops. One is so sensitive that most gains make it diverge."""
+    gain = np.r_[rng.uniform(0.3, 1.3, 4), rng.uniform(4, 8)]
+    delay, pole, steps, diverged = rng.integers(1, 5, 5), rng.uniform(0.85, 0.92, 5), 200, 1e4
+
+    def costs(rows: np.ndarray) -> np.ndarray:
+        p, i = 10 ** rows.T[:, :, None]
+        inputs, plants = np.zeros((steps + 8, len(rows), 5)), np.arange(5)
+        output, summed, error = np.zeros((3, len(rows), 5))
+        for t in range(steps):
+            summed = summed + 1 - output
+            inputs[t] = p * (1 - output) + i * summed
+            output = pole * output + (1 - pole) * gain * inputs[t - delay, :, plants].T
+            output = np.clip(output, -1e6, 1e6)
+            error = error + (1 - output) ** 2
+        # A loop whose swing has grown is unstable, even if its error is still small.
+        swings = np.ptp(inputs[:steps].reshape(4, -1, len(rows), 5), axis=1)
+        return np.where((swings[-1] > swings[0]) | (error > diverged), diverged, error)
+
+    decisions = {"log_p": gm.Interval(-1.5, 1.5), "log_i": gm.Interval(-2.5, 0.5)}
+    return Cliff(decisions, list("abcde"), costs, diverged, 80)
+
+
+CLIFFS = {"momentum": momentum, "loaded-beam": loaded_beam, "pid": pid, "loops": loops}

@@ -22,6 +22,7 @@ class Lab(NamedTuple):
     """The cells of the results that are there before the search starts."""
     reports_below: float = -np.inf
     """Results under this limit are entered as "<limit"."""
+    goal: dict[str, Any] | None = None
 
 
 def _ridge(rng: Rng) -> families.Instance:
@@ -131,6 +132,35 @@ def careless(rng: Rng, seed: int) -> Lab:
     )
 
 
+def skewed_noise(rng: Rng, seed: int) -> Lab:
+    """Lognormal noise with a mean of 0: mostly a little high, and now and then far too low."""
+    lab = clean(rng, seed)
+    noise = lambda: 0.15 * (np.exp(0.5) - rng.lognormal())  # noqa: E731
+    return lab._replace(measure=lambda i, j, _: lab.table[i, j] + noise())
+
+
+def crashes(rng: Rng, seed: int) -> Lab:
+    """A third of the decisions give 0 in 15 to 50 % of their runs, which lowers their mean."""
+    n, m = 12, 3
+    table = 70 + 8 * rng.normal(size=(n, 1)) + 4 * rng.normal(size=(n, m))
+    rates = np.where(rng.permutation(n) < n // 3, rng.uniform(0.15, 0.5, n), 0)
+
+    def measure(i: int, j: int, _: int) -> float:
+        return 0.0 if rng.random() < rates[i] else rng.normal(table[i, j], 1)
+
+    labels = [f"d{i}" for i in range(n)], [f"c{j}" for j in range(m)]
+    return Lab(*labels, table * (1 - rates[:, None]), measure, 100)
+
+
+def pass_or_fail(rng: Rng, seed: int) -> Lab:
+    """Each result is 1 or 0. In half of the seeds, most chances are close to 1."""
+    n, m = 8, 3
+    logits = 2.5 * (seed % 2) + rng.normal(size=(n, 1)) + 0.7 * rng.normal(size=(n, m))
+    table = 1 / (1 + np.exp(-logits))
+    labels = [f"d{i}" for i in range(n)], [f"c{j}" for j in range(m)]
+    return Lab(*labels, table, lambda i, j, _: float(rng.random() < table[i, j]), 120)
+
+
 _REPLICATED = [
     ("lme4", "cake", "temp", "recipe", "angle"),
     ("boot", "poisons", "treat", "poison", "time"),
@@ -160,6 +190,6 @@ FAULTS = {
     for fault in (
         *(clean, typo, uneven_noise, penalties, imported_once),
         *(replicated_control, proportional_noise, heavy_tails, detection_limit, careless),
-        real_replicates,
+        *(real_replicates, crashes, pass_or_fail),
     )
 }

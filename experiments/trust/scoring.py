@@ -9,7 +9,7 @@ from scipy.stats import qmc
 import gpmro_jax as gm
 from experiments.trust.cliffs import CLIFFS
 from experiments.trust.faults import FAULTS, Lab
-from gpmro_jax.search.trip import Search
+from gpmro_jax.search.search import Search
 from gpmro_jax.spaces.task import Task
 
 

@@ -1,4 +1,4 @@
-"""The default method: evaluate where the game on the upper bounds is least certain."""
+"""For a fixed model: evaluate where the game on the upper bounds is least certain."""
 
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -82,7 +82,7 @@ def equilibrium(
     tail: ArrayLike | None = None,
     report: str = "game",
 ) -> Equilibrium:
-    """The query rule that `optimize` uses by default. It has no sample bound like GP-MRO's.
+    """A rule for a fixed `Model` that needs fewer trials than GP-MRO. It has no sample bound like GP-MRO's.
 
     Each round it solves the game on upper bounds of a random width, about `beta` on average, and
     evaluates the pair that most narrows that strategy's bounds. If no such pair would teach

@@ -8,9 +8,10 @@ from gpmro_jax.errors import InputError, near_matches
 if TYPE_CHECKING:
     from gpmro_jax.algorithms.base import Algorithm
 
-DEFAULT = "equilibrium"
+DEFAULT = "auto"
+_OLDER_NAME = "equilibrium"
 ALGORITHMS = {
-    DEFAULT: "equilibrium",
+    DEFAULT: "auto",
     "gp-mro": "gp_mro",
     "stable-opt": "stable_opt",
     "gp-ucb": "gp_ucb",
@@ -25,6 +26,8 @@ def algorithm_name(name: str) -> str:
     letters = "".join(filter(str.isalnum, name.lower()))
     if letters == "clss":
         raise InputError("CLSS needs the whole table. Use `solve`, or `clss()` with `run`.")
+    if letters == _OLDER_NAME:
+        return DEFAULT
     for known in ALGORITHMS:
         if known.replace("-", "") == letters:
             return known

@@ -17,6 +17,7 @@ from gpmro_jax.text import columns, describe, strategy_table
 
 if TYPE_CHECKING:
     from gpmro_jax.search.replay import Replay
+    from gpmro_jax.search.result import Result
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Solved:
             lines.append(f"Mean {truth}: {sum(run.value for run in runs) / len(runs):.4g}")
         lines.append(f"{'Kit' if goal.best_of else 'Strategy'} of seed 0:")
         lines.append(self._answer_table(first.decisions, first.probabilities.tolist()))
-        return "\n".join([*lines, *self._warnings(*first.warnings)])
+        return "\n".join([*lines, *self._warnings(*_worded(first))])
 
     def _answer(self) -> tuple[list[Entry], list[float]]:
         shares = self.best.strategy
@@ -98,7 +99,7 @@ class Solved:
         ]
 
     def _warnings(self, *more: str) -> list[str]:
-        return [f"Warning: {text}" for text in dict.fromkeys([*self.best.warnings, *more])]
+        return [f"Warning: {text}" for text in dict.fromkeys([*_worded(self.best), *more])]
 
     def _optima_json(self) -> dict[str, Any]:
         return {
@@ -107,7 +108,7 @@ class Solved:
             "mixed_optimum": self.best.mixed_optimum,
             "pure_optimum": self.best.pure_optimum,
             "pure_decision": self.table.decisions[self.best.pure_decision],
-            "warnings": self.best.warnings,
+            "warnings": _worded(self.best),
         }
 
 
@@ -120,5 +121,9 @@ def _run_json(run: Replay) -> dict[str, Any]:
         "lower": finite_or_none(run.result.lower + 0.0),
         "upper": finite_or_none(run.result.upper + 0.0),
         "strategy": strategy_json(run.result.decisions, run.result.probabilities),
-        "warnings": run.result.warnings,
+        "warnings": _worded(run.result),
     }
+
+
+def _worded(answer: Solution | Result) -> list[str]:
+    return [caveat.worded("command") for caveat in answer.caveats]

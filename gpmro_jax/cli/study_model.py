@@ -22,7 +22,7 @@ def _load(needs_jax: bool) -> None:
     try:
         if needs_jax:
             start_jax()
-        importlib.import_module("gpmro_jax.search.trip")
+        importlib.import_module("gpmro_jax.search.search")
     finally:
         gc.freeze()
         gc.enable()

@@ -7,10 +7,9 @@ from typing import Any
 from gpmro_jax.cli.output import finite_or_none, strategy_json
 from gpmro_jax.cli.study_output import counts, counts_line, goal_json, trials_table
 from gpmro_jax.search.result import Result
-from gpmro_jax.spaces.space import identity
+from gpmro_jax.search.search import still_to_test
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
-from gpmro_jax.study.asking import pair_of
 from gpmro_jax.study.next_step import Step
 from gpmro_jax.study.retiring import retired_ids, retired_words
 from gpmro_jax.study.sheets import Layout
@@ -44,7 +43,13 @@ def status_json(
             | {name: finite_or_none(getattr(row, name)) for name in figures[:3]}
             for row in result.by_condition
         ],
-        "warnings": result.warnings,
+        "limits": [
+            {"outcome": own.outcome, "chance": finite_or_none(own.chance)} for own in result.limits
+        ],
+        "new_condition": result.new_condition and list(result.new_condition),
+        "agreement": {name: own._asdict() for name, own in result.agreement.items()},
+        "warnings": result.worded_for("command").warnings,
+        "caveats": [caveat._asdict() for caveat in result.caveats],
         "suspects": result.suspects,
         "untested": [
             {"decision": decision(x), "condition": condition(c)} for x, c in result.untested
@@ -68,9 +73,9 @@ def status_text(
         decisions = list(map(layout.decisions.cells, result.decisions))
         single = layout.decisions.cells(result.single_decision)
         result = replace(result, decisions=decisions, single_decision=single)
-    lines.append(repr(result))
+    lines.append(repr(result.worded_for("command")))
     if not result.too_early:
-        lines += _untested(layout, result, pending) + _allocation(result, total)
+        lines += _untested(task, result, pending) + _allocation(result, total)
     if pending:
         cut = f" (the first {_MOST_PENDING_SHOWN})" * (len(pending) > _MOST_PENDING_SHOWN)
         lines.append(f"Pending{cut}:\n{trials_table(pending[:_MOST_PENDING_SHOWN], layout)}")
@@ -88,15 +93,16 @@ def _pending(trials: Sequence[Trial]) -> list[Trial]:
     return [trial for trial in trials if trial.state == "pending"]
 
 
-def _untested(layout: Layout, result: Result, pending: Sequence[Trial]) -> list[str]:
-    if not result.untested:
+def _untested(task: Task, result: Result, pending: Sequence[Trial]) -> list[str]:
+    if not (every := still_to_test(task, [], result)):
         return []
-    asked = set(map(pair_of, pending))
-    left = [pair for pair in result.untested if tuple(map(identity, pair)) not in asked]
+    left, cells = still_to_test(task, pending, result), Layout(task).decisions.cells
     if not left:
         return ["The pending trials will measure all that is untested."]
-    waiting = len(result.untested) - len(left)
-    named = (f"{describe(layout.decisions.cells(x))} under {describe(c)}" for x, c in left)
+    waiting = len(every) - len(left)
+    named = (
+        describe(cells(x)) + f" under {describe(c)}" * (not task.all_conditions) for x, c in left
+    )
     return [
         f"Measuring what is untested would take {len(left):,} more trial{'s' * (len(left) > 1)}"
         f"{f', besides {waiting:,} pending' * bool(waiting)}: "

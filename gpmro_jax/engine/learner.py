@@ -5,7 +5,7 @@ To add a kind of model, subclass it and name the subclass in `preparing.learner_
 """
 
 import abc
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
@@ -60,6 +60,9 @@ class Conclusion(NamedTuple):
 
 class Learner(eqx.Module):
     """All but `plan` are traced, and must keep the shape and the dtype of every array."""
+
+    takes_failures: ClassVar[bool] = False
+    """Whether a reward that is not finite is a failed trial, and no error."""
 
     @classmethod
     @abc.abstractmethod

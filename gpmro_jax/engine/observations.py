@@ -1,5 +1,6 @@
 """What has been seen of a problem already."""
 
+import contextlib
 from typing import Any
 
 import equinox as eqx
@@ -31,7 +32,9 @@ class Observations(eqx.Module):
     decisions: Float[Array, "n dx"] | None = None
 
 
-def checked_observations(observations: Any, problem: Problem) -> Observations:
+def checked_observations(
+    observations: Any, problem: Problem, may_fail: bool = False
+) -> Observations:
     """One entry per reward, with every index in range."""
     if not hasattr(observations, "queried"):
         raise InputError("Give a Trace, or Observations(decision_index, condition_index, reward).")
@@ -40,7 +43,7 @@ def checked_observations(observations: Any, problem: Problem) -> Observations:
             "The observations have an axis of runs. Take one run, with "
             "jax.tree.map(lambda leaf: leaf[0], traces)."
         )
-    reward, (n, m) = checked("reward", observations.reward, ndim=(1, 2)), problem.shape
+    reward, (n, m) = checked_rewards(observations.reward, (1, 2), may_fail), problem.shape
     points = _checked_points(getattr(observations, "decisions", None), problem)
     rows = _checked_index(observations, "decision", n if points is None else len(points))
     queried = np.ones(len(reward), bool) if observations.queried is None else observations.queried
@@ -54,6 +57,15 @@ def checked_observations(observations: Any, problem: Problem) -> Observations:
         raise InputError(f"reward must be a vector, or have a column for each of {m} conditions.")
     columns = jnp.tile(jnp.arange(m, dtype=jnp.int32), len(rows))
     return Observations(rows.repeat(m), columns, reward.ravel(), queried.repeat(m), points)
+
+
+def checked_rewards(given: Any, ndim: tuple[int, ...], may_fail: bool) -> Any:
+    """If trials may fail, NaN and infinity pass."""
+    if may_fail and not is_traced(given):
+        with contextlib.suppress(TypeError, ValueError):
+            is_finite = np.isfinite(given)
+            return np.where(is_finite, checked("reward", np.nan_to_num(given), ndim=ndim), np.nan)
+    return checked("reward", given, ndim=ndim)
 
 
 def _checked_points(points: Any, problem: Problem) -> Float[Array, "n dx"] | None:

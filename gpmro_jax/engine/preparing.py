@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, PRNGKeyArray
 from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.arrays import cast_floats, checked_count, engine_numerics, non_negative
 from gpmro_jax.compiling import quick_jit
+from gpmro_jax.engine.auto_model import AutoModel
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.box_learner import BoxLearner
 from gpmro_jax.engine.grid_learner import MOST_ORACLE_ROUNDS, GridLearner
@@ -25,7 +26,11 @@ MOST_TRACE_ENTRIES = 500_000_000
 def learner_for(setup: Setup) -> type[Learner]:
     """The kind of learner that plays this algorithm on this model."""
     expect(setup.algorithm, Algorithm, "gp_mro()")
-    expect(setup.model, Model, "Model(...)")
+    if isinstance(setup.model, AutoModel):
+        from gpmro_jax.engine.auto_learner import AutoLearner  # It brings in optax.
+
+        return AutoLearner
+    expect(setup.model, Model, "Model(...) or auto_model()")
     return BoxLearner if isinstance(setup.problem.decisions, Box) else GridLearner
 
 
@@ -55,7 +60,7 @@ def prepare(
     _check_batch(given, runs)
     rounds = checked_count("rounds", rounds, MOST_ORACLE_ROUNDS)
     if observations is not None:
-        observations = checked_observations(observations, problem)
+        observations = checked_observations(observations, problem, kind.takes_failures)
     setup = cast_floats(Setup(algorithm, problem, model, observations), problem.dtype)
     sharing = 1 if problem.batch_shape else (runs or 1) // jax.device_count()
     path = kind.plan(setup, rounds, sharing, float(non_negative("cache_mb", cache_mb)))
@@ -77,9 +82,7 @@ def _check_batch(setup: Setup, runs: int | None) -> None:
             f"This is a batch of problems, of shape {batch}. Give `run_many` one leading axis "
             "and one key for each problem, or use jax.vmap."
         )
-    if isinstance(setup.model, Model) and (
-        jnp.ndim(setup.model.mean) or jnp.ndim(setup.algorithm.tradeoff.chi)
-    ):
+    if jnp.ndim(getattr(setup.model, "mean", 0)) or jnp.ndim(setup.algorithm.tradeoff.chi):
         raise InputError("Only the problem may be a batch. For models or algorithms, use jax.vmap.")
 
 

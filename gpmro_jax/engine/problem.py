@@ -20,6 +20,7 @@ from gpmro_jax.arrays import (
     non_negative,
 )
 from gpmro_jax.engine.box import Box
+from gpmro_jax.engine.reward_range import RewardRange
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.grid import Features, Grid
 
@@ -147,6 +148,12 @@ class Problem(eqx.Module):
         """For traced values, which could not be checked when they were given."""
         valid, box = self.bounds[0] < self.bounds[1], self.decisions
         return valid & (box.low < box.high).all() if isinstance(box, Box) else valid
+
+    def warn_if_out_of_bounds(self, rewards: Float[ArrayLike, "..."], queried: Any) -> None:
+        """Warn if a queried reward lies further outside `bounds` than the noise explains."""
+        seen = jnp.asarray(np.asarray(rewards)[np.asarray(queried)]).ravel()
+        if seen.size:
+            RewardRange.of(seen, seen == seen, self.bounds, self.noise_std).warn_if_passed()
 
     def require_one_grid(self, caller: str) -> None:
         if self.batch_shape:

@@ -11,6 +11,7 @@ from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.arrays import engine_numerics, is_traced
 from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine import loop
+from gpmro_jax.engine.auto_model import AutoModel
 from gpmro_jax.engine.batching import chunk_size, gather, sequential_under_vmap, spread
 from gpmro_jax.engine.learner import Setup
 from gpmro_jax.engine.model import Model
@@ -25,7 +26,7 @@ def run(
     key: PRNGKeyArray,
     algorithm: Algorithm,
     problem: Problem,
-    model: Model,
+    model: Model | AutoModel,
     rounds: int,
     *,
     observations: Observations | Trace | None = None,
@@ -56,7 +57,7 @@ def run_many(
     keys: PRNGKeyArray,
     algorithm: Algorithm,
     problem: Problem,
-    model: Model,
+    model: Model | AutoModel,
     rounds: int,
     *,
     observations: Observations | Trace | None = None,

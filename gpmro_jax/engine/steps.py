@@ -10,11 +10,12 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, UInt32
 
 from gpmro_jax.algorithms.base import Algorithm, Support
-from gpmro_jax.arrays import Index, checked, engine_numerics, is_traced, put
+from gpmro_jax.arrays import Index, engine_numerics, is_traced, put
 from gpmro_jax.compiling import quick_jit
+from gpmro_jax.engine.auto_model import AutoModel
 from gpmro_jax.engine.learner import Learner, Query, Setup
 from gpmro_jax.engine.model import Model
-from gpmro_jax.engine.observations import Observations
+from gpmro_jax.engine.observations import Observations, checked_rewards
 from gpmro_jax.engine.paths import DEFAULT_CACHE_MB, Path
 from gpmro_jax.engine.preparing import checked_keys, expect, learner_for, prepare
 from gpmro_jax.engine.problem import Problem
@@ -52,7 +53,7 @@ def init(
     key: PRNGKeyArray,
     algorithm: Algorithm,
     problem: Problem,
-    model: Model,
+    model: Model | AutoModel,
     rounds: int,
     *,
     observations: Observations | Trace | None = None,
@@ -98,13 +99,14 @@ def tell(state: RunState, query: Query, reward: ArrayLike) -> RunState:
 
     Raises:
         InputError: The reward is not finite, or no round is left. Under your own `jit`, it is
-            `finish` that reports these.
+            `finish` that reports these. With `auto_model()`, NaN is a failed trial.
     """
     _check_open(state)
     expect(query, Query, "the query from ask(state)")
     is_spared = not is_traced((query.needed, reward)) and not query.needed
     shape = state.record.reward.shape[1:]
-    given = np.zeros(shape) if is_spared else checked("reward", reward, ndim=(0, 1))
+    may_fail = state.learner.takes_failures
+    given = np.zeros(shape) if is_spared else checked_rewards(reward, (0, 1), may_fail)
     if given.size != np.prod(shape):
         need = f"{shape[0]} numbers, one per condition" if shape else "one number"
         raise InputError(f"reward must be {need}, but has shape {given.shape}.")
@@ -183,4 +185,6 @@ def _finish(state: RunState) -> Trace:
         conclusion = state.learner.conclude(state.key(2), state.problem)
         if state.knows_noise:
             conclusion = conclusion._replace(noise_std=state.problem.noise_std)
-        return trace_of(state.record, state.played, conclusion, state.problem)
+        return trace_of(
+            state.record, state.played, conclusion, state.problem, state.learner.takes_failures
+        )

@@ -55,12 +55,12 @@ class Trace(eqx.Module):
     """0 unless the run failed. `check` raises the cause."""
     reports: Support
     averages: bool = eqx.field(static=True)
-    burn_in: Float[Array, "*runs"]
+    burn_in: Float[ArrayLike, "*runs"] = 0.0
     """The share of the rounds so far that a report which averages leaves out."""
-    played: Int[Array, "*runs"]
+    played: Any = None
     """How many rounds were played: all of them, unless `finish` came early."""
-    support: Mixture
-    reward_range: RewardRange
+    support: Any = None
+    reward_range: RewardRange | None = None
     decisions: Float[Array, "*runs n dx"] | None = None
     """Over a `Box`, the decision of each round. None over a grid."""
     lower: Float[Array, "*runs"] | None = None
@@ -73,7 +73,8 @@ class Trace(eqx.Module):
         It is needed only after your own `jit` or `vmap`.
         """
         raise_on_failure(self.status)
-        self.reward_range.warn_if_passed()
+        if self.reward_range is not None:
+            self.reward_range.warn_if_passed()
         return self
 
     def mixture(self) -> Mixture:
@@ -119,16 +120,20 @@ class Trace(eqx.Module):
     def _by_round(self, values: Float[Array, "*runs t p"]) -> Float[Array, "*runs t p"]:
         rounds = jnp.arange(1, values.shape[-2] + 1, dtype=jnp.int32)[:, None]
         if self.averages:
-            skipped = rounds_left_out(self.burn_in[..., None, None], rounds)
+            skipped = rounds_left_out(jnp.asarray(self.burn_in)[..., None, None], rounds)
             skipped, totals = jnp.broadcast_to(skipped, (*values.shape[:-1], 1)), values.cumsum(-2)
             early = jnp.where(skipped > 0, jnp.take_along_axis(totals, skipped - 1, -2), 0)
             values = (totals - early) / (rounds - skipped)
-        latest = jnp.minimum(rounds, self.played[..., None, None]) - 1
+        played = rounds if self.played is None else self.played[..., None, None]
+        latest = jnp.minimum(rounds, played) - 1
         values = jnp.take_along_axis(values, jnp.broadcast_to(latest, (*values.shape[:-1], 1)), -2)
         return jnp.where(self.status[..., None, None] == 0, values, jnp.nan)
 
 
-def trace_of(record: Record, played: Index, conclusion: Conclusion, problem: Problem) -> Trace:
+def trace_of(
+    record: Record, played: Index, conclusion: Conclusion, problem: Problem, is_tolerant: bool
+) -> Trace:
+    """A tolerant learner takes failures, and ignores a bound that the rewards pass."""
     answers, points = record.answer, conclusion.decisions
     rounds, size = answers.decisions.shape
     if conclusion.answer is not None:
@@ -143,7 +148,7 @@ def trace_of(record: Record, played: Index, conclusion: Conclusion, problem: Pro
     status = first_failure(
         (played > 0, Status.NO_ROUND),
         (played <= rounds, Status.PAST_LAST_ROUND),
-        (jnp.isfinite(record.reward).all(), Status.REWARD_NOT_FINITE),
+        (jnp.isfinite(record.reward).all() | is_tolerant, Status.REWARD_NOT_FINITE),
         (problem.is_valid(), Status.INVALID_SETTING),
         (conclusion.status == 0, conclusion.status),
         (jnp.isfinite(strategy).all(), Status.BREAKDOWN),
@@ -168,7 +173,9 @@ def trace_of(record: Record, played: Index, conclusion: Conclusion, problem: Pro
         burn_in=burn_in,
         played=played,
         support=Mixture(points[likeliest], strategy[likeliest]),
-        reward_range=RewardRange.of(record.reward, record.queried, problem.bounds, noise_std),
+        reward_range=RewardRange.of(
+            record.reward, record.queried & (not is_tolerant), problem.bounds, noise_std
+        ),
         decisions=points if isinstance(problem.decisions, Box) else None,
         lower=lower,
         upper=upper,

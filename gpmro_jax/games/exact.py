@@ -9,18 +9,14 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from gpmro_jax.caveats import Caveat
 from gpmro_jax.errors import InputError, NumericalError
 from gpmro_jax.frames import as_array
 from gpmro_jax.games.goals import Goal, Table
 from gpmro_jax.games.labels import in_column_order
 from gpmro_jax.games.mixes import best_mix
 from gpmro_jax.games.proof import Game, Proof
-from gpmro_jax.games.remarks import (
-    flat_conditions,
-    flat_warning,
-    no_ratio_warning,
-    threshold_warning,
-)
+from gpmro_jax.games.remarks import flat_caveat, flat_conditions, threshold_caveat
 from gpmro_jax.games.subsets import Kits, SmallMixes, Subsets
 from gpmro_jax.progress import progress_bar
 
@@ -53,6 +49,8 @@ class Solution:
     upper: float = math.inf
     """The answer's value and the best of its form both lie in [lower, upper]."""
     warnings: list[str] = field(default_factory=list)
+    caveats: list[Caveat] = field(default_factory=list)
+    """`warnings` as data, each with a `kind` and its `facts`."""
 
 
 def solve(
@@ -118,15 +116,16 @@ def solve_for(goal: Goal, table: Table, name: Callable[[int], str]) -> Solution:
         strategy = np.bincount(best.members, best.shares, len(strategy))
         adversary = game.goal.adversary(game.goal.outcomes(strategy, game.scores))
         value, average, upper = best.value, best.average, best.upper
-    flat = flat_conditions(game.goal, game.scores, value, game.tolerance(value))
-    if flat.any():
-        warnings.append(flat_warning(goal, [name(j) for j in np.flatnonzero(kept)[flat].tolist()]))
-    if alike := threshold_warning(goal, game.scores):
-        warnings.append(alike)
     if np.abs(game.scores).max() == _LARGEST:
         warnings.append(f"Scores beyond ±{_LARGEST:g} were cut to that size. Rescale the table.")
+    caveats = [Caveat("inexact", {"cause": cause}) for cause in warnings]
+    flat = flat_conditions(game.goal, game.scores, value, game.tolerance(value))
+    if flat.any():
+        caveats.append(flat_caveat(goal, [name(j) for j in np.flatnonzero(kept)[flat].tolist()]))
+    caveats += threshold_caveat(goal, game.scores)
     if not kept.all():
-        warnings.append(no_ratio_warning([name(j) for j in np.flatnonzero(~kept).tolist()]))
+        names = [name(j) for j in np.flatnonzero(~kept).tolist()]
+        caveats.append(Caveat("no_ratio", {"conditions": names}))
 
     def shown(number: float) -> float:
         return goal.sign * number + 0.0  # Never -0.
@@ -144,7 +143,8 @@ def solve_for(goal: Goal, table: Table, name: Callable[[int], str]) -> Solution:
         shown(average),
         ends[0],
         ends[1],
-        warnings,
+        [caveat.worded() for caveat in caveats],
+        caveats,
     )
 
 

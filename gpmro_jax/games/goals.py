@@ -13,6 +13,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from gpmro_jax.errors import InputError, near_matches
+from gpmro_jax.games.adversary import worst_mean, worst_weights
+from gpmro_jax.namespace import namespace
 
 Table = Float[np.ndarray, "n m"]
 Row = Float[np.ndarray, " m"]
@@ -94,13 +96,20 @@ class Goal:
         return self.reward_sign if self.threshold is None else 1.0
 
     @property
+    def is_average(self) -> bool:
+        """Whether χ is known to be 0, which under `jit` it never is."""
+        return namespace(self.chi) is np and self.chi == 0
+
+    @property
     def most_decisions(self) -> int | None:
         return self.best_of or self.at_most
 
     @property
     def caps(self) -> Row | None:
         """The most weight that the adversary may put on each condition. None is no limit."""
-        return None if self.tail is None else np.minimum(self.prior / self.tail, 1)
+        if self.tail is None:
+            return None
+        return namespace(self.prior, self.tail).minimum(self.prior / self.tail, 1)
 
     def on(self, kept: Bool[np.ndarray, " m"]) -> Self:
         """The same goal, over the kept conditions alone."""
@@ -146,30 +155,46 @@ class Goal:
 
     def outcomes(self, strategy: Float[np.ndarray, " n"], scores: Table) -> Row:
         """The answer's score under each condition: a mix's mean, or a kit's best."""
+        if namespace(strategy, scores) is not np:
+            return strategy @ scores
         members = np.flatnonzero(strategy)
         rows = scores[..., members, :]
         return rows.max(-2) if self.best_of else strategy[members] @ rows
 
     def value(self, outcomes: Float[np.ndarray, "*rows m"]) -> Float[np.ndarray, "*rows"]:
         """(1 − χ) × the average + χ × the worst case, or the mean of the worst tail."""
-        if self.chi == 0:
+        if self.is_average:
             return outcomes @ self.prior
-        if self.tail is None:
-            worst = outcomes.min(-1)
-        else:
-            worst = (self.adversary(outcomes) * outcomes).sum(-1)
-        return worst if self.chi == 1 else self.chi * worst + (1 - self.chi) * outcomes @ self.prior
+        worst = worst_mean(outcomes, self.caps)
+        if namespace(self.chi) is np and self.chi == 1:
+            return worst
+        return self.chi * worst + (1 - self.chi) * outcomes @ self.prior
 
     def adversary(self, outcomes: Float[np.ndarray, "*rows m"]) -> Float[np.ndarray, "*rows m"]:
         """The weights within `caps` that make the outcomes' mean least."""
-        order = np.argsort(outcomes, -1, kind="stable")
-        caps = np.ones(outcomes.shape) if self.caps is None else self.caps[order]
-        left = 1 - (np.cumsum(caps, -1) - caps)
-        # Rounding must neither split a whole condition nor start another.
-        taken = np.where(left > 1e-12, np.where(left > caps * (1 - 1e-12), caps, left), 0)
-        weights = np.empty(outcomes.shape)
-        np.put_along_axis(weights, order, taken, -1)
-        return weights
+        return worst_weights(outcomes, self.caps)
+
+    def payoffs(self, scores: Table) -> Table:
+        """The table whose worst case within `caps` is the value."""
+        return self.chi * scores + (1 - self.chi) * (scores @ self.prior)[..., None]
+
+    def sensitivity(self, strategy: Any, weights: Row, rewards: Table) -> Table:
+        """The gradient by the rewards of the answer's weighted outcomes, before any threshold."""
+        xp = namespace(rewards)
+
+        def best_of_each(table: Table) -> Table:
+            return xp.arange(len(table))[:, None] == table.argmax(0)[None]
+
+        shares = strategy[:, None]
+        if self.best_of:
+            shares = best_of_each(xp.where(shares > 0, rewards, -np.inf))
+        slopes = shares * weights[None]
+        if self.relative is None:
+            return slopes
+        if self.relative == "difference":
+            return slopes - best_of_each(rewards) * slopes.sum(0)
+        best = xp.where(rewards.max(0) == 0, np.inf, rewards.max(0))
+        return (slopes - best_of_each(rewards) * (slopes * rewards / best).sum(0)) / abs(best)
 
     def blend(self, adversary: Row) -> Row:
         """The weight of each condition in the value, given the adversary's."""

@@ -18,6 +18,7 @@ _SHORTLIST = 200
 _STARTS = 12
 _SHARES = np.array([0.1, 0.25, 0.4, 0.6, 0.8])
 _MOST_ENUMERATED = 3_000_000
+_MOST_SUBSETS = 100
 
 
 class Answer(NamedTuple):
@@ -43,13 +44,22 @@ def ceiling(scores: Table, goal: Goal) -> float:
     (n, m), size = scores.shape, goal.most_decisions
     if size == 1:
         return float(goal.value(scores).max())
-    if not goal.best_of:
-        answer = _mix(scores, goal)
-        return float((scores @ goal.blend(answer.adversary)).max())
-    if math.comb(n, min(goal.best_of, n)) * m * goal.best_of > _MOST_ENUMERATED:
-        return float(goal.value(scores.max(0)))
-    kits = np.array(list(itertools.combinations(range(n), min(goal.best_of, n))))
-    return float(goal.value(scores[kits].max(1)).max())
+    size = min(size or n, n)
+    fits = math.comb(n, size) * m * size <= _MOST_ENUMERATED
+    subsets = np.array(list(itertools.combinations(range(n), size))) if fits else None
+    if goal.best_of:
+        return float(goal.value(scores.max(0) if subsets is None else scores[subsets].max(1)).max())
+    answer = _mix(scores, goal)
+    responses = scores @ goal.blend(answer.adversary)
+    if subsets is None or np.count_nonzero(answer.strategy) <= size:
+        return float(responses.max())
+    # Any weights bound every subset by its best member. Solve the one that is bounded highest.
+    bounds, solved = responses[subsets].max(1), set()
+    while (top := int(bounds.argmax())) not in solved and len(solved) < _MOST_SUBSETS:
+        solved.add(top)
+        responses = scores @ goal.blend(_mix(scores[subsets[top]], goal).adversary)
+        bounds = np.minimum(bounds, responses[subsets].max(1))
+    return float(bounds.max())
 
 
 def answer_among(scores: Table, goal: Goal, rows: Rows) -> Answer:
@@ -67,9 +77,7 @@ def _alike(scores: Table, goal: Goal, rows: Rows) -> Answer:
 def _mix(scores: Table, goal: Goal) -> Answer:
     if goal.chi == 0:
         return _alike(scores, goal, (scores @ goal.prior).argmax(keepdims=True))
-    payoffs, caps = scores, goal.caps
-    if goal.chi < 1:
-        payoffs = goal.chi * scores + (1 - goal.chi) * (scores @ goal.prior)[:, None]
+    payoffs, caps = goal.payoffs(scores), goal.caps
     if payoffs.size <= _DIRECT_CELLS and (caps is None or len(caps) <= _MOST_CAPS):
         return Answer(*equilibrium_of(payoffs, caps))
 

@@ -1,10 +1,11 @@
 """What to tell a user whose goal does not suit the table. `solve` and the search both say it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Bool
 
+from gpmro_jax.caveats import Caveat
 from gpmro_jax.games.goals import Goal, Row, Table
 
 
@@ -28,42 +29,19 @@ def flat_conditions(
     return none
 
 
-def flat_warning(goal: Goal, conditions: Sequence[str]) -> str:
-    """Says that these conditions make the worst case flat, and which goal would help."""
-    if goal.threshold is not None:
-        remedy = "the share of conditions that reach the threshold (--average, or chi=0)"
-    elif goal.relative is None:
-        remedy = "what each condition allows (--relative difference, or --relative ratio)"
-        remedy += "" if goal.tail else ", by the worst quarter of conditions (--tail 0.25)"
-        remedy += " or by the average (--average)"
-    else:
-        remedy = "a larger share of the conditions (--tail) or by the average (--average)"
-    return (
-        f"The worst {'case' if goal.tail is None else 'tail'} cannot tell strategies apart: many "
-        f"do equally badly under {_listed(conditions)}. The average decides among them. To "
-        f"separate them, judge by {remedy}."
+def flat_caveat(goal: Goal, conditions: Sequence[str]) -> Caveat:
+    """These conditions make the worst case flat. It names the goals that would help."""
+    remedies = ["average"]
+    if goal.threshold is None:
+        remedies[:0] = ["relative"] * (goal.relative is None) + ["tail"] * (goal.tail is None)
+    measure = "case" if goal.tail is None else "tail"
+    return Caveat(
+        "flat", {"conditions": list(conditions), "measure": measure, "remedies": remedies}
     )
 
 
-def threshold_warning(goal: Goal, scores: Table | Row) -> str | None:
-    """Says so if the threshold lies to one side of all these scores, which then are all alike."""
-    if goal.threshold is None or not scores.size or scores.min() < scores.max():
-        return None
-    return (
-        f"{'Every' if scores.max() else 'No'} result meets the threshold of {goal.threshold:g}, so "
-        "nothing tells the decisions apart. Check its value and its units."
-    )
-
-
-def no_ratio_warning(conditions: Sequence[str]) -> str:
-    """Says that these conditions are left out of a ratio."""
-    these = "That condition is" if len(conditions) == 1 else "Those conditions are"
-    return (
-        f"The best result under {_listed(conditions)} is 0, so there is no ratio. {these} left "
-        "out; --relative difference keeps every condition."
-    )
-
-
-def _listed(names: Sequence[str], most: int = 8) -> str:
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return "; ".join(names[:most]) + rest
+def threshold_caveat(goal: Goal, scores: Table | Row) -> Iterator[Caveat]:
+    """There is one if the threshold lies to one side of all these scores."""
+    if goal.threshold is not None and scores.size and scores.min() == scores.max():
+        which = "Every" if scores.max() else "No"
+        yield Caveat("one_sided_threshold", {"which": which, "threshold": goal.threshold})

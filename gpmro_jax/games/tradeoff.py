@@ -6,20 +6,20 @@ With a `tail`, the minimum becomes the mean of the worst conditions, as in `goal
 from typing import Any, Self
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from gpmro_jax.arrays import Scalar, checked
 from gpmro_jax.errors import InputError
+from gpmro_jax.games.goals import Goal
 from gpmro_jax.games.labels import refuse_labels
 from gpmro_jax.games.simplex import Equilibrium, solve_game
-from gpmro_jax.games.weights import Caps, worst_mean, worst_weights
+from gpmro_jax.games.weights import Caps
+from gpmro_jax.namespace import namespace
 
 
 class Tradeoff(eqx.Module):
-    """χ, Q and the tail. All but `solve` answer NumPy arrays in kind."""
+    """A goal's χ, Q and tail as a pytree, so that they may be traced. `Goal` has the formulas."""
 
     chi: Scalar
     prior: Float[Array, " m"] | None
@@ -58,37 +58,30 @@ class Tradeoff(eqx.Module):
             )
         return self.prior
 
+    def goal(self, m: int) -> Goal:
+        xp = namespace(self.chi, self.prior)
+        return Goal(
+            xp.broadcast_to(xp.asarray(self.distribution(m), self.chi.dtype), (m,)),
+            chi=self.chi,
+            tail=self.tail,
+        )
+
     def caps(self, m: int) -> Caps:
-        """The most weight that the adversary may put on each condition."""
-        if self.tail is None:
-            return None
-        caps: Any = self.distribution(m) / self.tail
-        xp = jnp if isinstance(caps, jax.Array) else np
-        return xp.broadcast_to(xp.minimum(caps, 1), (m,))
+        return self.goal(m).caps
 
     def adversary(self, expected: Any) -> Any:
-        """The weights within `caps` that hurt most, given the reward under each condition."""
-        return worst_weights(expected, self.caps(expected.shape[-1]))
+        return self.goal(expected.shape[-1]).adversary(expected)
 
     def blend(self, weights: Float[Array, " m"]) -> Float[Array, " m"]:
-        """The weights (1 − χ) Q + χ w that the best response of equation 16 puts on conditions."""
-        return (1 - self.chi) * self.distribution(len(weights)) + self.chi * weights
-
-    def payoffs(self, table: Any) -> Any:
-        """The table whose worst case within `caps` is W. Conditions are on the last axis."""
-        prior: Any = self.distribution(table.shape[-1])
-        if self.prior is not None:
-            prior = prior.reshape((1,) * (table.ndim - 1) + (-1,))
-        average = (table * prior).sum(-1, keepdims=True)
-        return (1 - self.chi) * average + self.chi * table
+        return self.goal(len(weights)).blend(weights)
 
     def value(self, expected: Any) -> Any:
-        """W, from the expected reward under each condition."""
-        return worst_mean(self.payoffs(expected), self.caps(expected.shape[-1]))
+        return self.goal(expected.shape[-1]).value(expected)
 
     def solve(self, table: Float[Array, "n m"]) -> Equilibrium:
         """The strategy with the best W."""
-        return solve_game(self.payoffs(table), self.caps(table.shape[1]))
+        goal = self.goal(table.shape[1])
+        return solve_game(goal.payoffs(table), goal.caps)
 
 
 def _is_distribution(values: np.ndarray) -> bool:

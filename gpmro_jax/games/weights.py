@@ -1,10 +1,9 @@
-"""The adversary's weights over the conditions: simulated, or the worst that `caps` allow."""
+"""The adversary's weights over the conditions, as multiplicative weights simulate them."""
 
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from gpmro_jax.arrays import checked, non_negative
@@ -60,31 +59,7 @@ def multiplicative_weights(
     logits = (totals.min() - totals) * rate
     # Conditions fill in this order. Each count of full ones implies a λ, and the largest is true.
     order = jnp.argsort(jnp.log(caps) - logits)
-    left = jnp.maximum(1 - _sum_before(caps[order]), 0)
+    left = jnp.maximum(1 - (caps[order].cumsum() - caps[order]), 0)
     log_factor = jnp.max(jnp.log(left) - jax.lax.cumlogsumexp(logits[order], reverse=True))
     weights = jnp.minimum(caps, jnp.exp(logits + log_factor))
     return weights / weights.sum()
-
-
-def worst_weights(rewards: Float[Any, "*rows m"], caps: Caps = None) -> Float[Any, "*rows m"]:
-    """The distribution within `caps` under which the rewards' mean is least. NumPy stays NumPy."""
-    xp = jnp if isinstance(rewards, jax.Array) or isinstance(caps, jax.Array) else np
-    if caps is None:
-        worst = rewards.argmin(-1)[..., None]
-        conditions = xp.arange(rewards.shape[-1], dtype=worst.dtype)
-        return (xp.broadcast_to(conditions, rewards.shape) == worst).astype(rewards.dtype)
-    order = xp.argsort(rewards, axis=-1, stable=True)
-    room = xp.asarray(caps)[order]
-    left = 1 - _sum_before(room)
-    # What rounding leaves over must not fall on a huge reward.
-    weights = xp.where(left > 16 * xp.finfo(left.dtype).eps, xp.minimum(room, left), 0)
-    return xp.take_along_axis(weights, xp.argsort(order, axis=-1), -1)
-
-
-def worst_mean(rewards: Float[Any, "*rows m"], caps: Caps = None) -> Float[Any, "*rows"]:
-    """The least reward, or under `caps` the mean of the worst ones."""
-    return rewards.min(-1) if caps is None else (worst_weights(rewards, caps) * rewards).sum(-1)
-
-
-def _sum_before(values: Any) -> Any:
-    return values.cumsum(-1) - values

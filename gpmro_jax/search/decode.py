@@ -6,22 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from gpmro_jax.search.cautions import cautions
-from gpmro_jax.search.conclude import Answer
+from gpmro_jax.search.answer import suspects
+from gpmro_jax.search.campaigns import agreement, campaigns_of
+from gpmro_jax.search.conclude import Conclusion
+from gpmro_jax.search.diagnosis import caveats_of
 from gpmro_jax.search.encode import Pool
+from gpmro_jax.search.inference import Inference
+from gpmro_jax.search.new_condition import new_condition
 from gpmro_jax.search.propose import Proposal
-from gpmro_jax.search.result import ConditionEstimate, Result
+from gpmro_jax.search.result import ConditionEstimate, LimitEstimate, Result
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
-from gpmro_jax.surrogate.fit import Model
 
 
-def decode_proposal(task: Task, pool: Pool, number: int, proposal: Proposal) -> Trial:
-    return Trial(number, *_pair(task, pool, proposal.cell), payoffs=proposal.payoffs)
+def decode_proposal(
+    task: Task, pool: Pool, number: int, proposal: Proposal, block: str | None
+) -> Trial:
+    decision, condition = _pair(task, pool, proposal.cell)
+    condition = None if task.all_conditions or task.observed else condition
+    return Trial(number, decision, condition, payoffs=proposal.payoffs, block=block)
 
 
 def decode_answer(
-    task: Task, pool: Pool, trials: Sequence[Trial], model: Model, answer: Answer | None
+    task: Task, pool: Pool, trials: Sequence[Trial], inference: Inference, answer: Conclusion | None
 ) -> Result:
     goal, conditions = task.goal, task.conditions.entries
     is_plain = goal.relative is None and goal.threshold is None
@@ -30,7 +37,11 @@ def decode_answer(
         probabilities=np.zeros(0),
         lower=task.bounds[0] if is_plain else -np.inf,
         upper=task.bounds[1] if is_plain else np.inf,
-        evaluations=[trial for trial in trials if trial.state in ("completed", "failed")],
+        evaluations=[
+            trial
+            for trial in trials
+            if trial.state in ("completed", "failed") and not trial.earlier
+        ],
         minimize=task.minimize,
         chi=task.chi,
         is_continuous=task.decisions.is_continuous,
@@ -40,11 +51,16 @@ def decode_answer(
         value_sign=goal.sign,
         too_early=True,
     )
-    if answer is None or model.fitted is None:
+    if answer is None:
         return empty
     lower, upper = sorted(goal.sign * float(bound) + 0.0 for bound in answer.certificate)
     estimates = np.sort(goal.sign * answer.by_condition + 0.0, axis=0).T.tolist()
-    bounds = model.fitted.forecast.bounds
+    evidence, table, objective = inference.evidence, answer.table, answer.objective
+    caveats = caveats_of(task, pool, inference, answer)
+    chances = dict(
+        zip((own.name for own in inference.limited), answer.limits.kept.mean(1), strict=True)
+    )
+    too_early = answer.too_early or len(chances) < len(task.limits)
     return replace(
         empty,
         decisions=[pool.entries[place] for place in answer.decisions],
@@ -53,18 +69,25 @@ def decode_answer(
         upper=upper,
         estimate=goal.sign * answer.estimate + 0.0,
         by_condition=[
-            ConditionEstimate(conditions[answer.conditions[j]], *estimates[j])
+            ConditionEstimate(conditions[objective.columns[j]], *estimates[j])
             for j in np.argsort(answer.by_condition[1], kind="stable")
         ],
-        unmeasured_conditions=[conditions[j] for j in answer.dead],
-        disproved_bounds=[end for end in task.bounds if task.sign * end not in bounds],
+        unmeasured_conditions=[conditions[j] for j in np.flatnonzero(answer.degeneracies.dropped)],
+        disproved_bounds=[end for caveat in caveats for end in caveat.facts.get("bounds", ())],
         single_decision=pool.entries[answer.single],
         single_estimate=goal.sign * answer.single_estimate + 0.0,
-        warnings=cautions(task, pool, model.fitted, answer),
-        suspects=model.fitted.suspects.ids.tolist(),
+        warnings=[caveat.worded() for caveat in caveats],
+        caveats=caveats,
+        suspects=np.unique(evidence.ids[suspects(inference, table)]).tolist(),
         untested=[_pair(task, pool, cell) for cell in answer.untested.tolist()],
-        average=goal.sign * answer.average + 0.0,
-        too_early=answer.too_early,
+        average=goal.sign * float(answer.by_condition[1] @ objective.goal.prior) + 0.0,
+        too_early=too_early,
+        limits=[
+            LimitEstimate(name, *ends, float(chances.get(name, np.nan)))
+            for name, ends in task.limits.items()
+        ],
+        agreement=agreement(campaigns_of(trials), inference, table, objective),
+        new_condition=None if too_early else new_condition(task.sign, answer),
     )
 
 

@@ -1,21 +1,23 @@
 """Users' entries become arrays here, once."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
-from gpmro_jax.algorithms.names import DEFAULT
+from gpmro_jax.models.data import Embedding, Entries, Grid
+from gpmro_jax.models.descriptors import features_of
+from gpmro_jax.search.cache import Cache
 from gpmro_jax.spaces.matching import Match, in_use, matching
 from gpmro_jax.spaces.space import Space, identity
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
-from gpmro_jax.surrogate.evidence import Data, Evidence, Grid, Layout
-from gpmro_jax.surrogate.memory import Memory
 
-_SIDES = {None: 0, "<": -1, ">": 1}
+SPREAD = 256
+"""How many candidates are spread over a continuous space."""
+Encoded = Float[np.ndarray, "p d"]
 
 
 class Pool:
@@ -41,41 +43,6 @@ class Scope(NamedTuple):
     conditions: Bool[np.ndarray, " m"]
 
 
-def encode(task: Task, pool: Pool, trials: Sequence[Trial], memory: Memory) -> Evidence:
-    m = len(task.prior)
-    states = np.array([trial.state for trial in trials], str)
-    data = Data(
-        np.array([trial.id for trial in trials], int),
-        np.array(_cells(task, pool, trials, memory), int),
-        task.sign * np.array([trial.reward for trial in trials], float),
-        int(task.sign) * np.array([_SIDES[trial.censored] for trial in trials], int),
-    )
-    is_round = np.array([len(trial.payoffs or ()) == m for trial in trials], bool)
-    rounds = np.flatnonzero(is_round & (states != "failed") & (task.algorithm != DEFAULT))
-    payoffs = [trials[i].payoffs for i in rounds.tolist()]
-    outcomes = data._replace(values=(states == "failed").astype(float), sides=0 * data.sides)
-    low, high = sorted(task.sign * end for end in task.bounds)
-    return Evidence(
-        Grid(_layout(task), pool.encoded, task.conditions.encoded),
-        completed=data.take(states == "completed"),
-        pending=data.cells[states == "pending"],
-        outcomes=outcomes.take(states != "pending"),
-        payoffs=np.array(payoffs, float).reshape(-1, m),
-        played=data.cells[is_round & (states == "completed")] // m,
-        bounds=(low, high),
-        noise_std=task.noise_std,
-    )
-
-
-def _cells(task: Task, pool: Pool, trials: Sequence[Trial], memory: Memory) -> list[int]:
-    # Each trial is kept beside its cell, so that its id() cannot pass to another object.
-    before: dict[int, tuple[Trial, int]] = memory.recall("cells", pool, dict)
-    now = {id(t): before.get(id(t)) or (t, cell_of(task, pool, t)) for t in trials}
-    before.clear()
-    before.update(now)
-    return [now[id(trial)][1] for trial in trials]
-
-
 def cell_of(task: Task, pool: Pool, trial: Trial) -> int:
     return pool.index(trial.decision) * len(task.prior) + task.conditions.index(trial.condition)
 
@@ -94,11 +61,31 @@ def wanted(task: Task, pool: Pool, where: Match) -> Scope:
     )
 
 
-def _layout(task: Task) -> Layout:
-    return Layout(
-        *(
-            tuple(i for i, factor in enumerate(space.factors) if factor.is_numeric == numeric)
-            for space in (task.decisions, task.conditions)
-            for numeric in (True, False)
-        )
+def grid_of(
+    task: Task, decisions: Encoded, conditions: Encoded, cache: Cache, in_rows: bool
+) -> Grid:
+    sides = (
+        _entries(task, task.decisions, decisions, cache),
+        _entries(task, task.conditions, conditions, cache),
     )
+    return Grid.of(*sides, len(task.decisions.entries) or SPREAD, in_rows)
+
+
+def _entries(task: Task, space: Space, encoded: Encoded, cache: Cache) -> Entries:
+    is_numeric = np.array([factor.is_numeric for factor in space.factors])
+    embeddings = []
+    for column, described in task.descriptors.items():
+        if column.role == space.role:
+            codes, own = encoded[:, column.place], space.factors[column.place].codes
+            # Another campaign's labels come after our own, and have no descriptors.
+            known = np.r_[own, np.setdiff1d(codes, own)]
+            order = np.argsort(known)
+            levels = order[known[order].searchsorted(codes)]
+            for table in cache.part(column).recall(
+                "features", None, partial(features_of, *described)
+            ):
+                embeddings.append(
+                    Embedding(np.pad(table, ((0, len(known) - len(own)), (0, 0))), levels)
+                )
+    numbers, labels = encoded[:, is_numeric], encoded[:, ~is_numeric]
+    return Entries(numbers, labels, np.arange(len(encoded)), tuple(embeddings))

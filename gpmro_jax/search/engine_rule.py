@@ -11,15 +11,17 @@ from jaxtyping import Array, Bool, Float
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State, Support
 from gpmro_jax.algorithms.names import algorithm_of
+from gpmro_jax.algorithms.objective import ObjectivePosterior
 from gpmro_jax.algorithms.reports import Game, rounds_left_out
 from gpmro_jax.arrays import cast_floats
 from gpmro_jax.errors import NumericalError
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief, beta_at
 from gpmro_jax.gp.posterior import Tabulated
+from gpmro_jax.models.likelihood import Kind
+from gpmro_jax.search.host_model import Subtable
+from gpmro_jax.search.inference import Inference
 from gpmro_jax.search.method import Method
-from gpmro_jax.search.outlook import Outlook
-from gpmro_jax.surrogate.posterior import Cross
 
 _LATENTS = np.linspace(-16, 16, 4097)
 _ROW_STEP = 256
@@ -51,84 +53,95 @@ class _Information(NamedTuple):
 
 
 def select(
-    outlook: Outlook, method: Method, allowed: Bool[np.ndarray, "n m"], rng: np.random.Generator
+    inference: Inference,
+    table: Subtable,
+    objective: ObjectivePosterior,
+    method: Method,
+    allowed: Bool[np.ndarray, "n m"],
+    settled: Bool[np.ndarray, "n m"],
+    rng: np.random.Generator,
 ) -> tuple[int, tuple[float, ...]]:
-    """A cell, and its decision's upper bounds under every condition."""
-    seeds = rng.integers(2**32, size=2, dtype=np.uint32)
-    settled = ~outlook.unasked & outlook.fitted.is_noise_free & (allowed & outlook.unasked).any()
+    """A cell of the objective's table, and its decision's upper bounds under every condition."""
+    seeds, settled = rng.integers(2**32, size=2, dtype=np.uint32), settled & ~allowed
     with jax.enable_x64(True):
-        rows, algorithm, state, belief = _situation(outlook, method, allowed.any(1), settled)
-        choice = jax.device_get(_select(algorithm, state, belief, seeds))
+        rows, *situation = _situation(inference, table, objective, method, allowed.any(1), settled)
+        choice = jax.device_get(_select(*situation, seeds))
     if not np.isfinite(choice.payoffs).all():
         raise NumericalError("The confidence bounds are not finite. Check beta and the rewards.")
     row, column = rows[choice.decision], int(choice.condition)
     if not allowed[row, column]:
-        column = int(np.argmax(allowed[row] * (1 + outlook.part(outlook.forecast.std)[row])))
-    payoffs = np.full(outlook.forecast.mean.shape[1], choice.payoffs.max())
-    payoffs[outlook.columns] = choice.payoffs
-    return int(outlook.cell(row, column)), tuple(payoffs.tolist())
+        column = int(np.argmax(allowed[row] * (1 + objective.part(table.model.std)[row])))
+    payoffs = np.full(table.model.mean.shape[1], choice.payoffs.max())
+    payoffs[objective.columns] = choice.payoffs
+    return int(row * allowed.shape[1] + column), tuple(payoffs.tolist())
 
 
-def reported(outlook: Outlook, method: Method) -> Float[np.ndarray, " n"] | None:
+def reported(
+    inference: Inference, table: Subtable, objective: ObjectivePosterior, method: Method
+) -> Float[np.ndarray, " n"] | None:
     """The algorithm's own strategy. None if it leaves that to the game, or cannot know the goal."""
-    goal, report = outlook.goal, algorithm_of(method.algorithm).report
+    goal, report = objective.goal, algorithm_of(method.algorithm).report
     if report == Game() or goal.relative or goal.threshold is not None or goal.most_decisions:
         return None
-    evidence, allowed = outlook.model.evidence, outlook.model.usable.to_recommend[outlook.rows]
-    n, m = evidence.grid.shape
-    played = evidence.played if len(evidence.played) else evidence.completed.cells // m
+    evidence, results = inference.evidence, inference.evidence.results
+    played = evidence.played if len(evidence.played) else results.places.rows[results.has_value]
     if report.burn_in:
         played = played[int(rounds_left_out(report.burn_in, _on_host(len(played), np.int32))) :]
-    visits = np.bincount(played, minlength=n)[outlook.rows] * allowed
-    clean = ~np.isin(outlook.rows, outlook.forecast.penalised.cells // m)
-    visits = visits * clean if visits[clean].any() else visits
-    if report.averages and visits.any():
+    allowed = (objective.loss_chance() < 0.5).all(1)
+    allowed |= not allowed.any()
+    visits = np.bincount(played, minlength=evidence.grid.shape[0])[table.rows[objective.rows]]
+    if report.averages and (visits := visits * allowed).any():
         return visits / visits.sum()
+    nothing = np.zeros((len(allowed), len(goal.prior)), bool)
     with jax.enable_x64(True):
-        rows, *situation = _situation(outlook, method, allowed, np.zeros_like(outlook.unasked))
+        rows, *situation = _situation(inference, table, objective, method, allowed, nothing)
         support = jax.device_get(_report(*situation))
     return np.bincount(rows[support.decisions], support.probabilities, len(allowed))
 
 
-def _situation(outlook: Outlook, method: Method, allowed: Any, settled: Any) -> Any:
+def _situation(
+    inference: Inference,
+    table: Subtable,
+    objective: ObjectivePosterior,
+    method: Method,
+    allowed: Bool[np.ndarray, " n"],
+    settled: Bool[np.ndarray, "n m"],
+) -> Any:
     """Rows that are ruled out become copies of others, so that nothing has to compile again."""
-    evidence, forecast, goal = outlook.model.evidence, outlook.forecast, outlook.goal
-    n, m = evidence.grid.shape
+    evidence, model, goal = inference.evidence, table.model, method.goal
+    fitted, n = model.surrogate.hyperparameters, len(table.rows)
     rows = np.resize(np.flatnonzero(allowed), n if n < _ROW_STEP else n + -n % _ROW_STEP)
-    mean, std, noise = (
-        outlook.part(table)[rows] for table in (forecast.mean, forecast.std, forecast.noise)
-    )
-    (low, high), (least, most), span = forecast.bounds, forecast.seen, forecast.span
-    if forecast.hazard is not None:
-        hit = outlook.part(forecast.at(0.0) <= forecast.hazard.levels[1])[rows]
-        mean, std = np.where(hit, _LATENTS[0], mean), np.where(hit, 0, std)
-    limits = np.array(
-        [low if low > -np.inf else least - span, high if high < np.inf else most + span]
-    )
+    mean, std = objective.part(model.mean)[rows], objective.part(model.std)[rows]
+    doomed = objective.loss_chance()[rows]
+    noise = fitted.latent_noise(fitted.warp.reward(mean), objective.columns)
+    mean, std = np.where(doomed > 0.5, _LATENTS[0], mean), std * (doomed <= 0.5) * ~settled[rows]
+    (low, high), (least, most), span = inference.bounds(table), model.seen, model.span
+    limits = [low if low > -np.inf else least - span, high if high < np.inf else most + span]
 
-    decisions, rounds = evidence.completed.cells // m, len(evidence.payoffs)
-    visited = np.isin(outlook.rows[rows], decisions)
+    measured = evidence.results.places.rows[evidence.results.has_value]
+    decisions, rounds = table.rows[objective.rows[rows]], len(evidence.payoffs)
+    visited, last = np.isin(decisions, measured), [*measured, *evidence.played][-1]
     state = State(
         rounds=_on_host(rounds, np.int32),
         horizon=_on_host(method.horizon or rounds + 1, np.int32),
-        total_payoffs=evidence.payoffs.sum(0)[outlook.columns],
+        total_payoffs=evidence.payoffs.sum(0)[objective.columns],
         visited=_on_host(visited if visited.any() else ~visited),
-        last=_on_host(np.argmax(outlook.rows[rows] == decisions[-1]), np.int32),
+        last=_on_host(np.argmax(decisions == last), np.int32),
     )
     algorithm = cast_floats(algorithm_of(method.algorithm), np.float64)
     beta: Any = algorithm.beta
     if not isinstance(beta, np.ndarray):
-        beta = beta_at(beta, state.rounds + 1, _information(outlook))
+        beta = beta_at(beta, state.rounds + 1, _information(inference))
     belief = Belief(
-        Tabulated(mean, _on_host(np.where(settled[rows], 0, std**2))),
+        Tabulated(mean, _on_host(std**2)),
         beta,
         _on_host(limits),
         _on_host(high - low if np.isfinite(high - low) else span),
         noise,
-        _Link(_on_host(forecast.surrogate.warp.reward(_LATENTS))),
+        _Link(_on_host(fitted.warp.reward(_LATENTS))),
     )
-    tradeoff = cast_floats(Tradeoff.of(goal.chi, goal.prior, goal.tail), np.float64)
-    return rows, replace(algorithm, tradeoff=tradeoff), state, belief
+    tradeoff = Tradeoff.of(goal.chi, objective.goal.prior, goal.tail)
+    return rows, replace(algorithm, tradeoff=cast_floats(tradeoff, np.float64)), state, belief
 
 
 def _on_host(value: Any, dtype: Any = None) -> Any:
@@ -136,14 +149,13 @@ def _on_host(value: Any, dtype: Any = None) -> Any:
     return np.asarray(value, dtype)
 
 
-def _information(outlook: Outlook) -> Any:
-    forecast, data = outlook.forecast, outlook.fitted.believed
-    noise = forecast.noise.flat[data.cells]
-    prior = forecast.surrogate.kernel.prior_variance
-    gram = Cross(outlook.model.evidence.grid, forecast.surrogate.kernel, data.cells).among()
-    gain = 0.5 * np.linalg.slogdet(np.eye(data.size) + gram / noise)[1]
+def _information(inference: Inference) -> Any:
+    fit = inference.fitted.rewards
+    noise, prior = fit.data.noise, 1 + fit.hyperparameters.kernel.variances.sum()
+    gain = fit.data.information_gain
+    count = np.count_nonzero(fit.kinds == Kind.USUAL)
     return _Information(
-        jnp.asarray(gain), noise.mean(), data.size, jnp.zeros(1), lambda a, b: prior + a
+        jnp.asarray(gain), np.median(noise), count, jnp.zeros(1), lambda a, b: prior + a
     )
 
 

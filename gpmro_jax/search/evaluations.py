@@ -5,13 +5,14 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
+from gpmro_jax.caveats import Caveat
 from gpmro_jax.errors import InputError, NumericalError, checked_count
 from gpmro_jax.execution.objective import Call
 from gpmro_jax.execution.workers import Objective, Workers
 from gpmro_jax.progress import progress_bar
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.returns import evaluated
-from gpmro_jax.search.trip import Search
+from gpmro_jax.search.search import Search
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial
 
@@ -33,7 +34,7 @@ class Evaluations:
             with progress_bar("Evaluating", self._budget, show) as advance:
                 advance(len(self.finished), "")
                 history, reason = self._search.history(self._known), "budget"
-                result = self._search.result(self._known)
+                result = self._progress()
                 while True:
                     trials = [*self._known, *self._pending.values()]
                     wanted = min(
@@ -55,31 +56,33 @@ class Evaluations:
                     if workers.busy:
                         workers.collect()
                     if self._is_time_to_conclude(len(result.evaluations)):
-                        result = self._search.result(self._known)
+                        result = self._progress()
                         history.append((len(self.finished), result.lower, result.upper))
                     advance(len(self.finished), f"[{result.lower:.4g}, {result.upper:.4g}]")
         except BaseException as error:
             workers.close(patient=isinstance(error, Exception))
             raise
         workers.close(patient=True)
-        if len(result.evaluations) < len(self.finished):
-            result = self._search.result(self._known)
-            history.append((len(self.finished), result.lower, result.upper))
+        result = self._search.result(self._known)
+        history = [point for point in history if point[0] < len(self.finished)]
+        history.append((len(self.finished), result.lower, result.upper))
         if not result.decisions:
             raise NumericalError(self._why_nothing(workers.deaths))
-        for name in self._task.limits:
-            if not any(name in trial.outcomes for trial in self.finished):
-                result.warnings.append(f"f never returned {name!r}, so its limit was not checked.")
         if reason == "tolerance" and result.untested:
-            result.warnings.append(
-                "The run stopped before its answer was measured under every condition, so the "
-                "certificate rests on predictions for the pairs in `untested`."
-            )
+            caveats = [*result.caveats, Caveat("stopped_untested", {})]
+            result = replace(result, caveats=sorted(caveats, key=lambda caveat: caveat.rank))
+            result = result.worded_for("python")
         return replace(result, history=history, stop_reason=reason)
 
     @property
     def _known(self) -> list[Trial]:
         return self.earlier + self.finished
+
+    def _progress(self) -> Result:
+        """A quick result, unless it is narrow enough to end the run."""
+        result = self._search.result(self._known, is_quick=True)
+        may_end = self._tolerance is not None and result.upper - result.lower <= self._tolerance
+        return self._search.result(self._known) if may_end else result
 
     def _as_sent(self, trial: Trial) -> Trial:
         task = self._task
@@ -90,7 +93,7 @@ class Evaluations:
 
     def _is_time_to_conclude(self, concluded: int) -> bool:
         """After each evaluation while that is cheap, or if it may end the run."""
-        pause = concluded // 40 * 3 + self._search.cells // 500_000
+        pause = (concluded >= 40) * concluded // 8 + self._search.cells // 500_000
         return self._tolerance is not None or len(self.finished) > concluded + pause
 
     def _why_nothing(self, deaths: int) -> str:

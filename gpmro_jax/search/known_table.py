@@ -7,13 +7,12 @@ from typing import Any, Self
 import numpy as np
 from jaxtyping import Bool, Float
 
+from gpmro_jax.caveats import Caveat
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.exact import Solution, solve_for, true_value
 from gpmro_jax.games.goals import Goal, Table
-from gpmro_jax.games.remarks import no_ratio_warning
 from gpmro_jax.spaces.outcomes import Limits, Results, active, limits_in_words
 from gpmro_jax.tables import RewardTable
-from gpmro_jax.tables.text import some
 from gpmro_jax.text import describe
 
 Strategy = Float[np.ndarray, " n"]
@@ -30,28 +29,26 @@ class KnownTable:
     table: RewardTable
     goal: Goal
     limits: Limits
-    warnings: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
     @classmethod
     def of(cls, table: RewardTable, limits: Any = None, **goal: Any) -> Self:
         """Conditions under which a limited outcome was never measured are left out."""
-        own, warnings = active(Results(None, [*table.outcomes]).limits(limits)), []
+        own, caveats = active(Results(None, [*table.outcomes]).limits(limits)), []
         for name in own:
             if (unmeasured := np.asarray(np.isnan(table.outcomes[name]).all(0))).all():
                 raise InputError(f"{name!r:.60} was never measured, so it cannot have a limit.")
             if unmeasured.any():
-                warnings.append(
-                    f"{describe(name)} was never measured under {unmeasured.sum():,} of the "
-                    f"{len(unmeasured):,} conditions, so the answer does not cover them: "
-                    f"{_listed(table.conditions, unmeasured)}."
-                )
+                names = _named(table.conditions, unmeasured)
+                facts = {"outcome": describe(name), "count": len(names), "of": len(unmeasured)}
+                caveats.append(Caveat("unmeasured_outcome", facts | {"conditions": names}))
                 table = replace(
                     table,
                     conditions=[table.conditions[j] for j in np.flatnonzero(~unmeasured)],
                     rewards=table.rewards[:, ~unmeasured],
                     outcomes={key: cells[:, ~unmeasured] for key, cells in table.outcomes.items()},
                 )
-        return cls(table, Goal.of(len(table.conditions), **goal), own, tuple(warnings))
+        return cls(table, Goal.of(len(table.conditions), **goal), own, tuple(caveats))
 
     @cached_property
     def kept(self) -> Bool[np.ndarray, "n m"]:
@@ -70,22 +67,18 @@ class KnownTable:
             goal, scores[rows], lambda j: describe(conditions[np.flatnonzero(judged)[j]])
         )
         strategy = np.bincount(rows, best.strategy, len(scores))
-        warnings = [*self.warnings, *best.warnings]
+        caveats = [*self.caveats, *best.caveats]
         if not judged.all():
-            warnings.append(
-                no_ratio_warning([describe(conditions[j]) for j in np.flatnonzero(~judged)])
-            )
+            caveats.append(Caveat("no_ratio", {"conditions": _named(conditions, ~judged)}))
         if self.goal.threshold is None and (bare := ~self.kept[strategy > 0].any(0)).any():
-            warnings.append(
-                f"No member of the kit keeps the limits under {_listed(conditions, bare)}. There "
-                "it counts as the worst score in the table."
-            )
+            caveats.append(Caveat("kit_breaks_limits", {"conditions": _named(conditions, bare)}))
         return replace(
             best,
             strategy=strategy,
             adversary=np.bincount(np.flatnonzero(judged), best.adversary, len(judged)),
             pure_decision=int(rows[best.pure_decision]),
-            warnings=warnings,
+            warnings=[caveat.worded() for caveat in caveats],
+            caveats=caveats,
         )
 
     def value(self, strategy: Strategy) -> float:
@@ -156,5 +149,5 @@ class KnownTable:
         )
 
 
-def _listed(entries: list[Any], chosen: Any) -> str:
-    return some((describe(entries[j]) for j in np.flatnonzero(chosen)), int(chosen.sum()), 8, "; ")
+def _named(entries: list[Any], chosen: Any) -> list[str]:
+    return [describe(entries[j]) for j in np.flatnonzero(chosen)]

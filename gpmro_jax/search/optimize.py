@@ -12,7 +12,7 @@ from gpmro_jax.progress import progress_bar
 from gpmro_jax.search.evaluations import Evaluations, checked_in_flight
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.returns import resumed
-from gpmro_jax.search.trip import Search
+from gpmro_jax.search.search import Search
 from gpmro_jax.spaces.space import is_number
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial
@@ -102,6 +102,8 @@ def optimize(
     if not isinstance(algorithm, str) and chi == 1 and prior is None and tail is None:
         own = algorithm_of(algorithm).tradeoff
         chi, prior, tail = float(own.chi), own.prior, own.tail  # type: ignore[assignment]
+    if not isinstance(algorithm, str) and type(algorithm) is type(algorithm_of(DEFAULT)):
+        algorithm = DEFAULT
     with progress_bar("Preparing", show=progress):
         task = Task.of(
             decisions,

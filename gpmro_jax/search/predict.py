@@ -6,11 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from gpmro_jax.search.encode import Pool, not_retired
+from gpmro_jax.models.draws import MOST_CELLS, calibration
+from gpmro_jax.models.likelihood import Kind
+from gpmro_jax.search.answer import suspects
+from gpmro_jax.search.conclude import censored_extremes
+from gpmro_jax.search.encode import Pool
+from gpmro_jax.search.host_model import Subtable
+from gpmro_jax.search.inference import Inference
+from gpmro_jax.search.limit_findings import Frontier, frontiers
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.surrogate.doubt import knows_the_scale, reward_bounds, unbounded_as_infinite
-from gpmro_jax.surrogate.evidence import tally
-from gpmro_jax.surrogate.fit import Model
+
+_DRAWS = 96
+_RULED_OUT = 0.9
+_WIDTH = 2.33
+"""Deviations, which leave out 1 % on each side as the certificate does."""
 
 
 class Prediction(NamedTuple):
@@ -20,34 +29,64 @@ class Prediction(NamedTuple):
     estimate: Float[np.ndarray, "n m"]
     lower: Float[np.ndarray, "n m"]
     upper: Float[np.ndarray, "n m"]
-    """The bounds behind the certificate. They are the stated ones while it is too early."""
+    """Each cell's own bounds. They are the stated ones while it is too early."""
     results: Int[np.ndarray, "n m"]
     decisions_in_use: Bool[np.ndarray, " n"]
     """Neither retired nor ruled out by failures."""
     conditions_in_use: Bool[np.ndarray, " m"]
-    left_out: dict[int, float]
-    """By trial id, the prediction without that result. Suspects and penalties have none."""
+    left_out: dict[tuple[int, int], float]
+    """By trial id and condition, the prediction without that result, if the model believes it."""
+    suspects: set[tuple[int, int]]
+    drawn_rows: Int[np.ndarray, " k"]
+    draws: Float[np.ndarray, "draws k m"]
+    """Tables that could be true, on some or all decisions and in the sign that is maximised."""
+    frontiers: list[Frontier]
 
 
-def predict(task: Task, pool: Pool, model: Model) -> Prediction | None:
-    if model.fitted is None:
+def predict(task: Task, pool: Pool, inference: Inference) -> Prediction | None:
+    if not inference.has_results:
         return None
-    fitted, forecast, scope = model.fitted, model.fitted.forecast, not_retired(task, pool)
-    lower, upper, _ = reward_bounds(fitted, model.evidence)
-    estimate = np.clip(forecast.at(0.0), lower, upper)
-    lower, upper = unbounded_as_infinite(lower), unbounded_as_infinite(upper)
-    if not knows_the_scale(fitted):
-        lower, upper = (np.full(estimate.shape, end) for end in forecast.bounds)
+    evidence, fit, model = inference.evidence, inference.fitted.rewards, inference.marginals().model
+    every = np.arange(len(pool.entries))
+    table = Subtable(every, every, model, fit.kinds)
+    scale, scatter = calibration(fit)
+    width = float(_WIDTH * scale * np.exp(scatter))
+    # A decision that fails has no reward to estimate, so show what its neighbours suggest.
+    usual = model._replace(has_mishaps=False)
+    lower, estimate, upper = (
+        np.where((rewards := model.at(w)) > -np.inf, rewards, usual.at(w))
+        for w in (-width, 0.0, width)
+    )
+    lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
+    cells, lower[cells], upper[cells] = censored_extremes(inference, table)
+    if not inference.knows_the_scale(table):
+        lower, upper = (np.full(estimate.shape, end) for end in inference.bounds(table))
+    estimate = np.clip(estimate, lower, upper)
     lower, upper = (-upper, -lower) if task.minimize else (lower, upper)
-    left_out = task.sign * forecast.surrogate.warp.reward(fitted.left_out[0])
+    objective, odd = inference.objective(table, has_limits=False)
+    groups, kept = inference.fitted.fitter.groups.of_result, fit.kinds == Kind.USUAL
+    left_out = task.sign * fit.hyperparameters.warp.reward(fit.left_out[0])[groups][kept]
+    keys = np.c_[evidence.ids, evidence.results.places.columns]
+    in_use = np.isin(every, objective.rows)
+    for limit in inference.marginals().limits * (not objective.loses_cells):
+        in_use &= (1 - limit.chance()[:, objective.columns]).prod(1) > 1 - _RULED_OUT
+    in_use = in_use if in_use.any() else np.isin(every, objective.rows)
+
+    rows, most = np.flatnonzero(in_use), max(MOST_CELLS // len(task.prior), 16)
+    rows = np.sort(np.random.default_rng(task.seed).permutation(rows)[:most])
+    draws = inference.drawn(inference.on_rows(rows), count=_DRAWS) if len(rows) else estimate[:0]
     return Prediction(
         pool.entries,
         task.conditions.entries,
         task.sign * estimate,
         lower,
         upper,
-        tally(estimate.shape, model.evidence.completed.cells),
-        scope.decisions & model.usable.to_try,
-        scope.conditions & model.usable.conditions,
-        dict(zip(fitted.believed.ids.tolist(), left_out.tolist(), strict=True)),
+        evidence.tally(evidence.results.has_value),
+        in_use,
+        inference.scope.conditions & ~odd.dropped,
+        dict(zip(map(tuple, keys[kept].tolist()), left_out.tolist(), strict=True)),
+        set(map(tuple, keys[suspects(inference, table)].tolist())),
+        rows,
+        np.clip(draws, model.seen[0] - model.span, model.seen[1] + model.span),
+        frontiers(inference),
     )

@@ -1,20 +1,24 @@
 """The next pair to evaluate."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool
 
+from gpmro_jax.algorithms.acquisition import NO_NOISE, most_informative
+from gpmro_jax.algorithms.closing import closing_cells
 from gpmro_jax.algorithms.names import DEFAULT
-from gpmro_jax.search.checks import cell_to_confirm, cell_to_repeat
+from gpmro_jax.search.answer import suspects, tie_broken
 from gpmro_jax.search.encode import Scope
+from gpmro_jax.search.host_model import Subtable
+from gpmro_jax.search.inference import Inference
+from gpmro_jax.search.initial_design import initial_cell
 from gpmro_jax.search.method import Method
-from gpmro_jax.search.opening import opening_cell
-from gpmro_jax.search.outlook import Outlook
-from gpmro_jax.search.query import query
-from gpmro_jax.surrogate.evidence import tally
-from gpmro_jax.surrogate.fit import Model
 
-_TRIALS_PER_RISK = 4
+Mask = Bool[np.ndarray, "n m"]
+PROBES = 1.5
+"""A condition under which nothing has worked gets this many trials, times √(all trials)."""
 
 
 class Proposal(NamedTuple):
@@ -23,58 +27,98 @@ class Proposal(NamedTuple):
 
 
 def propose(
-    number: int, model: Model, method: Method, scope: Scope, wanted: Scope
+    number: int, inference: Inference, method: Method, wanted: Scope, due: Sequence[int] = ()
 ) -> Proposal | None:
-    """The proposal for trial `number`, among the `wanted` pairs, or None if none is left."""
-    rng = np.random.default_rng([method.seed, number])
-    evidence, usable = model.evidence, model.usable
-    asked = np.r_[evidence.completed.cells, evidence.pending]
-    conditions = scope.conditions & wanted.conditions
-    live = conditions & usable.conditions
-    open_ = Scope(
-        scope.decisions & wanted.decisions & usable.to_try, live if live.any() else conditions
-    )
-    cells = np.outer(*open_)
-    is_exact = evidence.noise_std == 0 and (model.fitted is None or model.fitted.noise_std == 0)
-    if not cells.any():
+    """The proposal for trial `number`, among the `wanted` pairs, or None if none is left.
+
+    The cells that are `due` come first.
+    """
+    rng, evidence = np.random.default_rng([method.seed, number]), inference.evidence
+    scope = Scope(*(mine & theirs for mine, theirs in zip(inference.scope, wanted, strict=True)))
+    offered, m = np.outer(*scope), len(scope.conditions)
+    asked = evidence.tally(pending=True)
+    is_due = np.isin(np.arange(asked.size), due).reshape(asked.shape) if len(due) else False
+    is_pending = asked > evidence.tally()
+    is_due = is_due & offered & ~is_pending
+    is_new = ~is_pending & (evidence.tally(evidence.results.has_value) == 0)
+    is_exhausted = inference.is_exact and not (offered & is_new).any()
+    if not offered.any():
         return None
-    is_exhausted = is_exact and not (cells & (tally(cells.shape, asked) == 0)).any()
-    if (
-        not is_exhausted
-        and (cell := opening_cell(evidence, open_, method.horizon, rng)) is not None
-    ):
+    is_free = not (is_exhausted or is_due.any())
+    if is_free and (cell := initial_cell(evidence, scope, method.horizon, rng)) is not None:
         return Proposal(cell)
-    if model.fitted is None:
+    if not inference.has_results:
         return None
 
-    outlook = Outlook(model, method.goal, scope, method.order(len(cells)))
-    allowed = outlook.part(cells)
-    if (cell := cell_to_repeat(outlook, allowed)) is not None:
-        return Proposal(cell)
-    if is_exhausted:
+    table = inference.subtable(scope.decisions, np.flatnonzero(is_due.any(1)))
+    objective, odd = inference.objective(table)
+    objective = objective._replace(goal=tie_broken(objective.goal, odd.flat.any()))
+    cells = objective.part(table.rows[:, None] * m + np.arange(m))
+    allowed = offered.ravel()[cells]
+
+    if is_due.ravel()[cells].any():
+        allowed = is_due.ravel()[cells]
+    elif is_due.any():
+        return Proposal(int(is_due.argmax()))
+    else:
+        doubted = evidence.results.places.cells(m)[suspects(inference, table)]
+        if len(doubted := doubted[offered.flat[doubted] & (asked.flat[doubted] == 1)]):
+            return Proposal(int(doubted[0]))
+        if is_exhausted:
+            return None
+        has_turn = odd.unproven & (asked.sum(0) < PROBES * np.sqrt(asked.sum()))
+        probes = offered & (asked == 0) & (has_turn if allowed.any() else odd.unproven)
+        if (probes := probes[table.rows]).any():
+            row, column = _likeliest_to_work(table, probes, rng)
+            return Proposal(int(table.rows[row] * m + column), hopes(table, row))
+    if not allowed.any():
         return None
-    dropped = np.setdiff1d(np.flatnonzero(conditions), outlook.columns)
-    if len(dropped) and (number.bit_count() == 1 or not allowed.any()):
-        # Ever more rarely, see if a dropped condition works with a promising decision.
-        column = rng.choice(dropped)
-        tried = tally(cells.shape, np.r_[evidence.outcomes.cells, evidence.pending])[:, column]
-        ranks = np.lexsort((-model.fitted.forecast.mean.mean(1), tried, ~open_.decisions))
-        return Proposal(int(ranks[0] * cells.shape[1] + column))
 
-    count = evidence.outcomes.size + len(evidence.pending)
-    if method.algorithm == DEFAULT:
-        left = None if method.horizon is None else method.horizon - count
-        if (cell := cell_to_confirm(outlook, allowed, left, method.closing)) is not None:
-            return Proposal(cell)
-    # A wild result keeps its pair in doubt until the repeat is in, and one repeat will do.
-    awaited = outlook.marked(np.intersect1d(outlook.forecast.unsettled.cells, evidence.pending))
-    allowed = allowed & ~awaited if (allowed & ~awaited).any() else allowed
-    # The best decisions often lie at the edge of a failing region, so now and then test it.
-    safe = allowed & usable.safe[outlook.rows, None]
-    allowed = safe if count % _TRIALS_PER_RISK and safe.any() else allowed
-    if method.algorithm == DEFAULT:
-        cell = query(outlook, allowed, rng)
-        return Proposal(cell, tuple(outlook.forecast.hopes(cell // cells.shape[1]).tolist()))
-    from gpmro_jax.search.engine_rule import select  # The default needs no JAX.
+    # A repeat teaches nothing if there is no noise, or if it would give only a bound again.
+    model = table.model.surrogate.hyperparameters
+    noise = model.latent_noise(model.warp.reward(objective.part(table.model.mean)), cells % m)
+    is_mute = evidence.tally(evidence.results.sides != 0).ravel()[cells] > 0
+    is_spent = ~is_new.ravel()[cells] & (is_mute | (noise < NO_NOISE) & (not evidence.next_block))
+    is_spent &= objective.part(table.model.doom_chance()) == 0
+    is_spent &= not (table.model.has_mishaps and table.model.mishaps.crashes)
+    for limit in objective.limits:  # That outcome may be noisy where the reward is not.
+        is_spent &= objective.part(limit.doubt()) < 1e-3
+    if inference.is_exact:
+        is_spent = ~is_new.ravel()[cells]
+    if (allowed & ~is_spent).any():
+        allowed = allowed & ~is_spent
+    elif inference.is_exact:
+        return None
 
-    return Proposal(*select(outlook, method, allowed, rng))
+    if method.algorithm != DEFAULT:
+        from gpmro_jax.search.engine_rule import select  # The default needs no JAX.
+
+        place, payoffs = select(inference, table, objective, method, allowed, is_spent, rng)
+        return Proposal(int(cells.flat[place]), payoffs)
+    if method.horizon:
+        budget = method.horizon - asked.sum(), method.horizon
+        allowed = closing_cells(
+            objective, allowed, is_new.ravel()[cells], *budget, rng.standard_normal
+        )
+    known = {
+        "is_pending": is_pending.ravel()[cells],
+        "is_mute": is_mute,
+        "block": evidence.next_block,
+    }
+    place = most_informative(objective, allowed, rng.standard_normal, **known)
+    return Proposal(int(cells.flat[place]), hopes(table, objective.rows[place // cells.shape[1]]))
+
+
+def _likeliest_to_work(table: Subtable, probes: Mask, rng: np.random.Generator) -> tuple[int, int]:
+    model, risks = table.model, 1e-6 * rng.random(probes.shape)
+    if model.surrogate.has_hazard:
+        mean, variance = map(model.targets.table, model.surrogate.hazard.posterior[:2])
+        risks += mean / np.sqrt(variance + 1e-12)
+    return divmod(int(np.where(probes, risks, np.inf).argmin()), probes.shape[1])
+
+
+def hopes(table: Subtable, row: int) -> tuple[float, ...]:
+    """The decision's optimistic rewards, which a trial keeps as the mark of the rule's choice."""
+    model = table.model
+    hopes = model.surrogate.hyperparameters.warp.reward(model.mean[row] + model.std[row])
+    return tuple(np.minimum(hopes, model.seen[1] + model.span).tolist())

@@ -2,13 +2,15 @@
 
 import math
 import numbers
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
+from gpmro_jax.caveats import Caveat, Reader
 from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.outcomes import limits_in_words
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.text import columns, describe, strategy_table
 
@@ -29,6 +31,25 @@ class ConditionEstimate(NamedTuple):
     lower: float
     estimate: float
     upper: float
+
+
+class Estimate(NamedTuple):
+    """A best guess within its 80 % range."""
+
+    lower: float
+    estimate: float
+    upper: float
+
+
+class LimitEstimate(NamedTuple):
+    """How sure it is that the answer keeps a limit."""
+
+    outcome: str
+    low: float
+    high: float
+    chance: float
+    """That every member keeps it under every condition. With `best_of` or `threshold`, that some
+    member keeps it under each. It is NaN if the outcome has no result."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,12 +101,30 @@ class Result:
     """1 if a larger value is better and −1 if not. None follows `minimize`."""
     score_name: str = "expected reward"
     """What `by_condition` measures."""
+    caveats: list[Caveat] = field(default_factory=list)
+    """`warnings` as data, each with a `kind` and its `facts`. The most serious comes first."""
+    limits: list[LimitEstimate] = field(default_factory=list)
+    new_condition: Estimate | None = None
+    """The answer's expected reward under a condition that is not listed, if those listed are
+    typical. None while it is too early, or with fewer than three conditions."""
+    agreement: dict[str, Estimate] = field(default_factory=dict)
+    """By earlier campaign, the correlation of its differences between decisions with ours."""
 
     @property
     def gain(self) -> float:
         """By how much the strategy is estimated to beat the best single decision."""
         sign = self.value_sign or (-1 if self.minimize else 1)
         return (self.estimate - self.single_estimate) * sign + 0.0
+
+    @property
+    def headline(self) -> str | None:
+        """The most serious caveat in a few words, if it belongs in the answer's first line."""
+        return self.caveats[0].headline() if self.caveats else None
+
+    def worded_for(self, reader: Reader) -> "Result":
+        """With warnings whose advice this reader can follow: "python" or "command"."""
+        worded = [caveat.worded(reader) for caveat in self.caveats]
+        return replace(self, warnings=worded or self.warnings)
 
     def sample(self, seed: int | np.random.Generator | None = None) -> Any:
         """One decision, drawn from the strategy."""
@@ -131,6 +170,7 @@ class Result:
         if not self.decisions:
             return f"No strategy yet, after {spent}."
         why = f", when {_STOP_REASONS[self.stop_reason]}" if self.stop_reason else ""
+        why += f" ({self.headline})" if self.headline else ""
         if self.too_early:
             lines = [f"Too early to recommend anything, after {spent}{why}.", self._certificate()]
         elif self.is_kit:
@@ -175,8 +215,27 @@ class Result:
         ]
         if self.chi > 0:
             lines.append(f"Average over the conditions: about {amount(self.average)}")
+        lines += [
+            f"Limit: {limits_in_words({own.outcome: own[1:3]})}, kept with a chance of {chance_in_words(own.chance)}"
+            for own in self.limits
+        ]
+        if self.new_condition:
+            lower, estimate, upper = self.new_condition
+            lines.append(
+                f"Under a new condition, if those listed are typical: about {estimate:.3g}, and "
+                f"four times in five from {lower:.3g} to {upper:.3g}"
+            )
+        lines += [
+            f"Agreement with the campaign {describe(name)}: a correlation of about {middle:.2f} ({low:.2f} to {high:.2f})"
+            for name, (low, middle, high) in self.agreement.items()
+        ]
         if self.untested:
             pairs = len(self.decisions) * len(self.by_condition)
             lines.append(f"Untested: {len(self.untested):,} of the {what}'s {pairs:,} pairs")
         header = "expected", "bounds", "condition"
         return [*lines, "Worst conditions:", columns(header, worst, right=(0, 1))]
+
+
+def chance_in_words(chance: float) -> str:
+    """A few hundred draws cannot show certainty."""
+    return "over 99%" if chance > 0.99 else f"about {chance:.0%}"

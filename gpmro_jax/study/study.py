@@ -20,7 +20,7 @@ from gpmro_jax.study.file import KIND, StudyFile, in_own_terms
 if TYPE_CHECKING:
     from gpmro_jax.search.predict import Prediction
     from gpmro_jax.search.result import Result
-    from gpmro_jax.search.trip import Search
+    from gpmro_jax.search.search import Search
     from gpmro_jax.spaces.task import Task
     from gpmro_jax.study.predictions import PredictedPair
 
@@ -153,7 +153,7 @@ class Study:
             columns = columns_named(task, same)
             check_settable(task, [*match, *columns])
             known = in_own_terms(task, known)
-            return self._search_for(task).propose(known, count, match, columns, last)
+            return self._search_for(task).propose(known, count, match, columns, last, block or True)
 
         with self._search_lock:
             trials = hand_out(
@@ -356,7 +356,7 @@ class Study:
             return self._search_for(task).predict(in_own_terms(task, trials))
 
     def _search_for(self, task: "Task") -> "Search":
-        from gpmro_jax.search.trip import Search
+        from gpmro_jax.search.search import Search
 
         if self._search is None or self._search[0] is not task:
             self._search = task, Search(task)

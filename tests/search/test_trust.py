@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
-from gpmro_jax.search import trip
+from gpmro_jax.search import search as searching
+from gpmro_jax.search.cache import Cache
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.surrogate.memory import Memory
 
 XS, THETAS = list(range(16)), [2, 6, 10, 13]
 TABLE = 3 + 6 * np.exp(-((np.subtract.outer(XS, THETAS) / 5) ** 2))
@@ -29,7 +29,7 @@ def imported(results, shape=TABLE.shape, **options):
         gm.Trial(k, i, f"c{j}", "completed", float(value), censored=side[0] if side else None)
         for k, (i, j, value, *side) in enumerate(results, 1)
     ]
-    return trip.Search(task), trials
+    return searching.Search(task), trials
 
 
 def result_of(results, shape=TABLE.shape, **options):
@@ -109,11 +109,11 @@ def test_penalties_that_no_repeat_has_borne_out_do_not_lower_the_best_possible()
     assert "taken as real penalties" in found.warnings[0]
 
 
-def test_a_penalty_that_strikes_at_random_rules_out_no_pair():
+def test_a_penalty_that_recurs_at_random_is_part_of_the_expected_reward():
     found = optimize(lambda value, _, call: -1e6 if call % 9 == 0 else value, budget=60)
-    assert found.suspects == [9, 18, 27, 36, 45, 54]
-    assert any("at random" in warning for warning in found.warnings)
-    assert holds(found)
+    assert "crashes" in [caveat.kind for caveat in found.caveats]
+    assert "crash at random" in str(found).splitlines()[0]
+    assert found.lower <= value(found, TABLE * 8 / 9 - 1e6 / 9) <= found.upper
 
 
 def test_a_noisy_condition_gets_wider_bounds():
@@ -193,7 +193,8 @@ def test_a_flat_worst_case_is_named_and_the_average_decides():
     table[:, 0] = 0
     found = gm.optimize(lambda x, theta: table[x, THETAS.index(theta)], XS, THETAS, 60)
     assert "equally badly under 2." in found.warnings[-1]
-    assert "--relative" in found.warnings[-1]
+    assert 'relative="difference"' in found.warnings[-1]
+    assert "--relative" in found.caveats[-1].worded("command")
     assert found.average == pytest.approx(table.mean(1).max(), rel=0.01)
 
 
@@ -219,16 +220,16 @@ def test_a_deterministic_algorithm_is_its_own_best_single_decision():
 
 
 def test_what_is_remembered_changes_no_answer(monkeypatch):
-    class Forgetful(Memory):
+    class Forgetful(Cache):
         def fold(self, *arguments):
-            return Memory().fold(*arguments)
+            return Cache().fold(*arguments)
 
     def run():
         table = np.where(np.arange(16)[:, None] > 13, -1e6, TABLE)
         return optimize(lambda y, _, call: {14: 10 * y, 17: None}.get(call, y), table, 26)
 
     remembered = run()
-    monkeypatch.setattr(trip, "Memory", Forgetful)
+    monkeypatch.setattr(searching, "Cache", Forgetful)
     forgotten = run()
     assert (forgotten.evaluations, forgotten.history) == (
         remembered.evaluations,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
-from gpmro_jax.search.trip import Search
+from gpmro_jax.search.search import Search
 from gpmro_jax.storage.trials import MOST_TRIALS
 from gpmro_jax.study.asking import MOST_REFITS, hand_out
 
@@ -49,8 +49,11 @@ def test_a_study_makes_the_trials_of_optimize(tmp_path):
     options = {"seed": 2, "minimize": True, "chi": 0.5, "prior": [0.5, 0.25, 0.25, 0.0]}
     study = gm.Study.create(tmp_path / "s", DECISIONS, CONDITIONS, bounds=(-1, None), **options)
     step(study, 14)
-    result = gm.optimize(objective, DECISIONS, CONDITIONS, 14, bounds=(-1, None), **options)
-    assert study.trials == result.evaluations
+    options["bounds"] = -1, None
+    # The last quarter of a budget may go to checking the answer, and a study has no budget.
+    longer = gm.optimize(objective, DECISIONS, CONDITIONS, 20, **options)
+    assert study.trials == longer.evaluations[:14]
+    result = gm.optimize(objective, DECISIONS, CONDITIONS, 14, resume=study.trials, **options)
     assert (study.result().lower, study.result().upper) == (result.lower, result.upper)
 
 

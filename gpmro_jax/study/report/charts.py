@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpmro_jax.search.limit_findings import Frontier
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.report.findings import Findings, miss_of
 from gpmro_jax.study.report.numbers import Axis, Digits
 
 _LEAST_TO_CHECK = 10
+_MOST_POINTS = 5_000
 
 
 class Point(NamedTuple):
@@ -38,10 +40,9 @@ class Check(NamedTuple):
 
 
 def check_of(findings: Findings) -> Check | None:
-    left_out = findings.prediction.left_out
     if (count := len(trials := findings.believed)) < _LEAST_TO_CHECK:
         return None
-    measured, predicted = np.array([(trial.reward, left_out[trial.id]) for trial in trials]).T
+    measured, predicted = np.array([(trial.reward, findings.guess(trial)) for trial in trials]).T
     columns = np.array([findings.task.conditions.index(trial.condition) for trial in trials])
     others, sums = np.bincount(columns)[columns] - 1, np.bincount(columns, measured)[columns]
     overall = (measured.sum() - measured) / (count - 1)
@@ -50,7 +51,7 @@ def check_of(findings: Findings) -> Check | None:
     low, high = float(measured.min()), float(measured.max())
     reach = np.clip(predicted, low - (high - low) / 2, high + (high - low) / 2)
     axis = Axis.around([low, high, *reach.tolist()])
-    pairs = [(trial, left_out[trial.id]) for trial in findings.believed] + suspects_of(findings)
+    pairs = _thinned(list(zip(trials, predicted.tolist(), strict=True))) + suspects_of(findings)
     points = [
         Point(axis.place(expected), axis.place(trial.reward or 0.0), _kind(findings, trial), trial)
         for trial, expected in pairs
@@ -65,13 +66,14 @@ def suspects_of(findings: Findings) -> list[tuple[Trial, float]]:
         (trial, float(findings.prediction.estimate[cell]))
         for cell, trials in findings.by_cell.items()
         for trial in trials
-        if trial.id in findings.suspects
+        if findings.doubts(trial)
     ]
     return sorted(found, key=lambda pair: pair[0].id)
 
 
-def results_chart(findings: Findings, trials: Sequence[Trial]) -> Chart:
-    x, y = Axis.around([0, trials[-1].id], whole=True), Axis.around(findings.usual)
+def results_chart(findings: Findings) -> Chart:
+    trials = _thinned(findings.cells)
+    x, y = Axis.around([0, findings.cells[-1].id], whole=True), Axis.around(findings.usual)
     points = [
         Point(x.place(trial.id), y.place(trial.reward), _kind(findings, trial), trial)
         for trial in trials
@@ -92,8 +94,37 @@ def certificate_chart(history: Sequence[tuple[int, float, float]], digits: Digit
     return Chart(x, y, [Point(x.place(n), y.place(end, beyond=10)) for n, end in outline])
 
 
+class FrontierChart(NamedTuple):
+    outcome: str
+    is_upper: bool
+    band: Chart
+    line: list[Point]
+    now: float
+    """The place of the limit as it stands."""
+
+
+def frontier_chart(frontier: Frontier, digits: Digits) -> FrontierChart:
+    limits, (least, middle, most) = frontier.limits.tolist(), frontier.values.T.tolist()
+    x, y = Axis.around([*limits, frontier.now]), Axis.around([*least, *most], digits)
+
+    def points(values: list[float]) -> list[Point]:
+        return [
+            Point(x.place(at), y.place(value)) for at, value in zip(limits, values, strict=True)
+        ]
+
+    band = Chart(x, y, points(most) + points(least)[::-1])
+    return FrontierChart(
+        frontier.outcome, frontier.is_upper, band, points(middle), x.place(frontier.now)
+    )
+
+
+def _thinned(items: list[Any]) -> list[Any]:
+    """Whole rows can hold more results than a page can draw."""
+    return items[:: math.ceil(len(items) / _MOST_POINTS)]
+
+
 def _kind(findings: Findings, trial: Trial) -> str:
-    if trial.id in findings.suspects:
+    if findings.doubts(trial):
         return "suspect"
     if not findings.usual[0] <= (trial.reward or 0.0) <= findings.usual[1]:
         return "penalty"

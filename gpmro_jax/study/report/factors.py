@@ -6,16 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.special import chdtrc
 
 from gpmro_jax.spaces.space import Space
-from gpmro_jax.study.report.findings import Findings, miss_of
+from gpmro_jax.study.report.findings import Findings
 from gpmro_jax.study.report.levels import Groups, distinct_columns, volumes
 from gpmro_jax.study.sheets.columns import Columns
 
 Vector = Float[np.ndarray, " k"]
 _SWEEPS = 8
-_BY_CHANCE = 0.003
+_AGREED = 0.97
+"""The share of the draws that must agree."""
+_MATERIAL = 0.03
+"""An effect counts if it is this share of the results' range."""
 
 
 class Level(NamedTuple):
@@ -37,9 +39,9 @@ class Effect(NamedTuple):
     worst: Level
     """Both have results."""
     is_clear: bool
-    """Whether some levels lie further apart than the model's misses would explain."""
+    """Whether the draws agree that the best is ahead of the worst, by enough to matter."""
     is_settled: bool
-    """Whether the same goes for the best and each of the others."""
+    """Whether they agree that it is ahead of each of the others."""
 
     @property
     def size(self) -> float:
@@ -55,46 +57,49 @@ class _Side(NamedTuple):
     weights: Float[np.ndarray, " k"]
     gains: Float[np.ndarray, "k others"]
     results: Int[np.ndarray, " k"]
-    pairs: Int[np.ndarray, " k"]
-    residuals: Vector
-    """Summed over those measured pairs: how far they lie above their predictions."""
     used: Vector
+    drawn: Int[np.ndarray, " some"]
+    draws: Float[np.ndarray, "draws some"]
+    """Some entries' averages over the other side, in tables that could be true."""
 
 
-def effects_of(findings: Findings, miss: float) -> list[Effect]:
-    """The largest first. `miss` is the root mean square error of a left-out prediction."""
+def effects_of(findings: Findings) -> list[Effect]:
+    """The largest first."""
     task, layout, prediction = findings.task, findings.layout, findings.prediction
     rows, columns = prediction.decisions_in_use, findings.counted
     # A penalty counts as the worst usual result, or its size would be all that is seen.
     worst = min(task.sign * end for end in findings.usual) if findings.has_far_results else -np.inf
     gains = np.maximum(findings.gains[np.ix_(rows, columns)], worst)
     results, codes = prediction.results[np.ix_(rows, columns)], findings.pool.encoded[rows]
-    residuals = _residuals(findings)[np.ix_(rows, columns)]
+    drawn = np.flatnonzero(rows).searchsorted(prediction.drawn_rows)
+    draws = np.maximum(prediction.draws[..., columns], worst)
+    down, across = volumes(task.decisions, codes), findings.weights[columns]
     decisions = _Side(
         task.decisions,
         layout.decisions,
         codes,
-        volumes(task.decisions, codes),
+        down,
         gains,
         results.sum(1),
-        (results > 0).sum(1),
-        residuals.sum(1),
         findings.strategy[rows],
+        drawn,
+        draws @ across,
     )
     conditions = _Side(
         task.conditions,
         layout.conditions,
         task.conditions.encoded[columns],
-        findings.weights[columns],
+        across,
         gains.T,
         results.sum(0),
-        (results > 0).sum(0),
-        residuals.sum(0),
-        np.zeros(columns.sum()),
+        np.zeros(len(across)),
+        np.arange(len(across)),
+        np.average(draws, 1, down[drawn] + 1e-12),
     )
+    least = _MATERIAL * (findings.usual[1] - findings.usual[0])
     effects = [
-        *_effects(decisions, conditions.weights, task.sign, miss),
-        *_effects(conditions, decisions.weights, task.sign, miss),
+        *_effects(decisions, across, task.sign, least),
+        *_effects(conditions, down, task.sign, least),
     ]
     return sorted(effects, key=lambda effect: (not effect.is_clear, -effect.size))
 
@@ -107,14 +112,17 @@ def is_factorial(findings: Findings, effects: list[Effect]) -> bool:
 
 
 def _effects(
-    side: _Side, others: Float[np.ndarray, " others"], sign: float, miss: float
+    side: _Side, others: Float[np.ndarray, " others"], sign: float, least: float
 ) -> Iterator[Effect]:
     columns, weights = distinct_columns(side.space, side.columns, side.codes), side.weights + 1e-12
     averages = side.gains @ others
     # Candidates are a sample, in which one factor's effect leaks into the averages of another.
-    parts = _additive_parts(columns, averages, weights) if side.space.is_continuous else {}
-    rest = averages - sum(parts.values())
-    blur = float(np.cov(rest, aweights=weights, ddof=0)) if parts else 0.0
+    is_sample = side.space.is_continuous or len(side.drawn) < len(weights)
+    grouped, some = {column: groups for column, (groups, _) in columns.items()}, weights[side.drawn]
+    parts = _additive_parts(grouped, averages, weights) if side.space.is_continuous else {}
+    grouped = {column: groups[side.drawn] for column, groups in grouped.items()}
+    drawn = _additive_parts(grouped, side.draws, some) if is_sample else {}
+    rest, drawn_rest = averages - sum(parts.values()), side.draws - sum(drawn.values())
     for column, (groups, values) in columns.items():
         results = np.bincount(groups, side.results).astype(int)
         means = _means(groups, rest + parts.get(column, 0), weights)
@@ -128,12 +136,8 @@ def _effects(
         fields = sign * means, results, leads, np.bincount(groups, side.used) > 0
         levels = list(map(Level, values, *(field.tolist() for field in fields)))
 
-        scarcity = np.bincount(groups, weights**2) / np.bincount(groups, weights) ** 2
-        pairs = np.bincount(groups, side.pairs)[tried]
-        # The model shrinks effects towards 0. The residuals put back what the results say.
-        seen = means[tried] + np.bincount(groups, side.residuals)[tried] / pairs
-        errors = np.sqrt(miss**2 / pairs + blur * scarcity[tried])
-        errors += 1e-9 * np.abs(means).max() + 1e-300
+        seen = _means(groups[side.drawn], drawn_rest + drawn.get(column, 0), some, len(values))
+        ahead = seen[:, tried[:1]] - seen[:, tried[1:]]
         is_numeric = side.space.factors[side.columns.places[column]].is_numeric
         yield Effect(
             side.columns.names[column],
@@ -141,40 +145,25 @@ def _effects(
             levels if is_numeric else [levels[k] for k in order],
             levels[tried[0]],
             levels[tried[-1]],
-            _differ(seen, errors) and bool(seen[0] > seen[-1] and np.ptp(means) > errors.min()),
-            bool((seen[0] - seen[1:] > 2 * np.hypot(errors[0], errors[1:])).all()),
+            bool((ahead[:, -1] > least).mean() >= _AGREED),
+            bool(((ahead > 0).mean(0) >= _AGREED).all()),
         )
 
 
-def _differ(means: Vector, errors: Vector) -> bool:
-    """By a chi-squared test."""
-    centre = np.average(means, weights=(errors.min() / errors) ** 2)
-    return bool(chdtrc(len(means) - 1, (((means - centre) / errors) ** 2).sum()) < _BY_CHANCE)
+def _means(groups: Groups, values: Any, weights: Vector, count: int = 0) -> Any:
+    """Of each group, along the last axis. An empty group has 0."""
+    if values.ndim > 1:
+        return np.array([_means(groups, own, weights, count) for own in values])
+    sizes = np.bincount(groups, weights, count)
+    return np.bincount(groups, weights * values, count) / np.where(sizes > 0, sizes, 1)
 
 
-def _residuals(findings: Findings) -> Float[np.ndarray, "n m"]:
-    """From halfway between the estimate, which leans to a result, and the left-out prediction."""
-    residuals, prediction = np.zeros(findings.gains.shape), findings.prediction
-    for cell, trials in findings.by_cell.items():
-        for trial in trials:
-            if trial.id in prediction.left_out:
-                guess = (float(prediction.estimate[cell]) + prediction.left_out[trial.id]) / 2
-                residuals[cell] += miss_of(trial, guess)
-    return findings.task.sign * residuals / np.maximum(prediction.results, 1)
-
-
-def _means(groups: Groups, values: Vector, weights: Vector) -> Vector:
-    return np.bincount(groups, weights * values) / np.bincount(groups, weights)
-
-
-def _additive_parts(
-    columns: dict[int, tuple[Groups, list[Any]]], values: Vector, weights: Vector
-) -> dict[int, Vector]:
+def _additive_parts(columns: dict[int, Groups], values: Any, weights: Vector) -> dict[int, Any]:
     """Each column's part in the values, with a mean of 0, by backfitting."""
-    parts = {column: np.zeros(len(values)) for column in columns}
-    rest = values - np.average(values, weights=weights)
+    parts = {column: np.zeros(values.shape) for column in columns}
+    rest = values - np.average(values, -1, weights, keepdims=True)
     for _ in range(_SWEEPS):
-        for column, (groups, _) in columns.items():
-            step = _means(groups, rest, weights)[groups]
+        for column, groups in columns.items():
+            step = _means(groups, rest, weights)[..., groups]
             parts[column], rest = parts[column] + step, rest - step
     return parts

@@ -1,5 +1,6 @@
 """What every part of the report draws on: the answer, the predictions and the trials, by cell."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -29,15 +30,14 @@ class Findings:
         self.task, self.result, self.prediction = task, result, prediction
         self.layout = Layout(task)
         self.pool = Pool(task.decisions, prediction.decisions)
-        self.suspects = set(result.suspects)
+        self.cells = [cell for trial in trials for cell in self._cells_of(trial)]
+        """The trials that have a place in the table. A whole row is one for each of its cells."""
         self.by_cell: dict[tuple[int, int], list[Trial]] = defaultdict(list)
-        """The trials that have a place in the table, but for those withdrawn."""
-        for trial in trials:
-            if trial.state != "withdrawn" and self._is_in_pool(trial):
-                self.by_cell[self.cell(trial)].append(trial)
-        self.believed = [trial for trial in trials if trial.id in prediction.left_out]
+        for trial in self.cells:
+            self.by_cell[self.cell(trial)].append(trial)
+        self.believed = [trial for trial in self.cells if self.guess(trial) is not None]
         """Neither suspects nor penalties."""
-        rewards = [t.reward for t in trials if t.reward is not None and t.id not in self.suspects]
+        rewards = [t.reward for t in self.cells if t.reward is not None and not self.doubts(t)]
         held = [trial.reward or 0.0 for trial in self.believed]
         reach = _FARTHEST_USUAL * (max(held) - min(held)) or np.inf
         near = [reward for reward in rewards if abs(reward - held[0]) <= reach]
@@ -48,6 +48,15 @@ class Findings:
 
     def cell(self, trial: Trial) -> tuple[int, int]:
         return divmod(cell_of(self.task, self.pool, trial), len(self.task.prior))
+
+    def guess(self, trial: Trial) -> Any:
+        """The prediction without this result, or None if the model does not believe it."""
+        return self.prediction.left_out.get((trial.id, self.task.conditions.index(trial.condition)))
+
+    def doubts(self, trial: Trial) -> bool:
+        if not self.prediction.suspects:
+            return False
+        return (trial.id, self.task.conditions.index(trial.condition)) in self.prediction.suspects
 
     def decision(self, row: int) -> dict[str, Any]:
         return self.layout.decisions.cells(self.prediction.decisions[row])
@@ -85,6 +94,23 @@ class Findings:
     def gains(self) -> Float[np.ndarray, "n m"]:
         """The estimates, in the sign that is maximised."""
         return self.task.sign * self.prediction.estimate
+
+    def _cells_of(self, trial: Trial) -> list[Trial]:
+        if trial.state == "withdrawn" or trial.earlier or not self._is_in_pool(trial):
+            return []
+        if not self.task.all_conditions:
+            return [] if self.task.observed and trial.condition is None else [trial]
+        conditions = self.task.conditions.entries
+        if trial.reward is None:
+            return [Trial(trial.id, trial.decision, theta, trial.state) for theta in conditions]
+        sides = trial.censored or [None] * len(conditions)
+        return [
+            Trial(trial.id, trial.decision, theta, "failed")
+            if math.isnan(value)
+            else Trial(trial.id, trial.decision, theta, "completed", value, censored=side)
+            for theta, value, side in zip(conditions, trial.reward, sides, strict=False)
+            if value is not None
+        ]
 
     def _is_in_pool(self, trial: Trial) -> bool:
         """A continuous decision that is only pending may not be."""

@@ -111,7 +111,7 @@ def _values(findings: Findings) -> Float[np.ndarray, " n"]:
 def _with_suspects(findings: Findings, axis: int) -> Bool[np.ndarray, " k"]:
     marked = np.zeros(findings.gains.shape[axis], bool)
     for cell, trials in findings.by_cell.items():
-        marked[cell[axis]] |= any(trial.id in findings.suspects for trial in trials)
+        marked[cell[axis]] |= any(map(findings.doubts, trials))
     return marked
 
 
@@ -139,7 +139,7 @@ def _cell(findings: Findings, scale: Axis, row: int, column: int) -> Cell:
     prediction, digits = findings.prediction, findings.digits
     trials = findings.by_cell.get((row, column), [])
     results = [trial for trial in trials if trial.reward is not None]
-    trusted = [trial for trial in results if trial.id not in findings.suspects]
+    trusted = [trial for trial in results if not findings.doubts(trial)]
     kinds = ["suspect"] * (len(trusted) < len(results))
     kinds += ["pending"] * any(trial.state == "pending" for trial in trials)
     details = _listed(trials)

@@ -14,7 +14,8 @@ from markupsafe import Markup
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.search.predict import Prediction
-from gpmro_jax.search.result import Result
+from gpmro_jax.search.result import Result, chance_in_words
+from gpmro_jax.spaces.outcomes import limits_in_words
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Correction
 from gpmro_jax.storage.trials import Trial, as_typed
@@ -81,7 +82,7 @@ def render_report(
     total: int | None,
 ) -> Report:
     """`task` has the goal that was asked, which need not be the study's own."""
-    file = study.store.path
+    file, result = study.store.path, result.worded_for("command")
     facts = {
         "name": file.stem,
         "file": shell_word(file.name),
@@ -96,7 +97,7 @@ def render_report(
         "allocation": result.allocate(total) if total is not None and result.decisions else None,
         "steps": next_steps(file.name, task, trials, result, study.task),
         "trials": trials,
-        "states": Counter(trial.state for trial in trials),
+        "states": Counter(trial.state for trial in trials if not trial.earlier),
         "retired": retired_words(task),
         "retired_ids": set(retired_ids(task, trials)),
         "changes": study.changes,
@@ -104,7 +105,7 @@ def render_report(
         "findings": None,
     }
     if prediction is not None:
-        facts |= _explained(Findings(task, trials, result, prediction), trials)
+        facts |= _explained(Findings(task, trials, result, prediction))
     page: Any = _templates().get_template("report.html").make_module(facts)
     return Report(str(page), page.verdict, page.answer_part, page.pictures_part)
 
@@ -113,7 +114,7 @@ def stylesheet() -> str:
     return _templates().get_template("report.css").render()
 
 
-def _explained(findings: Findings, trials: Sequence[Trial]) -> dict[str, Any]:
+def _explained(findings: Findings) -> dict[str, Any]:
     result, check, value = findings.result, charts.check_of(findings), answer.value_digits(findings)
     facts = {
         "findings": findings,
@@ -122,12 +123,13 @@ def _explained(findings: Findings, trials: Sequence[Trial]) -> dict[str, Any]:
         "grid": grid_of(findings),
         "check": check,
         "suspects": charts.suspects_of(findings),
-        "results_chart": charts.results_chart(findings, trials),
+        "results_chart": charts.results_chart(findings),
+        "frontiers": [charts.frontier_chart(own, value) for own in findings.prediction.frontiers],
         "certificate_chart": charts.certificate_chart(result.history, value),
     }
     if result.too_early:
         return facts
-    effects = effects_of(findings, check.miss) if check else []
+    effects = effects_of(findings) if check else []
     return facts | {
         "members": answer.members(findings),
         "tradeoff": answer.tradeoff(findings),
@@ -146,9 +148,12 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(label=_label, share=share, outcome=_outcome, count="{:,}".format)
+    environment.filters.update(
+        measured=lambda own: as_typed("completed", *own), chance=chance_in_words
+    )
     environment.tests["finite"] = math.isfinite
     environment.globals.update(axis_around=Axis.around, PERCENT=PERCENT, SHADES=SHADES)
-    environment.globals.update(drawings=drawings)
+    environment.globals.update(drawings=drawings, limits_in_words=limits_in_words)
     return environment
 
 

@@ -1,0 +1,1 @@
+"""Scores the default method, a variant of it or an older checkout, on paired seeds."""

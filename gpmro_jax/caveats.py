@@ -1,0 +1,218 @@
+"""What is doubtful about an answer, as data, and its wording for Python or for the command line."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+Reader = Literal["python", "command"]
+_MOST_NAMED = 8
+
+_ADVICE = {
+    "difference": ('relative="difference"', "--relative difference"),
+    "ratio": ('relative="ratio"', "--relative ratio"),
+    "tail": ("tail=0.25", "--tail 0.25"),
+    "average": ("chi=0", "--average"),
+    "state_bounds": ("`bounds`", "--bounds"),
+    "retire": ("remove it, or use `Study.retire`", "`gpmro retire`"),
+    "last": ("a larger budget, or `Study.ask(last=True)`", "`gpmro ask --last`"),
+}
+"""How each reader would ask for the same thing."""
+
+_KINDS: dict[str, tuple[str | None, str]] = {
+    "unproven_conditions": (
+        "nothing has worked under {conditions}",
+        "Not covered, because every trial has failed or had a penalty there: {conditions}. A "
+        "decision may yet survive, so the search goes on looking. If none is expected to, leave "
+        "the condition out ({retire}).",
+    ),
+    "dropped_conditions": (
+        "it does not cover {conditions}",
+        "Not covered, because every decision failed there: {conditions}.",
+    ),
+    "may_fail": (
+        "the favourite may fail",
+        "The favourite has a chance of about {chance:.0%} of failing under a condition where it is "
+        "untested. Measure it there first ({last}).",
+    ),
+    "unchecked_limit": (
+        "{outcome} was never measured",
+        "No trial has a result for {outcome}, so its limit cannot be checked. Give those results, "
+        "or take the limit away.",
+    ),
+    "no_decision_keeps": (
+        "no decision keeps the limits",
+        "Most likely no decision keeps {limits}. The nearest is {decision}. Loosen a limit, or add "
+        "other decisions.",
+    ),
+    "may_break_limit": (
+        "the favourite may break a limit",
+        "The favourite has a chance of about {chance:.0%} of not keeping {limits} under every "
+        "condition. More trials go to that doubt.",
+    ),
+    "confounded": (
+        "blocks hide the effect of {column}",
+        "Each block has only one level of {column}, so its effect cannot be told from a block's "
+        "offset, and the certificate is wide. Put several of its levels into one block.",
+    ),
+    "crashes": (
+        "some decisions crash at random",
+        "A far worse result struck {trials} at random: the same decision also gives usual results. "
+        "Since that recurs, it counts towards the expected reward. If these were mishaps that are "
+        "no fault of the decision, record them as failed trials.",
+    ),
+    "no_ratio": (
+        "it does not cover {conditions}",
+        "The best result under {conditions} is 0, so there is no ratio. Such a condition is left "
+        "out; {difference} keeps every condition.",
+    ),
+    "unmeasured_outcome": (
+        "it does not cover {conditions}",
+        "{outcome} was never measured under {count:,} of the {of:,} conditions, so the answer does "
+        "not cover them: {conditions}.",
+    ),
+    "kit_breaks_limits": (
+        None,
+        "No member of the kit keeps the limits under {conditions}. There it counts as the worst "
+        "score in the table.",
+    ),
+    "inexact": (None, "{cause}"),
+    "outlier": (
+        None,
+        "Trial {trial} gave {result}, where about {expected:.3g} was expected. It is set aside "
+        "until its pair is measured again; correct it if it was mistyped.",
+    ),
+    "refuted": (
+        None,
+        "Trial {trial} gave {result}, where its pair otherwise gives about {expected:.3g}. It is "
+        "set aside; correct it if it was mistyped.",
+    ),
+    "more_outliers": (None, "Also set aside: {trials}."),
+    "noise_disproved": (
+        None,
+        "The repeats in {trials} differ by more than the stated noise of {noise_std:g} allows. The "
+        "noise is learned from the results instead.",
+    ),
+    "unconfirmed_penalties": (
+        None,
+        "The results of {trials} are far worse than the rest, and are taken as real penalties. "
+        "Repeat one to confirm that, or correct them.",
+    ),
+    "bounds_disproved": (
+        None,
+        "The stated bound {bounds} is passed by {trials}, so it is ignored. Correct the results if "
+        "the bound is right.",
+    ),
+    "worse_than_single": (
+        "one decision alone looks better",
+        "This algorithm's strategy is estimated to be worse than the best single decision. Prefer "
+        "that decision, or the default algorithm.",
+    ),
+    "open_certificate": (
+        None,
+        "Results lie past the limit of what is measured, so one end of the certificate is open. "
+        "State {state_bounds}, or use that limit as a threshold.",
+    ),
+    "misfit": (
+        None,
+        "The model predicts {trials} badly, so its bounds are widened. Trust what has been measured.",
+    ),
+    "untried_conditions": (
+        None,
+        "No trial has a result under {count:,} of the conditions, so what is said of them is a "
+        "guess from the others: {conditions}.",
+    ),
+    "stopped_untested": (
+        None,
+        "The run stopped before its answer was measured under every condition, so the certificate "
+        "rests on predictions for the pairs in `untested`.",
+    ),
+    "untested_rival": (
+        None,
+        "{decision} would be better than the answer if it does as predicted, but it is still "
+        "untested under some conditions, and any of those may let it down.",
+    ),
+    "ruled_out": (
+        None,
+        "Decisions that fail under some condition are ruled out, and the certificate does not "
+        "cover them, such as {decision}. If a failure is a real outcome, give it a number: a yield "
+        "of 0, or a penalty.",
+    ),
+    "unknown_labels": (
+        None,
+        "Some decisions have a label that no result has, so it is a guess that they do no better, "
+        "such as {decision}.",
+    ),
+    "below_the_limit": (
+        None,
+        "Every result under {conditions} is below the limit of what is measured, so the ratio "
+        "there is unknown and keeps the certificate wide. Leave such a condition out ({retire}), "
+        "or use {difference}.",
+    ),
+    "only_bounds": (
+        None,
+        "Every result is a bound at one limit, so the model has no scale and can certify nothing. "
+        "Add some numbers. For pass or fail, enter 1 or 0 and use no threshold.",
+    ),
+    "one_sided_threshold": (
+        None,
+        "{which} result meets the threshold of {threshold:g}, so nothing tells the decisions "
+        "apart. Check its value and its units.",
+    ),
+    "flat": (
+        None,
+        "The worst {measure} cannot tell strategies apart: many do equally badly under "
+        "{conditions}. The average decides among them. To separate them, judge by {remedies}.",
+    ),
+}
+"""Each kind's words in a headline, if it belongs there, and its sentences. The gravest is first."""
+
+_REMEDIES = {
+    "relative": "what each condition allows ({difference}, or {ratio})",
+    "tail": "a share of the worst conditions ({tail})",
+    "average": "the average ({average})",
+}
+
+
+class Caveat(NamedTuple):
+    """One doubt about an answer.
+
+    Attributes:
+        kind: A name that programs can test for, such as "outlier" or "unproven_conditions".
+        facts: What it is about, such as `trials` (ids) or `conditions` (as text).
+    """
+
+    kind: str
+    facts: dict[str, Any]
+
+    @property
+    def rank(self) -> int:
+        """The lower, the more serious."""
+        return list(_KINDS).index(self.kind)
+
+    def worded(self, reader: Reader = "python") -> str:
+        """Whole sentences, with advice that this reader can follow."""
+        return self._filled(_KINDS[self.kind][1], reader)
+
+    def headline(self) -> str | None:
+        """A few words for the first line of an answer, if it is that serious."""
+        words = _KINDS[self.kind][0]
+        return words and self._filled(words, "python")
+
+    def _filled(self, words: str, reader: Reader) -> str:
+        advice = {name: both[reader == "command"] for name, both in _ADVICE.items()}
+        facts = dict(self.facts)
+        if "conditions" in facts:
+            facts["conditions"] = _listed(facts["conditions"], "; ")
+        if "trials" in facts:
+            ids = facts["trials"]
+            facts["trials"] = f"trial{'s' * (len(ids) > 1)} {_listed(ids, ', ')}"
+        if "bounds" in facts:
+            facts["bounds"] = " and ".join(f"{end:g}" for end in facts["bounds"])
+        if "remedies" in facts:
+            remedies = (_REMEDIES[name].format(**advice) for name in facts["remedies"])
+            facts["remedies"] = " or by ".join(remedies)
+        return words.format(**advice | facts)
+
+
+def _listed(names: Sequence[Any], separator: str) -> str:
+    rest = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return separator.join(map(str, names[:_MOST_NAMED])) + rest

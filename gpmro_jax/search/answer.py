@@ -1,0 +1,55 @@
+"""The answer that drawn tables support, and the results that the model doubts."""
+
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float
+
+from gpmro_jax.games.goals import Goal
+from gpmro_jax.games.sampled import SMALL_SHARE, Tables, best_on_average, is_as_good
+from gpmro_jax.models.data import Mask
+from gpmro_jax.models.likelihood import Kind
+from gpmro_jax.search.host_model import Subtable
+from gpmro_jax.search.inference import Inference
+
+Strategy = Float[np.ndarray, " n"]
+
+
+def tie_broken(goal: Goal, is_flat: bool) -> Goal:
+    """The goal, with ties going to the better average. In a flat worst case all is a tie."""
+    return replace(goal, chi=goal.chi * (0.5 if is_flat else 1 - 1e-4))
+
+
+def best_answer(goal: Goal, scores: Tables, is_quick: bool = False) -> tuple[Strategy, int]:
+    """The best answer on average, without shares too small to matter, and the best decision."""
+    strategy = best = best_on_average(goal, scores, *[4] * is_quick)
+    alone = goal.value(scores).mean(0)
+    while (small := strategy[strategy > 0].min()) < min(SMALL_SHARE, strategy.max()):
+        rows, simpler = np.flatnonzero(strategy > small), np.zeros(len(strategy))
+        simpler[rows] = best_on_average(goal, scores[:, rows], *[4] * is_quick)
+        if not is_as_good(goal, simpler, best, scores):
+            break
+        strategy = simpler
+    return strategy, int(alone.argmax() if np.count_nonzero(strategy) > 1 else strategy.argmax())
+
+
+def crashes(inference: Inference, table: Subtable) -> Mask:
+    """The low results that count towards their decision's expected reward."""
+    mishaps, places = table.model.mishaps, inference.evidence.results.places
+    is_low = (table.kinds == Kind.TOO_LOW) | (table.kinds == Kind.PENALTY)
+    if not (is_low.any() and mishaps.crashes):
+        return is_low & False
+    rows = np.minimum(table.places[places.rows], len(table.rows) - 1)
+    is_prone = mishaps.rates[0, rows, places.columns] < 0.5
+    return is_low & is_prone & (table.rows[rows] == places.rows)
+
+
+def suspects(inference: Inference, table: Subtable) -> Mask:
+    """The results that are taken for slips: outliers, and penalties that nothing bears out."""
+    evidence, kinds = inference.evidence, table.kinds
+    is_doubted = (kinds == Kind.TOO_HIGH) | (kinds == Kind.TOO_LOW)
+    if (penalties := kinds == Kind.PENALTY).any():
+        is_refuted = evidence.tally(kinds == Kind.USUAL)[evidence.results.places[:2]] > 0
+        is_lone = (penalties & ~is_refuted).sum() == 1 and not inference.is_exact
+        is_doubted |= penalties & (is_refuted | is_lone)
+    return is_doubted & ~crashes(inference, table)

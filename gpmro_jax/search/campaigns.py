@@ -1,0 +1,109 @@
+"""Earlier campaigns. Each gets a model of its own, whose predictions are trends for ours.
+
+Our reward may follow a trend with any slope, 0 included, as in co-kriging (Kennedy and O'Hagan,
+Biometrika 2000). So a campaign teaches as far as it agrees, and never counts as a measurement.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from gpmro_jax.algorithms.objective import ObjectivePosterior
+from gpmro_jax.models.data import Assumptions, Places, Results
+from gpmro_jax.search.cache import Cache
+from gpmro_jax.search.encode import Pool, grid_of
+from gpmro_jax.search.evidence import Cells, Evidence
+from gpmro_jax.search.host_model import HostModel, Subtable
+from gpmro_jax.search.inference import Inference
+from gpmro_jax.search.result import Estimate
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage.trials import Trial
+
+Campaigns = Mapping[str, Sequence[Trial]]
+Trends = Float[np.ndarray, "n m trends"]
+_PARTS = 3
+"""A campaign's main effect of the decisions, that of the conditions, and their interaction."""
+
+
+def campaigns_of(trials: Sequence[Trial]) -> Campaigns:
+    found: dict[str, list[Trial]] = {}
+    for trial in trials:
+        if trial.earlier and trial.state in ("completed", "failed"):
+            found.setdefault(trial.earlier, []).append(trial)
+    return dict(sorted(found.items()))
+
+
+def trends_of(
+    task: Task, pool: Pool, campaigns: Campaigns, outcome: str | None, sign: float, cache: Cache
+) -> Trends:
+    n, m, trends = len(pool.encoded), len(task.prior), []
+    for name, trials in campaigns.items():
+        evidence = _evidence(task, pool, trials, outcome, sign, cache)
+        host = HostModel(evidence, [task.seed], cache.part((name, outcome)), is_wary=True)
+        if not host.has_results:
+            trends.append(np.zeros((n, m, _PARTS)))
+            continue
+        model, places = host.marginal(), evidence.results.places
+        worst = model.surrogate.hyperparameters.warp.latent(model.seen[0])
+        table = model.mean + model.doom_chance() * np.minimum(worst - model.mean, 0)
+        # The means are over the campaign's own options, so that they do not depend on our pool.
+        by_condition = table[np.unique(places.rows)].mean(0)
+        by_decision = (table - by_condition)[:, np.unique(places.columns)].mean(1, keepdims=True)
+        parts = np.broadcast_arrays(by_decision, by_condition, table - by_decision - by_condition)
+        trends.append(np.stack(parts, -1)[:n, :m])
+    return np.concatenate(trends, -1).round(9)
+
+
+def agreement(
+    campaigns: Campaigns, inference: Inference, table: Subtable, objective: ObjectivePosterior
+) -> dict[str, Estimate]:
+    """The correlation between a campaign's predictions and our table, within each condition."""
+    found, posterior = {}, table.model.surrogate.posterior
+
+    def unit(tables: np.ndarray) -> np.ndarray:
+        centred = (own := objective.part(tables)) - own.mean(-2, keepdims=True)
+        return centred / (np.sqrt((centred**2).sum((-2, -1), keepdims=True)) + 1e-9)
+
+    for place, name in enumerate(campaigns):
+        trends = inference.evidence.grid.trends[table.rows][..., _PARTS * place :][..., :_PARTS]
+        drawn = table.model.targets.table(posterior.mean + posterior.deviations)
+        correlations = (unit(drawn) * unit(trends.sum(-1))).sum((1, 2))
+        found[name] = Estimate(*np.quantile(correlations, [0.1, 0.5, 0.9]).tolist())
+    return found
+
+
+def _evidence(
+    task: Task, pool: Pool, trials: Sequence[Trial], outcome: str | None, sign: float, cache: Cache
+) -> Evidence:
+    """On a grid of our pool and conditions, followed by those that only the campaign has."""
+    is_row = np.array([task.all_conditions and t.condition is None for t in trials])
+    is_named = ~is_row & np.array([t.condition is not None or not task.observed for t in trials])
+    foreign = task.decisions.encode_foreign(trial.decision for trial in trials)
+    decisions, rows = _joined(pool.encoded, foreign)
+    named = [trials[place].condition for place in np.flatnonzero(is_named)]
+    columns = np.full(len(trials), -1)
+    foreign = task.conditions.encode_foreign(named)
+    conditions, columns[is_named] = _joined(task.conditions.encoded, foreign)
+    kept = np.flatnonzero(is_row | is_named)
+    cells = Cells.of([trials[place] for place in kept], columns[kept], len(task.prior), outcome)
+
+    rows, values = rows[kept][cells.owners], sign * cells.values
+    places = Places(rows, cells.columns, 0 * rows)
+    order = np.lexsort(np.c_[values, cells.sides, conditions[cells.columns], decisions[rows]].T)
+    results = Results(places, values, int(sign) * cells.sides, ~cells.is_pending).take(order)
+    pairs = len(np.unique(places.cells(len(conditions))))
+    is_full = pairs > 0.8 * len(np.unique(rows)) * len(np.unique(cells.columns))
+    grid, nothing = grid_of(task, decisions, conditions, cache, is_full), rows[:0]
+    return Evidence(
+        grid, results, order, len(order), places.take(nothing), 1, Assumptions(), nothing, nothing
+    )
+
+
+def _joined(own: np.ndarray, foreign: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Our encoded rows followed by the new ones, and each foreign row's place among them."""
+    every = np.r_[own, foreign]
+    _, first, same = np.unique(every, axis=0, return_index=True, return_inverse=True)
+    new = first[first >= len(own)]
+    places = np.where(first < len(own), first, len(own) + np.cumsum(first >= len(own)) - 1)
+    return np.r_[own, every[new]], places[same[len(own) :]]

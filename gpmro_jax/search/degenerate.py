@@ -1,0 +1,73 @@
+"""Conditions under which a goal cannot tell decisions apart, as far as the results show."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool
+
+from gpmro_jax.games.goals import BLANK_SHARE, Goal
+from gpmro_jax.models.hyperparameters import Hyperparameters
+from gpmro_jax.models.likelihood import Kind, Kinds
+from gpmro_jax.models.stated import NOISE_MARGIN, result_noise
+from gpmro_jax.search.encode import Scope
+from gpmro_jax.search.evidence import Evidence
+
+Conditions = Bool[np.ndarray, " m"]
+_ENOUGH = 8
+"""How many decisions must have been tried under a condition, if there are that many."""
+
+
+class Degeneracies(NamedTuple):
+    counted: Conditions
+    """Those that the goal is judged on."""
+    unproven: Conditions
+    """Every trial has failed or had a penalty, but a decision is left that may survive."""
+    dropped: Conditions
+    """They are not counted, because nothing has worked there."""
+    ratioless: Conditions
+    """The best reward is 0."""
+    flat: Conditions
+    """They set the worst case, with the same result whatever was tried."""
+
+
+def degeneracies(
+    evidence: Evidence, kinds: Kinds, model: Hyperparameters, goal: Goal, scope: Scope
+) -> Degeneracies:
+    columns, m = evidence.results.places.columns, len(goal.prior)
+
+    def count(chosen: np.ndarray) -> np.ndarray:
+        return np.bincount(columns[chosen], minlength=m)
+
+    tried = evidence.tally()[scope.decisions] > 0
+    hopeless = scope.conditions & (count(kinds < Kind.PENALTY) == 0) & (count(kinds >= 0) > 0)
+    unproven = hopeless & ~tried.all(0)
+    is_known = tried.sum(0) >= min(_ENOUGH, len(tried))
+    dropped = hopeless & np.where(unproven, tried.sum(0) >= 3, count(kinds == Kind.PENALTY) == 0)
+
+    trusted = (kinds == Kind.USUAL) | (kinds == Kind.PENALTY)
+    values, noise = evidence.results.values, result_noise(model, evidence.results, kinds)
+    ratioless = np.zeros(m, bool)
+    if goal.relative == "ratio":
+        given = goal.reward_sign * values
+        blank = np.maximum(NOISE_MARGIN * noise, BLANK_SHARE * given[trusted].max())
+        if (trusted & (given < -blank)).any() and tried.sum() >= min(_ENOUGH, tried.size):
+            goal.judged_conditions(values[trusted, None])  # It refuses rewards that change sign.
+        zero = count(trusted & (given <= 0)) > 0
+        ratioless = zero if goal.minimize else zero & is_known & (count(trusted & (given > 0)) == 0)
+    unproven, dropped = unproven & ~ratioless, dropped & ~ratioless
+    counted = scope.conditions & ~dropped
+    ratioless &= counted
+    counted = counted & ~ratioless if (counted & ~ratioless).any() else counted
+
+    flat = counted & is_known & (tried.sum(0) > 1)
+    if goal.chi < 1 or goal.tail is not None or goal.relative or not flat.any():
+        return Degeneracies(counted, unproven, dropped, ratioless, flat & False)
+    trusted &= counted[columns] & scope.decisions[evidence.results.places.rows]
+    highest, lowest = np.full((2, m), np.nan)
+    np.fmax.at(highest, columns[trusted], goal.scores(values[trusted]))
+    np.fmin.at(lowest, columns[trusted], goal.scores(values[trusted]))
+    value = np.fmin.reduce(highest)
+    near = BLANK_SHARE * abs(value) + 6 * np.median(noise) * (goal.threshold is None)
+    near = min(near, 2 * BLANK_SHARE * (np.fmax.reduce(highest) - value))
+    flat &= (highest - lowest <= near) & (highest <= value + near)
+    return Degeneracies(counted, unproven, dropped, ratioless, flat & ~flat[counted].all())

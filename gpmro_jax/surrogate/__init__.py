@@ -1,1 +1,0 @@
-"""The default model of the reward. It sees arrays only."""
