@@ -5,6 +5,7 @@ A formula asks `namespace` for `xp`, and calls the functions here where the two 
 
 import importlib
 from collections.abc import Callable
+from functools import cache
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -55,12 +56,32 @@ def iterate(
 def when(condition: Any, compute: Callable[[], State], otherwise: Any = None) -> State:
     """`compute()` if the condition holds. Without `otherwise`, JAX gives zeros in its place.
 
-    In JAX it is a loop of at most one turn, because under `vmap` a `cond` would always compute.
+    Under `vmap` it computes only if some member of the batch needs it, where `cond` always would.
     """
     if (xp := namespace(condition)) is np:
         return compute() if condition else otherwise
-    otherwise = blank(xp, compute) if otherwise is None else otherwise
-    return iterate(xp, lambda _: (compute(), xp.asarray(False)), otherwise, 1, condition)
+    import jax
+
+    traced, shapes = jax.make_jaxpr(compute, return_shape=True)()
+    if otherwise is None:
+        otherwise = jax.tree.map(lambda a: xp.zeros(a.shape, a.dtype), shapes)
+    kept = list(map(xp.asarray, jax.tree.leaves(otherwise)))
+
+    def computed() -> list[Any]:
+        pairs = zip(jax.core.eval_jaxpr(traced.jaxpr, traced.consts), kept, strict=True)
+        return [xp.where(condition, new, old).astype(old.dtype) for new, old in pairs]
+
+    leaves = jax.lax.cond(_for_any_member()(condition), computed, lambda: kept)
+    return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+
+
+@cache
+def _for_any_member() -> Callable[[Any], Any]:
+    import jax
+
+    flag = jax.custom_batching.custom_vmap(lambda own: own)
+    flag.def_vmap(lambda size, is_batched, flags: (flag(flags.any()), False))
+    return flag
 
 
 def blank(xp: Any, compute: Callable[[], Any]) -> Any:
@@ -146,9 +167,14 @@ def triangular_product(lower: Float[Any, "s s"], other: Float[Any, "s p"]) -> Fl
     return blas.dtrmm(1.0, lower, other.T, side=1, lower=True, trans_a=True).T
 
 
+def _over_columns(term: Callable[[Any], Any], count: int) -> Any:
+    """XLA adds a few matrices much faster than it reduces a short last axis."""
+    return sum(map(term, range(count))) if count <= 16 else term(slice(None)).sum(-1)
+
+
 def squared_distances(a: Float[Any, "p d"], b: Float[Any, "q d"]) -> Float[Any, "p q"]:
     if namespace(a, b) is not np:
-        return ((a[:, None] - b[None]) ** 2).sum(-1)
+        return _over_columns(lambda k: (a[:, None, k] - b[None, :, k]) ** 2, a.shape[1])
     from scipy.spatial.distance import cdist
 
     return cdist(a, b, "sqeuclidean")
@@ -159,7 +185,7 @@ def mismatches(
 ) -> Float[Any, "p q"]:
     """The summed weights of the columns in which two rows differ."""
     if namespace(a, b, weights) is not np:
-        return ((a[:, None] != b[None]) * weights[None, None]).sum(-1)
+        return _over_columns(lambda k: (a[:, None, k] != b[None, :, k]) * weights[k], len(weights))
     from scipy.spatial.distance import cdist
 
     return weights.sum() * cdist(a, b, "hamming", w=weights)

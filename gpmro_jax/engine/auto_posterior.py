@@ -1,6 +1,7 @@
 """The default model in buffers of a fixed size: refitted now and then, and updated in between."""
 
 import itertools
+import math
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -20,10 +21,23 @@ from gpmro_jax.models.posterior import Targets
 from gpmro_jax.models.stated import reward_range
 from gpmro_jax.namespace import Normal, segment_sum, when
 
+_STOCK = 1024
+
 
 def normals(key: PRNGKeyArray, dtype: Any) -> Normal:
-    calls = itertools.count()
-    return lambda shape: jax.random.normal(jax.random.fold_in(key, next(calls)), shape, dtype)
+    """Small requests share one draw, since each draw takes a while to compile."""
+    calls, stock = itertools.count(), jax.random.normal(key, (_STOCK,), dtype)
+
+    def normal(shape: tuple[int, ...]) -> Array:
+        nonlocal used
+        if used + (size := math.prod(shape)) > _STOCK:
+            fresh = jax.random.normal(jax.random.fold_in(key, next(calls)), (size,), dtype)
+            return jax.lax.optimization_barrier(fresh).reshape(shape)
+        used += size
+        return stock[used - size : used].reshape(shape)
+
+    used = 0
+    return normal
 
 
 class Log(NamedTuple):

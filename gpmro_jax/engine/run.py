@@ -72,7 +72,9 @@ def run_many(
     keys, given = checked_keys(keys, ndim=1), Setup(algorithm, problem, model, observations)
     setup, path = prepare(given, rounds, cache_mb, len(keys))
     shard = jax.device_count() > 1 and not is_traced((keys, setup))
-    traces = _run_many(keys, setup, int(rounds), path, shard)
+    # The default model takes long to compile, and its runs are few.
+    compiled = _run_few if isinstance(model, AutoModel) else _run_many
+    traces = compiled(keys, setup, int(rounds), path, shard)
     if shard:
         # In a program of its own: XLA aborts when one CPU device waits long for another.
         traces = _gather(jax.block_until_ready(traces), len(keys))
@@ -95,8 +97,7 @@ def run_on_path(key: PRNGKeyArray, setup: Setup, rounds: int, path: Path) -> Tra
     return play(key) if path.tiling is None else sequential_under_vmap(play, key)
 
 
-@eqx.filter_jit
-def _run_many(keys: PRNGKeyArray, setup: Setup, rounds: int, path: Path, shard: bool) -> Trace:
+def _play_many(keys: PRNGKeyArray, setup: Setup, rounds: int, path: Path, shard: bool) -> Trace:
     n, m = setup.problem.shape
     run_bytes = (path.stored_rows + 8) * n * m + path.capacity**2
     chunk = chunk_size(run_bytes * setup.problem.dtype.itemsize, path.on_cpu)
@@ -117,4 +118,5 @@ def _run_many(keys: PRNGKeyArray, setup: Setup, rounds: int, path: Path, shard: 
     return spread(play_all, (keys, parts)) if shard else play_all((keys, parts))
 
 
+_run_many, _run_few = eqx.filter_jit(_play_many), quick_jit(_play_many)
 _gather = eqx.filter_jit(gather)

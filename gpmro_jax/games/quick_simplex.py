@@ -1,55 +1,65 @@
-"""The simplex method on the host, for the many small games of a search. It proves nothing."""
+"""The simplex method for the many small games of a search, on NumPy or JAX. It proves nothing."""
+
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
+from gpmro_jax.namespace import iterate, namespace, segment_sum
+
 _TOLERANCE = 1e-9
-_FARTHEST = 1e5
-"""Entries are clipped this many times the game's own scale away, so that none costs precision."""
 
 
 def equilibrium_of(
-    payoffs: Float[np.ndarray, "n m"], caps: Float[np.ndarray, " m"] | None = None
-) -> tuple[Float[np.ndarray, " n"], Float[np.ndarray, " m"]]:
+    payoffs: Float[Any, "n m"], caps: Float[Any, " m"] | None = None
+) -> tuple[Float[Any, " n"], Float[Any, " m"]]:
     """A max-min strategy and the adversary's weights, each at most its cap.
 
     With payoffs A whose value is above 0, the adversary's problem is max Σu subject to Au ≤ 1,
     u ≤ caps · Σu and u ≥ 0. The strategy is its dual.
     """
-    n, m = payoffs.shape
-    floor, bests = payoffs.min(1).max(), payoffs.max(0)
-    if caps is None and bests.min() <= floor:
+    xp, (n, m), dtype = namespace(payoffs), payoffs.shape, payoffs.dtype
+    tolerance = max(_TOLERANCE, 30 * float(xp.finfo(dtype).eps))
+    floor, bests, farthest = payoffs.min(1).max(), payoffs.max(0), tolerance**-0.55
+    if xp is np and caps is None and bests.min() <= floor:
         return np.eye(1, n, payoffs.min(1).argmax())[0], np.eye(1, m, bests.argmin())[0]
-    scale = (bests.min() if caps is None else bests.max()) - floor or 1.0
-    rows = 1 + np.clip(payoffs - floor, -_FARTHEST * scale, _FARTHEST * scale) / scale
+    scale = (bests.min() if caps is None else bests.max()) - floor
+    scale = xp.where(scale > 0, scale, xp.where(bests.max() > floor, bests.max() - floor, 1))
+    # Entries are clipped this many times the game's own scale away, so that none costs precision.
+    rows = 1 + xp.clip(payoffs - floor, -farthest * scale, farthest * scale) / scale
     if caps is not None:
-        rows = np.r_[rows, np.eye(m) - caps[:, None]]
+        rows = xp.concatenate([rows, xp.eye(m) - caps[:, None]])
     size = len(rows)
     # Distinct right-hand sides keep the method from cycling on ties.
-    limits = (np.arange(size) < n) + _TOLERANCE * (1 + np.arange(size) / size)
-    entries = np.empty((size + 1, m + 1))
-    entries[:size, :m], entries[:size, m], entries[size, :m], entries[size, m] = rows, limits, -1, 0
-    basic, nonbasic = m + np.arange(size), np.arange(m)
-    for _ in range(100 + 30 * min(size, m)):
+    limits = (np.arange(size) < n) + tolerance * (1 + np.arange(size) / size)
+    entries = xp.concatenate([rows, limits[:, None]], 1)
+    entries = xp.concatenate([entries, np.append(-np.ones(m), 0)[None]]).astype(dtype)
+
+    def with_pivot(entries: Any, basic: Any, nonbasic: Any) -> tuple[tuple, Any]:
         j = entries[size, :m].argmin()
-        column = entries[:, j].copy()
-        eligible = (column[:size] > _TOLERANCE).nonzero()[0]
-        if column[size] > -_TOLERANCE or not len(eligible):
-            break
-        i = eligible[(np.maximum(entries[eligible, m], 0) / column[eligible]).argmin()]
-        entries[:, j] = 0
-        entries[i, j] = 1
-        row = entries[i] / column[i]
-        entries -= column[:, None] * row
-        entries[i] = row
-        basic[i], nonbasic[j] = nonbasic[j], basic[i]
-    duals, weights = np.zeros((2, m + size))
-    duals[nonbasic], weights[basic] = entries[size, :m], entries[:size, m]
-    return _distribution(duals[m : m + n]), _distribution(weights[:m])
+        column = entries[:size, j]
+        ratios = xp.maximum(entries[:size, m], 0) / xp.maximum(column, tolerance)
+        i = xp.where(column > tolerance, ratios, np.inf).argmin()
+        exists = (entries[size, j] < -tolerance) & (column[i] > tolerance)
+        return (entries, basic, nonbasic, i, j), exists
+
+    def exchange(state: tuple) -> tuple[tuple, Any]:
+        entries, basic, nonbasic, i, j = state
+        is_i, is_j, column = every_row == i, every_column == j, entries[:, j]
+        row = xp.where(is_j, 1, entries[i]) / column[i]
+        entries = entries * ~is_j[None] - column[:, None] * row[None]
+        swapped = xp.where(is_i[:-1], nonbasic[j], basic), xp.where(is_j[:-1], basic[i], nonbasic)
+        return with_pivot(xp.where(is_i[:, None], row[None], entries), *swapped)
+
+    every_row, every_column = xp.arange(size + 1), xp.arange(m + 1)
+    first, exists = with_pivot(entries, m + xp.arange(size), xp.arange(m))
+    entries, basic, nonbasic, *_ = iterate(xp, exchange, first, 100 + 30 * min(size, m), exists)
+    duals = segment_sum(entries[size, :m], nonbasic, m + size)
+    weights = segment_sum(entries[:size, m], basic, m + size)
+    return _distribution(duals[m : m + n], tolerance), _distribution(weights[:m], tolerance)
 
 
-def _distribution(values: Float[np.ndarray, " k"]) -> Float[np.ndarray, " k"]:
-    values = (
-        np.where(values > 1e-7 * values.max(), values, 0) if values.max() > 0 else values * 0 + 1
-    )
+def _distribution(values: Float[Any, " k"], tolerance: float) -> Float[Any, " k"]:
+    values = values * (values > 100 * tolerance * values.max())
+    values = namespace(values).where(values.max() > 0, values, 1)
     return values / values.sum()

@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from gpmro_jax.games.goals import Goal
 from gpmro_jax.games.quick import ceiling, quick_answer
+from gpmro_jax.games.quick_simplex import equilibrium_of
 from gpmro_jax.namespace import iterate, largest, namespace, written
 
 Tables = Float[Any, "draws n m"]
@@ -28,10 +29,7 @@ def equilibria(goal: Goal, tables: Tables) -> tuple[Float[Any, "draws n"], Float
         return np.array(strategies), np.array(adversaries)
     import jax
 
-    from gpmro_jax.games.simplex import solve_game
-
-    games = jax.vmap(lambda table: solve_game(goal.payoffs(table), goal.caps))(tables)
-    return games.strategy, games.adversary
+    return jax.vmap(lambda table: equilibrium_of(goal.payoffs(table), goal.caps))(tables)
 
 
 def cautious(goal: Goal, scores: Tables) -> Float[Any, "n m"]:
