@@ -46,10 +46,13 @@ def reward_range(
     """
     xp, values, usual = namespace(kinds), results.values, kinds == Kind.USUAL
     counted, (least, most) = usual | (kinds == Kind.PENALTY), extremes(values, usual)
-    slack = NOISE_MARGIN * result_noise(model, results, kinds) + 0.01 * (most - least)
-    below = counted & (results.sides <= 0) & (values + slack < stated[0])
-    above = counted & (results.sides >= 0) & (values - slack > stated[1])
-    low, high = xp.where(below.any(), -np.inf, stated[0]), xp.where(above.any(), np.inf, stated[1])
+    noise, slack = NOISE_MARGIN * result_noise(model, results, kinds), 0.01 * (most - least)
+    lows = xp.where(counted & (results.sides <= 0), values + noise, np.inf)
+    highs = xp.where(counted & (results.sides >= 0), values - noise, -np.inf)
+    below, above = lows + slack < stated[0], highs - slack > stated[1]
+    # A bound that is only just passed, as by a yield of −0.8, gives way as far as it must.
+    low = xp.where(below.any(), -np.inf, xp.minimum(stated[0], lows.min()))
+    high = xp.where(above.any(), np.inf, xp.maximum(stated[1], highs.max()))
     is_chance = (most - least == 1) & (least * most == 0) & (usual.sum() >= LEAST_PAIRS)
     is_chance &= ((values == least) | (values == most) | ~results.has_value).all()
     is_chance &= ~results.sides.any()
