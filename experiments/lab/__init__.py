@@ -1,0 +1,1 @@
+"""Experiments on what a lab already knows, and on trials as they really are."""
