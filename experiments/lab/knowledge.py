@@ -20,7 +20,7 @@ def yields(rng: Rng, traits: np.ndarray, m: int) -> np.ndarray:
     """Each condition has a best blend of the decisions' hidden traits, and all lie near each other."""
     best = rng.normal(0, 0.6, traits.shape[1]) + rng.normal(0, 0.45, (m, traits.shape[1]))
     distances = ((traits[:, None] - best) ** 2).mean(2)
-    logit = 1.5 - 1.6 * distances + rng.normal(0, 0.4, m) + rng.normal(0, 0.2, distances.shape)
+    logit = 1.5 - 3 * distances + rng.normal(0, 0.4, m) + rng.normal(0, 0.2, distances.shape)
     return 100 / (1 + np.exp(-logit))
 
 

@@ -42,7 +42,7 @@ def row_gains(
     noise, own = noise / level, kernel.variances[3] / level
 
     def prior(first: Any, second: Any) -> Any:
-        return between_rows(kernel, grid, first, second) + own * (first[:, None] == second[None])
+        return 1 + between_rows(kernel, grid, first, second) + own * (first[:, None] == second[None])
 
     known, involved = xp.arange(len(asked)), xp.arange(len(rows))
     if xp is np:  # The others play no part, and the host may leave them out.

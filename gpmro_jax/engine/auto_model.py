@@ -38,7 +38,7 @@ class AutoModel(eqx.Module):
         whole = jnp.stack([given.low, given.high]) if isinstance(given, Box) else given
         decisions = self._entries(pool, whole, 0, ids)
         conditions = self._entries(problem.conditions, problem.conditions, pool.shape[1], None)
-        return Grid.of(decisions, conditions, problem.shape[0])
+        return Grid.of(decisions, conditions, problem.shape[0], problem.all_conditions)
 
     def _entries(self, rows: Array, whole: Array, first: int, ids: Any) -> Entries:
         is_label = np.isin(first + np.arange(rows.shape[1]), self.labels)

@@ -22,6 +22,8 @@ COUNT = 384
 """How many stand behind an answer and its certificate."""
 MOST_CELLS = 16_384
 """A larger table is drawn for its most promising decisions alone."""
+FARTHEST = 8.0
+"""No draw lies further than this many ranges from the results. A logarithmic warp's tail would."""
 MEMBERS = 6
 INFLATION = 1.2
 FREEDOM = 0.25
@@ -118,7 +120,8 @@ class Predictive(NamedTuple):
     def rewards(self, warp: Warp, latent: Tables, hazard: Any, normal: Normal) -> Tables:
         """From latent tables to expected rewards. `hazard` gives a posterior's matching values."""
         xp = namespace(latent)
-        usual = xp.clip(warp.reward(latent), *self.known)
+        (low, high), reach = self.seen, FARTHEST * self.span
+        usual = xp.clip(xp.clip(warp.reward(latent), low - reach, high + reach), *self.known)
 
         def in_hazard() -> Any:
             return self.targets.table(hazard(self.surrogate.hazard.posterior)) > 0
@@ -170,7 +173,7 @@ def member(
 ) -> tuple[Hyperparameters, Observed]:
     density = fitter.density(kinds)
     model = density.hyperparameters(fitter.maximise(density, start, anchor))
-    return model, fitter.regression(model, kinds == Kind.USUAL)
+    return fitter.regression(model, kinds == Kind.USUAL)
 
 
 def calibration(fit: RewardFit) -> tuple[Any, Any]:

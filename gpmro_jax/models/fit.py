@@ -28,7 +28,7 @@ from gpmro_jax.models.hyperparameters import (
 from gpmro_jax.models.kernel import Kernel
 from gpmro_jax.models.likelihood import Kind, Kinds
 from gpmro_jax.models.posterior import Observed, Regression
-from gpmro_jax.models.rows import MOST_DENSE, RowRegression
+from gpmro_jax.models.rows import MOST_DENSE, RowRegression, with_covariance
 from gpmro_jax.namespace import blank, iterate, namespace, segment_max, when
 
 Maximise = Callable[..., Scores]
@@ -103,8 +103,7 @@ class Fitter(NamedTuple):
         low, high = extremes(self.results.values, kept)
         # A fit to equal rewards would conclude that they never vary.
         scores = when(low < high, lambda: self.maximise(density, start), 0 * start)
-        model = density.hyperparameters(scores)
-        data = self.regression(model, kept)
+        model, data = self.regression(density.hyperparameters(scores), kept)
         left_out = data.leave_one_out()
         z = self._surprises(model, kept, left_out)
         limit = likelihood.outlier_limit(self.results, kept, z)
@@ -117,16 +116,19 @@ class Fitter(NamedTuple):
         noise = _rounding_noise(self.results, kept, data) if stated is None else stated
         return LogPosterior.of(self.grid, data, vagueness, noise, stated is None)
 
-    def regression(self, model: Hyperparameters, kept: Mask) -> Observed:
+    def regression(self, model: Hyperparameters, kept: Mask) -> tuple[Hyperparameters, Observed]:
         data, vagueness, ranges = self._with_stand_ins(kept)
         xp, heard = namespace(kept), data.counts > 0
         noise = model.latent_noise(data.means, data.places.columns) / xp.maximum(data.counts, 1)
         blurred = noise + (vagueness / model.warp.stretch(data.means)) ** 2
         start = heard * model.warp.latent(data.means), xp.where(heard, blurred, UNHEARD)
+        if self.grid.in_rows:
+            kernel = with_covariance(model.kernel, self.grid, data.places, start[0], heard)
+            model = model._replace(kernel=kernel)
         if xp is not np:  # Only the host takes censored results.
-            return self._solved(model.kernel, start)
+            return model, self._solved(model.kernel, start)
         latent = model.warp.latent(ranges[0]), model.warp.latent(ranges[1])
-        return self._solved(model.kernel, start, heard & (data.sides != 0), latent, noise, 4)
+        return model, self._solved(model.kernel, start, heard & (data.sides != 0), latent, noise, 4)
 
     def hazard(self, kinds: Kinds) -> HazardFit:
         """A classifier by expectation propagation. A place that has once worked counts as safe."""

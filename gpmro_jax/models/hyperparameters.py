@@ -156,7 +156,7 @@ class LogPosterior(NamedTuple):
         repeated = (data.repeats > 0) & (xp.cumsum(data.repeats > 0) <= MOST_FITTED // 3)
         rng = np.random.default_rng(0)
         luck = rng.random(len(data.means))
-        if self.grid.in_rows:  # Scattered cells would share too few rows and columns.
+        if self.grid.in_rows and xp is np:  # Scattered cells would share too few rows and columns.
             down, across = (_shuffled_ranks(index, rng) for index in data.places[:2])
             luck = 1 / (2 + np.maximum(down, _ROWS_PER_COLUMN * across) + luck)
         kept = xp.sort(largest(luck + repeated + 2 * (data.counts > 0), MOST_FITTED))

@@ -78,6 +78,8 @@ class Kernel(NamedTuple):
     """How far each of a condition's numbers moves the decisions, as in f(x − θ)."""
     trend_variances: Float[Any, " trends"]
     block_variance: Any
+    across: Float[Any, "m m"] | None = None
+    """The covariance of the conditions as whole rows show it, in place of a + c·k_θ."""
 
     def combined(self, decisions: Any, conditions: Any) -> Any:
         """The first four terms, from kₓ and k_θ."""
@@ -99,10 +101,15 @@ class Kernel(NamedTuple):
         kx = self.on_decisions(own, self.moved(grid, down.ravel(), across.ravel()))
         others = grid.conditions.take(columns.ravel())
         kc = self.on_conditions(grid.conditions.take(places.columns), others)
-        total = self.combined(kx.reshape(count, *down.shape), kc.reshape(count, *columns.shape))
+        kx, kc = kx.reshape(count, *down.shape), kc.reshape(count, *columns.shape)
         each = (count,) + (1,) * rows.ndim
         same_row = own.ids.reshape(each) == grid.decisions.ids[rows][None]
-        total += same_row * (self.variances[3] * (places.columns.reshape(each) == columns[None]))
+        same_column = places.columns.reshape(each) == columns[None]
+        if self.across is None:
+            total = self.combined(kx, kc)
+        else:
+            total = self.combined(0, kc) + kx * self.across[places.columns.reshape(each), columns[None]]
+        total += same_row * (self.variances[3] * same_column)
         if grid.trends.size:
             weighted = grid.trends[places.rows, places.columns] * self.trend_variances[None]
             total += xp.tensordot(weighted, grid.trends[rows, columns], (1, -1))
@@ -113,7 +120,9 @@ class Kernel(NamedTuple):
         return self.to_cells(grid, places, *places[:2]) + self.block_variance * same_block(places)
 
     def prior_variance(self, grid: Grid) -> Float[Any, "n m"]:
-        return 1 + self.variances.sum() + grid.trends**2 @ self.trend_variances
+        (a, b, c, own), across = self.variances, self.across
+        varying = a + c if across is None else across.diagonal()
+        return 1 + b + own + varying + grid.trends**2 @ self.trend_variances
 
 
 def same_block(places: Places) -> Any:

@@ -10,26 +10,54 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from gpmro_jax.models.data import Grid, Places, Vector
+from gpmro_jax.models.data import Grid, Mask, Places, Vector
 from gpmro_jax.models.hyperparameters import UNHEARD
 from gpmro_jax.models.kernel import Kernel, same_block
-from gpmro_jax.namespace import namespace
+from gpmro_jax.namespace import namespace, segment_sum
 
 Sheets = Float[np.ndarray, "*draws r c"]
+SHRINKAGE = 0.25
+"""How many rows the kernel's correlations are worth, for each condition."""
+POOLING = 0.5
+"""How many results' worth of the pooled spread goes into each condition's own."""
+_LEVEL = 1e3
+"""A is this plus kₓ. It stands in for the conditions' means, which many rows fix anyway."""
 MOST_DENSE = 500
 """Up to this many places, whole rows are solved as any other results are."""
 
 
-def between_rows(kernel: Kernel, grid: Grid, first: Any, second: Any) -> Float[np.ndarray, "p q"]:
-    """A. Its constant stands in for the level and for the conditions' main effect."""
-    a, b, c, _ = kernel.variances
-    alike = kernel.on_decisions(grid.decisions.take(first), grid.decisions.take(second))
-    return namespace(alike).clip(b / c, 1 / a, 100) + alike
+def with_covariance(kernel: Kernel, grid: Grid, places: Places, values: Vector, heard: Mask) -> Kernel:
+    """Whole rows show how far each condition spreads the decisions, and which conditions go together.
+
+    Their sample correlations are shrunk towards the kernel's (Schäfer and Strimmer, 2005). Scattered
+    results cannot be used so, since they share few rows and a search picks them for being good.
+    """
+    xp, (n, m) = namespace(values), grid.shape
+    counts = segment_sum(heard, places.cells(m), n * m).reshape(n, m)
+    sheet = segment_sum(heard * values, places.cells(m), n * m).reshape(n, m) / counts.clip(1)
+    sizes = (counts > 0).sum(0)
+    sheet = (sheet - sheet.sum(0) / sizes.clip(1)) * (counts > 0)
+    scatter, freedom, prior = sheet.T @ sheet, (sizes - 1).clip(0), between_columns(kernel, grid)
+    pooled = (scatter.trace() + prior[0, 0]) / (freedom.sum() + 1)
+    spreads = xp.sqrt((scatter.diagonal() + POOLING * pooled) / (freedom + POOLING))
+    units = xp.sqrt(scatter.diagonal() / freedom.clip(1) + 1e-12)
+    alike = scatter / xp.outer(units, units) + SHRINKAGE * m * (prior / prior[0, 0] + 1e-2 * xp.eye(m))
+    spreads = spreads / xp.sqrt(alike.diagonal())
+    # The rows differ only by the part of kₓ that they do not share.
+    rows = grid.decisions.take(places.rows[:: max(len(places.rows) // 64, 1)])
+    unshared = xp.maximum(1 - kernel.on_decisions(rows, rows).mean(), 0.2)
+    return kernel._replace(across=(alike * xp.outer(spreads, spreads) / unshared).astype(values.dtype))
 
 
-def between_columns(kernel: Kernel, grid: Grid) -> Float[np.ndarray, "m m"]:
+def between_rows(kernel: Kernel, grid: Grid, first: Any, second: Any) -> Float[Any, "p q"]:
+    return kernel.on_decisions(grid.decisions.take(first), grid.decisions.take(second))
+
+
+def between_columns(kernel: Kernel, grid: Grid) -> Float[Any, "m m"]:
     """B."""
     a, _, c, _ = kernel.variances
+    if kernel.across is not None:
+        return kernel.across
     return a + c * kernel.on_conditions(grid.conditions, grid.conditions)
 
 
@@ -56,13 +84,13 @@ class RowRegression(NamedTuple):
         _, first, i = np.unique(key, return_index=True, return_inverse=True)
         columns, j = np.unique(places.columns, return_inverse=True)
         logs, heard = np.full((len(first), len(columns)), np.nan), noise < UNHEARD
-        logs[i[heard], j[heard]] = np.log(noise[heard] + kernel.variances[3])
+        logs[i[heard], j[heard]] = np.log(noise + kernel.variances[3])[heard]
         known = np.ma.masked_invalid(logs)
         by_column = known.mean(0).filled(known.mean())
         by_row = (known - by_column).mean(1).filled(0)
 
         rows, b = places.rows[first], between_columns(kernel, grid)[np.ix_(columns, columns)]
-        a = between_rows(kernel, grid, rows, rows)
+        a = _LEVEL + between_rows(kernel, grid, rows, rows)
         a += kernel.block_variance / b.mean() * same_block(places.take(first))
         (left, down), (right, across) = _whitened(a, by_row), _whitened(b, by_column)
         trends = grid.trends[np.ix_(rows, columns)] * kernel.trend_variances**0.5
@@ -82,7 +110,7 @@ class RowRegression(NamedTuple):
         """The first n rows of the table, as predicted from these values at the places."""
         weights, rows = self._inverse(self._filled(seen)), self.places.rows[self.first]
         weights[..., self.is_blank] = 0
-        tables = between_rows(kernel, grid, np.arange(n), rows) @ weights
+        tables = (_LEVEL + between_rows(kernel, grid, np.arange(n), rows)) @ weights
         tables = tables @ between_columns(kernel, grid)[self.columns]
         is_own = np.arange(n)[:, None] == rows
         tables[..., self.columns] += kernel.variances[3] * (is_own @ weights)
@@ -90,8 +118,8 @@ class RowRegression(NamedTuple):
         return tables + np.tensordot(slopes * kernel.trend_variances**0.5, grid.trends[:n], (-1, 2))
 
     def variance(self, kernel: Kernel, grid: Grid, n: int) -> Float[np.ndarray, "n m"]:
-        a = between_rows(kernel, grid, np.arange(n), self.places.rows[self.first])
-        b, top = between_columns(kernel, grid), between_rows(kernel, grid, [0], [0]).item()
+        a = _LEVEL + between_rows(kernel, grid, np.arange(n), self.places.rows[self.first])
+        b, top = between_columns(kernel, grid), _LEVEL + 1
         explained = (a @ self.down) ** 2 @ (1 / self.spectrum)
         explained = explained @ (self.across.T @ b[self.columns]) ** 2
         variance = np.maximum(top * b.diagonal() - explained, 0) + kernel.variances[3]

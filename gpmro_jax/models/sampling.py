@@ -67,6 +67,8 @@ def prior_draws(kernel: Kernel, grid: Grid, measured: Places, normal: Normal, co
 
     def by_condition(*shape: int) -> Any:
         """Draws with the covariance a + c·k_θ, which is what kₓ multiplies."""
+        if kernel.across is not None:
+            return Root(cholesky(kernel.across), None).draw(normal, *shape)
         return a * normal((*shape, 1)) + c * across.draw(normal, *shape)
 
     side = kernel.on_decisions
