@@ -67,7 +67,7 @@ def next_cell(
     normal, fitted = normals(key, model.mean.dtype), model.surrogate.hyperparameters
     asked = log.tally(shape, log.results.present)
     if in_rows:
-        gains, leader = row_gains(objective, asked[:, 0] >= 0, asked.mean(1), False, normal)
+        gains, leader = row_gains(objective, normal)
         return gains.argmax() * shape[1], leader
 
     # A repeat teaches nothing if there is no noise.

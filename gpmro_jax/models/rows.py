@@ -109,7 +109,6 @@ class RowRegression(NamedTuple):
     def predicted(self, kernel: Kernel, grid: Grid, n: int, seen: Any) -> Any:
         """The first n rows of the table, as predicted from these values at the places."""
         weights, rows = self._inverse(self._filled(seen)), self.places.rows[self.first]
-        weights[..., self.is_blank] = 0
         tables = (_LEVEL + between_rows(kernel, grid, np.arange(n), rows)) @ weights
         tables = tables @ between_columns(kernel, grid)[self.columns]
         is_own = np.arange(n)[:, None] == rows

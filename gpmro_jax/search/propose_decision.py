@@ -48,9 +48,8 @@ def propose_decision(
         place, payoffs = select(inference, table, objective, method, allowed, ~allowed, rng)
         return Proposal(int(rows[place // allowed.shape[1]]) * m, payoffs)
     if in_rows:
-        placed = table.places >= 0
-        counts = np.bincount(table.places[placed], asked[placed][:, scope.conditions].mean(1))
-        gains, _ = row_gains(objective, offered[rows], counts, pending, rng.standard_normal)
+        gains = row_gains(objective, rng.standard_normal)[0]
+        gains = np.where(pending.any(1), -1 / (1 + gains), gains)  # A pending row comes last.
     else:
         known = {"block": evidence.next_block, "is_pending": pending}
         cells, worth, _ = cell_gains(objective, allowed, rng.standard_normal, **known)
