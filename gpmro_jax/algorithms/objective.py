@@ -83,7 +83,9 @@ class ObjectivePosterior(NamedTuple):
 
         tables = when(self.model.has_mishaps, without_failures, tables)
         # Costs that have never been below 0 are not counted on to be. The certificate allows it.
-        top = xp.where((high <= 0) & (reach < np.inf), xp.minimum(high + span, 0), high + reach * span)
+        top = xp.where(
+            (high <= 0) & (reach < np.inf), xp.minimum(high + span, 0), high + reach * span
+        )
         tables = xp.clip(tables, floor if depth else None, top)
         if worlds.excesses:
             excess = reduce(np.maximum, worlds.excesses)

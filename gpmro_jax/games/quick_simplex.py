@@ -34,6 +34,7 @@ def equilibrium_of(
     limits = (np.arange(size) < n) + tolerance * (1 + np.arange(size) / size)
     entries = xp.concatenate([rows, limits[:, None]], 1)
     entries = xp.concatenate([entries, np.append(-np.ones(m), 0)[None]]).astype(dtype)
+    entries = np.asfortranarray(entries) if xp is np else entries  # Its columns are the long side.
 
     def with_pivot(entries: Any, basic: Any, nonbasic: Any) -> tuple[tuple, Any]:
         j = entries[size, :m].argmin()
@@ -44,19 +45,30 @@ def equilibrium_of(
         return (entries, basic, nonbasic, i, j), exists
 
     def exchange(state: tuple) -> tuple[tuple, Any]:
-        entries, basic, nonbasic, i, j = state
-        is_i, is_j, column = every_row == i, every_column == j, entries[:, j]
-        row = xp.where(is_j, 1, entries[i]) / column[i]
-        entries = entries * ~is_j[None] - column[:, None] * row[None]
-        swapped = xp.where(is_i[:-1], nonbasic[j], basic), xp.where(is_j[:-1], basic[i], nonbasic)
-        return with_pivot(xp.where(is_i[:, None], row[None], entries), *swapped)
+        return with_pivot(*_exchanged(*state))
 
-    every_row, every_column = xp.arange(size + 1), xp.arange(m + 1)
     first, exists = with_pivot(entries, m + xp.arange(size), xp.arange(m))
     entries, basic, nonbasic, *_ = iterate(xp, exchange, first, 100 + 30 * min(size, m), exists)
     duals = segment_sum(entries[size, :m], nonbasic, m + size)
     weights = segment_sum(entries[:size, m], basic, m + size)
     return _distribution(duals[m : m + n], tolerance), _distribution(weights[:m], tolerance)
+
+
+def _exchanged(entries: Any, basic: Any, nonbasic: Any, i: Any, j: Any) -> tuple[Any, Any, Any]:
+    """Row i's variable leaves the basis, and column j's enters. NumPy works in place, for speed."""
+    if (xp := namespace(entries)) is np:
+        column = entries[:, j].copy()
+        entries[:, j], entries[i, j] = 0, 1
+        row = entries[i] / column[i]
+        entries -= (row[:, None] * column).T
+        entries[i], basic[i], nonbasic[j] = row, nonbasic[j], basic[i]
+        return entries, basic, nonbasic
+    is_i, is_j = xp.arange(entries.shape[0]) == i, xp.arange(entries.shape[1]) == j
+    row = xp.where(is_j, 1, entries[i]) / entries[i, j]
+    entries = xp.where(
+        is_i[:, None], row[None], entries * ~is_j[None] - xp.outer(entries[:, j], row)
+    )
+    return entries, xp.where(is_i[:-1], nonbasic[j], basic), xp.where(is_j[:-1], basic[i], nonbasic)
 
 
 def _distribution(values: Float[Any, " k"], tolerance: float) -> Float[Any, " k"]:

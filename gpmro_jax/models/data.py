@@ -160,7 +160,10 @@ def quantile(values: Vector, kept: Mask, share: float) -> Any:
 
 
 def extremes(values: Vector, kept: Mask) -> tuple[Any, Any]:
-    return quantile(values, kept, 0.0), quantile(values, kept, 1.0)
+    """Of the kept values, or zeros if there are none."""
+    xp = namespace(values, kept)
+    low, high = xp.where(kept, values, np.inf).min(), xp.where(kept, values, -np.inf).max()
+    return xp.where(low > high, 0, low), xp.where(low > high, 0, high)
 
 
 def steps_between(values: Vector, kept: Mask) -> tuple[Any, Any]:

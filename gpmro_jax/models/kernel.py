@@ -108,7 +108,9 @@ class Kernel(NamedTuple):
         if self.across is None:
             total = self.combined(kx, kc)
         else:
-            total = self.combined(0, kc) + kx * self.across[places.columns.reshape(each), columns[None]]
+            total = (
+                self.combined(0, kc) + kx * self.across[places.columns.reshape(each), columns[None]]
+            )
         total += same_row * (self.variances[3] * same_column)
         if grid.trends.size:
             weighted = grid.trends[places.rows, places.columns] * self.trend_variances[None]

@@ -26,7 +26,9 @@ MOST_DENSE = 500
 """Up to this many places, whole rows are solved as any other results are."""
 
 
-def with_covariance(kernel: Kernel, grid: Grid, places: Places, values: Vector, heard: Mask) -> Kernel:
+def with_covariance(
+    kernel: Kernel, grid: Grid, places: Places, values: Vector, heard: Mask
+) -> Kernel:
     """Whole rows show how far each condition spreads the decisions, and which conditions go together.
 
     Their sample correlations are shrunk towards the kernel's (Schäfer and Strimmer, 2005). Scattered
@@ -41,12 +43,16 @@ def with_covariance(kernel: Kernel, grid: Grid, places: Places, values: Vector, 
     pooled = (scatter.trace() + prior[0, 0]) / (freedom.sum() + 1)
     spreads = xp.sqrt((scatter.diagonal() + POOLING * pooled) / (freedom + POOLING))
     units = xp.sqrt(scatter.diagonal() / freedom.clip(1) + 1e-12)
-    alike = scatter / xp.outer(units, units) + SHRINKAGE * m * (prior / prior[0, 0] + 1e-2 * xp.eye(m))
+    alike = scatter / xp.outer(units, units) + SHRINKAGE * m * (
+        prior / prior[0, 0] + 1e-2 * xp.eye(m)
+    )
     spreads = spreads / xp.sqrt(alike.diagonal())
     # The rows differ only by the part of kₓ that they do not share.
     rows = grid.decisions.take(places.rows[:: max(len(places.rows) // 64, 1)])
     unshared = xp.maximum(1 - kernel.on_decisions(rows, rows).mean(), 0.2)
-    return kernel._replace(across=(alike * xp.outer(spreads, spreads) / unshared).astype(values.dtype))
+    return kernel._replace(
+        across=(alike * xp.outer(spreads, spreads) / unshared).astype(values.dtype)
+    )
 
 
 def between_rows(kernel: Kernel, grid: Grid, first: Any, second: Any) -> Float[Any, "p q"]:

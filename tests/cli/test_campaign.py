@@ -50,15 +50,15 @@ def test_a_whole_campaign_from_a_version_1_file(gpmro):
     def status(flags=""):
         return gpmro(f"status {STUDY} {flags} --json")
 
+    assert (status()["too_early"], version(STUDY)) == (False, 1)
     play("ask", "--count 8 --same temperature --output plate1.xlsx")
+    assert version(STUDY) == 3  # A batch is a block, which version 1 cannot hold.
     assert len({row[2] for row in run_plate("plate1.xlsx")}) == 1
     assert "8 filled in" in play("import", "plate1.xlsx")
     play("ask", "--count 4 --where ligand=SPhos --output plate2.xlsx")
     assert {row[1] for row in run_plate("plate2.xlsx", wells=2)} == {"SPhos"}
-    assert version(STUDY) == 1
 
     assert "rules out: 33, 34, 35, 36" in play("retire", "ligand=SPhos")
-    assert version(STUDY) == 3
     assert "2 filled in" in play("import", "plate2.xlsx")
     assert status()["pending_but_retired"] == [35, 36]
     play("tell", "35 withdrawn")

@@ -42,7 +42,8 @@ def test_what_the_limit_left_out_is_said(gpmro):
 
 def test_replay_hands_over_outcomes_rows_and_descriptors(gpmro, monkeypatch):
     seen, result = [], InTurn.result
-    monkeypatch.setattr(InTurn, "result", lambda s, t: seen.append((s.task, t)) or result(s, t))
+    spy = lambda s, t, **_: seen.append((s.task, t)) or result(s, t)  # noqa: E731
+    monkeypatch.setattr(InTurn, "result", spy)
     write("x.csv", "x,size\nA,1\nB,2\nC,3\nD,4\n")
     flags = "--budget 2 --limit 'cost<=2' --all-conditions --describe x=x.csv"
     (run,) = gpmro(f"replay {TABLE} {flags} --json")["runs"]

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from gpmro_jax.driving import load_policy, rating, simulate
+from gpmro_jax.web import rating
+from gpmro_jax.driving import load_policy, simulate
 from gpmro_jax.driving.drawings import run_view
 from gpmro_jax.driving.planning.one_scenario import MANOEUVRES
 

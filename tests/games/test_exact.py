@@ -209,11 +209,11 @@ def test_a_flat_worst_case_gives_the_best_average_and_a_warning(form, copies):
     assert (found.value, found.average) == pytest.approx((0, 30))
     (warning,) = found.warnings
     assert "under column 1. " in warning
-    assert "--relative" in warning
+    assert 'relative="difference"' in warning
 
 
 def test_only_a_flat_worst_case_is_warned_of():
-    assert "--average" in gm.solve([[1, 9], [2, 3]], threshold=5).warnings[0]
+    assert "(chi=0)" in gm.solve([[1, 9], [2, 3]], threshold=5).warnings[0]
     assert "column 0; column 1" in gm.solve([[0, 9], [3, 0]], at_most=1).warnings[0]
     for table, goal in [
         ([[0, 9], [3, 0]], {}),
