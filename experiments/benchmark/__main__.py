@@ -1,6 +1,6 @@
 """Scores the default method on every family, and sets it beside earlier scores on the same seeds.
 
-Scores are appended to OUT/benchmark/LABEL.jsonl, so a run that was stopped goes on where it was.
+Scores are written to OUT/benchmark/LABEL.jsonl.
 """
 
 import importlib.util
@@ -8,6 +8,7 @@ import json
 import multiprocessing
 import os
 import sys
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -15,13 +16,14 @@ from experiments.benchmark.worker import prepare, scored
 from experiments.common import parser
 
 
-def main() -> None:
+def main(groups: Sequence[str] = ()) -> None:
     arguments = parser(__doc__)
     arguments.add_argument("names", nargs="*", help="families or groups; by default all")
     arguments.add_argument("--seeds", type=int, default=32)
     arguments.add_argument("--first-seed", type=int, default=0, help="tuning uses 100 and up")
     arguments.add_argument("--workers", type=int, default=os.cpu_count())
     arguments.add_argument("--label", default="default", help="the name of these scores")
+    arguments.add_argument("--resume", action="store_true", help="keep the scores of that name")
     arguments.add_argument("--against", help="the label of earlier scores")
     arguments.add_argument("--checkout", type=Path, help="score this checkout's package")
     arguments.add_argument("--set", action="append", default=[], metavar="MODULE.CONSTANT=VALUE")
@@ -33,7 +35,9 @@ def main() -> None:
 
     if flags.small:
         flags.names, flags.seeds, flags.workers = ["imported-once", "replicated-control"], 2, 1
-    families = [family for name in flags.names or GROUPS for family in GROUPS.get(name, [name])]
+    families = [
+        family for name in flags.names or groups or GROUPS for family in GROUPS.get(name, [name])
+    ]
     if unknown := set(families) - set(FAMILIES):
         arguments.error(f"{', '.join(unknown)} is none of {', '.join([*GROUPS, *FAMILIES])}")
     missing = NEEDS_DATA * (not DATA.is_dir())
@@ -43,6 +47,8 @@ def main() -> None:
 
     file = flags.out / "benchmark" / f"{flags.label}.jsonl"
     file.parent.mkdir(parents=True, exist_ok=True)
+    if not flags.resume:
+        file.unlink(missing_ok=True)
     seeds = range(flags.first_seed, flags.first_seed + flags.seeds)
     jobs = [(family, seed) for family in families if family not in missing for seed in seeds]
     done = read_scores(file)

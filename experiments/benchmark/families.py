@@ -38,6 +38,11 @@ def _real(name: str, budget: int, **goal: Any) -> Family:
     return family
 
 
+def _censored(rng: Rng, seed: int) -> Lab:
+    """Amidation, with every yield under 5 entered as "<5"."""
+    return _real("amidation", 150)(rng, seed)._replace(reports_below=5.0)
+
+
 def _with_normal_noise(make: Callable[[Rng], efficiency.Instance], rng: Rng, seed: int) -> Lab:
     decisions, conditions, table, std, budget = make(rng)
     return Lab(decisions, conditions, table, lambda i, j, _: rng.normal(table[i, j], std), budget)
@@ -72,7 +77,11 @@ GROUPS: dict[str, dict[str, Family]] = {
     "efficiency": {
         name: partial(_with_normal_noise, make) for name, make in efficiency.FAMILIES.items()
     },
-    "tables": {"deoxyf": _real("deoxyf", 100), "nib-etoh": _real("nib-etoh", 100)},
+    "tables": {
+        "deoxyf": _real("deoxyf", 100),
+        "nib-etoh": _real("nib-etoh", 100),
+        "amidation-censored": _censored,
+    },
     "goals": {
         "deoxyf-ratio": _real("deoxyf", 150, relative="ratio"),
         "nib-etoh-difference": _real("nib-etoh", 150, relative="difference"),

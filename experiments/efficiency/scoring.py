@@ -16,7 +16,7 @@ from gpmro_jax.spaces.task import Task
 CHECKPOINTS = np.array([0.2, 0.4, 0.6, 0.8, 1.0])
 # The entries of one group share their queries and differ only in what they report.
 RULES: list[dict[str, Any]] = [
-    {"default": "equilibrium"},
+    {"default": "auto"},
     {"GP-MRO": "gp-mro", "GP-MRO + game": gm.gp_mro(report="game")},
     {"StableOpt": "stable-opt", "StableOpt + game": gm.stable_opt(report="game")},
     {"random + game": "random"},
@@ -44,7 +44,7 @@ def score_run(
             trials.append(replace(trial, state="completed", reward=float(reward)))
         for place, (name, algorithm) in enumerate(variants.items()):
             reporter = Search(replace(task, algorithm=algorithm)) if place else search
-            result = reporter.result(trials)
+            result = reporter.result(trials, is_quick=len(trials) < budget)
             support = [task.decisions.index(decision) for decision in result.decisions]
             value = float((result.probabilities @ table[support]).min())
             slack = 1e-9 * unit
@@ -69,8 +69,9 @@ def score_run(
     return rows
 
 
-def score_family(family: str, seeds: Sequence[int]) -> list[dict[str, Any]]:
-    rows = [row for rule in RULES for seed in seeds for row in score_run(family, seed, rule)]
+def score_family(family: str, seeds: Sequence[int], methods: Sequence[str]) -> list[dict[str, Any]]:
+    rules = [rule for rule in RULES if next(iter(rule)) in methods]
+    rows = [row for rule in rules for seed in seeds for row in score_run(family, seed, rule)]
     print(f"{family} is done.", file=sys.stderr, flush=True)
     jax.clear_caches()
     return rows

@@ -69,7 +69,8 @@ def regret_figure(rows: Rows) -> Figure:
     panels = figure.subplots(len(families) // 4 + 1, 4).ravel()
     for axes, family in zip(panels, families, strict=False):
         counts = np.unique(pick(rows, "evaluations", family=family))
-        for method, (colour, dashes) in _LINES.items():
+        for method in _distinct(rows, "method"):
+            colour, dashes = _LINES[method]
             regrets = pick(rows, "regret", family=family, method=method).reshape(-1, len(counts))
             draw_band(axes, counts, regrets, method, color=colour, linestyle=dashes)
         axes.set_yscale("symlog", linthresh=0.01)

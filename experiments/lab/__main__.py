@@ -1,7 +1,6 @@
 """Scores descriptors, campaigns, blocks, limits, whole rows, mixtures and observed conditions.
 
-The arms of a case share their seeds. Scores are appended to OUT/lab.jsonl, so a run that was stopped
-goes on where it was.
+The arms of a case share their seeds. Scores are written to OUT/lab.jsonl.
 """
 
 import importlib.util
@@ -44,6 +43,7 @@ def main() -> None:
     arguments.add_argument("--seeds", type=int, default=32)
     arguments.add_argument("--first-seed", type=int, default=0, help="tuning uses 100 and up")
     arguments.add_argument("--workers", type=int, default=os.cpu_count())
+    arguments.add_argument("--resume", action="store_true", help="keep the scores in that file")
     flags = arguments.parse_args()
     if flags.small:
         flags.cases, flags.seeds, flags.workers = ["observed"], 2, 1
@@ -56,7 +56,8 @@ def main() -> None:
         print(f"Left out, for want of data or RDKit: {', '.join(left_out)}.", file=sys.stderr)
 
     flags.out.mkdir(parents=True, exist_ok=True)
-    (file := flags.out / "lab.jsonl").touch()
+    file = flags.out / "lab.jsonl"
+    file.open("a" if flags.resume else "w").close()
     done = {
         (r["case"], r["seed"]): r["arms"] for r in map(json.loads, file.read_text().splitlines())
     }

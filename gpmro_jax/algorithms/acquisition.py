@@ -24,6 +24,8 @@ PAIRS = 8
 RIVALS = 4
 OWN_VALUE = 0.3
 """The weight of the leader's own value, which the certificate needs, beside that of its regret."""
+DOUBT = 0.8
+"""How much of a rival's gradient is the mean over all draws, which shows what may let it down."""
 CURIOSITY = 1e-3
 """The weight of a cell's own uncertainty, which decides once the answer is settled."""
 
@@ -91,16 +93,16 @@ def regrets(
     model, part, xp = objective.model, objective.part, namespace(on_offer)
     warp, doomed = model.surrogate.hyperparameters.warp, part(model.doom_chance())
     stretch = warp.stretch(xp.clip(warp.reward(part(model.mean)), *model.seen)) / model.span
-    slopes, stakes, leader = _linearised(objective, on_offer, normal)
+    slopes, stakes, leader = _linearised(objective, on_offer, stretch, normal)
     crash = when(model.has_mishaps, lambda: model.mishaps.crash_moments()[1], 0 * model.mean)
     doubt = doomed * (1 - doomed) * (1 - is_pending)
     doubt += part(sum((limit.doubt() for limit in objective.limits), crash))
-    slopes = slopes * (stretch * (1 - doomed))[None]
+    slopes = slopes * (1 - doomed)[None]
     return Regrets(slopes, stakes[:, None] * doubt, stretch, 1 - doomed, leader)
 
 
 def _linearised(
-    objective: ObjectivePosterior, on_offer: Bool[Any, " n"], normal: Normal
+    objective: ObjectivePosterior, on_offer: Bool[Any, " n"], stretch: Table, normal: Normal
 ) -> tuple[Tables, Float[Any, " n"], Float[Any, " n"]]:
     """The linear functions, the squared regret that hangs on each decision, and the leader."""
     goal, model, xp = objective.goal, objective.model, namespace(on_offer)
@@ -112,11 +114,18 @@ def _linearised(
     outcomes = goal.outcomes(leader, scores)
 
     unit = 1.0 if goal.threshold is not None or goal.relative == "ratio" else model.span
+    # A cell that is usually high matters only in a draw where it is low, and the warp is flat there.
+    drawn = model.surrogate.hyperparameters.warp.stretch(xp.clip(rewards, *model.seen))
+    stretches = xp.minimum(drawn / model.span, stretch[None])
     functions, stakes, own = [], 0.0, 0.0
     for draw, (rival, adversary) in enumerate(zip(*equilibria(goal, contenders), strict=True)):
         weights = goal.blend(goal.adversary(outcomes[draw]))
-        ours = goal.sensitivity(leader, weights, rewards[draw])
-        functions.append(goal.sensitivity(rival, goal.blend(adversary), rewards[draw]) - ours)
+        ours = goal.sensitivity(leader, weights, rewards[draw]) * stretches[draw]
+        feared = goal.blend(goal.adversary(goal.outcomes(rival, scores)))[:, None] * stretches
+        weights = (1 - DOUBT) * goal.blend(adversary)[None] * stretches[draw] + DOUBT * feared.mean(
+            0
+        )
+        functions.append(goal.sensitivity(rival, 1 + 0 * adversary, rewards[draw]) * weights - ours)
         regret = goal.value(goal.outcomes(rival, scores[draw])) - goal.value(outcomes[draw])
         stakes += (regret / unit) ** 2 * ((rival > 0) | (leader > 0))
         own += ours * OWN_VALUE / RIVALS**0.5

@@ -29,7 +29,9 @@ def closing_cells(
     xp, (n, m), goal = namespace(allowed), allowed.shape, objective.goal
 
     def untested() -> Cells:
-        worlds = objective.worlds(lambda own: own.draw(normal, DRAWS, scatter=0.0))
+        # A favourite that may fail is worth testing while there is time to test another.
+        fear = left <= m + 1
+        worlds = objective.worlds(lambda own: own.draw(normal, DRAWS, scatter=0.0, fear=fear))
         strategy = best_on_average(goal, scores := objective.scores(worlds), 4)
         is_member = strategy >= xp.minimum(SMALL_SHARE, strategy.max())
         is_single = xp.arange(n) == goal.value(scores).mean(0).argmax()

@@ -79,7 +79,15 @@ class ObjectivePosterior(NamedTuple):
         xp, goal, floor = namespace(tables), self.goal, low - (depth or FAILURE_DEPTH) * span
 
         def without_failures() -> Tables:
-            return xp.where((tables == -np.inf).any(-1, keepdims=True), floor, tables)
+            worst = tables.min(-1, keepdims=True)
+            is_lost = worst == -np.inf  # A decision that fails under some condition is lost.
+            if reach < np.inf and not (goal.relative or goal.tail is not None or self.loses_cells):
+                # So is one with a penalty so deep that only a tiny share of it could pay.
+                safest = worst.max(-2, keepdims=True)
+                levels = self.part(self.model.mishaps.levels)
+                is_deep = tables < safest - FAILURE_DEPTH * abs(high - safest)
+                is_lost |= (is_deep & (tables == levels)).any(-1, keepdims=True) & (goal.chi > 0.9)
+            return xp.where(is_lost, floor, tables)
 
         tables = when(self.model.has_mishaps, without_failures, tables)
         # Costs that have never been below 0 are not counted on to be. The certificate allows it.

@@ -18,7 +18,7 @@ CAUTION = 1.0
 CUTS = 24
 SMALL_SHARE = 0.03
 PRICE = 0.1
-"""What dropping an answer's small shares may cost, in deviations of its value."""
+"""What a simpler answer may cost, in deviations of its value and of the best single decision's."""
 _MOST_SOLVED = 32
 
 
@@ -46,10 +46,11 @@ def values_of(goal: Goal, strategy: Strategy, scores: Tables) -> Float[Any, " dr
 
 def is_as_good(goal: Goal, simpler: Strategy, strategy: Strategy, scores: Tables) -> Any:
     """Whether it loses next to nothing, and no single decision beats it."""
-    xp, values = namespace(scores), values_of(goal, strategy, scores)
-    low, high = xp.quantile(values, xp.asarray([0.16, 0.84]))
-    least = xp.maximum(values.mean() - PRICE * (high - low) / 2, goal.value(scores).mean(0).max())
-    return values_of(goal, simpler, scores).mean() >= least
+    xp, values, alone = namespace(scores), values_of(goal, strategy, scores), goal.value(scores)
+    low, high = xp.quantile(xp.stack([values, alone.max(1)]), xp.asarray([0.16, 0.84]), axis=1)
+    least = xp.maximum(values.mean() - PRICE * (high - low).mean() / 2, alone.mean(0).max())
+    rounding = 100 * xp.finfo(scores.dtype).eps * abs(least)
+    return values_of(goal, simpler, scores).mean() >= least - rounding
 
 
 def best_on_average(goal: Goal, scores: Tables, cuts: int = CUTS) -> Strategy:

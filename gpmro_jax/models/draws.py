@@ -98,11 +98,14 @@ class Predictive(NamedTuple):
         warp = self.surrogate.hyperparameters.warp
         return self.rewards(warp, latent[None], hazard, lambda shape: xp.full(shape, width))[0]
 
-    def draw(self, normal: Normal, pairs: int, width: Any = None, scatter: Any = None) -> Tables:
+    def draw(
+        self, normal: Normal, pairs: int, width: Any = None, scatter: Any = None, fear: Any = 1
+    ) -> Tables:
         """Antithetic pairs of the draws that the posterior carries, for choosing a trial.
 
         Each has a random width. Narrow ones confirm the leader, and wide ones back outsiders,
-        which keeps an overconfident model from locking in.
+        which keeps an overconfident model from locking in. With a `fear` of 0, an untried cell
+        is doomed only where that is more likely than not.
         """
         xp, posterior = namespace(self.mean), self.surrogate.posterior
         order = xp.argsort(normal((len(posterior.deviations),)))[:pairs]
@@ -113,7 +116,7 @@ class Predictive(NamedTuple):
         latent = self.targets.table(posterior.mean[None] + widths * posterior.deviations[order])
 
         def hazard(posterior: Any) -> Any:
-            return posterior.mean[None] + signs * posterior.deviations[order]
+            return posterior.mean[None] + fear * signs * posterior.deviations[order]
 
         return self.rewards(self.surrogate.hyperparameters.warp, latent, hazard, normal)
 

@@ -76,7 +76,8 @@ class Fitter(NamedTuple):
         if start is None:
             start = xp.zeros(self.density(by_scale).size, results.values.dtype)
 
-        def verdicts(fit: RewardFit, is_first: Any) -> Kinds:
+        def verdicts(fit: RewardFit, is_first: Any) -> tuple[Kinds, Any]:
+            """Also the largest surprise of a result that was set aside, but proves to be real."""
             kept, model, limit = fit.kinds == Kind.USUAL, fit.hyperparameters, fit.outlier_limit
             # At first a slip can pass for a noisy condition, so judge by the usual noise.
             factors = model.noise.factors
@@ -86,17 +87,19 @@ class Fitter(NamedTuple):
             limit = xp.where(is_first & (limit < np.inf), likelihood.ODD, limit)
             kinds = likelihood.judged(results, fit.kinds, z, limit, m)
             kinds = xp.where(is_first & (by_scale != Kind.USUAL), by_scale, kinds)
-            is_real = likelihood.borne_out(model, results, kept, m)
-            return xp.where(is_real & (kinds < Kind.PENALTY), Kind.USUAL, kinds)
+            is_real = likelihood.borne_out(model, results, kept, m) & (kinds < Kind.PENALTY)
+            return xp.where(is_real, Kind.USUAL, kinds), (abs(z) * (is_real & ~kept)).max()
 
         def sweep(state: tuple) -> tuple[tuple, Any]:
-            _, scores, kinds, is_first = state
+            _, scores, kinds, is_first, proven = state
             fit = self.refitted(kinds, scores)
-            again = verdicts(fit, is_first)
-            return (fit, fit.scores, again, is_first & False), (again != kinds).any()
+            fit = fit._replace(outlier_limit=xp.maximum(fit.outlier_limit, proven))
+            again, real = verdicts(fit, is_first)
+            state = fit, fit.scores, again, is_first & False, xp.maximum(proven, real)
+            return state, (again != kinds).any()
 
         nothing = blank(xp, lambda: self.refitted(by_scale, start))
-        return iterate(xp, sweep, (nothing, start, by_scale, xp.asarray(True)), 4)[0]
+        return iterate(xp, sweep, (nothing, start, by_scale, xp.asarray(True), 0 * start[0]), 4)[0]
 
     def refitted(self, kinds: Kinds, start: Scores) -> RewardFit:
         density, kept = self.density(kinds), kinds == Kind.USUAL

@@ -29,6 +29,7 @@ ODD = 3.0
 OUTLIER = 4.5
 GAP = 2.0
 FARTHEST = 100.0
+CAP = 4.0
 MATERIAL = 0.02
 """Surprise is judged as if the noise were at least this share of the results' range."""
 _ENOUGH = 6
@@ -48,7 +49,7 @@ def kinds_by_scale(results: Results, m: int) -> Kinds:
     """The verdict before there is a model, which results of an extreme size would bend."""
     xp, has_value = namespace(results.values), results.has_value
     high = _far_above(results, has_value & ~_far_below(results, has_value, m))
-    low = _far_below(results, has_value & ~high, m)
+    low = _far_below(results, has_value & ~high, m) | _capped(results, has_value & ~high, m)
     kinds = xp.where(low, Kind.PENALTY, xp.where(high, Kind.TOO_HIGH, Kind.USUAL))
     return xp.where(has_value, kinds, xp.where(results.present, Kind.FAILED, Kind.ABSENT))
 
@@ -85,6 +86,16 @@ def _far_below(results: Results, kept: Mask, m: int) -> Mask:
     ends = (gaps > needed * depths) | (above >= _ENOUGH) & (depths + gaps > FARTHEST * usual)
     ends &= (above >= 3) & (ordered <= hardest) & (gaps > 0)
     return kept & ends.any() & (values < ordered[ends.argmax()])
+
+
+def _capped(results: Results, kept: Mask, m: int) -> Mask:
+    """A cost that is cut off leaves no gap, but several cells share exactly the worst value."""
+    xp, (worst, best) = namespace(kept), extremes(results.values, kept)
+    is_worst, cells = kept & (results.values == worst), results.places.cells(m)
+    ordered, above, gaps = _descent(results.values, kept)
+    usual, (first, last) = quantile(ordered, gaps > 0, 0.5), extremes(cells, is_worst)
+    is_far = (usual - worst > CAP * (best - usual)) & (above[-1] >= _ENOUGH)
+    return is_worst & is_far & (first < last) & xp.all(results.sides * is_worst == 0)
 
 
 def _far_above(results: Results, kept: Mask) -> Mask:

@@ -51,7 +51,8 @@ class Mishaps(NamedTuple):
         # How often a second try succeeds shows how much is bad luck.
         recovered = ((struck > 0) & (usual > 0)).sum()
         retried = recovered + ((struck > 1) & (usual == 0)).sum()
-        luck = (recovered + 0.5) / (retried + 1)
+        # Half of the prior is on there being no luck at all, which one recovery disproves.
+        luck = (recovered + 1) / (retried + 2) / xp.where(recovered > 0, 1, retried + 2)
         real = (usual == 0) * xp.where(struck > 0, 1 - luck**struck, REAL_OUTLIER * (odd > 0))
         real = xp.where(is_exact & (usual == 0) & (odd > 0), 1, real)
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from gpmro_jax.games.goals import Goal
 from gpmro_jax.games.sampled import SMALL_SHARE, Tables, best_on_average, is_as_good
@@ -20,16 +20,21 @@ def tie_broken(goal: Goal, is_flat: bool) -> Goal:
     return replace(goal, chi=goal.chi * (0.5 if is_flat else 1 - 1e-4))
 
 
-def best_answer(goal: Goal, scores: Tables, is_quick: bool = False) -> tuple[Strategy, int]:
-    """The best answer on average, without shares too small to matter, and the best decision."""
+def best_answer(
+    goal: Goal, scores: Tables, is_doubtful: Bool[np.ndarray, " n"], is_quick: bool = False
+) -> tuple[Strategy, int]:
+    """The best answer on average, and the best single decision.
+
+    A member is dropped if it is doubtful or has a small share, and the answer is as good without it.
+    """
     strategy = best = best_on_average(goal, scores, *[4] * is_quick)
+    for member in np.argsort(best, kind="stable")[np.count_nonzero(best == 0) : -1]:
+        if strategy[member] > 0 and (is_doubtful[member] or strategy[member] < SMALL_SHARE):
+            rows, simpler = np.setdiff1d(np.flatnonzero(strategy), member), np.zeros(len(best))
+            if len(rows):
+                simpler[rows] = best_on_average(goal, scores[:, rows], 1 if is_quick else 6)
+                strategy = simpler if is_as_good(goal, simpler, best, scores) else strategy
     alone = goal.value(scores).mean(0)
-    while (small := strategy[strategy > 0].min()) < min(SMALL_SHARE, strategy.max()):
-        rows, simpler = np.flatnonzero(strategy > small), np.zeros(len(strategy))
-        simpler[rows] = best_on_average(goal, scores[:, rows], *[4] * is_quick)
-        if not is_as_good(goal, simpler, best, scores):
-            break
-        strategy = simpler
     return strategy, int(alone.argmax() if np.count_nonzero(strategy) > 1 else strategy.argmax())
 
 

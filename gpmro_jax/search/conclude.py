@@ -65,7 +65,10 @@ def conclude(inference: Inference, method: Method, is_quick: bool = False) -> Co
     others = [objective.part(host.drawn(host.on_rows(table.rows), is_quick)) for host in hosts]
     worlds = Worlds(objective.part(tables), tuple(map(Limit.excess, objective.limits, others)))
     scores = objective.scores(worlds)
-    strategy, single = best_answer(tie_broken(goal, odd.flat.any()), scores, is_quick)
+    cells = rows[:, None] * evidence.grid.shape[1] + objective.columns
+    is_new = evidence.tally(evidence.results.has_value).ravel()[cells] == 0
+    is_doubtful = (is_new | (objective.loss_chance() > 0.5)).any(1) & (not is_quick)
+    strategy, single = best_answer(tie_broken(goal, odd.flat.any()), scores, is_doubtful, is_quick)
     if method.algorithm != DEFAULT:
         from gpmro_jax.search.engine_rule import reported  # The default needs no JAX.
 
@@ -87,6 +90,9 @@ def conclude(inference: Inference, method: Method, is_quick: bool = False) -> Co
     lower, upper = certify(goal, strategy, extreme)
     if len(table.rows) < inference.scope.decisions.sum():
         upper = max(upper, _beyond_the_shortlist(inference, table, objective))
+    middle = objective.scores(objective.at(0.0))
+    if goal.relative:  # Wide draws raise each condition's best, so they err on one side only.
+        upper = max(upper, ceiling(middle, goal))
     outcomes = goal.outcomes(strategy, extreme)
     ends = np.quantile(outcomes, [sampled.TAIL, 1 - sampled.TAIL], axis=0)
     expected = np.clip(goal.outcomes(strategy, scores[works]).mean(0), *ends)
@@ -95,10 +101,7 @@ def conclude(inference: Inference, method: Method, is_quick: bool = False) -> Co
     estimate = float(np.clip(values_of(goal, strategy, scores[works]).mean(), lower, upper))
     alone = float(goal.value(scores[works, single]).mean()) if len(members) > 1 else estimate
 
-    cells = rows[:, None] * evidence.grid.shape[1] + objective.columns
-    is_new = evidence.tally(evidence.results.has_value).ravel()[cells] == 0
     untested, risk = cells[np.sort(members)][is_new[np.sort(members)]], fails.any(1).mean()
-    middle = objective.scores(objective.at(0.0))
     hopes = np.where(is_new.any(1) & (strategy == 0), goal.value(middle), -np.inf)
     is_beaten = hopes.max() > values_of(goal, strategy, middle)
     # A lower bound under the worst score so far promises nothing that a blind choice would not.

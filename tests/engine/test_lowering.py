@@ -67,7 +67,11 @@ def scenarios(keys, values):
     return gm.run_scenarios(keys[0], gm.gp_mro(), values, jnp.sin, jnp.sum, MODEL, 5)
 
 
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+def the_default_method(keys, values):
+    problem = gm.Problem(gm.Box([0.0, 0.0], 1.0, pool=8), LINE, wave)
+    return gm.run(keys[0], gm.auto(), problem, gm.auto_model(), 12)
+
+
 @pytest.mark.parametrize(
     "program",
     [
@@ -77,16 +81,17 @@ def scenarios(keys, values):
         steps_and_their_assessment,
         pieces_and_their_gradient,
         scenarios,
+        the_default_method,
     ],
 )
-def test_it_lowers_without_callbacks(program, platform, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: platform)
+def test_it_lowers_without_callbacks(program, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
 
     @jax.jit
     def arrays(seeds, values):
         return jax.tree.leaves(program(jax.vmap(jax.random.key)(seeds), values))
 
-    exported = jax.export.export(arrays, platforms=[platform])
+    exported = jax.export.export(arrays, platforms=["cuda", "tpu"])
     module = exported(jnp.arange(2), jnp.ones((2, 3, 3, 2))).mlir_module()
     assert "stablehlo.while" in module
     assert not re.search(r"custom_call @\w*callback|stablehlo\.(send|recv|outfeed)", module)

@@ -7,7 +7,7 @@ import pytest
 
 import gpmro_jax as gm
 from experiments.efficiency import scoring, summary
-from experiments.efficiency.families import DATA, HELD_OUT, TUNED
+from experiments.efficiency.families import HELD_OUT, TUNED
 from experiments.speed import engine_side, numpy_peer, waiting
 from experiments.speed.workloads import Workload
 
@@ -33,15 +33,11 @@ def test_the_speed_benchmark_runs_its_sides_in_processes():
     assert output.count("×**") == 6
 
 
-@pytest.mark.parametrize(
-    ("name", "last"), [("trust", "It holds in"), ("goals", "holds in"), ("trust.censored", "`<5`")]
-)
-def test_the_experiments_on_the_search_run(name, last):
-    if name != "trust" and not DATA.is_dir():
-        pytest.skip("The real tables are not in ../shared/data.")
-    command = [sys.executable, "-m", f"experiments.{name}", "--small"]
+@pytest.mark.parametrize(("name", "last"), [("trust", "| all |"), ("lab", "| observed |")])
+def test_the_experiments_on_the_search_run(name, last, tmp_path):
+    command = [sys.executable, "-m", f"experiments.{name}", "--small", "--out", tmp_path]
     output = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True)
-    assert last in output.splitlines()[-1]
+    assert output.splitlines()[-1].startswith(last)
 
 
 @pytest.mark.parametrize("name", TUNED | HELD_OUT)

@@ -1,0 +1,121 @@
+"""The default method inside the scan. It is slow to compile, so the tests share their programs."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import gpmro_jax as gm
+from gpmro_jax.engine.auto_posterior import Log
+from gpmro_jax.models.data import Places, Results
+from gpmro_jax.search.search import Search
+from gpmro_jax.spaces.task import Task
+
+XS, THETAS = np.linspace(0, 1, 12), np.array([0.1, 0.5, 0.9])
+TABLE = 3 + 6 * np.exp(-((np.subtract.outer(XS, THETAS) / 0.35) ** 2))
+ROUNDS = 32
+MODEL = gm.auto_model(labels=[1])
+
+
+def spoilt(cells, value):
+    table = TABLE.copy()
+    table[cells] = value
+    return table
+
+
+TABLES = {
+    "clean": TABLE,
+    "in other units": 1e4 * TABLE - 1e5,
+    "penalties": spoilt(np.s_[:3, 2], -1e7),
+    "failures": spoilt(np.s_[9:, 0], np.nan),
+}
+
+
+def look_up(table, x, theta):
+    return table[jnp.round(11 * x[0]).astype(int), theta[0].astype(int)]
+
+
+@pytest.fixture(scope="module")
+def traces():
+    """One run on each table, under the caller's `jit` and `vmap`."""
+
+    def play(key, table):
+        objective, noise = jax.tree_util.Partial(look_up, table), 0.005 * table[5, 1]
+        problem = gm.Problem(XS[:, None], np.arange(3.0)[:, None], objective, abs(noise))
+        return gm.run(key, gm.auto(), problem, MODEL, ROUNDS)
+
+    keys = jax.random.split(jax.random.key(0), len(TABLES))
+    return jax.jit(jax.vmap(play))(keys, jnp.array(list(TABLES.values()))).check()
+
+
+@pytest.mark.parametrize(("run", "name"), enumerate(TABLES))
+def test_it_finds_the_best_mix_and_certifies_it(traces, run, name):
+    table, strategy = TABLES[name], np.asarray(traces.strategy[run], float)
+    works = table.min(1) > -1e6
+    value, best = (strategy[works] @ table[works]).min(), gm.solve(table[works]).value
+    assert not strategy[~works].any()
+    assert best - value < 0.04 * np.ptp(table[works])
+    assert traces.lower[run] <= value <= best <= traces.upper[run]
+    assert traces.upper[run] - traces.lower[run] < 0.25 * np.ptp(table[works])
+
+
+def test_the_host_concludes_alike_from_the_same_results(traces):
+    seen = zip(traces.decision_index[0], traces.condition_index[0], traces.reward[0], strict=True)
+    trials = [
+        gm.Trial(k, XS[i].item(), "abc"[j], "completed", float(y))
+        for k, (i, j, y) in enumerate(seen, 1)
+    ]
+    result = Search(Task.of(XS.tolist(), list("abc"))).result(trials)
+    ours = result.probabilities @ TABLE[np.searchsorted(XS, result.decisions)]
+    width = result.upper - result.lower
+    assert ours.min() == pytest.approx(float((traces.strategy[0] @ TABLE).min()), abs=width / 4)
+    ends = float(traces.lower[0]), float(traces.upper[0])
+    assert (result.lower, result.upper) == pytest.approx(ends, abs=width / 3)
+
+
+@pytest.mark.usefixtures("x64")
+def test_unused_room_in_the_buffers_changes_no_fit():
+    problem, rng = (
+        gm.Problem(jnp.asarray(XS[:, None]), jnp.arange(3.0)[:, None]),
+        np.random.default_rng(0),
+    )
+    rows, columns = rng.integers(12, size=30), rng.integers(3, size=30)
+    values = (TABLE[rows, columns] + 0.05 * rng.normal(size=30)) * np.r_[100, np.ones(29)]
+    places, grid = Places(rows, columns, 0 * rows), MODEL.grid(problem, problem.decisions)
+    results = Results(places, values, 0 * rows, np.arange(30) < 24)
+
+    def loss(results):
+        kinds = jnp.where(results.present, jnp.arange(len(results.values)) == 0, 5)
+        density = Log(results, kinds, 24).fitter(grid).density(kinds)
+        gram, latent, rest = density.terms(jnp.full(density.size, 0.3))
+        return latent @ jnp.linalg.solve(gram, latent) + rest
+
+    padded, tight = (jax.jit(loss)(own) for own in (results, results.take(slice(24))))
+    assert padded == pytest.approx(tight, rel=1e-3)
+
+
+def test_over_a_box_it_beats_every_single_decision():
+    def hill(x, theta):
+        return jnp.exp(-(((x[0] - theta[0]) / 0.35) ** 2) - (x[1] - 0.3) ** 2)
+
+    problem = gm.Problem(gm.Box([0.0, 0.0], 1.0, pool=32), THETAS[:, None], hill, 0.005)
+    trace = gm.run(jax.random.key(0), gm.auto(), problem, gm.auto_model(), 40)
+    points, shares = trace.mixture()
+    exact = gm.solve(problem.table(np.c_[np.linspace(0, 1, 101), np.full(101, 0.3)]))
+    value = (shares @ problem.table(points)).min()
+    assert exact.pure_optimum < 0.9 * exact.mixed_optimum < value
+    assert trace.lower <= value <= trace.upper
+
+
+@pytest.mark.parametrize(
+    ("labels", "decisions", "message"),
+    [
+        (["ligand"], XS[:, None], "by their place"),
+        ([2], XS[:, None], "only 2 columns"),
+        ([0], gm.Box(0, 1), "belong to a Box"),
+    ],
+)
+def test_wrong_labels_are_refused(labels, decisions, message):
+    problem = gm.Problem(decisions, THETAS[:, None], lambda x, theta: x @ theta)
+    with pytest.raises(gm.InputError, match=message):
+        gm.run(jax.random.key(0), gm.auto(), problem, gm.auto_model(labels), 20)
