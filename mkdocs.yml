@@ -55,6 +55,12 @@ nav:
       - Solve a full table: how-to/full-table.md
       - Run a study in the browser: browser.md
       - Read the report: report.md
+      - Describe your options: how-to/descriptors.md
+      - Use an earlier campaign: how-to/earlier.md
+      - Allow for plates and seasons: how-to/blocks.md
+      - Keep a limit: how-to/limits.md
+      - Measure whole rows: how-to/rows.md
+      - Observe the conditions: how-to/observed.md
       - Constrain the decisions: how-to/constraints.md
       - Record what was really run: how-to/as-run.md
       - Evaluate in parallel: parallel.md
@@ -66,6 +72,8 @@ nav:
       - Architecture: architecture.md
       - Results:
           - The search: results.md
+          - Knowledge, limits and rows: results-lab.md
+          - Other packages: peers.md
           - Boxes and scenarios: results-engine.md
           - The paper's synthetic problems: results-synthetic.md
           - Driving: results-driving.md

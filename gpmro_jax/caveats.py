@@ -113,7 +113,7 @@ _KINDS: dict[str, tuple[str | None, str]] = {
     ),
     "misfit": (
         None,
-        "The model predicts {trials} badly, so its bounds are widened. Trust what has been measured.",
+        "The model predicts {trials} badly, so its bounds are widened. Trust what was measured.",
     ),
     "untried_conditions": (
         None,

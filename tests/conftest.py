@@ -1,3 +1,4 @@
+import gc
 import os
 from importlib.metadata import version
 from pathlib import Path
@@ -16,12 +17,21 @@ settings.register_profile(
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests' programs are tiny, so compiling is nearly all of their time. XLA aborts on a flag that
-# it no longer knows. Set XLA_FLAGS to nothing to test with the optimisations that users get.
-_QUICK = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+# it no longer knows. Set XLA_FLAGS to nothing to test with the emitters that users get.
+_QUICK = "--xla_cpu_parallel_codegen_split_count=1"
 if tuple(map(int, version("jaxlib").split(".")[:2])) <= (0, 10):
     os.environ.setdefault("XLA_FLAGS", f"{_QUICK} --xla_cpu_use_fusion_emitters=false")
-else:
-    os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+# Tracing makes millions of small objects, which the collector would walk again and again.
+gc.set_threshold(200_000, 50, 100)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def unoptimised(request):
+    """The tests of the core run for less time than LLVM would take to optimise them."""
+    import jax
+
+    is_small = request.path.parent.name in ("algorithms", "engine", "games", "gp", "models")
+    jax.config.update("jax_disable_most_optimizations", is_small)
 
 
 @pytest.fixture(scope="session")

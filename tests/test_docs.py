@@ -33,7 +33,12 @@ def blocks(text, language):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(PAGES[p], "python")], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * ("auto_model()" in code))
+        for page in PAGES
+        if (code := "".join(blocks(PAGES[page], "python")))
+    ],
 )
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -17,7 +17,7 @@ NOISE = 2.0
 
 
 def yields(rng: Rng, traits: np.ndarray, m: int) -> np.ndarray:
-    """Each condition has a best blend of the decisions' hidden traits, and all lie near each other."""
+    """Each condition has a best blend of the decisions' hidden traits, and these lie close."""
     best = rng.normal(0, 0.6, traits.shape[1]) + rng.normal(0, 0.45, (m, traits.shape[1]))
     distances = ((traits[:, None] - best) ** 2).mean(2)
     logit = 1.5 - 3 * distances + rng.normal(0, 0.4, m) + rng.normal(0, 0.2, distances.shape)
@@ -29,8 +29,8 @@ def _on(
 ) -> dict:
     task, rng = Task.of(*labels(table), seed=seed, **options), np.random.default_rng([seed, 1])
     result = played(task, lambda _, i, j: rng.normal(table[i, j], noise), budget, known)
-    agreement = {"Agreement": own.estimate for own in result.agreement.values()}
-    return judged(task, table, result) | agreement
+    agreement = next((own.estimate for own in result.agreement.values()), None)
+    return judged(task, table, result) | ({"Agreement": agreement} if known else {})
 
 
 def descriptors(seed: int) -> Arms:

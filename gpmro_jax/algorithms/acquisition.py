@@ -13,7 +13,8 @@ from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.algorithms.objective import ObjectivePosterior
 from gpmro_jax.games.sampled import cautious, equilibria
-from gpmro_jax.models.draws import Table, Tables
+from gpmro_jax.models.draws import Predictive, Table, Tables
+from gpmro_jax.models.warp import jitter
 from gpmro_jax.namespace import Normal, largest, namespace, when
 
 SPREAD_TRIALS, REPLICATES = 8, 2
@@ -41,6 +42,15 @@ class Regrets(NamedTuple):
     """The gradient of a cell's reward by its latent value."""
     works: Table
     leader: Float[Any, " n"]
+
+
+def is_noiseless(model: Predictive, has_equal_repeats: Any) -> Bool[Any, "n m"]:
+    """Where a repeat teaches nothing. Equal repeats show that before the next fit can."""
+    xp, fitted = namespace(model.mean), model.surrogate.hyperparameters
+    rewards = fitted.warp.reward(model.mean)
+    noise = fitted.latent_noise(rewards, xp.arange(rewards.shape[1]))
+    rounding = (fitted.noise.least / fitted.warp.stretch(rewards)) ** 2
+    return xp.where(has_equal_repeats, rounding, noise) < NO_NOISE + jitter(noise)
 
 
 def most_informative(
@@ -114,7 +124,7 @@ def _linearised(
     outcomes = goal.outcomes(leader, scores)
 
     unit = 1.0 if goal.threshold is not None or goal.relative == "ratio" else model.span
-    # A cell that is usually high matters only in a draw where it is low, and the warp is flat there.
+    # A cell that is usually high matters only in a draw where it is low, so take the slope there.
     drawn = model.surrogate.hyperparameters.warp.stretch(xp.clip(rewards, *model.seen))
     stretches = xp.minimum(drawn / model.span, stretch[None])
     functions, stakes, own = [], 0.0, 0.0

@@ -4,10 +4,10 @@ from typing import Any
 
 from jaxtyping import ArrayLike
 
-from gpmro_jax.algorithms.equilibrium import Equilibrium, equilibrium
+from gpmro_jax.algorithms.equilibrium import OptimisticEquilibrium, equilibrium
 
 
-class Auto(Equilibrium):
+class Auto(OptimisticEquilibrium):
     """On the default model it is the rule of `acquisition.py`. A fixed `Model` gives no draws."""
 
 

@@ -19,7 +19,7 @@ _MOST_WIDENINGS = 6
 _JITTER = 0.1
 
 
-class Equilibrium(Algorithm):
+class OptimisticEquilibrium(Algorithm):
     reads_table: ClassVar[bool] = True
 
     def select(self, key: PRNGKeyArray, state: State, belief: Belief) -> tuple[Choice, Belief]:
@@ -81,11 +81,13 @@ def equilibrium(
     *,
     tail: ArrayLike | None = None,
     report: str = "game",
-) -> Equilibrium:
-    """A rule for a fixed `Model` that needs fewer trials than GP-MRO. It has no sample bound like GP-MRO's.
+) -> OptimisticEquilibrium:
+    """A rule for a fixed `Model` that needs fewer trials than GP-MRO, but has no sample bound.
 
     Each round it solves the game on upper bounds of a random width, about `beta` on average, and
     evaluates the pair that most narrows that strategy's bounds. If no such pair would teach
     anything, it widens the bounds and solves again.
     """
-    return Equilibrium(checked_beta(beta), Tradeoff.of(chi, prior, tail), report_named(report))
+    return OptimisticEquilibrium(
+        checked_beta(beta), Tradeoff.of(chi, prior, tail), report_named(report)
+    )

@@ -17,7 +17,7 @@ from gpmro_jax.algorithms.reports import rounds_left_out
 from gpmro_jax.arrays import checked_count, put
 from gpmro_jax.engine import auto_rule
 from gpmro_jax.engine.auto_model import AutoModel
-from gpmro_jax.engine.auto_pool import Pool, pool_size
+from gpmro_jax.engine.auto_pool import FixedPool, pool_size
 from gpmro_jax.engine.auto_posterior import (
     AutoPosterior,
     Log,
@@ -27,7 +27,7 @@ from gpmro_jax.engine.auto_posterior import (
     result_of,
 )
 from gpmro_jax.engine.box import Box
-from gpmro_jax.engine.learner import Conclusion, Learner, Query, Setup
+from gpmro_jax.engine.learner import Learner, Query, Setup, Verdict
 from gpmro_jax.engine.paths import Path
 from gpmro_jax.engine.problem import Problem
 from gpmro_jax.errors import InputError
@@ -49,7 +49,7 @@ class AutoLearner(Learner):
     algorithm: Algorithm
     model: AutoModel
     state: State
-    pool: Pool
+    pool: FixedPool
     log: Log
     posterior: Any
     is_fitted: Bool[Array, ""]
@@ -82,7 +82,7 @@ class AutoLearner(Learner):
     def start(cls, setup: Setup, rounds: int, path: Path) -> Self:
         algorithm, problem, model, seen, _ = setup
         earlier = 0 if seen is None else len(seen.reward)
-        pool = Pool.first(problem, size := pool_size(problem, earlier + rounds))
+        pool = FixedPool.first(problem, size := pool_size(problem, earlier + rounds))
         first = auto_rule.first_fit(problem.all_conditions)
         counts = range(earlier + 1, earlier + rounds + 1)
         learner = cls(
@@ -105,7 +105,7 @@ class AutoLearner(Learner):
             return learner
         points = jnp.asarray(problem.decisions if seen.decisions is None else seen.decisions)
 
-        def take_in(old: tuple[Pool, Log], entry: tuple) -> tuple[tuple[Pool, Log], None]:
+        def take_in(old: tuple[FixedPool, Log], entry: tuple) -> tuple[tuple[FixedPool, Log], None]:
             row, pool = old[0].admit(problem, points[entry[0]], entry[0])
             result = result_of(row, entry[1], entry[2])
             new = pool, old[1].with_result(result, first_kind(result))
@@ -185,7 +185,7 @@ class AutoLearner(Learner):
         answer = learner._support(problem, learner._report(problem))
         return answer, learner._refitted_if(is_due, keys[0], problem)
 
-    def conclude(self, key: PRNGKeyArray, problem: Problem) -> Conclusion:
+    def conclude(self, key: PRNGKeyArray, problem: Problem) -> Verdict:
         objective, report = self._objective(problem), self.algorithm.report
         strategy = None if isinstance(self.algorithm, Auto) else self._report(problem)
         if report.averages:
@@ -205,7 +205,7 @@ class AutoLearner(Learner):
             (lower <= upper, Status.BREAKDOWN),
         )
         is_box = isinstance(problem.decisions, Box)
-        return Conclusion(
+        return Verdict(
             self.pool.points[self.played] if is_box else problem.pool(),
             status,
             jnp.zeros((), problem.dtype),

@@ -29,7 +29,7 @@ def pool_size(problem: Problem, played: int) -> int:
     return min(n, played + max(MOST_CELLS // m, 16))
 
 
-class Pool(NamedTuple):
+class FixedPool(NamedTuple):
     points: Points
     ids: Int[Array, " k"]
     """Rows of the problem's grid. Over a box they only count the places."""

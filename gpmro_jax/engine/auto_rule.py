@@ -1,4 +1,4 @@
-"""The steps of the default method on a pool in fixed buffers: design, query, answer, certificate."""
+"""The default method's steps in fixed buffers: design, query, answer, certificate."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from gpmro_jax.algorithms.acquisition import NO_NOISE, REPLICATES, SPREAD_TRIALS, cell_gains
+from gpmro_jax.algorithms.acquisition import REPLICATES, SPREAD_TRIALS, cell_gains, is_noiseless
 from gpmro_jax.algorithms.base import Algorithm, State
 from gpmro_jax.algorithms.closing import closing_cells
 from gpmro_jax.algorithms.objective import RISK, ObjectivePosterior, Worlds
@@ -22,7 +22,7 @@ from gpmro_jax.models.data import Grid
 from gpmro_jax.models.draws import Tables
 from gpmro_jax.models.likelihood import Kind
 from gpmro_jax.models.stated import LEAST_PAIRS
-from gpmro_jax.models.warp import Warp, jitter
+from gpmro_jax.models.warp import Warp
 
 Strategy = Float[Array, " k"]
 
@@ -33,7 +33,7 @@ def first_fit(in_rows: bool) -> int:
 
 
 def initial_cell(key: PRNGKeyArray, grid: Grid, log: Log, in_rows: bool) -> tuple[Array, Index]:
-    """Whether the design goes on, and its next cell. It spreads trials out, and repeats the best."""
+    """Whether the design goes on, and its next cell. It spreads out, then repeats the best."""
     (n, m), results = grid.shape, log.results
     asked, counts = log.tally((n, m), results.present), log.tally((n, m), results.has_value)
     sums = log.tally((n, m), jnp.where(results.has_value, results.values, 0))
@@ -64,7 +64,7 @@ def next_cell(
 ) -> tuple[Index, Strategy]:
     """The most informative cell, and the leading answer. `budget` is what is left, out of all."""
     model, shape = objective.model, objective.model.mean.shape
-    normal, fitted = normals(key, model.mean.dtype), model.surrogate.hyperparameters
+    normal = normals(key, model.mean.dtype)
     asked = log.tally(shape, log.results.present)
     if in_rows:
         gains, leader = row_gains(objective, normal)
@@ -72,8 +72,8 @@ def next_cell(
 
     # A repeat teaches nothing if there is no noise.
     is_new = log.tally(shape, log.results.has_value) == 0
-    noise = fitted.latent_noise(fitted.warp.reward(model.mean), jnp.arange(shape[1]))
-    is_spent = ~is_new & (noise < NO_NOISE + jitter(noise)) & (model.doom_chance() == 0)
+    is_exact = is_noiseless(model, log.results.equal_repeats(*shape))
+    is_spent = ~is_new & is_exact & (model.doom_chance() == 0)
     allowed = ~is_spent | is_spent.all() | model.mishaps.crashes
     allowed = closing_cells(objective, allowed, is_new, *budget, normal)
     cells, gains, leader = cell_gains(objective, allowed, normal)

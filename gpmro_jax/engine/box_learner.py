@@ -15,7 +15,7 @@ from gpmro_jax.arrays import Index, put
 from gpmro_jax.engine.batching import scan
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.grid_learner import GridLearner, observations_in
-from gpmro_jax.engine.learner import Conclusion, Query, Setup
+from gpmro_jax.engine.learner import Query, Setup, Verdict
 from gpmro_jax.engine.paths import Path, choose_path, prior_posterior
 from gpmro_jax.engine.problem import Problem
 from gpmro_jax.errors import InputError
@@ -116,5 +116,5 @@ class BoxLearner(GridLearner):
         answer = Support(self.first_played[rows], support.probabilities)
         return answer, replace(self, last_used=last_used)
 
-    def conclude(self, key: PRNGKeyArray, problem: Problem) -> Conclusion:
+    def conclude(self, key: PRNGKeyArray, problem: Problem) -> Verdict:
         return super().conclude(key, problem)._replace(decisions=self.played)

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from gpmro_jax.algorithms.base import Algorithm, Choice, State, Support
 from gpmro_jax.arrays import Index, checked_count
 from gpmro_jax.engine.batching import scan
-from gpmro_jax.engine.learner import Conclusion, Learner, Query, Setup
+from gpmro_jax.engine.learner import Learner, Query, Setup, Verdict
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.observations import Observations
 from gpmro_jax.engine.paths import Path, choose_path, prior_posterior
@@ -100,7 +100,7 @@ class GridLearner(Learner):
         span = problem.bounds[1] - problem.bounds[0]
         return Belief(posterior, beta, problem.bounds, span, noise, None, problem.all_conditions)
 
-    def conclude(self, key: PRNGKeyArray, problem: Problem) -> Conclusion:
+    def conclude(self, key: PRNGKeyArray, problem: Problem) -> Verdict:
         posterior, report = self.posterior, self.algorithm.report
         finite, sound = jnp.asarray(True), jnp.isfinite(self.state.total_payoffs).all()
         if isinstance(posterior, GridPosterior):
@@ -115,7 +115,7 @@ class GridLearner(Learner):
         )
         noise_std = jnp.sqrt(self.belief(problem, posterior).noise_variance)
         burn_in = report.burn_in if report.averages else None
-        return Conclusion(problem.pool(), status, noise_std, burn_in)
+        return Verdict(problem.pool(), status, noise_std, burn_in)
 
 
 def observations_in(setup: Setup, rounds: int) -> int:

@@ -16,7 +16,7 @@ from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.problem import checked_rows
 from gpmro_jax.errors import InputError, NumericalError
 from gpmro_jax.gp.fitting import minimize
-from gpmro_jax.gp.grid import Grid
+from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.process import noise_floor
 
 
@@ -83,7 +83,7 @@ def _fit(
     precision: Scalar,
     fit_noise: bool,
 ) -> tuple[Model, Scalar]:
-    grid = Grid(decisions, conditions, model.features)
+    grid = PointGrid(decisions, conditions, model.features)
     points = jax.vmap(grid.encode)(decisions, conditions)
     floats, rest = eqx.partition(model.kernel, eqx.is_inexact_array)
     spread = jnp.where(rewards.std() > 0, rewards.std(), 1)

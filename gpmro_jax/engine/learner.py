@@ -42,7 +42,7 @@ class Query(NamedTuple):
     """The decision's upper bounds, from which the adversary learns."""
 
 
-class Conclusion(NamedTuple):
+class Verdict(NamedTuple):
     """What a learner has to say when the run is finished."""
 
     decisions: Float[Array, "n dx"]
@@ -89,4 +89,4 @@ class Learner(eqx.Module):
         """Take in a reward, or a row of them with `all_conditions`, and give the round's answer."""
 
     @abc.abstractmethod
-    def conclude(self, key: PRNGKeyArray, problem: Problem) -> Conclusion: ...
+    def conclude(self, key: PRNGKeyArray, problem: Problem) -> Verdict: ...

@@ -9,7 +9,7 @@ from tinygp.kernels import Kernel
 
 from gpmro_jax.arrays import Scalar, as_pytree, checked, non_negative
 from gpmro_jax.errors import InputError
-from gpmro_jax.gp.grid import Features, Grid
+from gpmro_jax.gp.grid import Features, PointGrid
 from gpmro_jax.gp.process import MOST_OBSERVATIONS as MOST_OBSERVATIONS
 from gpmro_jax.gp.process import noise_floor
 from gpmro_jax.gp.structure import with_split
@@ -50,12 +50,12 @@ class Model(eqx.Module):
         self.mean = checked("mean", mean)
         self.features = None if features is None else as_pytree(features)
 
-    def kernel_on(self, grid: Grid) -> Kernel:
+    def kernel_on(self, grid: PointGrid) -> Kernel:
         if self.features is not None:
             return self.kernel
         return with_split(self.kernel, grid.decisions.shape[1])
 
-    def looks_definite(self, grid: Grid) -> Bool[Array, ""]:
+    def looks_definite(self, grid: PointGrid) -> Bool[Array, ""]:
         """Whether the kernel is positive semi-definite on a fixed sample of the grid.
 
         A short scale shows its faults only among neighbours, so the sample has some on each axis.

@@ -17,7 +17,7 @@ from gpmro_jax.gp.covariance import (
     StoredRows,
     whole_blocks,
 )
-from gpmro_jax.gp.grid import Grid
+from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.lazy import LazyPosterior, Tiling
 from gpmro_jax.gp.posterior import GridPosterior
 from gpmro_jax.gp.process import GaussianProcess
@@ -71,7 +71,7 @@ def choose_path(
     return Path(capacity, stored_rows, None, shared_gram, on_cpu)
 
 
-def prior_posterior(model: Model, grid: Grid, path: Path) -> GridPosterior:
+def prior_posterior(model: Model, grid: PointGrid, path: Path) -> GridPosterior:
     n = grid.shape[0]
     if path.tiling is not None:
         padding = (0, -n % path.tiling.size), (0, 0)
@@ -84,7 +84,7 @@ def prior_posterior(model: Model, grid: Grid, path: Path) -> GridPosterior:
     return posterior if path.tiling is None else LazyPosterior.wrap(posterior, n, path.tiling)
 
 
-def _covariance(process: GaussianProcess, grid: Grid, path: Path) -> Covariance:
+def _covariance(process: GaussianProcess, grid: PointGrid, path: Path) -> Covariance:
     widths = grid.decisions.shape[1], grid.conditions.shape[1]
     may_separate = grid.features is None and not path.moves
     if may_separate and (terms := separable_terms(process.kernel, *widths)):

@@ -22,7 +22,7 @@ from gpmro_jax.arrays import (
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.reward_range import RewardRange
 from gpmro_jax.errors import InputError
-from gpmro_jax.gp.grid import Features, Grid
+from gpmro_jax.gp.grid import Features, PointGrid
 
 MOST_CELLS = 50_000_000
 _MOST_DRAWS = 1_000_000
@@ -168,8 +168,8 @@ class Problem(eqx.Module):
         """The decisions of a grid, or those that a search over a box starts from."""
         return self.decisions.spread() if isinstance(self.decisions, Box) else self.decisions
 
-    def grid(self, features: Features | None) -> Grid:
-        return Grid(self.pool(), self.conditions, features)
+    def grid(self, features: Features | None) -> PointGrid:
+        return PointGrid(self.pool(), self.conditions, features)
 
     def without_objective(self) -> Self:
         problem = copy.copy(self)

@@ -19,7 +19,7 @@ from gpmro_jax.engine.observations import Observations, checked_rewards
 from gpmro_jax.engine.paths import DEFAULT_CACHE_MB, Path
 from gpmro_jax.engine.preparing import checked_keys, expect, learner_for, prepare
 from gpmro_jax.engine.problem import Problem
-from gpmro_jax.engine.trace import Record, Trace, trace_of
+from gpmro_jax.engine.trace import RoundRecord, Trace, trace_of
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.status import MESSAGES, Status
 
@@ -30,7 +30,7 @@ class RunState(eqx.Module):
     problem: Problem
     """Without its objective."""
     learner: Learner
-    record: Record
+    record: RoundRecord
     played: Index
     """How many rounds have been told."""
     seeds: UInt32[Array, "t words"]
@@ -147,7 +147,7 @@ def first_state(key: PRNGKeyArray, problem: Problem, learner: Learner, rounds: i
     return RunState(
         problem.without_objective(),
         learner,
-        Record(index, index, reward, jnp.zeros(rounds, bool), answers),
+        RoundRecord(index, index, reward, jnp.zeros(rounds, bool), answers),
         jnp.zeros((), jnp.int32),
         jax.random.key_data(keys),
         jax.random.key_impl(key),
@@ -174,7 +174,7 @@ def _tell(state: RunState, query: Query, reward: Float[ArrayLike, "*m"]) -> RunS
     with engine_numerics():
         reward = jnp.where(query.needed, reward, 0)
         answer, learner = state.learner.tell(state.key(1), state.problem, query, reward)
-    entry = Record(query.decision_index, query.condition_index, reward, query.needed, answer)
+    entry = RoundRecord(query.decision_index, query.condition_index, reward, query.needed, answer)
     record = jax.tree.map(lambda rows, row: put(rows, state.played, row), state.record, entry)
     return replace(state, learner=learner, record=record, played=state.played + 1)
 

@@ -12,7 +12,7 @@ from gpmro_jax.algorithms.base import Support
 from gpmro_jax.algorithms.reports import rounds_left_out
 from gpmro_jax.arrays import Index, engine_numerics, put
 from gpmro_jax.engine.box import Box
-from gpmro_jax.engine.learner import Conclusion
+from gpmro_jax.engine.learner import Verdict
 from gpmro_jax.engine.problem import Problem
 from gpmro_jax.engine.reward_range import RewardRange
 from gpmro_jax.errors import InputError
@@ -20,7 +20,7 @@ from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.status import Status, first_failure, raise_on_failure
 
 
-class Record(NamedTuple):
+class RoundRecord(NamedTuple):
     """One entry per round."""
 
     decision_index: Int[Array, "*t"]
@@ -131,7 +131,7 @@ class Trace(eqx.Module):
 
 
 def trace_of(
-    record: Record, played: Index, conclusion: Conclusion, problem: Problem, is_tolerant: bool
+    record: RoundRecord, played: Index, conclusion: Verdict, problem: Problem, is_tolerant: bool
 ) -> Trace:
     """A tolerant learner takes failures, and ignores a bound that the rewards pass."""
     answers, points = record.answer, conclusion.decisions

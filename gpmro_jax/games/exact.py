@@ -15,7 +15,7 @@ from gpmro_jax.frames import as_array
 from gpmro_jax.games.goals import Goal, Table
 from gpmro_jax.games.labels import in_column_order
 from gpmro_jax.games.mixes import best_mix
-from gpmro_jax.games.proof import Game, Proof
+from gpmro_jax.games.proof import Proof, ScoredGame
 from gpmro_jax.games.remarks import flat_caveat, flat_conditions, threshold_caveat
 from gpmro_jax.games.subsets import Kits, SmallMixes, Subsets
 from gpmro_jax.progress import progress_bar
@@ -152,7 +152,10 @@ def true_value(goal: Goal, table: Table, strategy: Float[np.ndarray, " n"]) -> f
     """The goal's value of any answer, in the user's sign and units."""
     game, _ = _game(goal, table)
     if goal.best_of:
-        game, strategy = Game(goal.outcomes(strategy, game.scores)[None], game.goal), np.ones(1)
+        game, strategy = (
+            ScoredGame(goal.outcomes(strategy, game.scores)[None], game.goal),
+            np.ones(1),
+        )
     return goal.sign * game.judge(strategy)[0] + 0.0
 
 
@@ -179,7 +182,7 @@ def _checked_table(table: Any) -> Table:
     return rewards.astype(np.float64)
 
 
-def _game(goal: Goal, table: Table) -> tuple[Game, np.ndarray]:
+def _game(goal: Goal, table: Table) -> tuple[ScoredGame, np.ndarray]:
     rewards = goal.reward_sign * table
     kept = goal.judged_conditions(rewards)
     goal = goal if kept.all() else goal.on(kept)
@@ -187,7 +190,7 @@ def _game(goal: Goal, table: Table) -> tuple[Game, np.ndarray]:
         goal = replace(goal, chi=0.0, tail=None)
     with np.errstate(over="ignore"):
         scores = goal.scores(rewards[:, kept])
-    return Game(np.clip(scores, -_LARGEST, _LARGEST), goal), kept
+    return ScoredGame(np.clip(scores, -_LARGEST, _LARGEST), goal), kept
 
 
 def _doubts(proof: Proof) -> list[str]:

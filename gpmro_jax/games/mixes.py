@@ -11,7 +11,7 @@ from jaxtyping import Int
 
 from gpmro_jax.games.goals import Goal, Row, Table
 from gpmro_jax.games.pivoting import Basis, Dictionary, Program, decimals
-from gpmro_jax.games.proof import Game, Proof, dot
+from gpmro_jax.games.proof import Proof, ScoredGame, dot
 
 _NOISE = 1e-13
 _MOST_ROUNDS = 10
@@ -19,7 +19,7 @@ _MOST_IN_DECIMALS = 250
 """The most decisions in a mix that decimals can solve in good time."""
 
 
-def best_mix(game: Game, deadline: float, polish: bool = False) -> Proof:
+def best_mix(game: ScoredGame, deadline: float, polish: bool = False) -> Proof:
     """`polish` asks for the last digits and the finest ties, even if floats prove the answer."""
     proof = Proof(game)
     if proof.is_closed and proof.average >= game.averages.max():
@@ -85,7 +85,7 @@ def _in_floats(proof: Proof, deadline: float) -> Basis:
     return settled
 
 
-def _stages(game: Game) -> Iterator[tuple[Table, bool]]:
+def _stages(game: ScoredGame) -> Iterator[tuple[Table, bool]]:
     """Tables that lead to the true one. Each says if it is that, up to its last digits."""
     scores, typical = game.scores - game.offset, float(np.median(game.sizes))
     low, high = np.quantile(game.sizes, [0.02, 1]) / typical

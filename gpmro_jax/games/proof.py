@@ -47,7 +47,7 @@ def values(goal: Goal, outcomes: Table, averages: Column | None = None) -> Colum
     return worst if averages is None else goal.chi * worst + (1 - goal.chi) * averages
 
 
-class Game:
+class ScoredGame:
     """Scores under a goal, with what every solver asks about them."""
 
     def __init__(self, scores: Table, goal: Goal) -> None:
@@ -96,7 +96,7 @@ class Game:
 class Proof:
     """The best strategy and the best adversary that have been offered."""
 
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: ScoredGame) -> None:
         self.game, scores = game, game.scores
         self.single = game.best_of(game.singles, game.averages)
         self.strategy: Column = (np.arange(len(scores)) == self.single).astype(float)

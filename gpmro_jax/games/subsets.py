@@ -11,7 +11,7 @@ from jaxtyping import Int
 
 from gpmro_jax.games.goals import Row, Table
 from gpmro_jax.games.mixes import best_mix
-from gpmro_jax.games.proof import Column, Game, Proof, dot, values
+from gpmro_jax.games.proof import Column, Proof, ScoredGame, dot, values
 
 Rows = Int[np.ndarray, " k"]
 Branch = tuple[list[int], Rows]
@@ -89,7 +89,7 @@ class SmallMixes(Subsets):
             self.unresolved = max(self.unresolved, proof.upper)
 
     def _solve(self, rows: Rows) -> Proof:
-        proof = best_mix(Game(self.game.scores[rows], self.game.goal), self._deadline)
+        proof = best_mix(ScoredGame(self.game.scores[rows], self.game.goal), self._deadline)
         self._responses.append(self.game.responses(proof.adversary))
         return proof
 

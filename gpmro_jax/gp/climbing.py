@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from gpmro_jax.arrays import Index, Scalar
-from gpmro_jax.gp.grid import Grid
+from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.posterior import Row, Score, Tabulated
 from gpmro_jax.gp.process import GaussianProcess, on_filled_part, smooth_deviation
 
@@ -27,7 +27,7 @@ class Climbing(Tabulated):
     """
 
     process: GaussianProcess
-    grid: Grid
+    grid: PointGrid
     low: Decision
     high: Decision
     steps: int = eqx.field(static=True)

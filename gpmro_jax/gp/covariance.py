@@ -17,7 +17,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from gpmro_jax.arrays import Index, put
-from gpmro_jax.gp.grid import Grid
+from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.process import GaussianProcess
 from gpmro_jax.gp.structure import Term
 
@@ -52,7 +52,12 @@ def _sum_rows(
 class Covariance(eqx.Module):
     @abc.abstractmethod
     def record(
-        self, process: GaussianProcess, grid: Grid, slot: Index, decision: Index, condition: Index
+        self,
+        process: GaussianProcess,
+        grid: PointGrid,
+        slot: Index,
+        decision: Index,
+        condition: Index,
     ) -> Self:
         """Note that observation `slot` is at this cell."""
 
@@ -60,7 +65,7 @@ class Covariance(eqx.Module):
 class Whole(Covariance):
     @abc.abstractmethod
     def combine(
-        self, process: GaussianProcess, grid: Grid, weights: Float[Array, " t"], stop: Index
+        self, process: GaussianProcess, grid: PointGrid, weights: Float[Array, " t"], stop: Index
     ) -> Float[Array, "n m"]:
         """The weighted sum on every cell. Weights from `stop` on are zero."""
 
@@ -73,12 +78,17 @@ class StoredRows(Whole):
     """Sum in blocks, as suits a CPU, rather than in one product over the whole buffer."""
 
     @classmethod
-    def empty(cls, grid: Grid, depth: int, blocked: bool = True) -> Self:
+    def empty(cls, grid: PointGrid, depth: int, blocked: bool = True) -> Self:
         n, m = grid.shape
         return cls(jnp.zeros((depth, n * m), grid.decisions.dtype), blocked)
 
     def record(
-        self, process: GaussianProcess, grid: Grid, slot: Index, decision: Index, condition: Index
+        self,
+        process: GaussianProcess,
+        grid: PointGrid,
+        slot: Index,
+        decision: Index,
+        condition: Index,
     ) -> Self:
         depth = len(self.rows)
         if depth == 0:
@@ -103,7 +113,7 @@ class StoredRows(Whole):
         return replace(self, rows=rows)
 
     def combine(
-        self, process: GaussianProcess, grid: Grid, weights: Float[Array, " t"], stop: Index
+        self, process: GaussianProcess, grid: PointGrid, weights: Float[Array, " t"], stop: Index
     ) -> Float[Array, "n m"]:
         depth = len(self.rows)
 
@@ -128,19 +138,24 @@ class SharedGram(Whole):
     cells: Int[Array, " t"]
 
     @classmethod
-    def empty(cls, process: GaussianProcess, grid: Grid) -> Self:
+    def empty(cls, process: GaussianProcess, grid: PointGrid) -> Self:
         # One row per feature, so that the kernel vectorises along the cells.
         points = grid.map(lambda point: point).reshape(-1, process.points.shape[1]).T
         gram = jax.vmap(jax.vmap(process.covariance, (None, 1)), (1, None))(points, points)
         return cls(gram, jnp.zeros(process.capacity, jnp.int32))
 
     def record(
-        self, process: GaussianProcess, grid: Grid, slot: Index, decision: Index, condition: Index
+        self,
+        process: GaussianProcess,
+        grid: PointGrid,
+        slot: Index,
+        decision: Index,
+        condition: Index,
     ) -> Self:
         return replace(self, cells=put(self.cells, slot, decision * grid.shape[1] + condition))
 
     def combine(
-        self, process: GaussianProcess, grid: Grid, weights: Float[Array, " t"], stop: Index
+        self, process: GaussianProcess, grid: PointGrid, weights: Float[Array, " t"], stop: Index
     ) -> Float[Array, "n m"]:
         return _sum_rows(self.gram, lambda slot: _take(self.cells, slot), weights, stop).reshape(
             grid.shape
@@ -155,7 +170,7 @@ class SeparableFactors(Whole):
     on_conditions: Float[Array, "t terms m"]
 
     @classmethod
-    def empty(cls, terms: list[Term], grid: Grid, capacity: int) -> Self:
+    def empty(cls, terms: list[Term], grid: PointGrid, capacity: int) -> Self:
         (n, m), dtype = grid.shape, grid.decisions.dtype
         return cls(
             terms,
@@ -164,7 +179,12 @@ class SeparableFactors(Whole):
         )
 
     def record(
-        self, process: GaussianProcess, grid: Grid, slot: Index, decision: Index, condition: Index
+        self,
+        process: GaussianProcess,
+        grid: PointGrid,
+        slot: Index,
+        decision: Index,
+        condition: Index,
     ) -> Self:
         def factors(side: int, points: Array, index: Index) -> Array:
             rows = [
@@ -180,7 +200,7 @@ class SeparableFactors(Whole):
         )
 
     def combine(
-        self, process: GaussianProcess, grid: Grid, weights: Float[Array, " t"], stop: Index
+        self, process: GaussianProcess, grid: PointGrid, weights: Float[Array, " t"], stop: Index
     ) -> Float[Array, "n m"]:
         left = self.on_decisions * weights[:, None]
         return left.reshape(len(left), -1) @ self.on_conditions.reshape(-1, grid.shape[1])

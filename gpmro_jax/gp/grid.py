@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 Features = Callable[[Float[Array, " dx"], Float[Array, " dc"]], Float[Array, " d"]]
 
 
-class Grid(eqx.Module):
+class PointGrid(eqx.Module):
     decisions: Float[Array, "n dx"]
     conditions: Float[Array, "m dc"]
     features: Features | None = None

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from gpmro_jax.arrays import Index, Scalar, first_best, put
 from gpmro_jax.gp.covariance import Covariance, StoredRows, Whole
-from gpmro_jax.gp.grid import Grid
+from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.process import GaussianProcess, is_valid_variance, observe, on_filled_part
 
 Table = Float[Array, "n m"]
@@ -74,13 +74,13 @@ class GridPosterior(Posterior):
     """Keeps the moments of every cell current, at one weighted sum of rows per observation."""
 
     process: GaussianProcess
-    grid: Grid
+    grid: PointGrid
     covariance: Covariance
     mean: Table
     variance: Table
 
     @classmethod
-    def prior(cls, process: GaussianProcess, grid: Grid, covariance: Covariance) -> Self:
+    def prior(cls, process: GaussianProcess, grid: PointGrid, covariance: Covariance) -> Self:
         variance = grid.map(lambda point: process.covariance(point, point))
         return cls(process, grid, covariance, jnp.full_like(variance, process.prior_mean), variance)
 

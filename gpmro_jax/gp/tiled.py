@@ -16,7 +16,7 @@ from jaxtyping import Array, Float, Int
 
 from gpmro_jax.arrays import Index
 from gpmro_jax.gp.covariance import Covariance, SeparableFactors
-from gpmro_jax.gp.grid import Grid
+from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.process import GaussianProcess
 
 SLAB = 16
@@ -29,7 +29,7 @@ class Tiled(Covariance):
     def combine_tiles(
         self,
         process: GaussianProcess,
-        grid: Grid,
+        grid: PointGrid,
         weights: Float[Array, "k sums t"],
         rows: Int[Array, "k size"],
     ) -> Float[Array, "k sums size m"]:
@@ -42,12 +42,17 @@ class TiledRows(Tiled):
     rows: Float[Array, "tiles depth size m"]
 
     @classmethod
-    def empty(cls, grid: Grid, depth: int, size: int) -> Self:
+    def empty(cls, grid: PointGrid, depth: int, size: int) -> Self:
         n, m = grid.shape
         return cls(jnp.zeros((n // size, depth, size, m), grid.decisions.dtype))
 
     def record(
-        self, process: GaussianProcess, grid: Grid, slot: Index, decision: Index, condition: Index
+        self,
+        process: GaussianProcess,
+        grid: PointGrid,
+        slot: Index,
+        decision: Index,
+        condition: Index,
     ) -> Self:
         tiles, depth, size, m = self.rows.shape
         if depth == 0:
@@ -69,7 +74,7 @@ class TiledRows(Tiled):
     def combine_tiles(
         self,
         process: GaussianProcess,
-        grid: Grid,
+        grid: PointGrid,
         weights: Float[Array, "k sums t"],
         rows: Int[Array, "k size"],
     ) -> Float[Array, "k sums size m"]:
@@ -106,7 +111,7 @@ class TiledFactors(SeparableFactors, Tiled):
     def combine_tiles(
         self,
         process: GaussianProcess,
-        grid: Grid,
+        grid: PointGrid,
         weights: Float[Array, "k sums t"],
         rows: Int[Array, "k size"],
     ) -> Float[Array, "k sums size m"]:

@@ -10,7 +10,7 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 
 from gpmro_jax.arrays import Scalar
-from gpmro_jax.gp.grid import Grid
+from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.process import GaussianProcess, noise_floor
 
 _ALARM = 3.1
@@ -22,7 +22,7 @@ _MOST_TESTED = 2_000
 
 def unexplained_variance(
     process: GaussianProcess,
-    grid: Grid,
+    grid: PointGrid,
     cells: Int[Array, " t"],
     rewards: Float[Array, " t"],
     counted: Bool[Array, " t"],

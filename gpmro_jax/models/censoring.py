@@ -1,6 +1,6 @@
 """Results that only bound the latent value, by expectation propagation (Minka, UAI 2001).
 
-These are results such as "<5", and for the hazard process the fact that a trial did or did not fail.
+These are results such as "<5", and for the hazard process whether a trial failed.
 """
 
 import math
@@ -21,7 +21,7 @@ Range = tuple[Vector, Vector]
 def censored_ranges(
     limits: Vector, sides: Any, results: Results, kept: Mask, bounds: tuple[float, float]
 ) -> Range:
-    """The range that each result lies in. Where no result passes 0, "<5" is taken not to, by much."""
+    """The range that each result lies in. If none is negative, that of "<5" starts near 0."""
     xp, (least, most) = namespace(limits), extremes(results.values, kept)
     blank = BLANK_SHARE * xp.maximum(-least, most)
     floor = xp.where((limits > 0) & (least >= -blank), xp.maximum(bounds[0], -blank), bounds[0])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from gpmro_jax.namespace import namespace, segment_sum
+from gpmro_jax.namespace import namespace, segment_max, segment_sum
 
 Vector = Float[Any, " t"]
 Mask = Bool[Any, " t"]
@@ -96,6 +96,15 @@ class Results(NamedTuple):
     @property
     def has_value(self) -> Mask:
         return self.present & (self.values == self.values)
+
+    def equal_repeats(self, n: int, m: int) -> Bool[Any, "n m"]:
+        """The cells with several results, all exactly the same."""
+        xp, cells, kept = namespace(self.values), self.places.cells(m), self.has_value
+        high, low = (
+            segment_max(xp.where(kept, v, -np.inf), cells, n * m)
+            for v in (self.values, -self.values)
+        )
+        return ((high == -low) & (segment_sum(kept, cells, n * m) > 1)).reshape(n, m)
 
     def take(self, chosen: Any) -> Self:
         return type(self)(self.places.take(chosen), *(column[chosen] for column in self[1:]))

@@ -7,7 +7,7 @@ from gpmro_jax.namespace import squared_distances
 
 Rows = Float[np.ndarray, "levels k"]
 LENGTHS = (2.0, 0.25)
-"""Squared length scales, as shares of the median squared distance. Each gets a weight of its own."""
+"""Squared length scales, as shares of the median squared distance. Each gets its own weight."""
 _MOST_LANDMARKS = 768
 _MOST_NUMBERS = 8_000_000
 

@@ -24,6 +24,7 @@ from gpmro_jax.models.hyperparameters import (
     LogPosterior,
     Scores,
     kernel_of,
+    spiky_start,
 )
 from gpmro_jax.models.kernel import Kernel
 from gpmro_jax.models.likelihood import Kind, Kinds
@@ -50,7 +51,7 @@ class RewardFit(NamedTuple):
 
 
 class HazardFit(NamedTuple):
-    """A process that is above 0 where trials fail or get a penalty (Gelbart and others, UAI 2014)."""
+    """A process that is above 0 where trials fail or get a penalty (Gelbart and others, 2014)."""
 
     kernel: Kernel
     data: Observed
@@ -73,11 +74,12 @@ class Fitter(NamedTuple):
         """Fits with every result on the scale, then without the odd ones, to judge those fairly."""
         results, m = self.results, self.grid.shape[1]
         xp, by_scale = namespace(results.values), likelihood.kinds_by_scale(results, m)
-        if start is None:
-            start = xp.zeros(self.density(by_scale).size, results.values.dtype)
+        # A real spike needs a large effect of each cell's own, which a smooth start never finds.
+        spiky = spiky_start(self.grid).astype(results.values.dtype)
+        start = xp.zeros_like(spiky) if start is None else start
 
         def verdicts(fit: RewardFit, is_first: Any) -> tuple[Kinds, Any]:
-            """Also the largest surprise of a result that was set aside, but proves to be real."""
+            """Also whether a result that was set aside proves to be real."""
             kept, model, limit = fit.kinds == Kind.USUAL, fit.hyperparameters, fit.outlier_limit
             # At first a slip can pass for a noisy condition, so judge by the usual noise.
             factors = model.noise.factors
@@ -88,18 +90,19 @@ class Fitter(NamedTuple):
             kinds = likelihood.judged(results, fit.kinds, z, limit, m)
             kinds = xp.where(is_first & (by_scale != Kind.USUAL), by_scale, kinds)
             is_real = likelihood.borne_out(model, results, kept, m) & (kinds < Kind.PENALTY)
-            return xp.where(is_real, Kind.USUAL, kinds), (abs(z) * (is_real & ~kept)).max()
+            return xp.where(is_real, Kind.USUAL, kinds), (is_real & ~kept).any()
 
         def sweep(state: tuple) -> tuple[tuple, Any]:
-            _, scores, kinds, is_first, proven = state
-            fit = self.refitted(kinds, scores)
-            fit = fit._replace(outlier_limit=xp.maximum(fit.outlier_limit, proven))
-            again, real = verdicts(fit, is_first)
-            state = fit, fit.scores, again, is_first & False, xp.maximum(proven, real)
+            _, scores, kinds, is_first, had_spike = state
+            again, has_spike = verdicts(fit := self.refitted(kinds, scores), is_first)
+            # A fit with a real spike in it would find the spike's neighbours odd.
+            again = xp.where(had_spike & (kinds == Kind.USUAL), kinds, again)
+            scores = xp.where(has_spike, spiky, fit.scores)
+            state = fit, scores, again, is_first & False, had_spike | has_spike
             return state, (again != kinds).any()
 
         nothing = blank(xp, lambda: self.refitted(by_scale, start))
-        return iterate(xp, sweep, (nothing, start, by_scale, xp.asarray(True), 0 * start[0]), 4)[0]
+        return iterate(xp, sweep, (nothing, start, by_scale, *xp.asarray([True, False])), 4)[0]
 
     def refitted(self, kinds: Kinds, start: Scores) -> RewardFit:
         density, kept = self.density(kinds), kinds == Kind.USUAL

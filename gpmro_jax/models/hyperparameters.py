@@ -91,6 +91,15 @@ def prior_of(grid: Grid, learns_noise: bool) -> Parameters:
     return Parameters(*(np.array(pairs).reshape(-1, 2).T for pairs in priors))
 
 
+def spiky_start(grid: Grid) -> Scores:
+    """The priors' means, but with the variance of a cell's own effect at 1."""
+    zeros, (mean, std) = (
+        Parameters(*(0 * own[0] for own in prior_of(grid, True))),
+        VARIANCE_PRIOR[3],
+    )
+    return np.concatenate(zeros._replace(variances=[0, 0, 0, -mean / std]))
+
+
 def kernel_of(grid: Grid, raw: Parameters) -> Kernel:
     xp = namespace(raw.variances)
     roughness = 1 / (1 + xp.exp(-raw.roughness[0]))

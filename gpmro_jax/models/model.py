@@ -1,4 +1,4 @@
-"""The fitted model over a table: it follows results one by one, and draws tables that may be true."""
+"""The fitted model over a table: it follows results one by one, and so do its draws."""
 
 from typing import Any, NamedTuple, Self
 
@@ -98,7 +98,7 @@ class Surrogate(NamedTuple):
         return self._replace(posterior=posterior, hazard=hazard), kind
 
     def awaiting(self, targets: Targets, place: Places, normal: Normal) -> Self:
-        """As if a pending trial came out at its mean: the kriging believer of Ginsbourger (2010)."""
+        """As if a pending trial came out at its mean: Ginsbourger's kriging believer (2010)."""
         model, posterior = self.hyperparameters, self.posterior
         mean = targets.measured(posterior.mean, place)
         noise = model.latent_noise(model.warp.reward(mean), place.columns)[0]

@@ -29,10 +29,10 @@ MOST_DENSE = 500
 def with_covariance(
     kernel: Kernel, grid: Grid, places: Places, values: Vector, heard: Mask
 ) -> Kernel:
-    """Whole rows show how far each condition spreads the decisions, and which conditions go together.
+    """Whole rows show how far each condition spreads the decisions, and which go together.
 
-    Their sample correlations are shrunk towards the kernel's (Schäfer and Strimmer, 2005). Scattered
-    results cannot be used so, since they share few rows and a search picks them for being good.
+    Their sample correlations are shrunk towards the kernel's (Schäfer and Strimmer, 2005).
+    Scattered results will not do, since they share few rows and a search picks the good ones.
     """
     xp, (n, m) = namespace(values), grid.shape
     counts = segment_sum(heard, places.cells(m), n * m).reshape(n, m)

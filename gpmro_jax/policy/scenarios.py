@@ -26,7 +26,7 @@ from gpmro_jax.engine.problem import checked_bounds
 from gpmro_jax.engine.reward_range import RewardRange
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.confidence import beta_at
-from gpmro_jax.gp.grid import Grid
+from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.process import GaussianProcess, noise_floor
 from gpmro_jax.gp.status import Status, first_failure, raise_on_failure, warn_caller
 from gpmro_jax.policy.rounds import Rules
@@ -195,7 +195,7 @@ def _run_scenarios(
         last = sweep(key, family, Rules(algorithm, bounds, threshold), prior, rounds, devices)
         betas = jax.vmap(lambda t: beta_at(algorithm.beta, t, prior))(jnp.arange(1, rounds + 1))
         valid = algorithm.is_valid() & (betas >= 0).all() & (bounds[0] < bounds[1])
-        definite = model.looks_definite(Grid(points, points[:1, :0]))
+        definite = model.looks_definite(PointGrid(points, points[:1, :0]))
         status = first_failure(
             (valid, Status.INVALID_SETTING),
             (definite | ~jnp.isfinite(points).all(), Status.KERNEL_NOT_DEFINITE),

@@ -25,7 +25,7 @@ def best_answer(
 ) -> tuple[Strategy, int]:
     """The best answer on average, and the best single decision.
 
-    A member is dropped if it is doubtful or has a small share, and the answer is as good without it.
+    A doubtful or small member is dropped if the answer is as good without it.
     """
     strategy = best = best_on_average(goal, scores, *[4] * is_quick)
     for member in np.argsort(best, kind="stable")[np.count_nonzero(best == 0) : -1]:

@@ -15,7 +15,7 @@ from gpmro_jax.models.censoring import censored_ranges
 from gpmro_jax.models.likelihood import Kind
 from gpmro_jax.models.limits import Limit
 from gpmro_jax.models.mishaps import REAL_OUTLIER
-from gpmro_jax.search.answer import best_answer, tie_broken
+from gpmro_jax.search.answer import best_answer, suspects, tie_broken
 from gpmro_jax.search.degenerate import Degeneracies
 from gpmro_jax.search.host_model import Subtable
 from gpmro_jax.search.inference import Inference
@@ -66,7 +66,8 @@ def conclude(inference: Inference, method: Method, is_quick: bool = False) -> Co
     worlds = Worlds(objective.part(tables), tuple(map(Limit.excess, objective.limits, others)))
     scores = objective.scores(worlds)
     cells = rows[:, None] * evidence.grid.shape[1] + objective.columns
-    is_new = evidence.tally(evidence.results.has_value).ravel()[cells] == 0
+    is_believed = evidence.results.has_value & ~suspects(inference, table)
+    is_new = evidence.tally(is_believed).ravel()[cells] == 0
     is_doubtful = (is_new | (objective.loss_chance() > 0.5)).any(1) & (not is_quick)
     strategy, single = best_answer(tie_broken(goal, odd.flat.any()), scores, is_doubtful, is_quick)
     if method.algorithm != DEFAULT:

@@ -11,7 +11,7 @@ from gpmro_jax.caveats import Caveat
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.exact import Solution, solve_for, true_value
 from gpmro_jax.games.goals import Goal, Table
-from gpmro_jax.spaces.outcomes import Limits, Results, active, limits_in_words
+from gpmro_jax.spaces.outcomes import Limits, OutcomeSchema, active, limits_in_words
 from gpmro_jax.tables import RewardTable
 from gpmro_jax.text import describe
 
@@ -34,7 +34,7 @@ class KnownTable:
     @classmethod
     def of(cls, table: RewardTable, limits: Any = None, **goal: Any) -> Self:
         """Conditions under which a limited outcome was never measured are left out."""
-        own, caveats = active(Results(None, [*table.outcomes]).limits(limits)), []
+        own, caveats = active(OutcomeSchema(None, [*table.outcomes]).limits(limits)), []
         for name in own:
             if (unmeasured := np.asarray(np.isnan(table.outcomes[name]).all(0))).all():
                 raise InputError(f"{name!r:.60} was never measured, so it cannot have a limit.")

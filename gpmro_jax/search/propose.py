@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool
 
-from gpmro_jax.algorithms.acquisition import NO_NOISE, most_informative
+from gpmro_jax.algorithms.acquisition import is_noiseless, most_informative
 from gpmro_jax.algorithms.closing import closing_cells
 from gpmro_jax.algorithms.names import DEFAULT
 from gpmro_jax.search.answer import suspects, tie_broken
@@ -75,10 +75,10 @@ def propose(
         return None
 
     # A repeat teaches nothing if there is no noise, or if it would give only a bound again.
-    model = table.model.surrogate.hyperparameters
-    noise = model.latent_noise(model.warp.reward(objective.part(table.model.mean)), cells % m)
+    repeats = evidence.results.equal_repeats(*asked.shape)[table.rows]
+    is_exact = objective.part(is_noiseless(table.model, repeats)) & (not evidence.next_block)
     is_mute = evidence.tally(evidence.results.sides != 0).ravel()[cells] > 0
-    is_spent = ~is_new.ravel()[cells] & (is_mute | (noise < NO_NOISE) & (not evidence.next_block))
+    is_spent = ~is_new.ravel()[cells] & (is_mute | is_exact)
     is_spent &= objective.part(table.model.doom_chance()) == 0
     is_spent &= not (table.model.has_mishaps and table.model.mishaps.crashes)
     for limit in objective.limits:  # That outcome may be noisy where the reward is not.

@@ -216,7 +216,8 @@ class Result:
         if self.chi > 0:
             lines.append(f"Average over the conditions: about {amount(self.average)}")
         lines += [
-            f"Limit: {limits_in_words({own.outcome: own[1:3]})}, kept with a chance of {chance_in_words(own.chance)}"
+            f"Limit: {limits_in_words({own.outcome: own[1:3]})}, "
+            f"kept with a chance of {chance_in_words(own.chance)}"
             for own in self.limits
         ]
         if self.new_condition:
@@ -226,7 +227,8 @@ class Result:
                 f"four times in five from {lower:.3g} to {upper:.3g}"
             )
         lines += [
-            f"Agreement with the campaign {describe(name)}: a correlation of about {middle:.2f} ({low:.2f} to {high:.2f})"
+            f"Agreement with the campaign {describe(name)}: "
+            f"a correlation of about {middle:.2f} ({low:.2f} to {high:.2f})"
             for name, (low, middle, high) in self.agreement.items()
         ]
         if self.untested:

@@ -1,4 +1,4 @@
-"""The search in three steps: entries become arrays, the model is asked, and arrays become entries."""
+"""The search: entries become arrays, the model is asked, and arrays become entries."""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -58,8 +58,8 @@ class Search:
         """Up to `count` new pending trials, numbered on from the highest id.
 
         They meet `where`, and share the first one's values in the columns `same`. With `last`
-        they end the search, so the answer's untested pairs come first. There are fewer only if no such
-        pair is left: all are ruled out, or all were asked for and are stated to be exact.
+        they end the search, so the answer's untested pairs come first. There are fewer only if no
+        such pair is left: all are ruled out, or all were asked for and are stated to be exact.
         `block` names the plate that they share, and True makes them a block of their own.
         """
         task, method, where = self._task, self._method, dict(where or {})

@@ -53,7 +53,7 @@ def resembles(name: str, known: Iterable[str]) -> str | None:
 
 
 @dataclass(frozen=True)
-class Results:
+class OutcomeSchema:
     """What the results of a task are called, and whether a trial has a whole row of them."""
 
     reward: str | None = None

@@ -24,7 +24,7 @@ from gpmro_jax.spaces.descriptors import (
 from gpmro_jax.spaces.forms import MOST_CELLS, MOST_CONDITIONS
 from gpmro_jax.spaces.labelled import in_order
 from gpmro_jax.spaces.matching import Column, Match
-from gpmro_jax.spaces.outcomes import Limits, Results, active, checked_name
+from gpmro_jax.spaces.outcomes import Limits, OutcomeSchema, active, checked_name
 from gpmro_jax.spaces.sampling import check_feasible
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.values import is_number
@@ -100,7 +100,7 @@ class Task:
         xs = Space(decisions, "decisions", MOST_CELLS // len(thetas.entries), constraints)
         check_feasible(xs)
         _check_kind_of_trial(thetas, all_conditions, observed)
-        results = Results(None if reward is None else checked_name(reward))
+        results = OutcomeSchema(None if reward is None else checked_name(reward))
         limits, spaces = results.limits(limits), {"decisions": xs, "conditions": thetas}
         descriptions = described(spaces, {}, describe, smiles)
         warn_of(without_rows(spaces, descriptions))
@@ -141,8 +141,10 @@ class Task:
         return {"decisions": self.decisions, "conditions": self.conditions}
 
     @property
-    def results(self) -> Results:
-        return Results(self.reward, self.outcomes, self.conditions if self.all_conditions else None)
+    def results(self) -> OutcomeSchema:
+        return OutcomeSchema(
+            self.reward, self.outcomes, self.conditions if self.all_conditions else None
+        )
 
     @property
     def sign(self) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from gpmro_jax.spaces.outcomes import Results
+from gpmro_jax.spaces.outcomes import OutcomeSchema
 from gpmro_jax.storage import Ledger, Store
 from gpmro_jax.storage.trials import Trial
 
@@ -32,12 +32,12 @@ class StudyFile(Store):
             latest = self._latest = revision, task_of(ledger.settings(), ledger.descriptors())
         return latest[1]
 
-    def results(self, ledger: Ledger) -> Results:
+    def results(self, ledger: Ledger) -> OutcomeSchema:
         """As `task.results`, but without loading NumPy unless trials are whole rows."""
         settings = ledger.plain_settings()
         if settings.get("all_conditions"):
             return self.task(ledger).results
-        return Results(settings.get("reward"), tuple(settings.get("outcomes", ())))
+        return OutcomeSchema(settings.get("reward"), tuple(settings.get("outcomes", ())))
 
     def trials(self) -> list[Trial]:
         with self.reading() as ledger:

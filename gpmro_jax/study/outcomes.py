@@ -19,7 +19,7 @@ _NOISE_WIDTHS = 3
 _MOST_NAMED = 8
 
 
-class Outcome(NamedTuple):
+class TrialOutcome(NamedTuple):
     state: TrialState
     reward: Any = None
     censored: Side | None = None
@@ -33,7 +33,7 @@ def read_as_of(ledger: Ledger) -> dict[str, str]:
     return meanings
 
 
-def changed_meanings(ledger: Ledger) -> list[tuple[Outcome, Outcome]]:
+def changed_meanings(ledger: Ledger) -> list[tuple[TrialOutcome, TrialOutcome]]:
     """For each word that has changed its meaning: what it stands for now, and what it once did."""
     now = read_as_of(ledger)
     return [
@@ -54,14 +54,14 @@ def remember(ledger: Ledger, read_as: Mapping[str, str]) -> str | None:
     return ledger.change("read_as", printable(f"The study reads {meanings}."), new).summary
 
 
-def parse_outcome(text: str, read_as: Mapping[str, str]) -> Outcome:
+def parse_outcome(text: str, read_as: Mapping[str, str]) -> TrialOutcome:
     from gpmro_jax.tables import ReadOptions, parse_censored
 
     meant = ReadOptions(read_as=read_as).meaning(text)
     if state := _STATES.get(meant.strip().lower()):
-        return Outcome(state)
+        return TrialOutcome(state)
     try:
-        return Outcome("completed", *parse_censored(meant))
+        return TrialOutcome("completed", *parse_censored(meant))
     except InputError as error:
         if any(map(str.isdigit, text)):
             raise InputError(f"{error} A bound is written like <5 or >99.") from None
@@ -72,10 +72,10 @@ def parse_outcome(text: str, read_as: Mapping[str, str]) -> Outcome:
         ) from None
 
 
-def outcome_of(reward: Any, read_as: Mapping[str, str]) -> Outcome:
+def outcome_of(reward: Any, read_as: Mapping[str, str]) -> TrialOutcome:
     """From Python, where a number is given as a number."""
     if not isinstance(reward, str):
-        return Outcome("completed", reward)
+        return TrialOutcome("completed", reward)
     outcome = parse_outcome(reward, read_as)
     if outcome.reward is not None and not outcome.censored and _is_number(reward):
         raise InputError(

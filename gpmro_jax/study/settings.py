@@ -15,7 +15,7 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.games.goals import KEYWORDS
 from gpmro_jax.spaces.descriptors import Description
 from gpmro_jax.spaces.matching import Column, Match, Range
-from gpmro_jax.spaces.outcomes import Results
+from gpmro_jax.spaces.outcomes import OutcomeSchema
 from gpmro_jax.spaces.space import Interval, Part, Space
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import codec
@@ -60,7 +60,7 @@ def task_of(settings: Mapping[str, Any], descriptors: Iterable[Row] = ()) -> Tas
         for entry in settings.get("retirements", ())
         for match in _matches(task, entry)
     )
-    results = Results(settings.get("reward"), tuple(settings.get("outcomes", ())))
+    results = OutcomeSchema(settings.get("reward"), tuple(settings.get("outcomes", ())))
     return replace(
         task,
         retirements=retirements,

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpmro_jax import frames
 from gpmro_jax.errors import InputError
-from gpmro_jax.spaces.outcomes import Results, resembles
+from gpmro_jax.spaces.outcomes import OutcomeSchema, resembles
 from gpmro_jax.storage import Ledger
 from gpmro_jax.storage.rows import checked_reward
 from gpmro_jax.storage.trials import (
@@ -26,7 +26,13 @@ from gpmro_jax.storage.trials import (
     is_batch,
 )
 from gpmro_jax.study.file import StudyFile
-from gpmro_jax.study.outcomes import Outcome, outcome_of, parse_outcome, past_bounds, read_as_of
+from gpmro_jax.study.outcomes import (
+    TrialOutcome,
+    outcome_of,
+    parse_outcome,
+    past_bounds,
+    read_as_of,
+)
 
 if TYPE_CHECKING:
     from gpmro_jax.spaces.space import Space
@@ -45,7 +51,7 @@ class Told(NamedTuple):
     """Failed or withdrawn, if that is said of the whole trial."""
 
 
-def given_results(results: Results, given: Any, read_as: Mapping[str, str]) -> Told:
+def given_results(results: OutcomeSchema, given: Any, read_as: Mapping[str, str]) -> Told:
     """From Python: a number, a bound or a word, a dict of outcomes, or a whole row."""
     if isinstance(given, str) and (state := outcome_of(given, read_as).state) != "completed":
         return Told({}, state)
@@ -132,7 +138,7 @@ def check_condition(trial: Trial, is_observed: bool) -> None:
         )
 
 
-def keep_names(ledger: Ledger, results: Results, trials: Iterable[Trial]) -> list[str]:
+def keep_names(ledger: Ledger, results: OutcomeSchema, trials: Iterable[Trial]) -> list[str]:
     """Remember the outcomes that are new to the study, and warn of one that may be misspelt."""
     outcomes = results.with_outcomes(name for trial in trials for name in trial.outcomes)
     if not (new := outcomes[len(results.outcomes) :]):
@@ -212,7 +218,7 @@ def checked_label(label: Any, what: str) -> str | None:
     return text
 
 
-def _reading(outcome: Outcome) -> Reading:
+def _reading(outcome: TrialOutcome) -> Reading:
     if outcome.state == "withdrawn":
         raise InputError("Only a whole trial can be withdrawn. Leave out a result that is missing.")
     return (

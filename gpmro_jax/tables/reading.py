@@ -14,7 +14,7 @@ from gpmro_jax.tables.header_detection import titles
 from gpmro_jax.tables.selection import refuse_absent, rejoined, without_ignored
 from gpmro_jax.tables.settings import DETECT, ReadOptions
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import Grid, Record, listed, shown, some
+from gpmro_jax.tables.text import RawTable, Record, listed, shown, some
 from gpmro_jax.tables.workbooks.cells import SIGNATURES, Workbook
 
 
@@ -51,14 +51,14 @@ def read_tables(
 
 def _whole_table(
     data: bytes, source: str, options: ReadOptions, expect: Sequence[str]
-) -> tuple[Table, Grid]:
+) -> tuple[Table, RawTable]:
     if data.startswith(SIGNATURES):
         book, sheet, delimiter = Workbook(data), options.sheet, None
         grid = book.likeliest_sheet(expect) if sheet is None else book.named_sheet(sheet)
     else:
         text, notes = decode(data, options.encoding, expect)
         records, delimiter = split_text(text, options, expect)
-        grid = Grid(records, notes)
+        grid = RawTable(records, notes)
     records, notes = grid.records, grid.notes
     if not records:
         raise InputError("The table is empty.")
@@ -90,7 +90,7 @@ def _whole_table(
     return replace(table, left_out=left_out, column_numbers=tuple(across)), grid
 
 
-def _note_hidden(table: Table, grid: Grid) -> None:
+def _note_hidden(table: Table, grid: RawTable) -> None:
     """Hidden rows and columns are read with a note, since a filter hides rows that still count."""
     numbers = {"row": table.row_numbers, "column": table.column_numbers}
     if table.options.transpose:

@@ -30,7 +30,7 @@ class Record(NamedTuple):
         return {index for index, cell in enumerate(self.cells) if cell}
 
 
-class Grid(NamedTuple):
+class RawTable(NamedTuple):
     """All the rows of a file or a sheet. Hidden rows and columns are numbered from 1."""
 
     records: list[Record]

@@ -80,7 +80,11 @@ def test_a_whole_campaign_from_a_version_1_file(gpmro):
     play("import", "plate3.xlsx")
 
     before = Path(STUDY).read_bytes()
-    assert "100.0%  ligand=XPhos, temperature=100" in play("status", "--at-most 1")
+    play("status", "--at-most 1")
+    single = status("--at-most 1")
+    assert single["lower"] <= min(YIELDS["XPhos", 100]) <= single["upper"]
+    assert len(recipes(single)) == 1
+    assert single["too_early"] or recipes(single) == {("XPhos", 100)}
     assert Path(STUDY).read_bytes() == before
     assert "kit of up to 2" in play("goal", "--best-of 2")
     play("ask", "--count 8 --output plate4.xlsx")

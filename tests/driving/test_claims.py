@@ -43,6 +43,7 @@ def test_starting_observations_stand_in_for_queries():
     assert result.shares["behind"] > 0.8
 
 
+@pytest.mark.slow
 def test_the_full_policy_is_near_optimal_after_few_queries(full_policy):
     assert 7_500 < len(full_policy.counts) < 8_500
     assert len(full_policy.queries) <= 300
@@ -50,6 +51,7 @@ def test_the_full_policy_is_near_optimal_after_few_queries(full_policy):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.slow
 def test_the_mixed_policy_overtakes_more_and_neither_has_an_accident(full_policy, seed):
     mixed, deterministic = (runs.summary() for runs in simulate(full_policy, 3000, seed))
     assert mixed["overtakes"] >= max(900, 2.5 * deterministic["overtakes"])
@@ -60,6 +62,7 @@ def test_the_mixed_policy_overtakes_more_and_neither_has_an_accident(full_policy
 
 
 @pytest.mark.parametrize("hv", ["boltzmann", "clairvoyant"])
+@pytest.mark.slow
 def test_other_starts_have_no_accident(full_policy, hv):
     for start in driving_safety.STARTS.values():
         for runs in simulate(full_policy, 100, start=start, hv=hv):
@@ -75,6 +78,7 @@ def test_mixing_beats_the_worst_driver_unless_it_sees_the_draw(full_policy):
     assert not (mixed.end.collided | foreseen.end.collided).any()
 
 
+@pytest.mark.slow
 def test_allowing_for_the_heading_loses_less_of_the_true_game(full_policy):
     rows = list(driving_heading.losses(full_policy, 12))
     ignored, folded = (sum(row["solved exactly"] for row in rows[i::2]) for i in (0, 1))
@@ -101,6 +105,7 @@ def test_the_human_follows_the_boltzmann_policy(small_policy):
     assert weights[:6].sum() / weights.sum() > 6 / 11 + 0.1
 
 
+@pytest.mark.slow
 def test_the_experiments_run(small_policy):
     rows = experiment.caution_sweep((0.2, 0.5), 100, ScenarioGrid.small())
     assert rows[0]["mixed overtakes"] > rows[1]["mixed overtakes"]

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from gpmro_jax.web import rating
 from gpmro_jax.driving import load_policy, simulate
 from gpmro_jax.driving.drawings import run_view
 from gpmro_jax.driving.planning.one_scenario import MANOEUVRES
+from gpmro_jax.web import rating
 
 POLICY = str(Path(__file__).parent / "policy" / "policy-v1.npz")
 
@@ -35,6 +35,7 @@ def test_build_can_be_repeated_but_not_changed(gpmro):
     assert "other settings: caution" in err
 
 
+@pytest.mark.slow
 def test_simulate_prints_the_same_table_as_text_and_json_and_saves_figures(gpmro):
     code, out, _ = gpmro("simulate", POLICY, "--seed", "4", "--json")
     result = json.loads(out)
@@ -55,6 +56,7 @@ def test_simulate_takes_the_brake_off_and_another_driver(gpmro, monkeypatch):
     assert re.search(r"emergency braking +off +off", out)
 
 
+@pytest.mark.slow
 def test_the_snapshots_show_the_brake_or_the_collision_without_it(full_policy):
     for brake, words in (True, "emergency brake"), (False, "collided"):
         figure = run_view.snapshots_figure(simulate(full_policy, 100, brake=brake))
@@ -94,6 +96,7 @@ def test_the_help_states_the_default_caution(gpmro, small_policy):
     assert f"{small_policy.settings.score.caution}]" in gpmro("build", "--help")[1]
 
 
+@pytest.mark.slow
 def test_two_devices_build_the_same_policy_as_one(tmp_path, small_policy):
     command = [sys.executable, "-m", "gpmro_jax", "drive", "build", "policy", "--small", "--json"]
     devices = {"JAX_NUM_CPU_DEVICES": "2", "JAX_COMPILATION_CACHE_DIR": ""}

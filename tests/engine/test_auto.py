@@ -81,12 +81,13 @@ def test_unused_room_in_the_buffers_changes_no_fit():
     )
     rows, columns = rng.integers(12, size=30), rng.integers(3, size=30)
     values = (TABLE[rows, columns] + 0.05 * rng.normal(size=30)) * np.r_[100, np.ones(29)]
-    places, grid = Places(rows, columns, 0 * rows), MODEL.grid(problem, problem.decisions)
+    places, grid = Places(rows, columns, 0 * rows), MODEL.grid(problem, jnp.asarray(XS[:, None]))
     results = Results(places, values, 0 * rows, np.arange(30) < 24)
 
     def loss(results):
         kinds = jnp.where(results.present, jnp.arange(len(results.values)) == 0, 5)
-        density = Log(results, kinds, 24).fitter(grid).density(kinds)
+        arrays = jax.tree.map(jnp.asarray, grid._replace(in_rows=None))
+        density = Log(results, kinds, 24).fitter(arrays).density(kinds)
         gram, latent, rest = density.terms(jnp.full(density.size, 0.3))
         return latent @ jnp.linalg.solve(gram, latent) + rest
 
@@ -94,6 +95,7 @@ def test_unused_room_in_the_buffers_changes_no_fit():
     assert padded == pytest.approx(tight, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_over_a_box_it_beats_every_single_decision():
     def hill(x, theta):
         return jnp.exp(-(((x[0] - theta[0]) / 0.35) ** 2) - (x[1] - 0.3) ** 2)

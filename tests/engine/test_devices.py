@@ -55,6 +55,7 @@ def test_three_devices(on_one_device):
     assert outcome(launch(3, 0, 0)) == [on_one_device, 3]
 
 
+@pytest.mark.slow
 def test_two_processes(on_one_device):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

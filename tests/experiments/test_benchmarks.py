@@ -22,11 +22,13 @@ from experiments.speed.workloads import Workload
     ],
     ids=["many", "lazy joint", "lazy separable"],
 )
+@pytest.mark.slow
 def test_the_numpy_peer_makes_the_engines_picks(workload):
     theirs = numpy_peer.play(workload, engine_side.noises(workload))
     np.testing.assert_array_equal(engine_side.player(workload)(), theirs)
 
 
+@pytest.mark.slow
 def test_the_speed_benchmark_runs_its_sides_in_processes():
     command = [sys.executable, "-m", "experiments.speed", "--small"]
     output = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True)
@@ -47,6 +49,7 @@ def test_each_family_draws_a_new_table_per_seed(name):
     assert np.abs(first.table - second.table).max() > 0.1
 
 
+@pytest.mark.slow
 def test_the_default_has_less_regret_than_the_papers_method():
     rules = scoring.RULES
     rows = [

@@ -34,6 +34,7 @@ def test_g_poly_has_its_known_maximum():
     ],
     ids=["gp_sample", "g_poly"],
 )
+@pytest.mark.slow
 def test_the_small_setting_compares_all_methods(experiment, tmp_path):
     finals = {name: curve.worst_cases[:, -1].mean() for name, curve in experiment(tmp_path).items()}
     assert len(finals) == 6

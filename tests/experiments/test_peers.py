@@ -9,7 +9,7 @@ REWARDS = np.array([[10.0, 0.0], [0.0, 8.0], [3.0, 3.0]])
 
 
 def peer_run(mean, std, seconds=1.0):
-    return {"starting": 4.0, "asking": seconds, "tried": [[1, 0], [2, 1]], "mean": mean, "std": std}
+    return {"asking": seconds, "tried": [[1, 0], [2, 1]], "mean": mean, "std": std}
 
 
 @pytest.mark.parametrize(
@@ -26,11 +26,11 @@ def test_a_peer_is_credited_with_its_best_answer_rule(mean, std, chi, rule, valu
     assert (found, *values) == (rule, pytest.approx(value))
 
 
-def test_ratios_set_first_against_first_and_later_against_later():
-    ours = [{"starting": 1.0, "asking": seconds, "strategy": [0, 0, 1]} for seconds in (2.0, 0.5)]
+def test_a_row_has_the_true_value_and_the_ratio_of_median_times():
+    ours = [{"asking": seconds, "strategy": [0, 0, 1]} for seconds in (1.5, 0.5)]
     theirs = [peer_run(REWARDS, 0 * REWARDS, seconds) for seconds in (8.0, 10.0)]
     own, peer, optimum = rows_of("table", {"ours": ours, "peer": theirs}, REWARDS, 1.0)
-    assert (own[3], peer[-2:], optimum[3]) == ("3.00 ± 0.00", ["4.0×", "20.0×"], "4.44")
+    assert (own[3], peer[-2:], optimum[3]) == ("3.00 ± 0.00", ["9.0", "9.0×"], "4.44")
 
 
 def test_our_side_finds_the_decision_that_is_best_everywhere():

@@ -14,7 +14,7 @@ def _entries(rng, size, numbers, labels, described=False):
 
 @pytest.fixture(params=["shifted", "labels", "described, with trends"])
 def grid(request):
-    """Nine decisions under four conditions. Between them, the three have every term of the kernel."""
+    """Nine decisions under four conditions. The three kinds have every term of the kernel."""
     rng = np.random.default_rng(0)
     if request.param == "shifted":
         return Grid.of(_entries(rng, 9, 2, 1), _entries(rng, 4, 1, 1))

@@ -53,6 +53,7 @@ def test_finds_the_goals_optimum_and_bounds_it(aims):
     assert str(found).startswith("Kit" if "best_of" in aims else "Strategy")
 
 
+@pytest.mark.slow
 def test_a_kit_of_continuous_decisions():
     found = gm.optimize(reward, gm.Interval(0, 1), THETAS, 50, relative="ratio", best_of=2)
     ratios = reward(np.array(found.decisions)[:, None], np.array(THETAS)).max(0) / TABLE.max(0)

@@ -268,6 +268,7 @@ def test_chi_may_be_a_truth_value(chi):
     assert gm.solve(TABLE, chi=chi).value == gm.solve(TABLE, chi=float(chi)).value
 
 
+@pytest.mark.slow
 def test_candidates_reach_the_optimum_in_six_columns():
     centre = np.random.default_rng(1).uniform(0.25, 0.75, 6)
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
-from gpmro_jax.study.report.numbers import PERCENT, Axis, Digits
+from gpmro_jax.study.report.numbers import PERCENT, Digits, NumberAxis
 
 LIGANDS = {"XPhos": 0, "SPhos": 20, "dppf": 45, "BINAP": 10}
 SUBSTRATES = {"chloride": 0, "bromide": 25, "pyridyl": 10, "triflate": 15}
@@ -202,7 +202,7 @@ def test_a_large_grid_keeps_the_answer_and_says_what_it_leaves_out(tmp_path):
 @pytest.mark.parametrize("ends", [(0, 1), (-0.008, 0.99), (-3, 7), (1, 1.0001), (2, 2), (0, 0)])
 def test_an_axis_holds_its_values_and_its_ticks_say_where_they_are(size, ends):
     low, high = (size * end for end in ends)
-    axis = Axis.around([low, high, np.inf])
+    axis = NumberAxis.around([low, high, np.inf])
     assert axis.low <= low <= high <= axis.high
     assert 2 <= len(axis.ticks) <= 7
     for place, text in axis.ticks:
@@ -214,7 +214,10 @@ def test_an_axis_holds_its_values_and_its_ticks_say_where_they_are(size, ends):
 def test_numbers_keep_the_digits_that_matter():
     assert list(map(Digits.across(0, 95), (41.26, -0.01, -1e12))) == ["41.3", "0.0", "−1e+12"]
     assert Digits.across(1e-9, 5e-9)(2.3456e-9) == "2.35e−09"
-    assert [text for _, text in Axis.around([0.6, 0.62], PERCENT).ticks][:2] == ["60.0%", "60.5%"]
+    assert [text for _, text in NumberAxis.around([0.6, 0.62], PERCENT).ticks][:2] == [
+        "60.0%",
+        "60.5%",
+    ]
 
 
 def test_a_plot_draws_any_script_without_a_missing_glyph(tmp_path, recwarn):

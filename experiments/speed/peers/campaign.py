@@ -1,8 +1,6 @@
 """Plays one side's campaigns on one table, in a process of its own.
 
 python -m experiments.speed.peers.campaign < JOB_JSON
-
-It imports nothing heavy before the clock starts.
 """
 
 import importlib
@@ -25,6 +23,7 @@ class Screen(NamedTuple):
     conditions: list[str]
     smiles: dict[str, dict[str, str]]
     """For the columns that have them, each label's structure."""
+    is_relative: bool = False
 
     def levels(self) -> dict[str, list[str]]:
         columns = {name: [x[name] for x in self.decisions] for name in self.decisions[0]}
@@ -41,13 +40,12 @@ class Screen(NamedTuple):
 
 
 def play(job: dict[str, Any], seed: int) -> dict[str, Any]:
-    """`starting` is importing and setting up. Telling and the final answer are not timed."""
+    """Only asking is timed."""
     screen, rewards, batches = Screen(*job["screen"]), job["rewards"], job["batches"]
     turns = itertools.cycle(random.Random(seed).sample(screen.conditions, len(screen.conditions)))
-    start = time.perf_counter()
     side = importlib.import_module(f"{__package__}.{job['side']}")
     campaign = side.Campaign(screen, seed, job["setting"])
-    starting, asking, tried = time.perf_counter() - start, 0.0, []
+    asking, tried = 0.0, []
     for batch in range(batches):
         start = time.perf_counter()
         cells = campaign.ask(list(itertools.islice(turns, BATCH)), batch == batches - 1)
@@ -56,7 +54,7 @@ def play(job: dict[str, Any], seed: int) -> dict[str, Any]:
             sys.exit(f"{job['side']} proposed {len(cells)} trials instead of {BATCH}.")
         campaign.tell([rewards[i][j] for i, j in cells])
         tried += cells
-    return {"starting": starting, "asking": asking, "tried": tried} | campaign.conclude()
+    return {"asking": asking, "tried": tried} | campaign.conclude()
 
 
 if __name__ == "__main__":

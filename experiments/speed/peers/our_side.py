@@ -11,12 +11,30 @@ class Campaign:
     def __init__(self, screen: Screen, seed: int, chi: float) -> None:
         self._screen, self._folder = screen, tempfile.TemporaryDirectory()
         path = Path(self._folder.name) / "study"
-        self._study = gm.Study.create(path, screen.decisions, screen.conditions, seed=seed, chi=chi)
+        # Entries are structures where there are any.
+        self._decisions = [self._structures(decision) for decision in screen.decisions]
+        self._conditions = [
+            self._structures({screen.condition_column: c}) for c in screen.conditions
+        ]
+        options = {
+            "relative": "ratio" if screen.is_relative else None,
+            "smiles": list(screen.smiles),
+        }
+        self._study = gm.Study.create(
+            path, self._decisions, self._conditions, seed=seed, chi=chi, **options
+        )
+
+    def _structures(self, entry: dict[str, str]) -> dict[str, str]:
+        return {
+            name: self._screen.smiles.get(name, {}).get(own, own) for name, own in entry.items()
+        }
 
     def ask(self, turns: list[str], last: bool) -> list[Cell]:
         self._pending = self._study.ask(len(turns), last=last)
-        name = self._screen.condition_column
-        return [self._screen.cell(t.decision | {name: t.condition}) for t in self._pending]
+        return [
+            (self._decisions.index(trial.decision), self._conditions.index(trial.condition))
+            for trial in self._pending
+        ]
 
     def tell(self, rewards: list[float]) -> None:
         for trial, reward in zip(self._pending, rewards, strict=True):
@@ -25,6 +43,6 @@ class Campaign:
     def conclude(self) -> dict[str, list[float]]:
         result, strategy = self._study.result(), [0.0] * len(self._screen.decisions)
         for decision, probability in zip(result.decisions, result.probabilities, strict=True):
-            strategy[self._screen.decisions.index(decision)] = float(probability)
+            strategy[self._decisions.index(decision)] = float(probability)
         self._folder.cleanup()
         return {"strategy": strategy}

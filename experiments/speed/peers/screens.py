@@ -16,13 +16,16 @@ class Source(NamedTuple):
     name: str
     decision: list[str]
     condition: str
+    reward: str = "yield"
+    is_relative: bool = False
+    """Whether a cell counts as a share of its condition's best."""
 
     @property
     def path(self) -> Path:
         return DATA / self.name / f"{self.name}.csv"
 
     def read(self) -> tuple[Screen, Float[np.ndarray, "n m"]]:
-        table = read_rewards(self.path, self.decision, [self.condition], "yield")
+        table = read_rewards(self.path, self.decision, [self.condition], self.reward)
         with self.path.open(encoding="utf-8", newline="") as file:
             rows = list(csv.DictReader(file))
         smiles = {
@@ -30,8 +33,11 @@ class Source(NamedTuple):
             for column in [*self.decision, self.condition]
             if (structure := column.split("_")[0] + "_smiles") in rows[0]
         }
+        if self.name == "additives":  # Its labels are the structures.
+            smiles["additive"] = {row["additive"]: row["additive"] for row in rows}
         conditions = [entry[self.condition] for entry in table.conditions]
-        return Screen(table.decisions, self.condition, conditions, smiles), table.rewards
+        screen = Screen(table.decisions, self.condition, conditions, smiles, self.is_relative)
+        return screen, table.rewards
 
 
 SOURCES = {
@@ -40,5 +46,6 @@ SOURCES = {
         Source("amidation", ["activator_name", "base_name", "solvent_name"], "nucleophile_id"),
         Source("deoxyf", ["base_name", "fluoride_name"], "substrate_name"),
         Source("nib-etoh", ["ligand_name"], "electrophile_id"),
+        Source("additives", ["additive"], "reaction", "area", is_relative=True),
     ]
 }

@@ -8,7 +8,7 @@ from jaxtyping import Float, Shaped
 
 from gpmro_jax.driving.planning.queries import learn
 from gpmro_jax.driving.planning.settings import LearnedScore, Planner, default_score
-from gpmro_jax.driving.policy.strategies import Policy, Query, Settings
+from gpmro_jax.driving.policy.strategies import Policy, ScoreQuery, Settings
 from gpmro_jax.driving.world.features import Encounter, encounter
 from gpmro_jax.driving.world.road import World
 from gpmro_jax.driving.world.scenarios import Scenario, ScenarioGrid
@@ -35,7 +35,7 @@ class Plan:
     strategy: Float[np.ndarray, " n"]
     """Probabilities over `world.cars.decisions`."""
     deterministic: int
-    queries: tuple[Query, ...]
+    queries: tuple[ScoreQuery, ...]
 
     @property
     def manoeuvres(self) -> Shaped[np.ndarray, " n"]:

@@ -17,7 +17,7 @@ from gpmro_jax.arrays import cast_floats, checked
 from gpmro_jax.driving.planning.groups import CHUNK, Group, play_groups
 from gpmro_jax.driving.planning.score_posterior import Knowledge
 from gpmro_jax.driving.planning.settings import Planner
-from gpmro_jax.driving.policy.strategies import Policy, Query
+from gpmro_jax.driving.policy.strategies import Policy, ScoreQuery
 from gpmro_jax.driving.world.features import Fan, Features, approaches
 from gpmro_jax.driving.world.road import World
 from gpmro_jax.driving.world.scenarios import ScenarioGrid
@@ -120,7 +120,7 @@ class _Oracle:
     def ask(self, scenario: int, decision: int, condition: int, features: Features) -> None:
         if self.asked == len(self.queries):
             answer = float(checked(f"The score of {features}", self.score(features)))
-            self.queries.append(Query(scenario, decision, condition, features, answer))
+            self.queries.append(ScoreQuery(scenario, decision, condition, features, answer))
         # Another machine's rounding may lead elsewhere. The recorded answer is still good data.
         self.asked += 1
 

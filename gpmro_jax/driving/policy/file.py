@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpmro_jax.driving.planning.settings import MOST_QUERIES
-from gpmro_jax.driving.policy.strategies import Policy, Query, Settings
+from gpmro_jax.driving.policy.strategies import Policy, ScoreQuery, Settings
 from gpmro_jax.driving.world.features import Features
 from gpmro_jax.driving.world.road import Cars, Road, World
 from gpmro_jax.driving.world.scenarios import ScenarioGrid
@@ -150,7 +150,7 @@ def _policy(settings: Settings, archive: zipfile.ZipFile) -> Policy:
     ):
         raise ValueError("its queries do not fit its settings")
     queries = (
-        Query(*pair, Features(*features), score)  # type: ignore[call-arg]
+        ScoreQuery(*pair, Features(*features), score)  # type: ignore[call-arg]
         for pair, (*features, score) in zip(pairs.tolist(), values.tolist(), strict=True)
     )
     return Policy(settings, counts, deterministic, tuple(queries))

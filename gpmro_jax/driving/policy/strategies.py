@@ -19,7 +19,7 @@ from gpmro_jax.errors import InputError
 _MOST_GROUP_CELLS = 10_000_000
 
 
-class Query(NamedTuple):
+class ScoreQuery(NamedTuple):
     scenario: int
     decision: int
     condition: int
@@ -82,7 +82,7 @@ class Policy:
     """In how many of its rounds each scenario picked each decision."""
     deterministic: Int[np.ndarray, " s"]
     """The max-min decision."""
-    queries: tuple[Query, ...]
+    queries: tuple[ScoreQuery, ...]
 
     @classmethod
     def empty(cls, settings: Settings) -> Self:

@@ -17,7 +17,7 @@ class Member(NamedTuple):
     """Under how many of them it is predicted to be the best member."""
 
 
-class Tradeoff(NamedTuple):
+class PriceOfSafety(NamedTuple):
     """In the reward's own units, whatever the goal."""
 
     average: float
@@ -48,7 +48,7 @@ def members(findings: Findings) -> list[Member]:
     ]
 
 
-def tradeoff(findings: Findings) -> Tradeoff:
+def tradeoff(findings: Findings) -> PriceOfSafety:
     task, gains, result = findings.task, findings.gains, findings.result
     averages = gains @ findings.weights
     outcomes = task.goal.outcomes(findings.strategy, gains)
@@ -59,7 +59,7 @@ def tradeoff(findings: Findings) -> Tradeoff:
     average = result.average if is_plain else task.sign * float(outcomes @ findings.weights)
     least = 0.5 * 10.0**-findings.digits.decimals
     given_up = float(averages[rival] - task.sign * average)
-    return Tradeoff(
+    return PriceOfSafety(
         average,
         given_up if given_up >= least and findings.strategy[rival] < 1 else 0.0,
         findings.decision(rival),
@@ -85,4 +85,6 @@ def value_digits(findings: Findings) -> Digits:
 
 
 def _measured(findings: Findings, row: int) -> int:
-    return int(np.count_nonzero(findings.prediction.results[row, findings.counted]))
+    """A suspect is no measurement."""
+    cells = (findings.by_cell.get((row, j), ()) for j in np.flatnonzero(findings.counted).tolist())
+    return sum(any(t.reward is not None and not findings.doubts(t) for t in own) for own in cells)

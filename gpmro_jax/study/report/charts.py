@@ -9,7 +9,7 @@ import numpy as np
 from gpmro_jax.search.limit_findings import Frontier
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.report.findings import Findings, miss_of
-from gpmro_jax.study.report.numbers import Axis, Digits
+from gpmro_jax.study.report.numbers import Digits, NumberAxis
 
 _LEAST_TO_CHECK = 10
 _MOST_POINTS = 5_000
@@ -24,8 +24,8 @@ class Point(NamedTuple):
 
 
 class Chart(NamedTuple):
-    x: Axis
-    y: Axis
+    x: NumberAxis
+    y: NumberAxis
     points: list[Point]
 
 
@@ -50,7 +50,7 @@ def check_of(findings: Findings) -> Check | None:
 
     low, high = float(measured.min()), float(measured.max())
     reach = np.clip(predicted, low - (high - low) / 2, high + (high - low) / 2)
-    axis = Axis.around([low, high, *reach.tolist()])
+    axis = NumberAxis.around([low, high, *reach.tolist()])
     pairs = _thinned(list(zip(trials, predicted.tolist(), strict=True))) + suspects_of(findings)
     points = [
         Point(axis.place(expected), axis.place(trial.reward or 0.0), _kind(findings, trial), trial)
@@ -73,7 +73,10 @@ def suspects_of(findings: Findings) -> list[tuple[Trial, float]]:
 
 def results_chart(findings: Findings) -> Chart:
     trials = _thinned(findings.cells)
-    x, y = Axis.around([0, findings.cells[-1].id], whole=True), Axis.around(findings.usual)
+    x, y = (
+        NumberAxis.around([0, findings.cells[-1].id], whole=True),
+        NumberAxis.around(findings.usual),
+    )
     points = [
         Point(x.place(trial.id), y.place(trial.reward), _kind(findings, trial), trial)
         for trial in trials
@@ -89,7 +92,7 @@ def certificate_chart(history: Sequence[tuple[int, float, float]], digits: Digit
         return None
     # The first bounds can be wide enough to flatten all the rest.
     late = [end for point in known[len(known) // 3 :] for end in point[1:]]
-    x, y = Axis.around([0, known[-1][0]], whole=True), Axis.around(late, digits)
+    x, y = NumberAxis.around([0, known[-1][0]], whole=True), NumberAxis.around(late, digits)
     outline = [(n, upper) for n, _, upper in known] + [(n, lower) for n, lower, _ in known[::-1]]
     return Chart(x, y, [Point(x.place(n), y.place(end, beyond=10)) for n, end in outline])
 
@@ -105,7 +108,7 @@ class FrontierChart(NamedTuple):
 
 def frontier_chart(frontier: Frontier, digits: Digits) -> FrontierChart:
     limits, (least, middle, most) = frontier.limits.tolist(), frontier.values.T.tolist()
-    x, y = Axis.around([*limits, frontier.now]), Axis.around([*least, *most], digits)
+    x, y = NumberAxis.around([*limits, frontier.now]), NumberAxis.around([*least, *most], digits)
 
     def points(values: list[float]) -> list[Point]:
         return [

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.storage.trials import Trial, as_typed
 from gpmro_jax.study.report.findings import Findings
-from gpmro_jax.study.report.numbers import Axis, share
+from gpmro_jax.study.report.numbers import NumberAxis, share
 from gpmro_jax.study.sheets.columns import Columns
 
 MOST_ROWS, MOST_COLUMNS, _MOST_CELLS = 120, 60, 3_000
@@ -35,20 +35,20 @@ class Heading(NamedTuple):
     is_out: bool
 
 
-class Grid(NamedTuple):
+class HeatMap(NamedTuple):
     names: list[str]
     """Of the values in each row's heading."""
     columns: list[Heading]
     rows: list[tuple[Heading, list[Cell]]]
     kinds: set[str]
-    scale: Axis
+    scale: NumberAxis
 
 
-def grid_of(findings: Findings) -> Grid:
+def grid_of(findings: Findings) -> HeatMap:
     prediction, task, scope = findings.prediction, findings.task, findings.not_retired
     columns = _columns(findings)
     rows = _rows(findings, min(MOST_ROWS, _MOST_CELLS // len(columns)))
-    scale = Axis.around(findings.usual)
+    scale = NumberAxis.around(findings.usual)
     row_names = _telling_names(task.decisions, findings.layout.decisions)
     column_names = _telling_names(task.conditions, findings.layout.conditions)
 
@@ -68,7 +68,7 @@ def grid_of(findings: Findings) -> Grid:
 
     body = [(row_heading(i), [_cell(findings, scale, i, j) for j in columns]) for i in rows]
     kinds = {kind for _, cells in body for cell in cells for kind in cell.kinds}
-    return Grid(row_names, list(map(column_heading, columns)), body, kinds, scale)
+    return HeatMap(row_names, list(map(column_heading, columns)), body, kinds, scale)
 
 
 def _columns(findings: Findings) -> list[int]:
@@ -135,7 +135,7 @@ def _telling_names(space: Space, columns: Columns) -> list[str]:
     return names or columns.names[:1]
 
 
-def _cell(findings: Findings, scale: Axis, row: int, column: int) -> Cell:
+def _cell(findings: Findings, scale: NumberAxis, row: int, column: int) -> Cell:
     prediction, digits = findings.prediction, findings.digits
     trials = findings.by_cell.get((row, column), [])
     results = [trial for trial in trials if trial.reward is not None]
@@ -178,7 +178,7 @@ def _short(findings: Findings, value: float, is_limit: bool = False) -> str:
     return (coarse if (high - low) * 10.0**coarse.decimals >= 30 else findings.digits)(value)
 
 
-def _shade(findings: Findings, scale: Axis, value: float | None) -> int | None:
+def _shade(findings: Findings, scale: NumberAxis, value: float | None) -> int | None:
     if value is None:
         return None
     shade = min(int(scale.place(value) * SHADES / 100), SHADES - 1)

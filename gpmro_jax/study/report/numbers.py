@@ -39,7 +39,7 @@ class Digits(NamedTuple):
 PERCENT = Digits(0, "%", 100.0)
 
 
-class Axis(NamedTuple):
+class NumberAxis(NamedTuple):
     low: float
     high: float
     ticks: list[tuple[float, str]]

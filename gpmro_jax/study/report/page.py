@@ -27,7 +27,7 @@ from gpmro_jax.study.report.factors import effects_of, is_factorial
 from gpmro_jax.study.report.findings import Findings
 from gpmro_jax.study.report.grid import SHADES, grid_of
 from gpmro_jax.study.report.molecules import drawings
-from gpmro_jax.study.report.numbers import PERCENT, Axis, share
+from gpmro_jax.study.report.numbers import PERCENT, NumberAxis, share
 from gpmro_jax.study.retiring import retired_ids, retired_words
 from gpmro_jax.study.sheets import Layout
 from gpmro_jax.tables.writing import replace_file
@@ -47,7 +47,7 @@ class Reported(Protocol):
     def corrections(self) -> list[Correction]: ...
 
 
-class Report(NamedTuple):
+class RenderedReport(NamedTuple):
     """The whole page, and the parts of it that another page may show, under `stylesheet()`."""
 
     page: str
@@ -80,7 +80,7 @@ def render_report(
     result: Result,
     prediction: Prediction | None,
     total: int | None,
-) -> Report:
+) -> RenderedReport:
     """`task` has the goal that was asked, which need not be the study's own."""
     file, result = study.store.path, result.worded_for("command")
     facts = {
@@ -107,7 +107,7 @@ def render_report(
     if prediction is not None:
         facts |= _explained(Findings(task, trials, result, prediction))
     page: Any = _templates().get_template("report.html").make_module(facts)
-    return Report(str(page), page.verdict, page.answer_part, page.pictures_part)
+    return RenderedReport(str(page), page.verdict, page.answer_part, page.pictures_part)
 
 
 def stylesheet() -> str:
@@ -152,7 +152,7 @@ def _templates() -> jinja2.Environment:
         measured=lambda own: as_typed("completed", *own), chance=chance_in_words
     )
     environment.tests["finite"] = math.isfinite
-    environment.globals.update(axis_around=Axis.around, PERCENT=PERCENT, SHADES=SHADES)
+    environment.globals.update(axis_around=NumberAxis.around, PERCENT=PERCENT, SHADES=SHADES)
     environment.globals.update(drawings=drawings, limits_in_words=limits_in_words)
     return environment
 

@@ -241,7 +241,7 @@ def _said(trial: Trial) -> Said:
     return trial.state, readings_of(trial)
 
 
-def _meant(word: outcomes.Outcome) -> Said:
+def _meant(word: outcomes.TrialOutcome) -> Said:
     return word.state, flattened(word.reward, word.censored, {})
 
 

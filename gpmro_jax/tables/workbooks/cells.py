@@ -13,7 +13,7 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.tables import limits
 from gpmro_jax.tables.header_detection.titles import names_found
 from gpmro_jax.tables.numerals import positional
-from gpmro_jax.tables.text import Grid, Record, StoredNumber, clean, fold, shown, some, suggest
+from gpmro_jax.tables.text import RawTable, Record, StoredNumber, clean, fold, shown, some, suggest
 from gpmro_jax.tables.workbooks.archive import Archive
 from gpmro_jax.tables.workbooks.cell_formats import CellFormats, section_for
 from gpmro_jax.tables.workbooks.ods import CONTENT, Ods
@@ -38,7 +38,7 @@ class Workbook:
         self._names = [sheet.name for sheet in sheets]
         self._visible = [own.name for own in sheets if own.visible == SheetVisibleEnum.Visible]
 
-    def named_sheet(self, name: str) -> Grid:
+    def named_sheet(self, name: str) -> RawTable:
         """The sheet of that name, or else at that position."""
         by_position = {str(position): sheet for position, sheet in enumerate(self._names, 1)}
         if sheet := (by_position | {fold(own): own for own in self._names}).get(fold(name)):
@@ -46,9 +46,9 @@ class Workbook:
         hint = suggest(name, self._names)
         raise InputError(f"--sheet {shown(name)} is not in the workbook. {hint}")
 
-    def likeliest_sheet(self, expect: Sequence[str]) -> Grid:
+    def likeliest_sheet(self, expect: Sequence[str]) -> RawTable:
         """The sheet with the most `expect`ed names in one row, and a note that says which."""
-        best, highest = dict[str, Grid](), (0, 0)
+        best, highest = dict[str, RawTable](), (0, 0)
         for sheet in self._visible or self._names:
             head = (grid := self._grid(sheet)).records[: limits.HEADER_SEARCH_ROWS]
             score = max((names_found(row, expect) for row in head), default=0), min(len(head), 2)
@@ -62,7 +62,7 @@ class Workbook:
             grid.notes.append(f"Read sheet {names}; --sheet picks another.")
         return grid
 
-    def _grid(self, name: str) -> Grid:
+    def _grid(self, name: str) -> RawTable:
         """The rows that are not empty, all of one width."""
         with _refusing_damage():
             formats = self._format.cell_formats(name)
@@ -77,7 +77,7 @@ class Workbook:
             Record(row, [texts[row].get(column, "") for column in range(1, width + 1)])
             for row in sorted(texts)
         ]
-        return Grid(records, [], formats.hidden_rows, formats.hidden_columns)
+        return RawTable(records, [], formats.hidden_rows, formats.hidden_columns)
 
     def _texts(self, name: str, formats: CellFormats) -> dict[int, dict[int, str]]:
         book, area = self._book, formats.area

@@ -24,7 +24,7 @@ _PATIENCE = 0.3
 _PREDICT = re.compile(r"run\s+<code>gpmro predict .*?</code>", re.DOTALL)
 
 
-class Action(NamedTuple):
+class Button(NamedTuple):
     """A step's command, as a button carries it out."""
 
     verb: str
@@ -33,13 +33,13 @@ class Action(NamedTuple):
 
 
 @routes.app_template_filter("action")
-def action_of(step: Step) -> Action:
+def action_of(step: Step) -> Button:
     words = shlex.split(step.command or "gpmro rest")
     if words[1] != "ask":
-        return Action(words[1])
+        return Button(words[1])
     flags = words[3:]
     count = int(flags[flags.index("--count") + 1]) if "--count" in flags else 1
-    return Action("ask", count, "--last" in flags)
+    return Button("ask", count, "--last" in flags)
 
 
 @routes.app_template_filter("linked")

@@ -13,7 +13,7 @@ from gpmro_jax.tables import Value
 _MOST_SPELLED = 4
 
 
-class Cell(NamedTuple):
+class Field(NamedTuple):
     name: str
     """Of its field."""
     slot: Slot
@@ -27,7 +27,7 @@ def is_whole_row(layout: Layout, trial: Trial) -> bool:
     return layout.task.all_conditions and trial.condition is None
 
 
-def cells_of(layout: Layout, trial: Trial) -> list[Cell]:
+def cells_of(layout: Layout, trial: Trial) -> list[Field]:
     """A whole row leaves out the retired conditions under which it has no result."""
     task, readings = layout.task, readings_of(trial)
     places: list[int | None] = [None]
@@ -42,7 +42,7 @@ def cells_of(layout: Layout, trial: Trial) -> list[Cell]:
             heading = outcome or task.reward or "result" if place is None else layout.heading(slot)
             saved = as_typed("completed", *readings[slot]) if slot in readings else ""
             cells.append(
-                Cell(name, slot, f"outcome-{number}" if number else "result", heading, saved)
+                Field(name, slot, f"outcome-{number}" if number else "result", heading, saved)
             )
     return cells
 

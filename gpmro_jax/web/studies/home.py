@@ -11,7 +11,7 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.web.studies.example import create_example
 from gpmro_jax.web.studies.forms import Notice, done, folder, page
 from gpmro_jax.web.studies.snapshot import Snapshot
-from gpmro_jax.web.studies.work import Answer
+from gpmro_jax.web.studies.work import FittedAnswer
 
 routes = Blueprint("home", __name__)
 _EXAMPLE_BATCH = 6
@@ -21,7 +21,7 @@ class Glance(NamedTuple):
     name: str
     changed: datetime
     now: Snapshot | None = None
-    answer: Answer | None = None
+    answer: FittedAnswer | None = None
     fault: str | None = None
 
 

@@ -25,7 +25,7 @@ from gpmro_jax.web.studies.sources import Source, meanings_in
 routes = Blueprint("importing", __name__)
 
 
-class Effect(NamedTuple):
+class Preview(NamedTuple):
     """What a sheet does to the study."""
 
     tally: Tally
@@ -60,7 +60,7 @@ def sheet() -> ResponseReturnValue:
     return page("import.html", effect=effect, is_outdated=is_outdated)
 
 
-def _merge(source: Source, seen: str | None) -> Effect:
+def _merge(source: Source, seen: str | None) -> Preview:
     """Keep the change only if it has the key `seen`. So a form sent twice adds nothing twice."""
     known, words = desk().snapshot(), meanings_in(f"{source.prefix}-read-as")
     extend = bool(source.field("extend"))
@@ -91,7 +91,7 @@ def _merge(source: Source, seen: str | None) -> Effect:
             pairs = [(before.get(trial.id), trial) for trial in after.trials]
             changed = [(old, new) for old, new in pairs if _differs(old, new)]
             notes = list(map(source.renamed, [*rows.account, *rows.notes, *tally.notes]))
-            effect = Effect(tally, notes, after.layout, changed)
+            effect = Preview(tally, notes, after.layout, changed)
             if seen not in (None, effect.key):
                 raise _UnseenError
     return effect
@@ -102,7 +102,7 @@ def _differs(old: Trial | None, new: Trial) -> bool:
     return old is None or repr(vars(old)) != repr(vars(new))
 
 
-def _notices(effect: Effect) -> list[Notice]:
+def _notices(effect: Preview) -> list[Notice]:
     return [
         saved_notice([new for _, new in effect.rows]),
         *(Notice("note", change) for change in effect.tally.changes),

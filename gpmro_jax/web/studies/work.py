@@ -14,7 +14,7 @@ from gpmro_jax.search.result import Result
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.next_step import Step, next_steps
-from gpmro_jax.study.report.page import Report, render_report
+from gpmro_jax.study.report.page import RenderedReport, render_report
 from gpmro_jax.study.study import Study
 from gpmro_jax.web.studies.snapshot import Snapshot
 
@@ -63,12 +63,12 @@ class Question(NamedTuple):
     history: bool = False
 
 
-class Answer(NamedTuple):
+class FittedAnswer(NamedTuple):
     task: Task
     result: Result
     prediction: Prediction | None
     steps: list[Step]
-    report: Report
+    report: RenderedReport
 
 
 class Batch(NamedTuple):
@@ -84,7 +84,7 @@ class Desk:
     def __init__(self, path: Path) -> None:
         self.path, self.study = path, Study(path)
         self.batch: Batch | None = None
-        self._answers: dict[Question, tuple[str, Job[Answer | None]]] = {}
+        self._answers: dict[Question, tuple[str, Job[FittedAnswer | None]]] = {}
         self._lock, self._fitting = threading.Lock(), threading.Lock()
 
     def snapshot(self) -> Snapshot:
@@ -106,7 +106,7 @@ class Desk:
             self._answers.pop(question, None)
         return progress if progress.error else Progress(True)
 
-    def known_answer(self, now: Snapshot) -> Answer | None:
+    def known_answer(self, now: Snapshot) -> FittedAnswer | None:
         """The answer to the study's own goal, if it is at hand."""
         version, job = self._answers.get(Question(), (None, None))
         return job.wait().value if job and version == now.version else None
@@ -126,7 +126,7 @@ class Desk:
             self.batch = Batch(after, count, Job(lambda: Study(self.path).ask(count, **options)))
             return True
 
-    def _answer(self, question: Question, version: str) -> Answer | None:
+    def _answer(self, question: Question, version: str) -> FittedAnswer | None:
         """None if it is no longer wanted when its turn comes."""
         with self._fitting:
             with self._lock:
@@ -137,4 +137,4 @@ class Desk:
             prediction = study._prediction(task, trials)
             steps = next_steps(self.path.name, task, trials, result, study.task)
             report = render_report(study, task, trials, result, prediction, question.total)
-            return Answer(task, result, prediction, steps, report)
+            return FittedAnswer(task, result, prediction, steps, report)

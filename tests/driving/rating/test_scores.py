@@ -22,6 +22,7 @@ VERSION_1 = Path(__file__).with_name("version1.scores")
 @pytest.mark.parametrize(
     ("rater", "manoeuvres"), [("cautious", ["behind"]), ("bold", ["left", "right"])]
 )
+@pytest.mark.slow
 def test_60_noisy_scores_give_a_scripted_rater_its_plan(tmp_path, rater, manoeuvres):
     rate(tmp_path / "scores", RATERS[rater], noise=0.1, seed=2026)
     planner = load_scores(tmp_path / "scores")

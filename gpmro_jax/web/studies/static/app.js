@@ -220,4 +220,8 @@ setInterval(() => {
   }
 }, 1000);
 
+// On a slow machine, typing can start before this script has arrived.
+for (const field of all("textarea, input:not([type=file], [type=radio], [type=checkbox])")) {
+  if (field.value !== field.defaultValue) fill(field, field.value);
+}
 opened();
