@@ -5,7 +5,6 @@ from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Int
 
 from gpmro_jax.games.goals import Goal
 from gpmro_jax.models.draws import Predictive, Table, Tables
@@ -35,9 +34,9 @@ class Worlds(NamedTuple):
 class ObjectivePosterior(NamedTuple):
     model: Predictive
     goal: Goal
-    rows: Int[Any, " n"] | None = None
-    columns: Int[Any, " m"] | None = None
-    """The places in the model's table that count. None is all."""
+    rows: Any = None
+    columns: Any = None
+    """The indices in the model's table that count. None is all."""
     limits: tuple["Limit", ...] = ()
 
     @property

@@ -114,7 +114,7 @@ class AutoLearner(Learner):
         entries = seen.decision_index, seen.condition_index, seen.reward, seen.queried
         pool, log = jax.lax.scan(take_in, (pool, learner.log), entries)[0]
         learner = replace(learner, pool=pool, log=log)
-        return learner._refitted_if(log.count >= first, jax.random.key(0), problem)
+        return learner._refitted_if(log.size >= first, jax.random.key(0), problem)
 
     def support_size(self, problem: Problem) -> int:
         return min(len(self.leader), problem.shape[1] + 8)
@@ -270,7 +270,7 @@ class AutoLearner(Learner):
             grid = self.model.grid(
                 problem, jnp.r_[points, self.pool.points], jnp.r_[ids, self.pool.ids]
             )
-            fits = (own._replace(data=moved(own.data)) for own in (fit, hazard))
+            fits = fit._replace(data=moved(fit.data)), hazard._replace(data=moved(hazard.data))
             model = marginal(grid, len(points), *fits, log._replace(results=moved(log.results)))
             return contenders(ObjectivePosterior(model, goal))
 

@@ -20,7 +20,7 @@ class AutoModel(eqx.Module):
 
     def check(self, problem: Problem) -> None:
         box = problem.decisions if isinstance(problem.decisions, Box) else None
-        dx = box.dims if box else np.shape(problem.decisions)[-1]
+        dx = box.dims if box else problem.pool().shape[-1]
         if max(self.labels, default=0) >= (width := dx + problem.conditions.shape[-1]):
             raise InputError(
                 f"labels lists column {max(self.labels)}, but concatenate([x, theta]) has only "

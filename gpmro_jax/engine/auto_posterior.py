@@ -26,7 +26,7 @@ _STOCK = 1024
 
 def normals(key: PRNGKeyArray, dtype: Any) -> Normal:
     """Small requests share one draw, since each draw takes a while to compile."""
-    calls, stock = itertools.count(), jax.random.normal(key, (_STOCK,), dtype)
+    calls, used, stock = itertools.count(), 0, jax.random.normal(key, (_STOCK,), dtype)
 
     def normal(shape: tuple[int, ...]) -> Array:
         nonlocal used
@@ -36,7 +36,6 @@ def normals(key: PRNGKeyArray, dtype: Any) -> Normal:
         used += size
         return stock[used - size : used].reshape(shape)
 
-    used = 0
     return normal
 
 
@@ -45,7 +44,7 @@ class Log(NamedTuple):
 
     results: Results
     kinds: Kinds
-    count: Index
+    size: Index
 
     @classmethod
     def empty(cls, capacity: int, dtype: Any) -> Self:
@@ -54,10 +53,8 @@ class Log(NamedTuple):
         return cls(results, zeros + Kind.ABSENT.value, zeros[0])
 
     def with_result(self, result: Results, kind: Any) -> Self:
-        results = jax.tree.map(
-            lambda own, new: own.at[self.count].set(new[0]), self.results, result
-        )
-        return type(self)(results, self.kinds.at[self.count].set(kind), self.count + 1)
+        results = jax.tree.map(lambda own, new: own.at[self.size].set(new[0]), self.results, result)
+        return type(self)(results, self.kinds.at[self.size].set(kind), self.size + 1)
 
     def tally(self, shape: tuple[int, int], chosen: Bool[Array, " t"]) -> Int[Array, "n m"]:
         cells = self.results.places.cells(shape[1])

@@ -100,7 +100,7 @@ def certified(
         simpler = strategy * (strategy >= jnp.minimum(SMALL_SHARE, strategy.max()))
         simpler /= simpler.sum()
         strategy = jnp.where(is_as_good(goal, simpler, strategy, scores), simpler, strategy)
-        latest = jnp.arange(len(allowed)) == log.results.places.rows[log.count - 1]
+        latest = jnp.arange(len(allowed)) == log.results.places.rows[log.size - 1]
         strategy = jnp.where(is_fitted, strategy, latest)
     strategy /= strategy.sum()
     fails = ((tables == -jnp.inf).any(2) & (strategy > 0)).any(1)

@@ -105,7 +105,7 @@ class Goal:
         return self.best_of or self.at_most
 
     @property
-    def caps(self) -> Row | None:
+    def caps(self) -> Float[Any, " m"] | None:
         """The most weight that the adversary may put on each condition. None is no limit."""
         if self.tail is None:
             return None
@@ -174,7 +174,7 @@ class Goal:
         """The weights within `caps` that make the outcomes' mean least."""
         return worst_weights(outcomes, self.caps)
 
-    def payoffs(self, scores: Table) -> Table:
+    def payoffs(self, scores: Float[Any, "n m"]) -> Float[Any, "n m"]:
         """The table whose worst case within `caps` is the value."""
         return self.chi * scores + (1 - self.chi) * (scores @ self.prior)[..., None]
 
@@ -196,7 +196,7 @@ class Goal:
         best = xp.where(rewards.max(0) == 0, np.inf, rewards.max(0))
         return (slopes - best_of_each(rewards) * (slopes * rewards / best).sum(0)) / abs(best)
 
-    def blend(self, adversary: Row) -> Row:
+    def blend(self, adversary: Float[Any, "*rows m"]) -> Float[Any, "*rows m"]:
         """The weight of each condition in the value, given the adversary's."""
         return (1 - self.chi) * self.prior + self.chi * adversary
 

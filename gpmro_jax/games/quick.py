@@ -54,7 +54,7 @@ def ceiling(scores: Table, goal: Goal) -> float:
     if subsets is None or np.count_nonzero(answer.strategy) <= size:
         return float(responses.max())
     # Any weights bound every subset by its best member. Solve the one that is bounded highest.
-    bounds, solved = responses[subsets].max(1), set()
+    bounds, solved = responses[subsets].max(1), set[int]()
     while (top := int(bounds.argmax())) not in solved and len(solved) < _MOST_SUBSETS:
         solved.add(top)
         responses = scores @ goal.blend(_mix(scores[subsets[top]], goal).adversary)

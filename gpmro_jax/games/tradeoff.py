@@ -60,10 +60,9 @@ class Tradeoff(eqx.Module):
 
     def goal(self, m: int) -> Goal:
         xp = namespace(self.chi, self.prior)
+        traced: dict[str, Any] = {"chi": self.chi, "tail": self.tail}
         return Goal(
-            xp.broadcast_to(xp.asarray(self.distribution(m), self.chi.dtype), (m,)),
-            chi=self.chi,
-            tail=self.tail,
+            xp.broadcast_to(xp.asarray(self.distribution(m), self.chi.dtype), (m,)), **traced
         )
 
     def caps(self, m: int) -> Caps:

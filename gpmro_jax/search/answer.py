@@ -15,7 +15,7 @@ from gpmro_jax.search.inference import Inference
 Strategy = Float[np.ndarray, " n"]
 
 
-def tie_broken(goal: Goal, is_flat: bool) -> Goal:
+def tie_broken(goal: Goal, is_flat: bool | np.bool_) -> Goal:
     """The goal, with ties going to the better average. In a flat worst case all is a tie."""
     return replace(goal, chi=goal.chi * (0.5 if is_flat else 1 - 1e-4))
 

@@ -30,7 +30,7 @@ def inference_of(
         def trends() -> Grid:
             return plain._replace(trends=trends_of(task, pool, campaigns, outcome, sign, cache))
 
-        key = Same(plain), [trial for trial in trials if trial.earlier]
+        key = Same(plain), tuple(trial for trial in trials if trial.earlier)
         grid = cache.part(("trends", outcome)).recall("grid", key, trends) if campaigns else plain
         return evidence_of(task, grid, pool, own, basis, cache, outcome, sign, block)
 

@@ -81,12 +81,14 @@ def _evidence(
     is_named = ~is_row & np.array([t.condition is not None or not task.observed for t in trials])
     foreign = task.decisions.encode_foreign(trial.decision for trial in trials)
     decisions, rows = _joined(pool.encoded, foreign)
-    named = [trials[place].condition for place in np.flatnonzero(is_named)]
+    named = [trials[place].condition for place in np.flatnonzero(is_named).tolist()]
     columns = np.full(len(trials), -1)
     foreign = task.conditions.encode_foreign(named)
     conditions, columns[is_named] = _joined(task.conditions.encoded, foreign)
     kept = np.flatnonzero(is_row | is_named)
-    cells = Cells.of([trials[place] for place in kept], columns[kept], len(task.prior), outcome)
+    cells = Cells.of(
+        [trials[place] for place in kept.tolist()], columns[kept], len(task.prior), outcome
+    )
 
     rows, values = rows[kept][cells.owners], sign * cells.values
     places = Places(rows, cells.columns, 0 * rows)

@@ -107,7 +107,7 @@ def conclude(inference: Inference, method: Method, is_quick: bool = False) -> Co
     is_beaten = hopes.max() > values_of(goal, strategy, middle)
     # A lower bound under the worst score so far promises nothing that a blind choice would not.
     seen = middle[evidence.tally(table.kinds == Kind.USUAL).ravel()[cells] > 0]
-    too_early = bool(len(untested) and lower <= seen.min(initial=np.inf))
+    too_early: Any = len(untested) > 0 and lower <= seen.min(initial=np.inf)
     too_early |= risk > RISK or odd.unproven.any() or odd.ratioless[odd.counted].any()
     too_early |= goal.threshold is not None and (lower, upper) == (0, 1)
     too_early |= not objective.loses_cells and limits.kept.all(0).mean() < 1 - RISK

@@ -1,5 +1,6 @@
 """Finds the caveats of a result. `caveats.py` words them."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -56,12 +57,12 @@ def _about_results(task: Task, inference: Inference, answer: Conclusion) -> Iter
             same = results.places.cells(len(task.prior))
             expected = results.values[usual & (same == same[place])].mean()
         side, value = task.sign * results.sides[place], task.sign * results.values[place]
-        facts = {"trial": int(evidence.ids[place]), "expected": float(task.sign * expected)}
-        facts["result"] = f"{_SIGNS[int(side)]}{value:.4g}"
         under = describe(task.conditions.entries[results.places.columns[place]])
-        facts["result"] = (
-            f"{facts['result']} under {under}" if task.all_conditions else facts["result"]
-        )
+        facts = {
+            "trial": int(evidence.ids[place]),
+            "expected": float(task.sign * expected),
+            "result": f"{_SIGNS[int(side)]}{value:.4g}" + f" under {under}" * task.all_conditions,
+        }
         yield Caveat("refuted" if is_refuted[place] else "outlier", facts)
     yield from about("more_outliers", doubted & ~np.isin(np.arange(len(doubted)), named))
     yield from about("crashes", crashes(inference, table))
@@ -80,7 +81,7 @@ def _about_results(task: Task, inference: Inference, answer: Conclusion) -> Iter
         yield from about("misfit", (fit.kinds == Kind.USUAL) & (abs(fit.surprises) > ODD))
 
     goal, values = task.goal, results.values[results.has_value]
-    if len(values) < min(2 * LEAST_PAIRS - 4, np.prod(evidence.grid.shape)):
+    if len(values) < min(2 * LEAST_PAIRS - 4, math.prod(evidence.grid.shape)):
         return
     if results.sides[results.has_value].all() and np.ptp(values) == 0:
         yield Caveat("only_bounds", {})

@@ -64,8 +64,11 @@ def select(
     """A cell of the objective's table, and its decision's upper bounds under every condition."""
     seeds, settled = rng.integers(2**32, size=2, dtype=np.uint32), settled & ~allowed
     with jax.enable_x64(True):
-        rows, *situation = _situation(inference, table, objective, method, allowed.any(1), settled)
-        choice = jax.device_get(_select(*situation, seeds))
+        on_offer = allowed.sum(1) > 0
+        rows, rule, state, belief = _situation(
+            inference, table, objective, method, on_offer, settled
+        )
+        choice = jax.device_get(_select(rule, state, belief, seeds))
     if not np.isfinite(choice.payoffs).all():
         raise NumericalError("The confidence bounds are not finite. Check beta and the rewards.")
     row, column = rows[choice.decision], int(choice.condition)

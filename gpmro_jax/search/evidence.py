@@ -77,7 +77,7 @@ class Cells(NamedTuple):
         owners = np.repeat(np.arange(len(trials)), np.where(columns < 0, m, 1))
         if (columns < 0).any():
             rows = [
-                _spread(*pair, m) if j < 0 else [pair]
+                _spread(pair[0], pair[1], m) if j < 0 else [pair]
                 for pair, j in zip(given, columns, strict=True)
             ]
             given = [cell for row in rows for cell in row]
@@ -136,7 +136,9 @@ def evidence_of(
         places.take(is_pending),
         max(int(blocks.max(initial=0)), next_block) + 1,
         Assumptions((low, high), task.noise_std) if outcome is None else Assumptions(),
-        np.array([trials[i].payoffs for i in np.flatnonzero(is_round)], float).reshape(-1, m),
+        np.array([trials[i].payoffs for i in np.flatnonzero(is_round).tolist()], float).reshape(
+            -1, m
+        ),
         rows[is_round & is_finished],
         next_block,
     )
@@ -176,7 +178,7 @@ def _blocks(
         for name, size in sizes.items()
         if name is not None and not (is_batch(name) and (size == 1 or task.noise_std == 0))
     ]
-    fitted = {names[place] for place in np.flatnonzero(is_basis)} if real else set()
+    fitted = {names[place] for place in np.flatnonzero(is_basis).tolist()} if real else set()
     codes: dict[str | None, int] = {
         name: code for code, name in enumerate(sorted(real, key=lambda n: (n not in fitted, n)), 1)
     }

@@ -166,7 +166,7 @@ class HostModel:
         if pairs == counts.size and self.is_exact:
             return True
         enough = pairs >= min(LEAST_PAIRS, counts.size) and counts.sum() >= min(pairs + 2, 4)
-        return enough and (low < high or table.model.surrogate.has_hazard or self._is_wary)
+        return bool(enough and (low < high or table.model.surrogate.has_hazard or self._is_wary))
 
     def bounds(self, table: Subtable) -> tuple[float, float]:
         model, evidence = table.model.surrogate.hyperparameters, self.evidence
@@ -181,10 +181,9 @@ class HostModel:
         order = np.r_[rows, np.setdiff1d(self._measured, rows)]
         targets = Targets(self.evidence.grid.take(order), len(rows), self.evidence.blocks)
         places = self._places_of(order)
-        rewards, hazard = (
-            fit and fit._replace(data=self._renumbered(places, fit.data))
-            for fit in (self.fitted.rewards, self.fitted.hazard)
-        )
+        rewards, hazard = self.fitted.rewards, self.fitted.hazard
+        rewards = rewards._replace(data=self._renumbered(places, rewards.data))
+        hazard = hazard and hazard._replace(data=self._renumbered(places, hazard.data))
         normal = self.normal(0, self.evidence.basis)
         return targets, places, Surrogate.of(targets, rewards, hazard, normal, draws)
 

@@ -84,7 +84,7 @@ class Inference(HostModel):
         if rows.sum() <= most:
             return np.flatnonzero(rows)
         marginals = self.marginals()
-        models = (Same(own.model) for own in (marginals, *marginals.limits))
+        models = Same(marginals.model), *(Same(limit.model) for limit in marginals.limits)
         key = *models, Same(self.goal), rows.tobytes(), marginals.columns.tobytes()
         ranked = self._cache.recall(
             "ranking", key, lambda: marginals.rows[contenders(marginals, (2.0, -1.0))]

@@ -25,8 +25,8 @@ def initial_cell(
     distinct, counts = np.unique(cells, return_counts=True)
     room = int(allowed.decisions.sum()) * int(allowed.conditions.sum())
     is_open = allowed.decisions[distinct // m] & allowed.conditions[distinct % m]
-    failed = np.setdiff1d(results.places.cells(m), distinct) if len(distinct) else distinct
-    failed = np.count_nonzero(allowed.decisions[failed // m] & allowed.conditions[failed % m])
+    lost = np.setdiff1d(results.places.cells(m), distinct) if len(distinct) else distinct
+    failed = int((allowed.decisions[lost // m] & allowed.conditions[lost % m]).sum())
     is_spread = len(distinct) >= SPREAD_TRIALS or is_open.sum() + failed == room
     is_noisy = evidence.assumed.noise_std != 0
     replicates = REPLICATES if is_noisy else n * m > max(_SMALL_GRID, horizon or 0)

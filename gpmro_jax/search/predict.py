@@ -53,10 +53,8 @@ def predict(task: Task, pool: Pool, inference: Inference) -> Prediction | None:
     width = float(_WIDTH * scale * np.exp(scatter))
     # A decision that fails has no reward to estimate, so show what its neighbours suggest.
     usual = model._replace(has_mishaps=False)
-    lower, estimate, upper = (
-        np.where((rewards := model.at(w)) > -np.inf, rewards, usual.at(w))
-        for w in (-width, 0.0, width)
-    )
+    ends, plain = (np.stack([own.at(w) for w in (-width, 0.0, width)]) for own in (model, usual))
+    lower, estimate, upper = np.where(ends > -np.inf, ends, plain)
     lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
     cells, lower[cells], upper[cells] = censored_extremes(inference, table)
     if not inference.knows_the_scale(table):

@@ -68,7 +68,10 @@ def _initial(inference: Inference, allowed: Scope, rng: np.random.Generator) -> 
     has_value = evidence.results.has_value
     counts = evidence.tally(has_value, pending=True)
     trials = counts.max(1) if in_rows else counts.sum(1)
-    asked, needed = evidence.tally(pending=True).any(1), SPREAD_ROWS if in_rows else SPREAD_TRIALS
+    asked, needed = (
+        evidence.tally(pending=True).sum(1) > 0,
+        SPREAD_ROWS if in_rows else SPREAD_TRIALS,
+    )
     is_spread = trials.sum() >= needed or (in_rows and asked[allowed.decisions].all())
     if not (is_spread and inference.has_results and has_value.sum() >= min(3, counts.size)):
         return int(np.argmin(1e9 * (asked + trials) + crowding(evidence, allowed, rng)))
