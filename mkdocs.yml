@@ -72,7 +72,6 @@ nav:
       - Architecture: architecture.md
       - Results:
           - The search: results.md
-          - Knowledge, limits and rows: results-lab.md
           - Other packages: peers.md
           - Boxes and scenarios: results-engine.md
           - The paper's synthetic problems: results-synthetic.md

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from experiments.speed.workloads import Workload
 from gpmro_jax.cli.runtime import usable_cores
 
 BOTORCH_RUNS = 4
+PARTS = "many", "grids", "box", "driving", "growth"
 
 
 def in_process(module: str, *arguments: str, **environment: str) -> dict[str, Any]:
@@ -25,11 +27,13 @@ def in_process(module: str, *arguments: str, **environment: str) -> dict[str, An
     return json.loads(finished.stdout)
 
 
-def run_side(side: str, workload: Workload, folder: str, devices: int = 0) -> dict[str, Any]:
+def run_side(
+    side: str, workload: Workload, folder: str, devices: int = 0, compares: bool = True
+) -> dict[str, Any]:
     """Many runs use one device per core, as the docs advise. One run uses XLA's threads."""
     devices = devices or (usable_cores() if workload.runs > 1 else 1)
     result = in_process("side", side, json.dumps(asdict(workload)), folder, DEVICES=str(devices))
-    if result.get("same", workload.runs) != workload.runs:
+    if compares and result.get("same", workload.runs) != workload.runs:
         sys.exit(f"{side} made other picks than the engine on {workload}.")
     print(side, workload, result, file=sys.stderr, flush=True)
     return result
@@ -46,31 +50,35 @@ def cells(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:
     ]
 
 
-def against_peers(many: Workload, large: Workload, folder: str, small: bool) -> dict[Workload, Any]:
+def against_peers(
+    many: Workload, large: Workload, folder: str, small: bool, parts: Sequence[str]
+) -> dict[Workload, Any]:
     rates = machine.bytes_per_second(8 if small else 800), machine.products_per_second()
-    workloads = {
-        "many runs": many,
-        "large grid, separable": replace(large, separable=True),
-        "large grid, joint": large,
-        "the same, `cache_mb=0`": replace(large, cache_mb=0),
-    }
+    workloads = [
+        ("many", "many runs", many),
+        ("grids", "large grid, separable", replace(large, separable=True)),
+        ("grids", "large grid, joint", large),
+        ("grids", "the same, `cache_mb=0`", replace(large, cache_mb=0)),
+        ("box", "a `Box` in place of that grid", replace(large, box=True)),
+    ]
     rows, floors, ours, theirs, notes = [], [], {}, {}, []
-    for name, workload in workloads.items():
-        ours[workload], plain = run_side("jax", workload, folder), replace(workload, cache_mb=None)
-        theirs[plain] = theirs.get(plain) or run_side("numpy", plain, folder)
+    for name, workload in ((name, own) for part, name, own in workloads if part in parts):
+        plain = replace(workload, cache_mb=None, box=False)
+        ours[workload] = run_side("jax", workload, folder)
+        theirs[plain] = theirs.get(plain) or run_side(
+            "numpy", plain, folder, compares=not workload.box
+        )
         rows.append([name, *cells(ours[workload], theirs[plain])])
-        products = workload.runs * workload.n * workload.m * workload.rounds**2 / 2
-        least = 8 * products / rates[0], products / rates[1]
-        floors.append([name, *(f"{ours[workload]['seconds'] / seconds:.2f}" for seconds in least)])
-        if workload is large:
-            box = run_side("jax", replace(large, box=True), folder)
-            rows.append(["a `Box` in place of that grid", *cells(box, theirs[large])])
+        if not workload.box:
+            products = workload.runs * workload.n * workload.m * workload.rounds**2 / 2
+            least = 8 * products / rates[0], products / rates[1]
+            floors.append([name, *(f"{ours[workload]['seconds'] / own:.2f}" for own in least)])
         if workload is many:
             notes += botorch_note(many, ours[many]["seconds"], folder, small)
             rows.append(
                 ["the same, one device", *cells(run_side("jax", many, folder, 1), theirs[many])]
             )
-    if not small:
+    if "driving" in parts and not small:
         driving = in_process("driving")
         side = {"compile": driving["compile_seconds"], "seconds": driving["steady_seconds"]}
         side["megabytes"] = driving["peak_megabytes"]
@@ -112,10 +120,12 @@ def scaling(many: Workload, large: Workload, known: dict[Workload, Any], folder:
 
 
 if __name__ == "__main__":
-    small = parser(__doc__).parse_args().small
+    options = parser(__doc__)
+    options.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    small, parts = (flags := options.parse_args()).small, flags.only
     many = Workload("waves", 20, 5, 8, 4) if small else Workload("waves", 100, 30, 40, 1024)
     large = Workload("g_poly", 100, 8, 12) if small else Workload("g_poly", 10_000, 100, 200)
     with tempfile.TemporaryDirectory() as folder:
-        results = against_peers(many, large, folder, small)
-        if not small:
+        results = against_peers(many, large, folder, small, parts)
+        if "growth" in parts and not small:
             scaling(many, large, results, folder)
