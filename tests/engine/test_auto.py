@@ -91,7 +91,7 @@ def test_unused_room_in_the_buffers_changes_no_fit():
         gram, latent, rest = density.terms(jnp.full(density.size, 0.3))
         return latent @ jnp.linalg.solve(gram, latent) + rest
 
-    padded, tight = (jax.jit(loss)(own) for own in (results, results.take(slice(24))))
+    padded, tight = (float(jax.jit(loss)(own)) for own in (results, results.take(slice(24))))
     assert padded == pytest.approx(tight, rel=1e-3)
 
 
