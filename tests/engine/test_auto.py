@@ -48,7 +48,7 @@ def traces():
     return jax.jit(jax.vmap(play))(keys, jnp.array(list(TABLES.values()))).check()
 
 
-@pytest.mark.parametrize(("run", "name"), enumerate(TABLES))
+@pytest.mark.parametrize(("run", "name"), list(enumerate(TABLES)))
 def test_it_finds_the_best_mix_and_certifies_it(traces, run, name):
     table, strategy = TABLES[name], np.asarray(traces.strategy[run], float)
     works = table.min(1) > -1e6
