@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.errors import InputError, near_matches
-from gpmro_jax.spaces import forms
-from gpmro_jax.spaces.constraints import Constraint, checked_texts, parse, refuse_empty
+from gpmro_jax.spaces import forms, listing
+from gpmro_jax.spaces.constraints import Constraint, checked_texts, parse
 from gpmro_jax.spaces.factor import Factor, numbered, spelled
 from gpmro_jax.spaces.forms import MOST_CELLS, MOST_CONDITIONS
 from gpmro_jax.spaces.interval import Interval
@@ -231,7 +231,16 @@ class Space:
             part.blend.places if part.blend else np.arange(count, dtype=np.int32)[:, None]
             for part, count in zip(self.parts, counts, strict=True)
         ]
-        taken = self._meeting(choices, most) if self.constraints else self._all(counts, most)
+        if self.constraints:
+            columns_of_parts = [part.places for part in self.parts]
+            taken = listing.meeting(self.region, self.factors, columns_of_parts, choices, most)
+            self.given_index = np.arange(len(taken))
+        else:
+            as_given = [
+                part.blend.given_index if part.blend else self.factors[part.places[0]].given_places
+                for part in self.parts
+            ]
+            taken, self.given_index = listing.product(counts, as_given, most, self.role)
         places = np.hstack([rows[own] for rows, own in zip(choices, taken.T, strict=True)])
         columns = zip(self.factors, places.T.tolist(), strict=True)
         rows = zip(*(map(factor.levels.__getitem__, own) for factor, own in columns), strict=True)
@@ -253,57 +262,14 @@ class Space:
             self.parts.append(Part(name, range(start, len(self.factors)), blend))
         forms.check_width(len(self.factors), self.role)
 
-    def _all(self, counts: Sequence[int], most: int) -> Int[np.ndarray, "p c"]:
-        """For every entry of the product, its choice in each part."""
-        forms.check_count(total := math.prod(counts), most, self.role)
-        as_given = [
-            part.blend.given_index if part.blend else self.factors[part.places[0]].given_places
-            for part in self.parts
-        ]
-        forms.check_count(math.prod(map(len, as_given)), MOST_CELLS, self.role)
-        self.given_index, strides = np.zeros(1, int), total // np.cumprod(counts)
-        for places, stride in zip(as_given, strides, strict=True):
-            self.given_index = np.add.outer(self.given_index, stride * places).ravel()
-        return np.arange(total)[:, None] // strides % counts
-
-    def _meeting(self, choices: Sequence[np.ndarray], most: int) -> Int[np.ndarray, "p c"]:
-        """As `_all`, for the entries that meet the constraints."""
-        points = [self._points(p.places, rows) for p, rows in zip(self.parts, choices, strict=True)]
-
-        def can_hold(constraints: Sequence[Constraint]) -> bool:
-            try:
-                return bool(len(Region(constraints, self.factors).combinations(points, most)))
-            except InputError:  # There are too many to list.
-                return True
-
-        if not len(taken := self.region.combinations(points, most)):
-            raise refuse_empty(self.region.constraints, self.region.ends, can_hold)
-        self.given_index = np.arange(len(taken))
-        return taken
-
     def _feasible(self, entries: Any) -> Any:
         """The listed entries that meet the constraints."""
         places = self._enlist(entries, MOST_CELLS)
-        points = self._points(range(len(self.factors)), places)
-        met = self.region.holds(points)[self.given_index]
-        if not met.any():
-            raise refuse_empty(
-                self.region.constraints,
-                self.region.ends,
-                lambda some: bool(Region(some, self.factors).holds(points).any()),
-            )
+        met = listing.listed_meeting(self.region, self.factors, places)[self.given_index]
         del self.region  # Its factors have levels that are about to go.
         return (
             entries[met] if isinstance(entries, np.ndarray) else [*itertools.compress(entries, met)]
         )
-
-    def _points(self, columns: range, places: Int[np.ndarray, "p k"]) -> Float[np.ndarray, "p d"]:
-        """The numbers at these places among the levels of some columns, and 0 in the others."""
-        points = np.zeros((len(places), len(self.factors)))
-        for column, own in zip(columns, places.T, strict=True):
-            if column in self.region.columns:
-                points[:, column] = np.array(self.factors[column].levels, float)[own]
-        return points
 
     def _parsed(self) -> list[Constraint]:
         names = forms.column_names(self.names, len(self.factors), self.has_rows, self.role)
