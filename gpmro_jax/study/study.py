@@ -2,39 +2,25 @@
 
 import numbers
 import os
-import threading
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gpmro_jax.algorithms.names import DEFAULT
 from gpmro_jax.errors import InputError
-from gpmro_jax.storage import Change, Correction, Store, check_not_a_store
+from gpmro_jax.storage import Change, Store
 from gpmro_jax.storage.trials import Trial, TrialState
 from gpmro_jax.study import outcomes, telling
-from gpmro_jax.study.file import KIND, StudyFile, in_own_terms
-
-# NumPy, JAX and matplotlib load where they are needed, so that `tell` starts at once.
-if TYPE_CHECKING:
-    from gpmro_jax.search.predict import Prediction
-    from gpmro_jax.search.result import Result
-    from gpmro_jax.search.search import Search
-    from gpmro_jax.spaces.task import Task
-    from gpmro_jax.study.predictions import PredictedPair
+from gpmro_jax.study.file import KIND, in_own_terms
+from gpmro_jax.study.view import StudyView
 
 
-class Study:
+class Study(StudyView):
     """A search kept in one file. Each change is on the disk before its call returns.
 
     `Study(path)` opens a file made by `Study.create` or `gpmro init`. There is nothing to close.
     """
-
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.store = StudyFile(path)
-        self._search: tuple[Task, Search] | None = None
-        self._search_lock = threading.Lock()
 
     @classmethod
     def create(
@@ -96,28 +82,6 @@ class Study:
         )
         Store.create(path, KIND, settings_of(task), stored_descriptors(task))
         return cls(path)
-
-    @property
-    def task(self) -> "Task":
-        """The decisions, conditions, goal and options, as the file has them now."""
-        return self.store.task()
-
-    @property
-    def trials(self) -> list[Trial]:
-        """Every trial, by id, as the file has it now."""
-        return self.store.trials()
-
-    @property
-    def corrections(self) -> list[Correction]:
-        """The outcomes that were replaced, oldest first."""
-        with self.store.reading() as ledger:
-            return ledger.corrections()
-
-    @property
-    def changes(self) -> list[Change]:
-        """What was added, retired or restored, and each new goal, oldest first."""
-        with self.store.reading() as ledger:
-            return ledger.changes()
 
     def ask(
         self,
@@ -295,40 +259,6 @@ class Study:
         with self.store.writing() as ledger:
             return rename(ledger, name)
 
-    def result(self, history: bool = False, **goal: Any) -> "Result":
-        """What to do, given the results so far.
-
-        Args:
-            history: Also fit the model at earlier points, for the certificate's figure.
-            goal: `relative`, `threshold`, `tail`, `chi`, `prior`, `at_most` or `best_of`, in place
-                of the stored ones, for this answer only. None clears one, and `worst_case=True`
-                clears all but `prior` and `limits`. `limits` replaces those of the outcomes that it
-                names, and `limits=None` clears them all.
-        """
-        return self._standing(goal, history)[2]
-
-    def predict(self) -> list["PredictedPair"]:
-        """For each pair: `decision`, `condition`, `estimate`, `lower`, `upper` and `results`.
-
-        For continuous decisions, those are the values tried and the present candidates.
-        """
-        from gpmro_jax.study.predictions import pairs_of, required
-
-        trials = self.trials  # First, since the task may grow meanwhile but never shrinks.
-        return list(pairs_of(required(self._prediction(self.task, trials))))
-
-    def report(self, path: str | os.PathLike[str], total: int | None = None, **goal: Any) -> Path:
-        """Write one self-contained HTML file, with whole counts out of `total` if it is given.
-
-        `goal` is as in `result`.
-        """
-        from gpmro_jax.study.report import write_report
-
-        check_not_a_store(path, self.store.path)
-        task, trials, result = self._standing(goal, history=True)
-        write_report(path, self, task, trials, result, self._prediction(task, trials), total)
-        return Path(path)
-
     def _close(
         self, id: int, state: TrialState, correct: bool, details: Mapping[str, Any]
     ) -> Trial:
@@ -336,31 +266,6 @@ class Study:
             told = telling.Told({}, state)
             trial, _ = telling.tell(self.store, ledger, id, told, correct, **details)
             return self.store.readable(ledger, [trial])[0]
-
-    def _standing(
-        self, goal: Mapping[str, Any], history: bool = False
-    ) -> tuple["Task", list[Trial], "Result"]:
-        """The task under `goal`, the trials and their result, all as of one moment."""
-        from gpmro_jax.study.goals import with_goal
-
-        with self.store.reading() as ledger:
-            task, trials = self.store.task(ledger), ledger.trials()
-        task, trials = with_goal(task, goal), in_own_terms(task, trials)
-        with self._search_lock:
-            search = self._search_for(task)
-            points = search.history(trials) if history else []
-            return task, trials, replace(search.result(trials), history=points)
-
-    def _prediction(self, task: "Task", trials: Sequence[Trial]) -> "Prediction | None":
-        with self._search_lock:
-            return self._search_for(task).predict(in_own_terms(task, trials))
-
-    def _search_for(self, task: "Task") -> "Search":
-        from gpmro_jax.search.search import Search
-
-        if self._search is None or self._search[0] is not task:
-            self._search = task, Search(task)
-        return self._search[1]
 
     def __reduce__(self) -> tuple[type["Study"], tuple[Path]]:
         """A worker process gets the path and opens the file for itself."""

@@ -86,6 +86,16 @@ def test_the_grid_tells_each_kind_of_cell_apart(tmp_path):
     assert not re.search(r">[1-4],000<", page), "the slip stretches an axis"
 
 
+def test_a_suspect_does_not_count_as_a_measurement_of_the_answer(tmp_path):
+    study = screen(tmp_path / "s", skip=[25, 29, 33])
+    best = study.result(at_most=1).decisions[0]
+    (slip,) = study.add([(best, "bromide", 8000)])
+    assert study.result().suspects == [slip.id]
+    assert "Measured under 3 of the 4 conditions" in text_of(page_of(study, at_most=1))
+    study.tell(slip.id, 80, correct=True)
+    assert "Measured under all 4 conditions" in text_of(page_of(study, at_most=1))
+
+
 def test_it_finds_the_factor_that_matters_and_its_best_level(study):
     text = text_of(page_of(study))
     size = re.search(r"ligand Best: dppf\. Worst: XPhos\. ([\d.]+)", text)[1]
