@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.algorithms.objective import ObjectivePosterior
-from gpmro_jax.games.sampled import cautious, equilibria
+from gpmro_jax.games.sampled import equilibria
 from gpmro_jax.models.draws import Predictive, Table, Tables
 from gpmro_jax.models.warp import jitter
 from gpmro_jax.namespace import Normal, largest, namespace, when
@@ -119,7 +119,7 @@ def _linearised(
     # The size of a penalty must not drown all else.
     rewards = objective.rewards(objective.worlds(lambda own: own.draw(normal, PAIRS)), depth=1.0)
     scores = goal.scores(rewards)
-    leader = equilibria(goal, cautious(goal, scores)[None])[0][0]
+    leader = equilibria(goal, scores.mean(0)[None])[0][0]
     contenders = xp.where((on_offer | (leader > 0))[None, :, None], scores[:RIVALS], scores.min())
     outcomes = goal.outcomes(leader, scores)
 
@@ -132,9 +132,8 @@ def _linearised(
         weights = goal.blend(goal.adversary(outcomes[draw]))
         ours = goal.sensitivity(leader, weights, rewards[draw]) * stretches[draw]
         feared = goal.blend(goal.adversary(goal.outcomes(rival, scores)))[:, None] * stretches
-        weights = (1 - DOUBT) * goal.blend(adversary)[None] * stretches[draw] + DOUBT * feared.mean(
-            0
-        )
+        drawn_weights = goal.blend(adversary)[None] * stretches[draw]
+        weights = (1 - DOUBT) * drawn_weights + DOUBT * feared.mean(0)
         functions.append(goal.sensitivity(rival, 1 + 0 * adversary, rewards[draw]) * weights - ours)
         regret = goal.value(goal.outcomes(rival, scores[draw])) - goal.value(outcomes[draw])
         stakes += (regret / unit) ** 2 * ((rival > 0) | (leader > 0))

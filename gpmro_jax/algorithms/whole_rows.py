@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from gpmro_jax.algorithms.acquisition import CURIOSITY
 from gpmro_jax.algorithms.objective import ObjectivePosterior
-from gpmro_jax.games.sampled import cautious, equilibria
+from gpmro_jax.games.sampled import equilibria
 from gpmro_jax.models.draws import DRAWS
 from gpmro_jax.namespace import Normal, namespace
 
@@ -27,7 +27,7 @@ def row_gains(
     xp, fitted = namespace(model.mean), model.surrogate.hyperparameters
     worlds = objective.worlds(lambda own: own.draw(normal, DRAWS))
     scores = goal.scores(objective.rewards(worlds, depth=1.0))
-    leader, feared = (own[0] for own in equilibria(goal, cautious(goal, scores)[None]))
+    leader, feared = (own[0] for own in equilibria(goal, scores.mean(0)[None]))
     outcomes = goal.outcomes(leader, scores)[:, None]
     if goal.best_of:
         leads = goal.value(xp.maximum(scores, outcomes)) - goal.value(outcomes)

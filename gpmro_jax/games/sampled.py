@@ -14,7 +14,6 @@ Tables = Float[Any, "draws n m"]
 Strategy = Float[Any, " n"]
 TAIL = 0.01
 """The share of the draws that each end of a certificate leaves out."""
-CAUTION = 1.0
 CUTS = 24
 SMALL_SHARE = 0.03
 PRICE = 0.1
@@ -30,14 +29,6 @@ def equilibria(goal: Goal, tables: Tables) -> tuple[Float[Any, "draws n"], Float
     import jax
 
     return jax.vmap(lambda table: equilibrium_of(goal.payoffs(table), goal.caps))(tables)
-
-
-def cautious(goal: Goal, scores: Tables) -> Float[Any, "n m"]:
-    """One table whose best answer is close to the best on average, and quick to find."""
-    if goal.threshold is not None:
-        return scores.mean(0)
-    xp, middle = namespace(scores), scores.mean(0)
-    return middle - CAUTION * (xp.minimum(scores - middle[None], 0) ** 2).mean(0) ** 0.5 * 2**0.5
 
 
 def values_of(goal: Goal, strategy: Strategy, scores: Tables) -> Float[Any, " draws"]:
@@ -64,14 +55,14 @@ def best_on_average(goal: Goal, scores: Tables, cuts: int = CUTS) -> Strategy:
     if goal.most_decisions == 1 or (goal.is_average and not goal.best_of):
         return single
     mean = scores.mean(0)
-    starts, adversaries = equilibria(goal, xp.stack([cautious(goal, scores), mean]))
-    starts = xp.concatenate([single[None], starts])
-    values = xp.stack([values_of(goal, start, scores).mean() for start in starts])
+    start, adversary = (own[0] for own in equilibria(goal, mean[None]))
+    starts = xp.stack([single, start])
+    values = xp.stack([values_of(goal, own, scores).mean() for own in starts])
     if goal.best_of:
         return _improved_kit(goal, scores, starts[values.argmax()])
 
     # By Jensen's inequality the game on the mean table lies above, so it gives the first planes.
-    first = (mean @ goal.blend(adversaries[1]))[None]
+    first = (mean @ goal.blend(adversary))[None]
     planes = first if goal.tail is not None else goal.payoffs(mean).T
     planes = planes if xp is np else xp.concatenate([planes, xp.repeat(first, cuts, 0)])
     by_row = scores.swapaxes(0, 1).reshape(n, -1)
@@ -86,7 +77,7 @@ def best_on_average(goal: Goal, scores: Tables, cuts: int = CUTS) -> Strategy:
         best, value = xp.where(reached > value, strategy, best), xp.maximum(reached, value)
         return (planes, used + 1, strategy, best, value), hope - value > 0.01 * (top - value)
 
-    best, top = starts[values.argmax()], values_of(goal, starts[2], mean)
+    best, top = starts[values.argmax()], values_of(goal, start, mean)
     used = xp.asarray(1 if goal.tail is not None else m)
     return iterate(xp, cut, (planes, used, best, best, values.max()), cuts)[3]
 

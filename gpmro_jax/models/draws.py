@@ -28,8 +28,6 @@ MEMBERS = 6
 INFLATION = 1.2
 FREEDOM = 0.25
 """The degrees of freedom of the draws' scale, for each place with a result."""
-SEARCH_WIDTH = 1.0
-SEARCH_SCATTER = 0.4
 
 
 class Predictive(NamedTuple):
@@ -98,22 +96,17 @@ class Predictive(NamedTuple):
         warp = self.surrogate.hyperparameters.warp
         return self.rewards(warp, latent[None], hazard, lambda shape: xp.full(shape, width))[0]
 
-    def draw(
-        self, normal: Normal, pairs: int, width: Any = None, scatter: Any = None, fear: Any = 1
-    ) -> Tables:
+    def draw(self, normal: Normal, pairs: int, widths: Any = 1, fear: Any = 1) -> Tables:
         """Antithetic pairs of the draws that the posterior carries, for choosing a trial.
 
-        Each has a random width. Narrow ones confirm the leader, and wide ones back outsiders,
-        which keeps an overconfident model from locking in. With a `fear` of 0, an untried cell
-        is doomed only where that is more likely than not.
+        With a `fear` of 0, an untried cell is doomed only where that is more likely than not.
         """
         xp, posterior = namespace(self.mean), self.surrogate.posterior
         order = xp.argsort(normal((len(posterior.deviations),)))[:pairs]
         signs = xp.repeat(xp.asarray([[1.0], [-1.0]], self.mean.dtype), len(order), 0)
         order = xp.tile(order, 2)
-        widths = xp.exp((SEARCH_SCATTER if scatter is None else scatter) * normal(signs.shape))
-        widths *= signs * (SEARCH_WIDTH if width is None else width)
-        latent = self.targets.table(posterior.mean[None] + widths * posterior.deviations[order])
+        deviations = signs * widths * posterior.deviations[order]
+        latent = self.targets.table(posterior.mean[None] + deviations)
 
         def hazard(posterior: Any) -> Any:
             return posterior.mean[None] + fear * signs * posterior.deviations[order]

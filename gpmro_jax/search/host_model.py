@@ -138,7 +138,7 @@ class HostModel:
         fitter, fit, *_ = self.fitted
         normal, (scale, scatter) = self.normal(3, len(table.kinds)), draws.calibration(fit)
         if is_quick:
-            return table.model.draw(normal, DRAWS, scale, scatter)
+            return table.model.draw(normal, DRAWS, scale * np.exp(scatter * normal((2 * DRAWS, 1))))
 
         def members() -> list[tuple[Any, Observed]]:
             size = draws.member_count(len(fit.data.values)) if fit.scores.any() else 1

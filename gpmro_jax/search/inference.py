@@ -17,7 +17,8 @@ from gpmro_jax.search.encode import Scope
 from gpmro_jax.search.evidence import Evidence
 from gpmro_jax.search.host_model import HostModel, Rows, Subtable
 
-_RULED_OUT = 0.9
+RULED_OUT = 0.9
+"""A decision is out once it is this likely to fail, or to break a limit."""
 
 
 class Limited(NamedTuple):
@@ -96,5 +97,5 @@ def ruled_out(model: Predictive, conditions: Bool[np.ndarray, " m"]) -> Bool[np.
     """The decisions that have failed under a condition more often than bad luck explains."""
     if not model.has_mishaps:
         return np.zeros(model.targets.rows, bool)
-    fails = (model.mishaps.real > _RULED_OUT) & (model.mishaps.levels == -np.inf)
+    fails = (model.mishaps.real > RULED_OUT) & (model.mishaps.levels == -np.inf)
     return fails[:, conditions].any(1)

@@ -50,7 +50,7 @@ def frontiers(inference: Inference) -> list[Frontier]:
     if not (len(objective.rows) and len(objective.columns)):
         return []
     goal, found = objective.goal, []
-    worlds = objective.worlds(lambda own: own.draw(normal, _DRAWS // 2, scatter=0.0))
+    worlds = objective.worlds(lambda own: own.draw(normal, _DRAWS // 2))
     for place, (own, limit) in enumerate(zip(inference.limited, objective.limits, strict=True)):
         excess, others = (
             worlds.excesses[place],

@@ -12,12 +12,11 @@ from gpmro_jax.search.answer import suspects
 from gpmro_jax.search.conclude import censored_extremes
 from gpmro_jax.search.encode import Pool
 from gpmro_jax.search.host_model import Subtable
-from gpmro_jax.search.inference import Inference
+from gpmro_jax.search.inference import RULED_OUT, Inference
 from gpmro_jax.search.limit_findings import Frontier, frontiers
 from gpmro_jax.spaces.task import Task
 
 _DRAWS = 96
-_RULED_OUT = 0.9
 _WIDTH = 2.33
 """Deviations, which leave out 1 % on each side as the certificate does."""
 
@@ -67,7 +66,7 @@ def predict(task: Task, pool: Pool, inference: Inference) -> Prediction | None:
     keys = np.c_[evidence.ids, evidence.results.places.columns]
     in_use = np.isin(every, objective.rows)
     for limit in inference.marginals().limits * (not objective.loses_cells):
-        in_use &= (1 - limit.chance()[:, objective.columns]).prod(1) > 1 - _RULED_OUT
+        in_use &= (1 - limit.chance()[:, objective.columns]).prod(1) > 1 - RULED_OUT
     in_use = in_use if in_use.any() else np.isin(every, objective.rows)
 
     rows, most = np.flatnonzero(in_use), max(MOST_CELLS // len(task.prior), 16)
