@@ -32,7 +32,8 @@ def closing_cells(
         # A favourite that may fail is worth testing while there is time to test another.
         fear = left <= m + 1
         worlds = objective.worlds(lambda own: own.draw(normal, DRAWS, fear=fear))
-        strategy = best_on_average(goal, scores := objective.scores(worlds), 4)
+        scores = objective.scores(objective.without_records(worlds))
+        strategy = best_on_average(goal, scores, 4)
         is_member = strategy >= xp.minimum(SMALL_SHARE, strategy.max())
         is_single = xp.arange(n) == goal.value(scores).mean(0).argmax()
         own, both = (

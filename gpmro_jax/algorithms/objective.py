@@ -98,9 +98,11 @@ class ObjectivePosterior(NamedTuple):
             excess = reduce(np.maximum, worlds.excesses)
             if self.loses_cells:
                 lost = low if goal.threshold is None else floor
-            else:  # The slope leads towards the limit while nothing keeps it.
+            else:
+                # A deeper fall would let the faintest doubt pass over every good decision. The
+                # slope leads towards the limit while nothing keeps it.
                 excess = excess.max(-1, keepdims=True)
-                lost = floor - span * np.tanh(excess)
+                lost = low - span * (1 + np.tanh(excess))
             tables = np.where(excess > 0, np.minimum(lost, tables), tables)
         if goal.relative != "ratio":
             return tables
@@ -109,6 +111,16 @@ class ObjectivePosterior(NamedTuple):
         # A cost with a ratio is above 0. Below the least one seen, bend towards 0.
         least = min(high, -1e-9 * span)
         return xp.where(tables > least, least / (2 - xp.maximum(tables, least) / least), tables)
+
+    def without_records(self, worlds: Worlds) -> Worlds:
+        """For a relative goal, the draws with no cell above its condition's best median.
+
+        A draw's own best is the highest of many wide tails, which is what the model knows least.
+        """
+        if not self.goal.relative:
+            return worlds
+        best = np.quantile(worlds.rewards, 0.5, axis=0, method="higher").max(0)
+        return worlds._replace(rewards=np.minimum(worlds.rewards, best))
 
     def scores(self, worlds: Worlds, reach: float = 1.0) -> Tables:
         scores = self.goal.scores(self.rewards(worlds, reach))

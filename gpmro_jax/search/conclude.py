@@ -69,7 +69,8 @@ def conclude(inference: Inference, method: Method, is_quick: bool = False) -> Co
     is_believed = evidence.results.has_value & ~suspects(inference, table)
     is_new = evidence.tally(is_believed).ravel()[cells] == 0
     is_doubtful = (is_new | (objective.loss_chance() > 0.5)).any(1) & (not is_quick)
-    strategy, single = best_answer(tie_broken(goal, odd.flat.any()), scores, is_doubtful, is_quick)
+    modest = objective.scores(objective.without_records(worlds)) if goal.relative else scores
+    strategy, single = best_answer(tie_broken(goal, odd.flat.any()), modest, is_doubtful, is_quick)
     if method.algorithm != DEFAULT:
         from gpmro_jax.search.engine_rule import reported  # The default needs no JAX.
 
@@ -91,9 +92,8 @@ def conclude(inference: Inference, method: Method, is_quick: bool = False) -> Co
     lower, upper = certify(goal, strategy, extreme)
     if len(table.rows) < inference.scope.decisions.sum():
         upper = max(upper, _beyond_the_shortlist(inference, table, objective))
-    middle = objective.scores(objective.at(0.0))
     if goal.relative:  # Wide draws raise each condition's best, so they err on one side only.
-        upper = max(upper, ceiling(middle, goal))
+        upper = max(upper, certify(goal, strategy, modest)[1])
     outcomes = goal.outcomes(strategy, extreme)
     ends = np.quantile(outcomes, [sampled.TAIL, 1 - sampled.TAIL], axis=0)
     expected = np.clip(goal.outcomes(strategy, scores[works]).mean(0), *ends)
@@ -103,6 +103,7 @@ def conclude(inference: Inference, method: Method, is_quick: bool = False) -> Co
     alone = float(goal.value(scores[works, single]).mean()) if len(members) > 1 else estimate
 
     untested, risk = cells[np.sort(members)][is_new[np.sort(members)]], fails.any(1).mean()
+    middle = objective.scores(objective.at(0.0))
     hopes = np.where(is_new.any(1) & (strategy == 0), goal.value(middle), -np.inf)
     is_beaten = hopes.max() > values_of(goal, strategy, middle)
     # A lower bound under the worst score so far promises nothing that a blind choice would not.

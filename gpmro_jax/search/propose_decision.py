@@ -8,9 +8,11 @@ from jaxtyping import Bool
 from gpmro_jax.algorithms.acquisition import SPREAD_TRIALS, cell_gains
 from gpmro_jax.algorithms.names import DEFAULT
 from gpmro_jax.algorithms.whole_rows import SPREAD_ROWS, row_gains
-from gpmro_jax.search.answer import tie_broken
+from gpmro_jax.models.likelihood import Kind
+from gpmro_jax.search.answer import suspects, tie_broken
 from gpmro_jax.search.encode import Scope
 from gpmro_jax.search.evidence import Evidence
+from gpmro_jax.search.host_model import Rows, Subtable
 from gpmro_jax.search.inference import Inference
 from gpmro_jax.search.initial_design import crowding
 from gpmro_jax.search.method import Method
@@ -48,7 +50,9 @@ def propose_decision(
         place, payoffs = select(inference, table, objective, method, allowed, ~allowed, rng)
         return Proposal(int(rows[place // allowed.shape[1]]) * m, payoffs)
     if in_rows:
-        gains = row_gains(objective, rng.standard_normal)[0]
+        gains, leader = row_gains(objective, rng.standard_normal)
+        is_due = np.isin(rows, _doubted_rows(inference, table, rows[leader > 0])) & offered[rows]
+        gains = np.where(is_due, np.inf, gains)
         gains = np.where(pending.any(1), -1 / (1 + gains), gains)  # A pending row comes last.
     else:
         known = {"block": evidence.next_block, "is_pending": pending}
@@ -60,6 +64,14 @@ def propose_decision(
         gains = np.bincount(down, worth[once] * odds[across], len(rows))
     best = int(np.where(offered[rows], gains, -np.inf).argmax())
     return Proposal(int(rows[best]) * m, hopes(table, objective.rows[best]))
+
+
+def _doubted_rows(inference: Inference, table: Subtable, members: Rows) -> Rows:
+    """Those with a suspect that is worth a whole row: a very good one, or one in the answer."""
+    places = inference.evidence.results.places
+    is_lone = inference.evidence.tally(pending=True)[places[:2]] == 1
+    matters = (table.kinds == Kind.TOO_HIGH) | np.isin(places.rows, members)
+    return places.rows[suspects(inference, table) & is_lone & matters]
 
 
 def _initial(inference: Inference, allowed: Scope, rng: np.random.Generator) -> int | None:
