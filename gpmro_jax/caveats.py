@@ -141,6 +141,12 @@ _KINDS: dict[str, tuple[str | None, str]] = {
         "Some decisions have a label that no result has, so it is a guess that they do no better, "
         "such as {decision}.",
     ),
+    "unknown_best": (
+        None,
+        "Scores are set against the best under each condition, and that best is a guess: some "
+        "decisions have a label that no result has, such as {decision}. If one of them does far "
+        "better somewhere, the answer's own score is worse than the certificate says.",
+    ),
     "below_the_limit": (
         None,
         "Every result under {conditions} is below the limit of what is measured, so the ratio "

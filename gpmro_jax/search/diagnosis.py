@@ -138,7 +138,8 @@ def _about_the_answer(
     is_unknown = np.zeros(evidence.grid.shape[0], bool)
     for labels in evidence.grid.decisions.labels.T:
         is_unknown |= ~np.isin(labels, labels[evidence.results.places.rows])
-    yield from such_as("unknown_labels", np.flatnonzero(is_unknown & inference.scope.decisions))
+    kind = "unknown_best" if task.goal.relative else "unknown_labels"
+    yield from such_as(kind, np.flatnonzero(is_unknown & inference.scope.decisions))
 
 
 def _about_limits(

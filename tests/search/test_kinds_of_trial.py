@@ -33,7 +33,9 @@ def test_a_row_with_a_very_good_suspect_is_repeated_once_and_then_believed():
     table[4::5], table[7, 11] = table[3::5] + 0.01, 0.0
     trials = rows_of(table, [*range(20), 0])
     assert search.result(trials).suspects == [8]
-    assert [trial.decision for trial in search.propose(trials, 3)].count("d7") == 1
+    first, *others = (trial.decision for trial in search.propose(trials, 3))
+    assert first == "d7"
+    assert "d7" not in others
     found = search.result(rows_of(table, [*range(20), 0, 7]))
     assert found.suspects == []
     assert found.decisions[0] == "d7"
@@ -49,6 +51,7 @@ def test_guesses_at_unseen_records_do_not_bend_a_relative_answer(seed):
     assert value < 1.1 * (solved @ gaps[:20]).max()
     assert found.lower <= gm.solve(gaps, minimize=True).value
     assert value <= found.upper
+    assert any("that best is a guess" in warning for warning in found.warnings)
 
 
 def test_the_best_decision_that_keeps_a_limit_is_found():
