@@ -61,7 +61,16 @@ def fill_study(path: str, ligands: int, temperatures: int, m: int, results: int)
     gm.Study.create(path, decisions, conditions).add(rows)
 
 
+def fill_rows(path: str, n: int, m: int, rows: int) -> None:
+    """Whole rows of a table of rank 5 with noise."""
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(n, 5)) @ rng.normal(size=(5, m)) + rng.normal(0, 0.3, (n, m))
+    decisions, conditions = [f"model {i}" for i in range(n)], [f"set {j}" for j in range(m)]
+    study = gm.Study.create(path, decisions, conditions, all_conditions=True)
+    study.add([(decisions[i], table[i].tolist()) for i in [*range(rows - 1), 0]])
+
+
 if __name__ == "__main__":
     name, arguments = sys.argv[1:]
-    function = {own.__name__: own for own in (optimize, refuse, fill_study)}[name]
+    function = {own.__name__: own for own in (optimize, refuse, fill_study, fill_rows)}[name]
     print(json.dumps(function(*json.loads(arguments))))

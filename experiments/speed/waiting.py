@@ -126,6 +126,16 @@ def limits(bench: Bench) -> Rows:
         yield [f"{n:,} × {m:,}, with {columns[0]} + {columns[1]} columns", *_cells(cost)]
 
 
+def whole_rows(bench: Bench) -> Rows:
+    """A study in whole rows"""
+    yield ["Job", *COSTS]
+    n, m, rows = (12, 5, 6) if bench.small else (220, 400, 100)
+    bench.new.call("fill_rows", "rows", n, m, rows)
+    for name in "ask", "status":
+        cost = bench.alone(_on_copy("rows", name + " {}"), 3)
+        yield [f"`{name}` at {rows} rows of {n} × {m}", *_cells(cost)]
+
+
 def refusal(bench: Bench) -> Rows:
     """Input past a limit"""
     yield bench.header
@@ -148,7 +158,10 @@ def growth(bench: Bench) -> Rows:
         yield [name, f"{size[2]:,}", seconds, _ratio(costs[-1], costs[0]), megabytes, memory]
 
 
-PARTS = {part.__name__: part for part in (starting, study, replicates, limits, refusal, growth)}
+PARTS = {
+    part.__name__: part
+    for part in (starting, study, replicates, limits, whole_rows, refusal, growth)
+}
 
 
 def main() -> None:
