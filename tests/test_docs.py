@@ -28,6 +28,10 @@ CLAIMS = {
 }
 
 
+def compiles_long(page, code):
+    return "auto_model()" in code or page.stem in ("scenarios", "worst-domain")
+
+
 def blocks(text, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
@@ -35,7 +39,7 @@ def blocks(text, language):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * ("auto_model()" in code))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * compiles_long(page, code))
         for page in PAGES
         if (code := "".join(blocks(PAGES[page], "python")))
     ],

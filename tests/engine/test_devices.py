@@ -51,6 +51,7 @@ def on_one_device():
     return picks
 
 
+@pytest.mark.slow
 def test_three_devices(on_one_device):
     assert outcome(launch(3, 0, 0)) == [on_one_device, 3]
 

@@ -93,6 +93,7 @@ def test_under_jit_another_report_solves_each_game():
     assert value == pytest.approx(rules.game_value(lower), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_three_devices_give_the_same():
     test = f"{__file__}::test_the_batched_sweep_is_the_plain_loop"
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
