@@ -72,6 +72,7 @@ nav:
       - Architecture: architecture.md
       - Results:
           - The search: results.md
+          - Knowledge and kinds of trial: results-lab.md
           - Other packages: peers.md
           - Boxes and scenarios: results-engine.md
           - The paper's synthetic problems: results-synthetic.md
