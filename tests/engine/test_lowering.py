@@ -81,7 +81,7 @@ def the_default_method(keys, values):
         steps_and_their_assessment,
         pieces_and_their_gradient,
         scenarios,
-        the_default_method,
+        pytest.param(the_default_method, marks=pytest.mark.slow),
     ],
 )
 def test_it_lowers_without_callbacks(program, monkeypatch):

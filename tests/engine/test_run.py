@@ -131,7 +131,9 @@ def test_degenerate_problems_work_without_noise(sets, float64):
 
 
 @pytest.mark.usefixtures("x64")
-@pytest.mark.parametrize("sets", [(LINE, LINE[::4]), LARGE], ids=["dense", "lazy"])
+@pytest.mark.parametrize(
+    "sets", [(LINE, LINE[::4]), pytest.param(LARGE, marks=pytest.mark.slow)], ids=["dense", "lazy"]
+)
 def test_float32_inputs_stay_float32_and_are_accurate(sets):
     narrow = waves(0.0, *(points.astype(np.float32) for points in sets))
     with jax.numpy_dtype_promotion("strict"):

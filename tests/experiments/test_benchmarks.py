@@ -35,6 +35,7 @@ def test_the_speed_benchmark_runs_its_sides_in_processes():
     assert output.count("×**") == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "last"), [("trust", "| all |"), ("lab", "| observed |")])
 def test_the_experiments_on_the_search_run(name, last, tmp_path):
     command = [sys.executable, "-m", f"experiments.{name}", "--small", "--out", tmp_path]

@@ -58,6 +58,7 @@ def window(tmp_path_factory):
         firefox.cleanup()
 
 
+@pytest.mark.slow
 def test_from_nothing_to_an_answer_through_changes_and_mistakes(window, tmp_path):
     with serving(tmp_path) as address:
         window.firefox.navigate(address)
