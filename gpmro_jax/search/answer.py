@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.games.goals import Goal
 from gpmro_jax.games.sampled import SMALL_SHARE, Tables, best_on_average, is_as_good
@@ -58,3 +58,10 @@ def suspects(inference: Inference, table: Subtable) -> Mask:
         is_lone = (penalties & ~is_refuted).sum() == 1 and not inference.is_exact
         is_doubted |= penalties & (is_refuted | is_lone)
     return is_doubted & ~crashes(inference, table)
+
+
+def unrepeated_suspects(
+    inference: Inference, table: Subtable, asked: Int[np.ndarray, "n m"]
+) -> Mask:
+    """The suspects whose pair was `asked` for only once, pending trials included."""
+    return suspects(inference, table) & (asked[inference.evidence.results.places[:2]] == 1)

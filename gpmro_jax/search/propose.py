@@ -9,7 +9,7 @@ from jaxtyping import Bool
 from gpmro_jax.algorithms.acquisition import is_noiseless, most_informative
 from gpmro_jax.algorithms.closing import closing_cells
 from gpmro_jax.algorithms.names import DEFAULT
-from gpmro_jax.search.answer import suspects, tie_broken
+from gpmro_jax.search.answer import tie_broken, unrepeated_suspects
 from gpmro_jax.search.encode import Scope
 from gpmro_jax.search.host_model import Subtable
 from gpmro_jax.search.inference import Inference
@@ -61,8 +61,8 @@ def propose(
     elif is_due.any():
         return Proposal(int(is_due.argmax()))
     else:
-        doubted = evidence.results.places.cells(m)[suspects(inference, table)]
-        if len(doubted := doubted[offered.flat[doubted] & (asked.flat[doubted] == 1)]):
+        doubted = evidence.results.places.cells(m)[unrepeated_suspects(inference, table, asked)]
+        if len(doubted := doubted[offered.flat[doubted]]):
             return Proposal(int(doubted[0]))
         if is_exhausted:
             return None

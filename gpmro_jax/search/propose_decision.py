@@ -9,10 +9,9 @@ from gpmro_jax.algorithms.acquisition import SPREAD_TRIALS, cell_gains
 from gpmro_jax.algorithms.names import DEFAULT
 from gpmro_jax.algorithms.whole_rows import SPREAD_ROWS, row_gains
 from gpmro_jax.models.likelihood import Kind
-from gpmro_jax.search.answer import suspects, tie_broken
+from gpmro_jax.search.answer import tie_broken, unrepeated_suspects
 from gpmro_jax.search.encode import Scope
 from gpmro_jax.search.evidence import Evidence
-from gpmro_jax.search.host_model import Rows, Subtable
 from gpmro_jax.search.inference import Inference
 from gpmro_jax.search.initial_design import crowding
 from gpmro_jax.search.method import Method
@@ -51,8 +50,11 @@ def propose_decision(
         return Proposal(int(rows[place // allowed.shape[1]]) * m, payoffs)
     if in_rows:
         gains, leader = row_gains(objective, rng.standard_normal)
-        is_due = np.isin(rows, _doubted_rows(inference, table, rows[leader > 0])) & offered[rows]
-        gains = np.where(is_due, np.inf, gains)
+        # A suspect is worth a whole row if it is very good, or in the leader.
+        owners = evidence.results.places.rows
+        matters = (table.kinds == Kind.TOO_HIGH) | np.isin(owners, rows[leader > 0])
+        doubted = owners[matters & unrepeated_suspects(inference, table, asked)]
+        gains = np.where(np.isin(rows, doubted), np.inf, gains)
         gains = np.where(pending.any(1), -1 / (1 + gains), gains)  # A pending row comes last.
     else:
         known = {"block": evidence.next_block, "is_pending": pending}
@@ -64,14 +66,6 @@ def propose_decision(
         gains = np.bincount(down, worth[once] * odds[across], len(rows))
     best = int(np.where(offered[rows], gains, -np.inf).argmax())
     return Proposal(int(rows[best]) * m, hopes(table, objective.rows[best]))
-
-
-def _doubted_rows(inference: Inference, table: Subtable, members: Rows) -> Rows:
-    """Those with a suspect that is worth a whole row: a very good one, or one in the answer."""
-    places = inference.evidence.results.places
-    is_lone = inference.evidence.tally(pending=True)[places[:2]] == 1
-    matters = (table.kinds == Kind.TOO_HIGH) | np.isin(places.rows, members)
-    return places.rows[suspects(inference, table) & is_lone & matters]
 
 
 def _initial(inference: Inference, allowed: Scope, rng: np.random.Generator) -> int | None:
