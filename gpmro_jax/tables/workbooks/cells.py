@@ -89,8 +89,10 @@ class Workbook:
             limits.check_limit(len(columns), limits.MAX_COLUMNS, "columns")
             book, area = _opened(self._format.packed(name, rows, columns)), len(rows) * len(columns)
         limits.check_limit(area, limits.MAX_CELLS, "cells up to the last one that is filled")
-        sheet = book.get_sheet_by_name(name)
-        for (first, left), (last, _) in sheet.merged_cell_ranges or ():
+        # Calamine has no merged cells for .ods. Our own scan finds those.
+        has_merges = not isinstance(self._format, Ods)
+        sheet = book.get_sheet_by_name(name, load_merged_cells=has_merges)
+        for (first, left), (last, _) in sheet.merged_cell_ranges if has_merges else ():
             formats.merged.append((first + 1, last + 1, left + 1))
         top, left = sheet.start or (0, 0)
         texts: dict[int, dict[int, str]] = defaultdict(dict)
