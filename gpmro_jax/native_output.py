@@ -7,7 +7,11 @@ import tempfile
 import threading
 from typing import IO
 
+from gpmro_jax.progress import no_progress
+
 STDOUT = 1
+_BAR_NEEDS_STDOUT = os.name == "nt"
+"""On a Windows console Rich moves the cursor through the handle behind descriptor 1."""
 
 
 class LineFilter:
@@ -37,6 +41,8 @@ class LineFilter:
                     self._undo.close()
 
     def _divert(self) -> None:
+        if _BAR_NEEDS_STDOUT:
+            self._undo.enter_context(no_progress())
         real = os.dup(STDOUT)
         self._undo.callback(os.close, real)
         held = self._undo.enter_context(tempfile.TemporaryFile())  # noqa: SIM115

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
+from gpmro_jax import native_output, progress
 from gpmro_jax.games import exact, integer
 from gpmro_jax.native_output import STDOUT, LineFilter, flush_c_buffers
 
@@ -35,3 +36,21 @@ def test_output_returns_when_the_last_user_leaves(capfd):
         os.write(STDOUT, b"noise 2\n")
     os.write(STDOUT, b"noise, but later\n")
     assert capfd.readouterr().out == "first\nnoise, but later\n"
+
+
+def test_on_windows_no_bar_is_drawn_or_erased_while_the_output_is_diverted(monkeypatch):
+    console, events = os.fstat(STDOUT), []
+
+    def recording(event):
+        def record(display):
+            if display.is_plain:
+                events.append((event, os.path.samestat(os.fstat(STDOUT), console)))
+
+        return record
+
+    monkeypatch.setattr(native_output, "_BAR_NEEDS_STDOUT", True)
+    monkeypatch.setattr(progress._Display, "resume", recording("drawn"))
+    monkeypatch.setattr(progress._Display, "pause", recording("erased"))
+    with progress.progress_bar("Working"), LineFilter(b"noise"):
+        assert events == [("drawn", True), ("erased", True)]
+    assert events == [("drawn", True), ("erased", True)] * 2

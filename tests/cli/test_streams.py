@@ -5,7 +5,11 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+
+import gpmro_jax as gm
+from gpmro_jax.tables import write_sheet
 
 EVERY_HELP = """
 import contextlib, sys, typer
@@ -27,13 +31,14 @@ for line in [*lines(typer.main.get_command(app)), ["solve", "t.csv"]]:
 NOISY_SOLVER = """
 import ctypes
 from gpmro_jax.cli import main
-from gpmro_jax.search import known_table
+from gpmro_jax.games import exact, integer
 
-def noisy(*arguments, solve=known_table.solve_for):
+def noisy(*arguments, milp=integer.milp, **keywords):
     ctypes.CDLL(None).puts(b"HighsMipSolverData::transformNewIntegerFeasibleSolution")
-    return solve(*arguments)
+    open("called", "w").close()
+    return milp(*arguments, **keywords)
 
-known_table.solve_for = noisy
+exact._WORK_BEFORE_HIGHS, integer.milp = 0, noisy
 main()
 """
 
@@ -62,6 +67,17 @@ def test_all_help_and_results_print_on_a_console_that_is_not_utf8(python, encodi
 
 
 @pytest.mark.skipif(os.name == "nt", reason="the stand-in for HiGHS needs a POSIX C library")
-def test_json_is_alone_although_the_solver_prints_through_c(python):
-    answer = json.loads(python(NOISY_SOLVER, "solve", "t.csv", "--json"))
-    assert answer["value"] == pytest.approx(1.75)
+def test_json_is_alone_although_the_solver_prints_through_c(python, tmp_path):
+    table = 100 * np.random.default_rng(0).random((12, 8))
+    rows = [[f"L{number}", *row] for number, row in enumerate(table.tolist())]
+    write_sheet(tmp_path / "t.csv", ["ligand", *"stuvwxyz"], rows)
+    answer = json.loads(python(NOISY_SOLVER, "solve", "t.csv", "--at-most", "3", "--json"))
+    assert (tmp_path / "called").exists()
+    assert answer["value"] == pytest.approx(gm.solve(table, at_most=3).value)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no /dev/stdout")
+def test_output_may_be_the_standard_output(python, tmp_path):
+    gm.Study.create(tmp_path / "s", ["A", "B"], ["x", "y"]).add([("A", "x", 7.0)])
+    command = "from gpmro_jax.cli import main; main()"
+    assert b"1,A,x,7,completed" in python(command, "export", "s", "--output", "/dev/stdout")
