@@ -1,5 +1,6 @@
 """`gpmro drive`: the paper's overtaking planner."""
 
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,9 +13,12 @@ from gpmro_jax.progress import no_progress
 from gpmro_jax.text import columns
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from gpmro_jax.driving import Planner, Score
     from gpmro_jax.driving.planning.one_scenario import Plan
     from gpmro_jax.driving.planning.settings import LearnedScore
+    from gpmro_jax.storage.outputs import Output
 
 app = typer.Typer(
     help="Plan overtakes against a human driver. A research simulation, not for real vehicles.",
@@ -57,15 +61,15 @@ def plan(
     from gpmro_jax.driving.drawings.plan_view import plan_figure
 
     score, planner = _preferences(caution, scores)
-    figure = _folder(out) / "driving-plan.png"
+    figure = _output(out, "driving-plan.png")
     plans = [driving.plan(score=score, chi=chi, planner=planner) for chi in _TRADEOFFS]
-    plan_figure(plans).savefig(figure, dpi=110)
+    figure.write(_png(plan_figure(plans), dpi=110))
     results = [_plan_result(plan, score, planner) for plan in plans]
     if as_json:
-        show_json({"plans": results, "figure": str(figure)})
+        show_json({"plans": results, "figure": str(figure.path)})
     else:
         show("\n\n".join(map(_plan_text, results)))
-        note(f"Saved {figure}.")
+        note(f"Saved {figure.path}.")
 
 
 @app.command()
@@ -118,13 +122,16 @@ def simulate(
     from gpmro_jax import driving
     from gpmro_jax.driving.drawings.run_view import save_animation, snapshots_figure
 
-    simulation = driving.simulate(driving.load_policy(policy), runs, seed, brake=brake, hv=hv)
-    snapshots, animation = _folder(out) / "driving-snapshots.png", out / "driving-animation.gif"
-    snapshots_figure(simulation).savefig(snapshots, dpi=100)
-    save_animation(simulation, animation)
+    loaded = driving.load_policy(policy)
+    snapshots = _output(out, "driving-snapshots.png")
+    animation = _output(out, "driving-animation.gif")
+    simulation = driving.simulate(loaded, runs, seed, brake=brake, hv=hv)
+    snapshots.write(_png(snapshots_figure(simulation), dpi=100))
+    save_animation(simulation, frames := io.BytesIO())
+    animation.write(frames.getvalue())
     results = {name: part.summary() for name, part in simulation._asdict().items()}
     if as_json:
-        files = {"snapshots": str(snapshots), "animation": str(animation)}
+        files = {"snapshots": str(snapshots.path), "animation": str(animation.path)}
         show_json({"runs": runs, "seed": seed, "brake": brake, "hv": hv, **results, **files})
         return
 
@@ -138,7 +145,7 @@ def simulate(
         for key, label in _ROWS.items()
     ]
     show(columns(["", *results], rows, right=(1, 2)))
-    note(f"Saved {snapshots} and {animation}.")
+    note(f"Saved {snapshots.path} and {animation.path}.")
 
 
 @app.command()
@@ -187,12 +194,19 @@ def _preferences(
     return LearnedScore(planner), planner
 
 
-def _folder(out: Path) -> Path:
+def _output(out: Path, name: str) -> "Output":
+    from gpmro_jax.storage.outputs import Output
+
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"--out {str(out)!r} cannot be a folder: {error.strerror}.") from None
-    return out
+    return Output(out / name, purpose=name)
+
+
+def _png(figure: "Figure", dpi: int) -> bytes:
+    figure.savefig(content := io.BytesIO(), format="png", dpi=dpi)
+    return content.getvalue()
 
 
 def _plan_result(plan: "Plan", score: "Score | LearnedScore", planner: "Planner") -> dict[str, Any]:

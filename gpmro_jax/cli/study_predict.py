@@ -14,7 +14,6 @@ from gpmro_jax.cli.study_model import load_model
 from gpmro_jax.cli.study_output import StudyPath
 from gpmro_jax.errors import InputError
 from gpmro_jax.progress import no_progress
-from gpmro_jax.storage import check_not_a_store
 from gpmro_jax.study.study import Study
 from gpmro_jax.text import columns, describe
 
@@ -33,11 +32,11 @@ def predict(
     as_json: JsonFlag = False,
 ) -> None:
     """Give each pair's estimate, its lower and upper bound, and its number of results."""
-    from gpmro_jax.tables.writing import csv_lines, writable_suffix, write_sheet
+    from gpmro_jax.tables.writing import csv_lines, sheet_bytes, writable_suffix
 
     study = Study(path)
+    file = None if output is None else study.store.output(output, "predictions")
     if output is not None:
-        check_not_a_store(output, study.store.path)
         _check_size(study, is_workbook=writable_suffix(output) == ".xlsx")
     load_model(study)
     from gpmro_jax.study import predictions
@@ -45,8 +44,8 @@ def predict(
     trials, task = study.trials, study.task
     prediction = predictions.required(study._prediction(task, trials))
     count = prediction.estimate.size
-    if output is not None:
-        write_sheet(output, *predictions.sheet_of(task, prediction))
+    if file is not None:
+        file.write(sheet_bytes(file.path, *predictions.sheet_of(task, prediction)))
         note(
             f"Wrote {output}: {count:,} pairs, {(prediction.results > 0).sum():,} of them measured."
         )

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gpmro_jax.cli import goal_options as goals
-from gpmro_jax.cli.output import JsonFlag, show, show_json
+from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_model import load_model
 from gpmro_jax.cli.study_options import WorstCase, asked_goal
 from gpmro_jax.cli.study_output import StudyPath
@@ -77,4 +77,5 @@ def report(
     if as_json:
         show_json({"report": str(written)})
     else:
-        show(f"Wrote {written}. Open it in a browser.")
+        # A pipe or a device may be the standard output, which then holds the page alone.
+        (show if written.is_file() else note)(f"Wrote {written}. Open it in a browser.")

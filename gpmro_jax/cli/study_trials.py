@@ -24,7 +24,6 @@ from gpmro_jax.cli.study_output import (
     trials_table,
 )
 from gpmro_jax.errors import InputError
-from gpmro_jax.storage import check_not_a_store
 from gpmro_jax.study import outcomes, telling
 from gpmro_jax.study.study import Study
 
@@ -70,16 +69,13 @@ def ask(
 ) -> None:
     """Propose the next trials. They are pending until you give their results."""
     from gpmro_jax.study.sheets import Layout
-    from gpmro_jax.tables.writing import writable_suffix, write_sheet
+    from gpmro_jax.tables.writing import sheet_bytes, writable_suffix
 
     study = Study(path)
     if output is not None:
         writable_suffix(output)
-        check_not_a_store(output, study.store.path)
-        if output.is_file():
-            raise InputError(f"{str(output)!r} exists and may hold results. Use another name.")
-        if output.is_dir() or not output.parent.is_dir():
-            raise InputError(f"{str(output)!r} cannot be written. Name a file in a folder.")
+    # A sheet that is still blank may be on someone's bench, so not even that is replaced.
+    file = None if output is None else study.store.output(output, None)
     load_model(study)
     trials = study.ask(count, values_by_column(study, where or []), same or [], last, block=block)
     layout = Layout(study.task)
@@ -93,9 +89,9 @@ def ask(
             reason = "the noise is 0, and every pair not ruled out by failures has been asked for"
         among = " among those that --where and --same allow" * bool(where or same)
         note(f"Proposed {len(trials)} of {count}{among}, because {reason}.")
-    if output is not None and trials:
+    if file is not None and trials:
         try:
-            write_sheet(output, *layout.to_fill_in(trials))
+            file.write(sheet_bytes(file.path, *layout.to_fill_in(trials)))
         except InputError as error:
             raise InputError(
                 f"{error} The trials are stored; write them with `gpmro export --pending`."
@@ -283,14 +279,14 @@ def export(
 ) -> None:
     """Write the trials as a table that `import` reads."""
     from gpmro_jax.study.sheets import Layout
-    from gpmro_jax.tables import write_sheet
+    from gpmro_jax.tables.writing import sheet_bytes, write_sheet
 
     study = Study(path)
     trials = [trial for trial in study.trials if trial.state == "pending" or not pending]
     layout = Layout(study.task)
     if output is not None:
-        check_not_a_store(output, study.store.path)
-        write_sheet(output, *layout.export(trials))
+        file = study.store.output(output, "pending trials" if pending else "export")
+        file.write(sheet_bytes(output, *layout.export(trials)))
         note(f"Wrote {output}. {counts_line(trials)}")
     if as_json:
         show_json(

@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gpmro_jax.spaces.outcomes import OutcomeSchema
-from gpmro_jax.storage import Ledger, Store
-from gpmro_jax.storage.trials import Trial
+from gpmro_jax.storage import Ledger, Store, check_not_a_store
+from gpmro_jax.storage.trials import Trial, flattened, readings_of
 
 if TYPE_CHECKING:
     from gpmro_jax.spaces.task import Task
+    from gpmro_jax.storage.outputs import Output
 
 KIND = "study"
 
@@ -49,6 +50,22 @@ class StudyFile(Store):
         parts = (settings[role].get("product", {}).values() for role in ("decisions", "conditions"))
         may_blend = any(_lists_dicts(part) for own in parts for part in own)
         return in_own_terms(self.task(ledger), trials) if may_blend else trials
+
+    def output(self, path: str | os.PathLike[str], kind: str | None) -> "Output":
+        """A file that may replace only this study's own untouched output of the same `kind`."""
+        from gpmro_jax.storage.outputs import Output
+
+        check_not_a_store(path, self.path)
+        if kind is None:
+            return Output(path, None)
+        # The study may have been started over, or restored from a backup, since it was exported.
+        with self.reading() as ledger:
+            known = [(trial.id, readings_of(trial)) for trial in ledger.trials()]
+            for old in ledger.corrections():
+                outcomes = old.before.get("outcomes", {})
+                known.append((old.trial_id, flattened(old.reward, old.censored, outcomes)))
+        results = (repr((number, cell)) for number, own in known for cell in own.items())
+        return Output(path, f"{kind} of {self.path}", results)
 
 
 def _lists_dicts(part: Any) -> bool:

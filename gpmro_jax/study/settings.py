@@ -54,7 +54,8 @@ def settings_of(task: Task) -> dict[str, Any]:
 def task_of(settings: Mapping[str, Any], descriptors: Iterable[Row] = ()) -> Task:
     """What an older version lacks takes its default."""
     options = {name: settings[name] for name in (*_OPTIONS, *_OF_VERSION_3) if name in settings}
-    task = Task.of(_given(settings["decisions"]), _given(settings["conditions"]), **options)
+    decisions, conditions = _given(settings["decisions"]), _given(settings["conditions"])
+    task = Task.of(decisions, conditions, **options, is_stored=True)
     retirements = tuple(
         (match, entry["retired"])
         for entry in settings.get("retirements", ())

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gpmro_jax.storage import Change, Correction, check_not_a_store
+from gpmro_jax.storage import Change, Correction
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.file import StudyFile, in_own_terms
 
@@ -73,13 +73,15 @@ class StudyView:
     def report(self, path: str | os.PathLike[str], total: int | None = None, **goal: Any) -> Path:
         """Write one self-contained HTML file, with whole counts out of `total` if it is given.
 
-        `goal` is as in `result`.
+        `goal` is as in `result`. An existing file is refused, unless it is this study's report, as
+        last written.
         """
-        from gpmro_jax.study.report import write_report
+        from gpmro_jax.study.report import render_report
 
-        check_not_a_store(path, self.store.path)
+        output = self.store.output(path, "report")
         task, trials, result = self._standing(goal, history=True)
-        write_report(path, self, task, trials, result, self._prediction(task, trials), total)
+        report = render_report(self, task, trials, result, self._prediction(task, trials), total)
+        output.write(report.page.encode(errors="backslashreplace"))
         return Path(path)
 
     def _standing(

@@ -27,21 +27,23 @@ def write_sheet(target: str | os.PathLike[str] | TextIO, header: Sequence[str], 
 
     Numbers are written as numbers, None as an empty cell, and anything else as text.
     """
-    lines = chain([header], rows)
     if not isinstance(target, str | os.PathLike):
         target.writelines(csv_lines(header, rows))
         return
-    suffix = writable_suffix(target)
-    delimiter = "\t" if suffix in (".tsv", ".tab") else ","
     try:
-        if suffix == ".xlsx":
-            content = _workbook(lines)
-        else:
-            # Without a byte-order mark Excel assumes the local code page.
-            content = "".join(_line(row, delimiter) + "\r\n" for row in lines).encode("utf-8-sig")
-        replace_file(Path(target), content)
+        replace_file(Path(target), sheet_bytes(target, header, rows))
     except OSError as error:
         raise InputError(f"{os.fspath(target)!r} cannot be written: {error.strerror}.") from None
+
+
+def sheet_bytes(name: str | os.PathLike[str], header: Sequence[str], rows: Rows) -> bytes:
+    """The content of a file of this name."""
+    suffix, lines = writable_suffix(name), chain([header], rows)
+    if suffix == ".xlsx":
+        return _workbook(lines)
+    delimiter = "\t" if suffix in (".tsv", ".tab") else ","
+    # Without a byte-order mark Excel assumes the local code page.
+    return "".join(_line(row, delimiter) + "\r\n" for row in lines).encode("utf-8-sig")
 
 
 def csv_lines(header: Sequence[str], rows: Rows) -> Iterator[str]:

@@ -15,6 +15,7 @@ def gpmro(tmp_path, monkeypatch, capsys):
     shutil.copytree(Path(__file__).parents[2] / "docs" / "examples", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
 
     def run(line, code=0):
         monkeypatch.setattr(sys, "argv", ["gpmro", *shlex.split(line)])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import BinaryIO, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -124,7 +124,7 @@ def snapshots_figure(simulation: Simulation) -> Figure:
     return figure
 
 
-def save_animation(simulation: Simulation, path: Path) -> None:
+def save_animation(simulation: Simulation, file: Path | BinaryIO) -> None:
     """A GIF in real time."""
     world, shown = simulation.mixed.world, shown_runs(simulation)
     positions = np.array([(run.av.x, run.hv.x) for run in shown])
@@ -157,4 +157,4 @@ def save_animation(simulation: Simulation, path: Path) -> None:
         for step in (*range(0, last, stride), last)
     )
     durations = [round(1000 * stride * world.time_step)] * len(rest) + [1500]
-    first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+    first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

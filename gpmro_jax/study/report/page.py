@@ -1,18 +1,15 @@
 """Fills the report's templates. All of it is HTML and SVG, so the browser draws every label."""
 
 import math
-import os
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import jinja2
 from markupsafe import Markup
 
-from gpmro_jax.errors import InputError
 from gpmro_jax.search.predict import Prediction
 from gpmro_jax.search.result import Result, chance_in_words
 from gpmro_jax.spaces.outcomes import limits_in_words
@@ -30,7 +27,6 @@ from gpmro_jax.study.report.molecules import drawings
 from gpmro_jax.study.report.numbers import PERCENT, NumberAxis, share
 from gpmro_jax.study.retiring import retired_ids, retired_words
 from gpmro_jax.study.sheets import Layout
-from gpmro_jax.tables.writing import replace_file
 from gpmro_jax.text import printable
 
 
@@ -55,22 +51,6 @@ class RenderedReport(NamedTuple):
     answer: Markup
     """What to do, and what to expect."""
     pictures: Markup
-
-
-def write_report(
-    path: str | os.PathLike[str],
-    study: Reported,
-    task: Task,
-    trials: Sequence[Trial],
-    result: Result,
-    prediction: Prediction | None,
-    total: int | None,
-) -> None:
-    page = render_report(study, task, trials, result, prediction, total).page
-    try:
-        replace_file(Path(path), page.encode(errors="backslashreplace"))
-    except OSError as error:
-        raise InputError(f"{os.fspath(path)!r} cannot be written: {error.strerror}.") from None
 
 
 def render_report(
