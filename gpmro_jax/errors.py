@@ -1,7 +1,9 @@
 """The errors that the package raises on purpose, and the wording that they share."""
 
 import difflib
+import inspect
 import numbers
+import warnings
 from collections.abc import Iterable
 
 
@@ -11,6 +13,14 @@ class InputError(ValueError):
 
 class NumericalError(ArithmeticError):
     """The computation broke down, so there is no strategy to report."""
+
+
+def warn_caller(message: str) -> None:
+    """Warn at the user's own line, however many frames of ours and of equinox lie between."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("gpmro_jax.", "equinox.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def near_matches(word: str, known: Iterable[str]) -> str:

@@ -28,9 +28,12 @@ class Constraint(NamedTuple):
     low: float
     high: float
 
-    def holds(self, values: Float[np.ndarray, "p d"]) -> Bool[np.ndarray, " p"]:
-        """Up to rounding, so that 0.1 + 0.2 is 0.3."""
-        total, slack = values @ self.weights, 1e-10 * np.abs(values) @ np.abs(self.weights) + 1e-14
+    def holds(
+        self, values: Float[np.ndarray, "p d"], errors: Float[np.ndarray, "p d"]
+    ) -> Bool[np.ndarray, " p"]:
+        """Up to the values' own errors and that of arithmetic, so that 0.1 + 0.2 is 0.3."""
+        total = values @ self.weights
+        slack = (1e-10 * np.abs(values) + errors) @ np.abs(self.weights) + 1e-14
         return (self.low - slack <= total) & (total <= self.high + slack)
 
 

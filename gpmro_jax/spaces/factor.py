@@ -9,7 +9,7 @@ from types import NoneType
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Shaped
 
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.spaces.interval import Interval, Values
@@ -62,6 +62,11 @@ class Factor:
             return self.interval.encode(value)
         return float(self.codes[self.place(value)])
 
+    def encode_all(self, values: Sequence[Any]) -> Float[np.ndarray, " p"]:
+        if self.interval is not None:
+            return self.interval.encode_all(values)
+        return self.codes[list(map(self.place, values))]
+
     def encode_foreign(self, values: Sequence[Any]) -> Float[np.ndarray, " p"]:
         """As `encode`, but other numbers keep the scale, and other labels get new codes."""
         if self.interval is not None:
@@ -84,9 +89,15 @@ class Factor:
         return np.interp(codes, self.codes[order], np.array(self.levels, float)[order])
 
     def at_quantile(self, share: float) -> Any:
+        return self.at_quantiles(np.array([share]))[0]
+
+    def at_quantiles(self, shares: Values) -> Shaped[np.ndarray, " p"]:
+        """The column's own values, as objects."""
         if self.interval is not None:
-            return self.interval.at_quantile(share)
-        return self.levels[min(int(share * len(self.levels)), len(self.levels) - 1)]
+            return np.array(self.interval.at_quantiles(shares), object)
+        count = len(self.levels)
+        places = np.minimum(shares * count, count - 1).astype(int)
+        return np.fromiter(self.levels, object, count)[places]
 
     def nearest(self, values: Values, lows: Values, highs: Values) -> Values:
         """A numeric column's nearest settings within these limits, and NaN where it has none."""

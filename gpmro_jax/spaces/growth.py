@@ -6,11 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gpmro_jax.errors import InputError, near_matches
+from gpmro_jax.errors import InputError, near_matches, warn_caller
 from gpmro_jax.spaces import forms
 from gpmro_jax.spaces.factor import Factor
 from gpmro_jax.spaces.interval import Interval
-from gpmro_jax.spaces.space import Space, row_keys
+from gpmro_jax.spaces.listing import row_keys
+from gpmro_jax.spaces.ruled_out import among_options
+from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.values import is_number, likeness
 from gpmro_jax.text import describe, plain
 
@@ -24,6 +26,28 @@ def grown(space: Space, more: Any, most: int) -> Space:
     A product takes a dict as new levels, each with all of its other levels. Whole entries are added
     as they are, unless there is an Interval: then each brings its levels and widens the range.
     """
+    larger = _grown(space, more, most)
+    if space.constraints and larger is not space:
+        _check_kept(space, larger)
+        said = among_options(space)
+        for sentence in among_options(larger):
+            if sentence not in said:
+                warn_caller(sentence)
+    return larger
+
+
+def _check_kept(space: Space, larger: Space) -> None:
+    """Finer levels can show that an entry's numbers were exact, and not rounded."""
+    for entry in () if larger.is_continuous else space.entries:
+        if larger.lookup(entry) is None:
+            raise InputError(
+                f"Beside the new {space.role}, {describe(entry):.200} would no longer meet the "
+                "constraints, since its numbers would count as exact. Leave out those that differ "
+                "from it only in the last digit."
+            )
+
+
+def _grown(space: Space, more: Any, most: int) -> Space:
     if isinstance(more, Interval) and space.is_bare:
         more = {"x": more}
     if isinstance(more, Mapping):
@@ -129,10 +153,9 @@ def _with_entries(space: Space, parts: Sequence[Fragment], most: int) -> Space:
         for part in (alike if len(places) == len(space.factors) else _completed(space, alike, most))
     ]
     new = [entry for entry in new if space.lookup(entry) is None]
-    broken = list(map(space.broken_by, new))
+    broken = space.each_broken_by(new)
     if new and all(broken):
         raise InputError(f"{describe(new[0]):.200} breaks the constraint {broken[0]!r:.100}.")
-    new = [entry for entry, text in zip(new, broken, strict=True) if not text]
     return Space([*space.entries, *new], space.role, most, space.constraints) if new else space
 
 

@@ -1,7 +1,7 @@
 """A range of a decision, and its place on the unit scale that the model sees."""
 
 import math
-import warnings
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
 from typing import Any
@@ -19,6 +19,7 @@ _LARGEST_INTEGER = 10**12
 _FEWEST_SETTINGS = 200
 """Without a step, values get the fewest digits that give the range this many settings."""
 _MOST_EXTRA_DIGITS = 11
+_CLEAN_DIGITS = 14
 Values = Float[np.ndarray, " p"]
 
 
@@ -28,7 +29,7 @@ class Interval:
 
     Args:
         log: Search each decade equally, as suits a learning rate or a concentration. Left out, the
-            scale is linear, with a warning if the range spans three decades or more.
+            scale is a log scale if the range spans three decades or more and has no step.
         integer: Take whole numbers only, and give them as `int`. With 1,000 combinations or
             fewer, integer ranges are listed in full.
         step: Propose only `low`, `low + step` and so on. Left out, values are rounded to 200 to
@@ -43,7 +44,8 @@ class Interval:
     step: float | None = None
 
     def __post_init__(self) -> None:
-        low, high = ends = plain(self.low), plain(self.high)
+        read = plain if self.step is None else _as_printed
+        low, high = ends = read(self.low), read(self.high)
         if not (all(is_number(end) and abs(end) < 8e307 for end in ends) and low < high):
             raise InputError(f"An Interval needs finite numbers with low < high, not {ends!r}.")
         if self.log not in (None, True, False) or self.integer not in (True, False):
@@ -57,7 +59,7 @@ class Interval:
             raise InputError(
                 f"An integer Interval needs whole ends within ±{_LARGEST_INTEGER:g}, not {ends!r}."
             )
-        step = plain(self.step)
+        step = read(self.step)
         if step is not None and not (
             is_number(step)
             and (high - low) / _LARGEST_INTEGER <= step <= (high - low) * (1 + 1e-9)
@@ -68,15 +70,9 @@ class Interval:
                 f"{'whole ' * self.integer}number above 0 and at most {high - low:g}, not "
                 f"{step!r:.60}."
             )
-        if self.log is None and self.spans_decades:
-            warnings.warn(
-                f"Interval({low:g}, {high:g}) spans decades, but nine tenths of a linear search "
-                f"lie above {high / 10:g}. Pass log=True to search each decade equally, or "
-                "log=False to keep it linear.",
-                stacklevel=3,
-            )
+        log = self.spans_decades and step is None if self.log is None else self.log
         kind = int if self.integer else float
-        checked = {"low": kind(low), "high": kind(high), "log": bool(self.log)}
+        checked = {"low": kind(low), "high": kind(high), "log": bool(log)}
         vars(self).update(checked, integer=bool(self.integer), step=step and kind(step))
 
     @property
@@ -98,6 +94,16 @@ class Interval:
     def encode(self, value: Any) -> float:
         return self.position(self.member(value))
 
+    def encode_all(self, values: Sequence[Any]) -> Values:
+        """As `encode` of each value, to the last bit."""
+        plain_kinds = {int} if self.integer else {int, float}
+        is_plain = set(map(type, values)) <= plain_kinds
+        if not (is_plain and all(self.low <= value <= self.high for value in values)):
+            values = list(map(self.member, values))
+        start, end = self._span()
+        scaled = np.fromiter(map(math.log, values) if self.log else values, float, len(values))
+        return (scaled - start) / (end - start)
+
     def position(self, value: float) -> float:
         """Any number's place on the unit scale, which is outside [0, 1] if the number is."""
         start, end = self._span()
@@ -113,23 +119,27 @@ class Interval:
 
     def at_quantile(self, share: float) -> float:
         """The setting nearest to this place on the unit scale."""
-        start, end = self._span()
-        value = start + float(share) * (end - start)
-        return self.rounded(math.exp(value) if self.log else value)
+        return self.at_quantiles(np.array([share]))[0]
 
-    def rounded(self, value: float) -> float:
-        """The nearest setting."""
-        if step := self.spacing:
-            last = math.floor((self.high - self.low) / step + 1e-9)
-            count = min(max(round((value - self.low) / step), 0), last)
-            if self.integer:
-                return int(self.low + count * step)
-            value = float(Decimal(repr(self.low)) + count * Decimal(repr(step)))
-        elif self.log:
-            value = float(f"{value:.{max(self._digits(), 1)}e}")
-        else:
-            value = round(value, self._digits()) + 0.0
-        return min(max(value, self.low), self.high)
+    def at_quantiles(self, shares: Values) -> list[float]:
+        values = self.decode(shares)
+        if self.spacing:
+            return self.settings(values)
+        return self._with_decimals(values, self._decimals(values))
+
+    def settings(self, values: Values) -> list[float]:
+        """Computed numbers as the Interval hands them out, without the dust of arithmetic."""
+        if not (step := self.spacing):
+            sizes = np.maximum(np.abs(values), self.low if self.log else self.high - self.low)
+            return self._with_decimals(values, _CLEAN_DIGITS - np.ceil(np.log10(sizes)))
+        last = math.floor((self.high - self.low) / step + 1e-9)
+        counts = np.clip(np.round((values - self.low) / step), 0, last).astype(np.int64)
+        if self.integer:
+            return (int(self.low) + counts * int(step)).tolist()
+        distinct, places = np.unique(counts, return_inverse=True)
+        low, exact_step = Decimal(repr(self.low)), Decimal(repr(step))
+        found = np.array([float(low + count * exact_step) for count in distinct.tolist()])
+        return np.minimum(found, self.high)[places].tolist()
 
     def nearest(self, values: Values, lows: Values, highs: Values) -> Values:
         """The nearest settings within these limits, and NaN where there is none.
@@ -140,9 +150,7 @@ class Interval:
         if self.spacing:
             start = self.low
             return start + _multiple(values - start, lows - start, highs - start, self.spacing)
-        digits = np.full(len(values), float(self._digits()))
-        if self.log:
-            digits = np.maximum(digits, 1) - np.floor(np.log10(np.maximum(values, self.low)))
+        digits = self._decimals(values)
         found = np.full(len(values), np.nan)
         for extra in range(_MOST_EXTRA_DIGITS):
             if not (left := np.isnan(found) & (lows <= highs + 1e-9 * 10.0**-digits)).any():
@@ -157,9 +165,18 @@ class Interval:
         """The distance between settings, if only those can be set."""
         return self.step or (1 if self.integer else None)
 
-    def _digits(self) -> int:
+    def _decimals(self, values: Values) -> Values:
+        """How many decimals each value usually gets."""
         start, end = self._span()
-        return math.ceil(math.log10(_FEWEST_SETTINGS) - math.log10(end - start) - 1e-9)
+        digits = math.ceil(math.log10(_FEWEST_SETTINGS) - math.log10(end - start) - 1e-9)
+        if self.log:
+            return max(digits, 1) - np.floor(np.log10(np.maximum(values, self.low)))
+        return np.full(len(values), float(digits))
+
+    def _with_decimals(self, values: Values, decimals: Values) -> list[float]:
+        # Python's `round` gives the float nearest to the decimal at any size. NumPy's does not.
+        rounded = map(round, values.tolist(), decimals.astype(int).tolist())
+        return (np.fromiter(rounded, float, len(values)).clip(self.low, self.high) + 0.0).tolist()
 
     def _span(self) -> tuple[float, float]:
         """Each setting stands for the half step around it, so the ends get their full share."""
@@ -168,6 +185,12 @@ class Interval:
 
     def _scaled(self, value: float) -> float:
         return math.log(value) if self.log else value
+
+
+def _as_printed(number: Any) -> Any:
+    """A float32 as the short number that it stands for, so that ten steps of 0.1 reach 1."""
+    is_float32 = getattr(number, "dtype", None) == np.float32 and number.ndim == 0
+    return float(str(np.float32(number))) if is_float32 else plain(number)
 
 
 def _multiple(

@@ -4,18 +4,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces import forms
 from gpmro_jax.spaces.constraints import Constraint, refuse_empty
-from gpmro_jax.spaces.factor import Factor
-from gpmro_jax.spaces.region import Region
+from gpmro_jax.spaces.factor import Factor, numbered
+from gpmro_jax.spaces.region import Listed, Places, Region
 
 Choices = Int[np.ndarray, "p parts"]
 """For each entry, its choice in each part of the product."""
-Places = Int[np.ndarray, "p k"]
-"""For each entry, the places of its values among the levels of some factors."""
 
 
 def product(
@@ -30,47 +28,37 @@ def product(
     return np.arange(total)[:, None] // strides % counts, index
 
 
-def meeting(
-    region: Region,
-    factors: Sequence[Factor],
-    parts: Sequence[range],
-    choices: Sequence[Places],
-    most: int,
-) -> Choices:
-    """The entries of a product that meet the constraints. Each part spans a range of factors."""
-    points = [_points(region, factors, *part) for part in zip(parts, choices, strict=True)]
+def meeting(region: Region, choices: Sequence[Listed], most: int) -> Choices:
+    """The entries of a product that meet the constraints."""
 
     def can_hold(constraints: Sequence[Constraint]) -> bool:
         try:
-            return bool(len(Region(constraints, factors).combinations(points, most)))
+            return bool(len(region.under(constraints).combinations(choices, most)))
         except InputError:  # There are too many to list.
             return True
 
-    if not len(taken := region.combinations(points, most)):
+    if not len(taken := region.combinations(choices, most)):
         raise refuse_empty(region.constraints, region.ends, can_hold)
     return taken
 
 
-def listed_meeting(
-    region: Region, factors: Sequence[Factor], places: Places
-) -> Bool[np.ndarray, " p"]:
+def listed_meeting(region: Region, places: Places) -> Bool[np.ndarray, " p"]:
     """Which entries of a list meet the constraints."""
-    points = _points(region, factors, range(len(factors)), places)
+    points = region.points(range(len(region.factors)), places)
     if not (met := region.holds(points)).any():
         raise refuse_empty(
             region.constraints,
             region.ends,
-            lambda some: bool(Region(some, factors).holds(points).any()),
+            lambda some: bool(region.under(some).holds(points).any()),
         )
     return met
 
 
-def _points(
-    region: Region, factors: Sequence[Factor], columns: range, places: Places
-) -> Float[np.ndarray, "p d"]:
-    """The numbers at these places among the levels of some columns, and 0 in the others."""
-    points = np.zeros((len(places), len(factors)))
-    for column, own in zip(columns, places.T, strict=True):
-        if column in region.columns:
-            points[:, column] = np.array(factors[column].levels, float)[own]
-    return points
+def given_rows(factors: Sequence[Factor]) -> tuple[Places, Int[np.ndarray, " p"]]:
+    """Each given entry's places among the levels, and its number among the distinct entries."""
+    places = np.stack([factor.given_places for factor in factors], 1)
+    return places, numbered(row_keys(places))
+
+
+def row_keys(places: Places) -> list[bytes]:
+    return np.ascontiguousarray(places).view(f"V{places[0].nbytes}").ravel().tolist()

@@ -1,20 +1,22 @@
 """Entries of a continuous space: spread over it, or near others. All can be set as they stand."""
 
 import itertools
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Shaped
 
+from gpmro_jax.spaces import moving
 from gpmro_jax.spaces.constraints import refuse_empty
 from gpmro_jax.spaces.matching import Match, Range, levels_in, matching
-from gpmro_jax.spaces.region import Region
+from gpmro_jax.spaces.region import Points, Region
 from gpmro_jax.spaces.space import Factor, Interval, Space
 
-Values = list[Any]
-"""One value for each factor."""
+Rows = Shaped[np.ndarray, "p d"]
+"""The user's own values, as objects, with a column for each factor."""
+Found = tuple[Rows, Bool[np.ndarray, " p"]]
+"""Rows, and which of them meet the constraints."""
 _ATTEMPTS = (64, 512, 4096)
 """A region in which none of this many points can be rounded to a decision counts as empty."""
 _ON_BOUNDARY = 0.25
@@ -26,17 +28,17 @@ def around(
     space: Space, entries: list[Any], steps: Sequence[float], rng: np.random.Generator
 ) -> list[Any]:
     """For each entry, one neighbour per step size. Labels and listed levels stay."""
-    nearby = []
-    for entry, start in zip(entries, space.encode(entries), strict=True):
-        moves, values = rng.normal(size=(len(steps), len(start))), space.values(entry)
-        for row in np.clip(start + np.array(steps)[:, None] * moves, 0, 1):
-            columns = zip(space.factors, values, row, strict=True)
-            nearby.append(
-                [old if f.interval is None else f.at_quantile(u) for f, old, u in columns]
-            )
-    held = [place for place, factor in enumerate(space.factors) if factor.interval is None]
-    moved = _feasible(space, space.region, nearby, held)
-    return [entries[i // len(steps)] if v is None else space.entry(v) for i, v in enumerate(moved)]
+    starts = np.repeat(_rows_of(space, entries), len(steps), axis=0)
+    moves = np.array(steps)[:, None] * rng.normal(size=(len(entries), len(steps), starts.shape[1]))
+    shares = np.clip(space.encode(entries)[:, None] + moves, 0, 1).reshape(starts.shape)
+    nearby, held = starts.copy(), []
+    for place, factor in enumerate(space.factors):
+        if factor.interval is None:
+            held.append(place)
+        else:
+            nearby[:, place] = factor.at_quantiles(shares[:, place])
+    moved, is_met = _feasible(space, space.region, nearby, held)
+    return _entries(space, np.where(is_met[:, None], moved, starts))
 
 
 def set_to(space: Space, entries: Sequence[Any], where: Match) -> list[Any]:
@@ -47,7 +49,7 @@ def set_to(space: Space, entries: Sequence[Any], where: Match) -> list[Any]:
     asked = {place: values for (role, place), values in where.items() if role == space.role}
     if not asked or not entries:
         return []
-    rows = [list(space.values(entry)) for entry in entries]
+    rows = _rows_of(space, entries)
     ranges: dict[tuple[int, int], tuple[float, float]] = {}
     for _, places, blend in space.parts:
         if not asked.keys() & places:
@@ -68,9 +70,9 @@ def set_to(space: Space, entries: Sequence[Any], where: Match) -> list[Any]:
             if isinstance(option, Range) and factor.interval:
                 ranges[index, place] = ends = _ends(factor.interval, option)
                 option = _moved_into(factor.interval, row[place], *ends)
-            row[place : places.stop] = option if blend else [option]
-    moved = _feasible(space, space.region, rows, asked, ranges)
-    found = [space.entry(row) for row in moved if row is not None]
+            row[place : places.stop] = _objects(option if blend else [option])
+    moved, is_met = _feasible(space, space.region, rows, asked, ranges)
+    found = _entries(space, moved[is_met])
     return list(itertools.compress(found, matching(space, space.encode(found), where)))
 
 
@@ -82,17 +84,17 @@ def sobol_entries(space: Space, count: int, rng: np.random.Generator) -> list[An
     found = _spread(space, space.region, sequence.random(count), rng)
     if len(found) < count:
         found += _spread(space, space.region, rng.random((4 * count, len(space.parts))), rng)
-    rows = itertools.cycle(found or _witnesses(space, space.region))
-    return list(map(space.entry, itertools.islice(rows, count)))
+    entries = itertools.cycle(found or witnesses(space, space.region))
+    return list(itertools.islice(entries, count))
 
 
 def check_feasible(space: Space) -> None:
     """Refuse a continuous space in which nothing meets the constraints."""
-    if space.is_continuous and space.constraints and not _witnesses(space, space.region):
+    if space.is_continuous and space.constraints and not witnesses(space, space.region):
         raise refuse_empty(
             space.region.constraints,
             space.region.ends,
-            lambda some: bool(_witnesses(space, Region(some, space.factors))),
+            lambda some: bool(witnesses(space, space.region.under(some))),
         )
 
 
@@ -104,17 +106,29 @@ def kinds_of(space: Space, matches: Iterable[Match]) -> Float[np.ndarray, "p d"]
     """
     if not space.is_continuous:
         return space.encoded
-    rng = np.random.default_rng(0)
-    shares = rng.random((_KINDS_SAMPLED, len(space.parts)))
-    shares[::4] = np.where(rng.random(shares[::4].shape) < 0.5, shares[::4].round(), shares[::4])
-    rows = _spread(space, space.region, shares, rng) or _witnesses(space, space.region)
-    entries = list(map(space.entry, rows))
+    entries = sample_with_ends(space)
     for match in matches:
         entries += set_to(space, entries[:: len(entries) // 64 + 1], match)
     return space.encode(entries)
 
 
-def _witnesses(space: Space, region: Region) -> list[Values]:
+def sample_with_ends(space: Space) -> list[Any]:
+    """A fixed sample of a continuous space, in which columns often stand at their ends."""
+    rng = np.random.default_rng(0)
+    shares = rng.random((_KINDS_SAMPLED, len(space.parts)))
+    shares[::4] = np.where(rng.random(shares[::4].shape) < 0.5, shares[::4].round(), shares[::4])
+    return _spread(space, space.region, shares, rng) or witnesses(space, space.region)
+
+
+def can_take(space: Space, entries: Sequence[Any], places: range, options: Rows) -> list[bool]:
+    """For each option for these columns, whether the rest of some entry can make room for it."""
+    rows = np.tile(_rows_of(space, entries), (len(options), 1))
+    rows[:, places] = np.repeat(options, len(entries), axis=0)
+    _, is_met = _feasible(space, space.region, rows, places)
+    return is_met.reshape(len(options), len(entries)).any(1).tolist()
+
+
+def witnesses(space: Space, region: Region) -> list[Any]:
     rng = np.random.default_rng(0)
     for count in _ATTEMPTS:
         if found := _spread(space, region, rng.random((count, len(space.parts))), rng):
@@ -124,68 +138,91 @@ def _witnesses(space: Space, region: Region) -> list[Values]:
 
 def _spread(
     space: Space, region: Region, shares: Float[np.ndarray, "p c"], rng: np.random.Generator
-) -> list[Values]:
-    """From a point of the unit cube with one axis per part."""
-    rows: list[Values] = [[] for _ in shares]
-    for (_, places, blend), column in zip(space.parts, shares.T.tolist(), strict=True):
-        for row, share in zip(rows, column, strict=True):
-            if blend:
-                count = len(blend.entries)
-                row += blend.values(blend.entries[min(int(share * count), count - 1)])
-            else:
-                row.append(space.factors[places[0]].at_quantile(share))
-    return [row for row in _feasible(space, region, rows, (), rng=rng) if row is not None]
+) -> list[Any]:
+    """Entries from points of the unit cube, which has one axis per part."""
+    rows = np.empty((len(shares), len(space.factors)), object)
+    for (_, places, blend), column in zip(space.parts, shares.T, strict=True):
+        if blend:
+            count = len(blend.entries)
+            chosen = np.minimum(column * count, count - 1).astype(int)
+            rows[:, places] = _rows_of(blend, [blend.entries[index] for index in chosen])
+        else:
+            rows[:, places[0]] = space.factors[places[0]].at_quantiles(column)
+    moved, is_met = _feasible(space, region, rows, (), rng=rng)
+    return _entries(space, moved[is_met])
 
 
 def _feasible(
     space: Space,
     region: Region,
-    rows: Sequence[Values],
+    rows: Rows,
     held: Iterable[int],
     ranges: dict[tuple[int, int], tuple[float, float]] | None = None,
     rng: np.random.Generator | None = None,
-) -> Sequence[Values | None]:
-    """Each row if it meets the constraints, or else one near it that does, or else None.
+) -> Found:
+    """Each row if it meets the constraints, or else one near it that does, if there is one.
 
     Args:
         held: The columns that may not move, or only within `ranges`. Blends never move.
         ranges: The ends for a row and a column.
         rng: With it, rows that have to move are spread over the region.
     """
-    if not region.constraints or not rows:
-        return rows
-    points = np.zeros((len(rows), len(space.factors)))
-    points[:, region.columns] = [[row[place] for place in region.columns] for row in rows]
-    lows, highs = (np.tile(end, (len(rows), 1)) for end in region.ends)
-    fixed = [*held, *(place for part in space.parts if part.blend for place in part.places)]
-    lows[:, fixed] = highs[:, fixed] = points[:, fixed]
-    for cell, ends in (ranges or {}).items():
-        if cell[1] in region.columns:
-            lows[cell], highs[cell] = ends
-    broken = np.flatnonzero(~region.holds(points))
-    lows, highs = lows[broken], highs[broken]
-    moved = region.projected(points[broken], lows, highs)
+    points = np.zeros(rows.shape)
+    points[:, region.columns] = rows[:, region.columns]
+    is_met = region.holds(points)
+    if is_met.all():
+        return rows, is_met
+    broken = np.flatnonzero(~is_met)
+    room = _room(space, region, points, held, ranges or {}).of(broken)
+    moved = moving.projected(region, points[broken], room)
     if rng is not None:
         stays = rng.random((len(moved), 1)) < _ON_BOUNDARY
-        moved = np.where(stays, moved, region.stirred(moved, lows, highs, rng))
-    found: list[Values | None] = list(rows)
-    for index, point in zip(
-        broken.tolist(), region.rounded(moved, lows, highs).tolist(), strict=True
-    ):
-        found[index] = None
-        if not math.isnan(point[0]):
-            found[index] = row = list(rows[index])
-            for place in region.columns:
-                if point[place] != row[place]:
-                    row[place] = _setting(space.factors[place], point[place])
-    return found
+        moved = np.where(stays, moved, moving.stirred(region, moved, room, rng))
+    moved = moving.rounded(region, moved, room)
+    is_met[broken] = ~np.isnan(moved[:, 0])
+    found = rows.copy()
+    for place in region.columns:
+        is_new = is_met[broken] & (moved[:, place] != points[broken, place])
+        found[broken[is_new], place] = _settings(space.factors[place], moved[is_new, place])
+    return found, is_met
 
 
-def _setting(factor: Factor, number: float) -> Any:
-    """A computed number as the factor's own value, without the dust of arithmetic."""
-    if (span := factor.interval) is None:
-        return factor.find(number)
-    return span.rounded(number) if span.spacing else span.member(float(f"{number:.14g}") + 0.0)
+def _room(
+    space: Space,
+    region: Region,
+    points: Points,
+    held: Iterable[int],
+    ranges: dict[tuple[int, int], tuple[float, float]],
+) -> moving.Room:
+    lows, highs = (np.tile(end, (len(points), 1)) for end in region.ends)
+    fixed = [*held, *(place for part in space.parts if part.blend for place in part.places)]
+    lows[:, fixed] = highs[:, fixed] = points[:, fixed]
+    for cell, ends in ranges.items():
+        if cell[1] in region.columns:
+            lows[cell], highs[cell] = ends
+    return moving.Room(lows, highs)
+
+
+def _settings(factor: Factor, numbers: Float[np.ndarray, " p"]) -> Shaped[np.ndarray, " p"]:
+    """Computed numbers as the factor's own values."""
+    if factor.interval is not None:
+        return _objects(factor.interval.settings(numbers))
+    distinct, places = np.unique(numbers, return_inverse=True)
+    return _objects(list(map(factor.find, distinct.tolist())))[places]
+
+
+def _objects(values: Sequence[Any]) -> Shaped[np.ndarray, " p"]:
+    """`np.array` would take a label that is a tuple for a row."""
+    return np.fromiter(values, object, len(values))
+
+
+def _rows_of(space: Space, entries: Sequence[Any]) -> Rows:
+    values = list(itertools.chain.from_iterable(map(space.values, entries)))
+    return _objects(values).reshape(len(entries), len(space.factors))
+
+
+def _entries(space: Space, rows: Rows) -> list[Any]:
+    return list(map(space.entry, rows.tolist()))
 
 
 def _ends(span: Interval, wanted: Range) -> tuple[float, float]:
@@ -203,5 +240,5 @@ def _moved_into(span: Interval, value: float, low: float, high: float) -> float:
         return value
     start, end = span.position(low), span.position(high)
     target = span.decode(np.array([start + span.encode(value) * (end - start)]))
-    (nearest,) = span.nearest(target, np.array([low]), np.array([high])).tolist()
-    return value if math.isnan(nearest) else _setting(Factor(span, ""), nearest)
+    nearest = span.nearest(target, np.array([low]), np.array([high]))
+    return value if np.isnan(nearest[0]) else span.settings(nearest)[0]

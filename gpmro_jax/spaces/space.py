@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float, Int
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.spaces import forms, listing
 from gpmro_jax.spaces.constraints import Constraint, checked_texts, parse
-from gpmro_jax.spaces.factor import Factor, numbered, spelled
+from gpmro_jax.spaces.factor import Factor, spelled
 from gpmro_jax.spaces.forms import MOST_CELLS, MOST_CONDITIONS
 from gpmro_jax.spaces.interval import Interval
 from gpmro_jax.spaces.region import Region
@@ -62,6 +62,8 @@ class Space:
         self.names: list[Any] | None
         self.factors: list[Factor]
         self.entries: list[Any] = []
+        self.left_out: list[Any] = []
+        """The listed entries that break a constraint."""
         self.given_index: Int[np.ndarray, " given"] = np.zeros(0, int)
         """For each entry as given, its place among the distinct ones."""
         self.places: Int[np.ndarray, "p d"]
@@ -70,13 +72,16 @@ class Space:
             self.places = self._multiply({"x": given} if self.is_bare else given, most)
         else:
             entries = forms.listed(given, role)
-            self.places = self._enlist(
-                self._feasible(entries) if self.constraints else entries, most
-            )
+            if self.constraints:
+                entries = self._feasible(entries)
+            self.places = self._enlist(entries, most)
 
     @cached_property
     def region(self) -> Region:
-        return Region(self._parsed(), self.factors)
+        lists = [(part.places, part.blend.places) for part in self.parts if part.blend]
+        if not self.is_product:
+            lists = [(range(len(self.factors)), self.places)]
+        return Region(self._parsed(), self.factors, lists)
 
     @cached_property
     def has_blends(self) -> bool:
@@ -95,15 +100,19 @@ class Space:
             if span and span.step:
                 counts = (points[:, place] - span.low) / span.step
                 allowed &= np.abs(counts - counts.round()) < 1e-3
-        return allowed & self.region.holds(points)
+        return allowed & self.region.holds(points, as_run=True)
 
     def broken_by(self, entry: Any) -> str | None:
         """The first constraint that an entry breaks."""
-        point = np.zeros((1, len(self.factors)))
-        for place in self.region.columns:
-            value = self.values(entry)[place]
-            point[0, place] = value if is_number(value) else np.nan
-        return next((c.text for c in self.region.constraints if not c.holds(point)[0]), None)
+        return self.each_broken_by([entry])[0]
+
+    def each_broken_by(self, entries: Sequence[Any]) -> list[str | None]:
+        points, columns = np.zeros((len(entries), len(self.factors))), self.region.columns
+        for point, values in zip(points, map(self.values, entries), strict=True):
+            point[columns] = [values[i] if is_number(values[i]) else np.nan for i in columns]
+        texts = [constraint.text for constraint in self.region.constraints]
+        met = self.region.met(points, as_run=self.is_continuous).tolist()
+        return [texts[row.index(False)] if False in row else None for row in met]
 
     @cached_property
     def encoded(self) -> Float[np.ndarray, "p d"]:
@@ -113,8 +122,7 @@ class Space:
     def encode(self, entries: Iterable[Any]) -> Float[np.ndarray, "p d"]:
         if entries is self.entries:
             return self.encoded
-        rows = [list(map(Factor.encode, self.factors, self.values(entry))) for entry in entries]
-        return np.array(rows, float).reshape(len(rows), len(self.factors))
+        return np.stack(list(map(Factor.encode_all, self.factors, self._columns(entries))), 1)
 
     def encode_foreign(self, entries: Iterable[Any]) -> Float[np.ndarray, "p d"]:
         """As `encode`, for entries that may come from another campaign.
@@ -122,8 +130,7 @@ class Space:
         Numbers keep their scale, so they may fall outside [0, 1]. Labels that the space lacks get
         the codes after its own, equal for equal labels within one call.
         """
-        columns = list(zip(*map(self.values, entries), strict=True)) or [()] * len(self.factors)
-        return np.stack(list(map(Factor.encode_foreign, self.factors, columns)), 1)
+        return np.stack(list(map(Factor.encode_foreign, self.factors, self._columns(entries))), 1)
 
     def find_foreign(self, entry: Any) -> Any:
         """As `find`, but any entry with the right columns will do. It does not become an option."""
@@ -202,6 +209,9 @@ class Space:
                 flat.update(flat.pop(name))
         return flat
 
+    def _columns(self, entries: Iterable[Any]) -> list[Sequence[Any]]:
+        return list(zip(*map(self.values, entries), strict=True)) or [()] * len(self.factors)
+
     def _with_blends(self, flat: dict[Any, Any]) -> Aliased:
         entry, hidden = Aliased(), dict[Any, Any]()
         for part in self.parts:
@@ -232,8 +242,8 @@ class Space:
             for part, count in zip(self.parts, counts, strict=True)
         ]
         if self.constraints:
-            columns_of_parts = [part.places for part in self.parts]
-            taken = listing.meeting(self.region, self.factors, columns_of_parts, choices, most)
+            listed = [(part.places, rows) for part, rows in zip(self.parts, choices, strict=True)]
+            taken = listing.meeting(self.region, listed, most)
             self.given_index = np.arange(len(taken))
         else:
             as_given = [
@@ -264,8 +274,9 @@ class Space:
 
     def _feasible(self, entries: Any) -> Any:
         """The listed entries that meet the constraints."""
-        places = self._enlist(entries, MOST_CELLS)
-        met = listing.listed_meeting(self.region, self.factors, places)[self.given_index]
+        self.places = self._enlist(entries, MOST_CELLS)
+        met = listing.listed_meeting(self.region, self.places)
+        self.left_out, met = [*itertools.compress(self.entries, ~met)], met[self.given_index]
         del self.region  # Its factors have levels that are about to go.
         return (
             entries[met] if isinstance(entries, np.ndarray) else [*itertools.compress(entries, met)]
@@ -282,14 +293,14 @@ class Space:
         for column, title in zip(columns, self._titles(), strict=False):
             self.factors.append(Factor(column, title))
             forms.check_count(len(self.factors[-1].levels), most, self.role, is_exact=False)
-        places, self.given_index = _rows(self.factors)
+        places, self.given_index = listing.given_rows(self.factors)
         forms.check_count(int(self.given_index.max()) + 1, most, self.role)
         if any(factor.has_twins for factor in self.factors):
             # A column may hold 1 in one row and 1.0 in another. They are two levels only where
             # nothing else tells two entries apart.
             columns = forms.columns_of(entries, self.role)[2]
             merged = list(map(Factor, columns, self._titles(), itertools.repeat(likeness)))
-            merged_places, index = _rows(merged)
+            merged_places, index = listing.given_rows(merged)
             if index.max() == self.given_index.max():
                 self.factors, places = merged, merged_places
         firsts = np.unique(self.given_index, return_index=True)[1]
@@ -318,7 +329,7 @@ class Space:
 
     @cached_property
     def _index(self) -> dict[bytes, int]:
-        return dict(zip(row_keys(self.places), itertools.count()))
+        return dict(zip(listing.row_keys(self.places), itertools.count()))
 
     @cached_property
     def _keys(self) -> set[Any]:
@@ -328,13 +339,3 @@ class Space:
 def _count(interval: Interval) -> int:
     """0 for a range of real numbers."""
     return int(interval.high - interval.low + 1) if interval.integer else 0
-
-
-def _rows(factors: Sequence[Factor]) -> tuple[Int[np.ndarray, "p d"], Int[np.ndarray, " p"]]:
-    """Each given entry's places among the levels, and its number among the distinct entries."""
-    places = np.stack([factor.given_places for factor in factors], 1)
-    return places, numbered(row_keys(places))
-
-
-def row_keys(places: Int[np.ndarray, "p d"]) -> list[bytes]:
-    return np.ascontiguousarray(places).view(f"V{places[0].nbytes}").ravel().tolist()

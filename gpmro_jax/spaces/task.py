@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from gpmro_jax.algorithms.names import DEFAULT, algorithm_name
-from gpmro_jax.errors import InputError
+from gpmro_jax.errors import InputError, warn_caller
 from gpmro_jax.games.goals import KEYWORDS, Goal
 from gpmro_jax.spaces.descriptors import (
     Description,
@@ -25,6 +25,7 @@ from gpmro_jax.spaces.forms import MOST_CELLS, MOST_CONDITIONS
 from gpmro_jax.spaces.labelled import in_order
 from gpmro_jax.spaces.matching import Column, Match
 from gpmro_jax.spaces.outcomes import Limits, OutcomeSchema, active, checked_name
+from gpmro_jax.spaces.ruled_out import among_options
 from gpmro_jax.spaces.sampling import check_feasible
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.values import is_number
@@ -84,9 +85,14 @@ class Task:
         observed: bool = False,
         describe: Any = None,
         smiles: Any = None,
+        is_stored: bool = False,
         **aims: Any,
     ) -> "Task":
-        """`aims` are the keywords of a goal, such as `tail`."""
+        """`aims` are the keywords of a goal, such as `tail`.
+
+        What the constraints rule out is named when a task is stated, and not again if it
+        `is_stored`.
+        """
         if not isinstance(seed, numbers.Integral) or not 0 <= seed < 2**63:
             raise InputError(f"seed must be a whole number from 0 to 2**63 - 1, not {seed!r:.60}.")
         goal = Goal.of(1, minimize=minimize, chi=chi, **aims)
@@ -104,6 +110,8 @@ class Task:
         limits, spaces = results.limits(limits), {"decisions": xs, "conditions": thetas}
         descriptions = described(spaces, {}, describe, smiles)
         warn_of(without_rows(spaces, descriptions))
+        for sentence in [] if is_stored else among_options(xs):
+            warn_caller(sentence)
         return cls(
             decisions=xs,
             conditions=thetas,

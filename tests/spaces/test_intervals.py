@@ -34,12 +34,12 @@ def test_each_decade_and_each_integer_gets_its_share():
     assert np.bincount(depths).tolist() == [0] + [50] * 12
 
 
-def test_a_range_of_decades_suggests_the_log_scale_unless_it_is_stated(recwarn):
-    gm.Interval(1e-6, 1, log=False), gm.Interval(0, 1e6), gm.Interval(1, 100)
-    assert not recwarn
-    with pytest.warns(UserWarning, match="log=True") as caught:
-        assert gm.Interval(1e-6, 1) == gm.Interval(1e-6, 1, log=False)
-    assert caught[0].filename == __file__
+def test_a_range_of_decades_takes_the_log_scale_unless_another_is_stated():
+    assert gm.Interval(1e-6, 1) == gm.Interval(1e-6, 1, log=True)
+    assert not gm.Interval(1e-6, 1, log=False).log
+    assert not gm.Interval(1, 5001, step=100).log
+    assert not gm.Interval(0, 1e6).log
+    assert not gm.Interval(1, 100).log
 
 
 @pytest.mark.parametrize(
