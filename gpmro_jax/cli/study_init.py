@@ -1,5 +1,6 @@
 """`gpmro init`: a new study from a list of decisions and a list of conditions."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -122,6 +123,7 @@ def init(
     from gpmro_jax.study.sheets.options import named_after, weighted_conditions
     from gpmro_jax.tables import ReadOptions
     from gpmro_jax.tables.account import left_out, options_line
+    from gpmro_jax.tables.limits import CONDITIONS
 
     decisions = decisions or []
     if not decisions and not interval:
@@ -147,6 +149,7 @@ def init(
         ReadOptions(name, code, separator, mark, _row_number(row), match_case, **chosen)
         for name, code, separator, mark, row in zip(*flags, strict=True)
     ]
+    options[len(decisions) :] = [replace(own, size=CONDITIONS) for own in options[len(decisions) :]]
     try:
         xs, thetas = read_lists(decisions, conditions, options, prior)
     except InputError as error:

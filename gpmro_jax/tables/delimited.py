@@ -1,7 +1,6 @@
 """From the text of a CSV or TSV file to its rows."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
@@ -20,6 +19,8 @@ _CODE_FENCE = re.compile(r"\A```\w*(?=[\r\n])|(?<=[\r\n])```\s*\Z")
 _SPACED_NAMES = re.compile(r'"[^"\r\n]*"( "[^"\r\n]*")+[\r\n]')
 _ROW_NAMES = re.compile(r'"[^"\r\n]*"\r?\n"1"[\t;,]')
 _END = "\0"
+_LINE = re.compile(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n")
+_QUOTED = re.compile(r'"[^"]*"')
 _LOCANTS = re.compile(r"(?<![^\W\d])[\dNOS]['′]?,[\dNOS]['′]?[-,]|\([RSEZ\d]+,[RSEZ\d,]+\)")
 
 
@@ -40,7 +41,11 @@ def split_text(text: str, options: ReadOptions, expect: Sequence[str]) -> tuple[
         delimiter = _detect_delimiter(text, options.header_row, expect)
     elif delimiter != ONE_COLUMN:
         limits.check_limit(lines + text.count(delimiter), limits.MAX_CELLS, "cells")
-    records = list(_records(text, delimiter))
+    records, cells = list[Record](), 0
+    for record in _records(text, delimiter):
+        records.append(record)
+        cells += len(record.cells)
+        options.size.check(len(records), cells)
     first = map(options.meaning, records[1].cells) if len(records) > 1 else ()
     has_results = not options.no_header and any(map(is_result, first))
     if has_results and _lacks_corner(records, text, delimiter, expect):
@@ -69,7 +74,11 @@ def _records(text: str, delimiter: str) -> Iterator[Record]:
 
     def lines() -> Iterator[str]:
         # An open quote swallows the closing marker, which is how it is noticed.
-        for line in chain(io.StringIO(text, newline=""), [_END]):
+        for line in chain((found[0] for found in _LINE.finditer(text)), [_END]):
+            # Count before the parser makes every cell. Several spaces are only one delimiter.
+            if len(line) >= limits.MAX_COLUMNS and separator != " ":
+                width = _QUOTED.sub("", line).count(separator) + 1
+                limits.check_limit(width, limits.MAX_COLUMNS, f"columns in row {number}")
             pending.append(line)
             yield line
 

@@ -53,10 +53,10 @@ def _whole_table(
     data: bytes, source: str, options: ReadOptions, expect: Sequence[str]
 ) -> tuple[Table, RawTable]:
     if data.startswith(SIGNATURES):
-        book, sheet, delimiter = Workbook(data), options.sheet, None
+        book, sheet, delimiter = Workbook(data, options.size), options.sheet, None
         grid = book.likeliest_sheet(expect) if sheet is None else book.named_sheet(sheet)
     else:
-        text, notes = decode(data, options.encoding, expect)
+        text, notes = decode(data, options.encoding)
         records, delimiter = split_text(text, options, expect)
         grid = RawTable(records, notes)
     records, notes = grid.records, grid.notes

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.tables.limits import ANY_TABLE, Size
 from gpmro_jax.tables.numerals import parse_censored, positional
 from gpmro_jax.tables.text import fold, shown, trim
 
@@ -31,6 +32,8 @@ class ReadOptions:
     keep: tuple[str, ...] = ()
     transpose: bool = False
     no_header: bool = False
+    size: Size = ANY_TABLE
+    """No flag, but the most that the command can use."""
 
     def __post_init__(self) -> None:
         meanings = {fold(text): _checked(text, value) for text, value in self.read_as.items()}

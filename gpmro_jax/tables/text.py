@@ -17,6 +17,9 @@ _SHOWN_LENGTH = 60
 _INVISIBLE = "\u200b\u2060\ufeff"
 _PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + _INVISIBLE
 _RISKY_START = re.compile(rf"'*[=+\-@\s{_INVISIBLE}]")
+_ATOM = r"(?:Cl|Br|[BCNOPSFI*bcnops]|\[[^\[\]\s]+\])"
+_SMILES = re.compile(rf"{_ATOM}(?:{_ATOM}|[\d%()=#:/\\.-]){{4,}}")
+_RING = re.compile(r"(\d).{2,}?\1")
 
 
 class Record(NamedTuple):
@@ -55,7 +58,16 @@ def tidy(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    return tidy(text).casefold()
+    """`text` without its case, unless it needs it: c1ccccc1 is benzene, C1CCCCC1 cyclohexane."""
+    text = tidy(text)
+    return text if _is_ring_smiles(text) else text.casefold()
+
+
+def _is_ring_smiles(text: str) -> bool:
+    """Only the atoms of a ring can be written in lower case."""
+    if not (_SMILES.fullmatch(text) and _RING.search(text)):
+        return False
+    return sum(map(str.isalpha, text)) > 3
 
 
 def pattern(label: str) -> str:

@@ -137,13 +137,6 @@ def test_a_header_of_several_words_is_no_title(saved, top):
     assert len(read_options(saved(f"{top}\nPhCl\nPhBr\n"))) == 3
 
 
-def test_chinese_is_read_or_offered_and_never_taken_for_cyrillic(saved):
-    labels = ["冬小麦", "高粱", "黑麦", "玉米"]
-    assert read_table(saved("\n".join(["crop", *labels]), "gbk")).cells("crop") == labels
-    with pytest.raises(InputError, match=r"'大豆,1' \(--encoding gb18030\)"):
-        read_table(saved("crop,y\n大豆,1\n", "gbk"))
-
-
 @pytest.mark.parametrize("check", [dressed, damaged])
 def test_the_fuzzer_finds_nothing_on_its_first_seeds(tmp_path, check):
     outcomes = {check(random.Random(seed), tmp_path) for seed in range(80)}

@@ -24,7 +24,6 @@ from gpmro_jax.tables import ReadOptions, limits, read_table
         (b'a,b\nx,1\n"y,2\nz,3\n', "Row 3 opens a quote"),
         (b'a,b\nx,1\n"y,2\n"z,z",3\n', "Row 3 opens a quote"),
         (b"a,b\nx,1\n" + b"y" * 200_000 + b",2", "Row 3 has a cell of more than"),
-        ("a,b\näöüäöü,1\n".encode() + b"\xff,2\n", "Row 3 is not valid utf-8"),
         (b"Reagent,Setting\nbase,temp\nDBU,20\nTEA,30\n", "--header-row 2"),
         (b"My options\nbase,site\nDBU,Oslo\nTEA,Rome\n", "--delimiter none"),
     ],
@@ -57,34 +56,44 @@ def test_a_bad_flag_is_named(saved, given):
         read_table(saved("a,b\n1,2\n"), ReadOptions(**given))
 
 
+def test_a_byte_that_does_not_fit_the_named_encoding_is_located(saved):
+    with pytest.raises(InputError, match="Row 3 is not valid utf-8"):
+        read_table(saved(b"a,b\nx,1\n\xff,2\n"), ReadOptions(encoding="utf-8"))
+
+
 def test_flags_settle_the_layout(saved):
     path = saved("My options\nbase site\nŁuk Oslo\n", "cp1250")
     table = read_table(path, ReadOptions(encoding="cp1250", delimiter="space", header_row=2))
     assert (table.header, table.rows) == (("base", "site"), [("Łuk", "Oslo")])
 
 
+@pytest.mark.parametrize("filler", [0, 30_000])
 @pytest.mark.parametrize(
     ("label", "encoding"),
     [
         ("Müller’s 5 µM", "cp1252"),
-        ("пшеница озимая", "cp1251"),
+        ("Maïs précoce", "cp1252"),
+        ("25 °C", "cp1252"),
+        ("Ječmen jarní", "cp1250"),
         ("Białystok", "cp1250"),
+        ("Buğday Şanlı", "cp1254"),
+        ("пшеница озимая", "cp1251"),
         ("小麦の品種", "cp932"),
+        ("冬小麦", "gb18030"),
+        ("Hünig", "utf-8"),
+        ("Hünig", "utf-16-be"),
+        ("Hünig", "utf-32"),
     ],
 )
-def test_a_code_page_is_read_rightly_or_asked_for(saved, label, encoding):
-    path = saved(f"name,y\n{label},1\n", encoding)
-    try:
-        outcome = read_table(path).rows[0][0]
-    except InputError as error:
-        outcome = str(error)
-    assert outcome == label or "(--encoding cp" in outcome
+def test_a_label_is_decoded_however_many_numbers_come_before_it(saved, label, encoding, filler):
+    table = read_table(saved("name,y\n" + "oats,12.5\n" * filler + f"{label},1\n", encoding))
+    assert table.rows[-1] == (label, "1")
+    assert bool(table.notes) == (not encoding.startswith("utf"))
 
 
-def test_an_expected_name_identifies_the_code_page(saved):
-    table = read_table(saved("сорт,y\nРожь,1\n", "cp1251"), expect=["сорт"])
-    assert table.rows == [("Рожь", "1")]
-    assert "cp1251" in table.notes[0]
+def test_the_case_of_a_smiles_string_counts_in_any_column(saved):
+    table = read_table(saved("mol,c\nC1CCCCC1,u\nc1ccccc1,v\nDBU,u\ndbu,v\n"))
+    assert table.values("mol") == ["C1CCCCC1", "c1ccccc1", "DBU", "DBU"]
 
 
 def test_rows_keep_their_numbers_in_the_file(saved):
@@ -151,6 +160,23 @@ def test_oversized_text_is_refused(saved):
         read_table(path)
 
 
+def test_text_is_read_no_further_than_the_callers_limit(saved):
+    options = ReadOptions(size=limits.Size(rows=3, cells=6))
+    assert len(read_table(saved("a,b\nx,1\ny,2\n" + ",\n" * 50), options).rows) == 2
+    # The open quote would be refused for what it is, if the reader came that far.
+    with pytest.raises(InputError, match="limit of 3 rows"):
+        read_table(saved('a,b\nx,1\ny,2\nz,3\n"'), options)
+    with pytest.raises(InputError, match="limit of 6 cells"):
+        read_table(saved('a,b,c\nx,1,2\ny,2,3\n"'), options)
+
+
+def test_a_large_sheet_does_not_bar_a_small_one_beside_it(saved_workbook):
+    path, size = saved_workbook(raw=[["a"]] * 9, few=[["b"], [2]]), limits.Size(3, 100)
+    with pytest.raises(InputError, match=r"sheet 'raw'.*3 rows.*--sheet"):
+        read_table(path, ReadOptions(size=size))
+    assert read_table(path, ReadOptions(sheet="few", size=size)).rows == [("2",)]
+
+
 def test_a_small_workbook_that_unpacks_to_a_huge_one_is_refused(saved_workbook):
     path = saved_workbook(data=[["a"], [1]])
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -168,7 +194,7 @@ def test_one_far_cell_costs_one_row(saved_workbook):
 def test_reading_plain_text_imports_no_heavy_library(saved):
     script = (
         "import sys; from gpmro_jax.tables import read_table; read_table(sys.argv[1]);"
-        "print({'jax', 'numpy', 'openpyxl', 'xlrd', 'charset_normalizer'} & set(sys.modules))"
+        "print({'jax', 'numpy', 'openpyxl', 'xlrd'} & set(sys.modules))"
     )
     output = subprocess.check_output([sys.executable, "-c", script, saved("a,b\n1,2\n")], text=True)
     assert output.strip() == "set()"

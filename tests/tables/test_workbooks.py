@@ -7,11 +7,15 @@ import datetime
 import zipfile
 from pathlib import Path
 from struct import pack
+from unittest.mock import Mock
 
 import pytest
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, read_rewards, read_table
+from gpmro_jax.tables.limits import Size
+from gpmro_jax.tables.workbooks import cells
+from gpmro_jax.tables.workbooks.cell_formats import CellFormats
 from tests.tables.binary_workbook import PADDED, PERCENT, write_xlsb
 
 SHOWN = [
@@ -72,6 +76,36 @@ def test_cells_are_read_as_shown_and_hidden_ones_are_pointed_out(workbook):
     table = read_table(workbook, ReadOptions(ignore=("row 4", "column 6")))
     assert table.rows == SHOWN[:2]
     assert not any("hidden" in note for note in table.notes)
+
+
+def test_a_sheet_past_the_callers_limit_is_refused_before_it_is_loaded(workbook, monkeypatch):
+    monkeypatch.delattr(cells.Workbook, "_texts")
+    with pytest.raises(InputError, match="limit of 2 rows"):
+        read_table(workbook, ReadOptions(size=Size(rows=2, cells=100)))
+
+
+@pytest.mark.parametrize("bug", [KeyError, ValueError, IndexError])
+def test_a_fault_of_ours_is_not_blamed_on_the_file(workbook, monkeypatch, bug):
+    monkeypatch.setattr(CellFormats, "add", Mock(side_effect=bug))
+    with pytest.raises(bug) as raised:
+        read_table(workbook)
+    assert raised.type is bug
+
+
+@pytest.mark.parametrize("error", [DeprecationWarning, TypeError, MemoryError])
+def test_a_librarys_warning_or_a_wrong_call_is_not_blamed_on_the_file(workbook, monkeypatch, error):
+    library = Mock(from_filelike=Mock(side_effect=error))
+    monkeypatch.setattr("python_calamine.CalamineWorkbook", library)
+    with pytest.raises(error):
+        read_table(workbook)
+
+
+@pytest.mark.parametrize(
+    "changes", [{b"</row>": b""}, {b'row r="2"': b'row r="two"'}, {b'r="A2"': b'r="?2"'}]
+)
+def test_a_damaged_sheet_is_called_so(saved_workbook, changes):
+    with pytest.raises(InputError, match="damaged"):
+        read_table(rewritten(saved_workbook(data=[["d", "y"], ["a", 1]]), changes))
 
 
 @pytest.mark.parametrize("saved_value", [b"<v />", b"<v>0</v>"])

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element, iterparse
 
 from gpmro_jax.tables import limits
+from gpmro_jax.tables.workbooks.damage import Damaged, parsing
 
 _TAGS_PER_CELL = 6
 
@@ -16,13 +17,15 @@ class Archive:
 
     def __init__(self, data: bytes) -> None:
         self._parts: dict[str, bytes] = {}
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with parsing():
+            archive = zipfile.ZipFile(io.BytesIO(data))
+        with archive:
             # zipfile never unpacks more than a member's declared size, so the sum can be trusted.
             members = archive.infolist()
             size = sum(member.file_size for member in members)
             limits.check_limit(size, limits.MAX_BYTES, "bytes unpacked")
             for member in members:
-                with archive.open(member) as stream:
+                with parsing(), archive.open(member) as stream:
                     self._parts[member.filename] = stream.read(member.file_size)
         self._names = {name.replace("\\", "/").lower(): name for name in self._parts}
         documents = [p for p in self._parts.values() if p.lstrip(b"\xef\xbb\xbf")[:1] == b"<"]
@@ -35,11 +38,13 @@ class Archive:
         return name.lower() in self._names
 
     def __getitem__(self, name: str) -> bytes:
+        if name not in self:
+            raise Damaged
         return self._parts[self._names[name.lower()]]
 
     def elements(self, name: str, *tags: str) -> Iterator[tuple[str, Element]]:
         """The elements with these tags, in any namespace. Each is emptied after its turn."""
-        for _, element in iterparse(io.BytesIO(self[name])):
+        for element in _parsed(self[name]):
             if (tag := local(element.tag)) in tags:
                 yield tag, element
                 element.clear()
@@ -49,9 +54,9 @@ class Archive:
         folder, file = posixpath.split(name)
         links = {}
         for _, link in self.elements(posixpath.join(folder, f"_rels/{file}.rels"), "Relationship"):
-            target = posixpath.normpath(posixpath.join("/", folder, link.attrib["Target"]))
+            target = posixpath.normpath(posixpath.join("/", folder, link.get("Target", "")))
             kind = posixpath.basename(link.get("Type", ""))
-            links[link.attrib["Id"]] = links[kind] = target.lstrip("/")
+            links[link.get("Id", "")] = links[kind] = target.lstrip("/")
         return links
 
     def repacked(self, changed: Mapping[str, bytes]) -> bytes:
@@ -62,6 +67,12 @@ class Archive:
             for name, part in parts.items():
                 archive.writestr(name, part)
         return file.getvalue()
+
+
+def _parsed(document: bytes) -> Iterator[Element]:
+    with parsing():
+        for _, element in iterparse(io.BytesIO(document)):
+            yield element
 
 
 def local(name: str) -> str:

@@ -23,6 +23,7 @@ _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^<=>\]][^\]]*\]')
 
 @dataclass
 class CellFormats:
+    size: limits.Size
     codes: dict[Place, str] = field(default_factory=dict)
     """The number formats that may show a percentage, or pad a code such as 007."""
     texts: dict[Place, str] = field(default_factory=dict)
@@ -34,10 +35,13 @@ class CellFormats:
     rows: set[int] = field(default_factory=set)
     columns: set[int] = field(default_factory=set)
     """The rows and columns that hold a value."""
+    _count: int = 0
 
     def add(self, row: int, column: int, number_format: str = "", text: str = "") -> None:
         """Record a cell that is not empty."""
+        self._count += 1
         self.rows.add(row)
+        self.size.check(len(self.rows), self._count)
         self.columns.add(column)
         if text:
             self.texts[row, column] = text

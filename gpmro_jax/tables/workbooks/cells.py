@@ -5,8 +5,7 @@ import io
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 from gpmro_jax.errors import InputError
@@ -16,6 +15,7 @@ from gpmro_jax.tables.numerals import positional
 from gpmro_jax.tables.text import RawTable, Record, StoredNumber, clean, fold, shown, some, suggest
 from gpmro_jax.tables.workbooks.archive import Archive
 from gpmro_jax.tables.workbooks.cell_formats import CellFormats, section_for
+from gpmro_jax.tables.workbooks.damage import Damaged, parsing
 from gpmro_jax.tables.workbooks.ods import CONTENT, Ods
 from gpmro_jax.tables.workbooks.xls import Xls
 from gpmro_jax.tables.workbooks.xlsb import Xlsb
@@ -25,14 +25,14 @@ SIGNATURES = _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 class Workbook:
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, size: limits.Size) -> None:
         from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
-        with _refusing_damage():
-            archive = None if data.startswith(_XLS) else Archive(data)
-            self._format = Xls(data) if archive is None else _format_of(archive)
-            self._book = _opened(data if archive is None else archive.repacked({}))
-            sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        archive = None if data.startswith(_XLS) else Archive(data)
+        self._size = size
+        self._format = Xls(data, size) if archive is None else _format_of(archive, size)
+        self._book = _opened(data if archive is None else archive.repacked({}))
+        sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         if not sheets:
             raise InputError("The workbook has no sheet of cells.")
         self._names = [sheet.name for sheet in sheets]
@@ -50,7 +50,7 @@ class Workbook:
         """The sheet with the most `expect`ed names in one row, and a note that says which."""
         best, highest = dict[str, RawTable](), (0, 0)
         for sheet in self._visible or self._names:
-            head = (grid := self._grid(sheet)).records[: limits.HEADER_SEARCH_ROWS]
+            head = (grid := self._candidate(sheet)).records[: limits.HEADER_SEARCH_ROWS]
             score = max((names_found(row, expect) for row in head), default=0), min(len(head), 2)
             if score >= highest:
                 best, highest = (best if score == highest else {}) | {sheet: grid}, score
@@ -62,17 +62,27 @@ class Workbook:
             grid.notes.append(f"Read sheet {names}; --sheet picks another.")
         return grid
 
+    def _candidate(self, name: str) -> RawTable:
+        try:
+            return self._grid(name)
+        except limits.TooLarge as error:
+            if len(self._names) == 1:
+                raise
+            raise limits.TooLarge(
+                f"In sheet {shown(name)}: {error} If the table is in another sheet, pass --sheet."
+            ) from None
+
     def _grid(self, name: str) -> RawTable:
         """The rows that are not empty, all of one width."""
-        with _refusing_damage():
-            formats = self._format.cell_formats(name)
-            texts = self._texts(name, formats)
+        formats = self._format.cell_formats(name)
+        texts = self._texts(name, formats)
         for (row, column), text in formats.texts.items():
             texts[row][column] = text
         _fill_down(texts, formats.merged)
         width = max(map(max, texts.values()), default=0)
         limits.check_limit(width, limits.MAX_COLUMNS, "columns")
         limits.check_limit(width * len(texts), limits.MAX_CELLS, "cells")
+        self._size.check(len(texts), sum(map(len, texts.values())))
         records = [
             Record(row, [texts[row].get(column, "") for column in range(1, width + 1)])
             for row in sorted(texts)
@@ -91,13 +101,17 @@ class Workbook:
         limits.check_limit(area, limits.MAX_CELLS, "cells up to the last one that is filled")
         # Calamine has no merged cells for .ods. Our own scan finds those.
         has_merges = not isinstance(self._format, Ods)
-        sheet = book.get_sheet_by_name(name, load_merged_cells=has_merges)
+        with parsing():
+            sheet = book.get_sheet_by_name(name, load_merged_cells=has_merges)
+            lines = sheet.to_python()
         for (first, left), (last, _) in sheet.merged_cell_ranges if has_merges else ():
             formats.merged.append((first + 1, last + 1, left + 1))
         top, left = sheet.start or (0, 0)
+        if lines and (top + len(lines) > len(rows) or left + len(lines[0]) > len(columns)):
+            raise Damaged
         texts: dict[int, dict[int, str]] = defaultdict(dict)
         labels: dict[str, str] = {}  # Cells that share one stored text then share one string.
-        for down, values in enumerate(sheet.to_python(), top):
+        for down, values in enumerate(lines, top):
             for across, value in enumerate(values, left):
                 if value == "":
                     continue
@@ -114,27 +128,15 @@ class Workbook:
 def _opened(data: bytes) -> Any:
     from python_calamine import CalamineWorkbook
 
-    return CalamineWorkbook.from_filelike(io.BytesIO(data))
+    with parsing():
+        return CalamineWorkbook.from_filelike(io.BytesIO(data))
 
 
-def _format_of(archive: Archive) -> Xlsx | Xlsb | Ods:
+def _format_of(archive: Archive, size: limits.Size) -> Xlsx | Xlsb | Ods:
     if CONTENT in archive:
-        return Ods(archive)
-    book = archive.links("")["officeDocument"]
-    return Xlsb(archive, book) if book.endswith(".bin") else Xlsx(archive, book)
-
-
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # The parsers share no type, and a Rust panic is no Exception.
-        raise InputError(
-            "This is not a readable Excel workbook or .ods file: it is damaged, has a password, "
-            "or is another kind of file. Save it as .xlsx or CSV."
-        ) from error
+        return Ods(archive, size)
+    book = archive.links("").get("officeDocument", "")
+    return Xlsb(archive, book, size) if book.endswith(".bin") else Xlsx(archive, book, size)
 
 
 def _as_text(value: object, number_format: str) -> str:

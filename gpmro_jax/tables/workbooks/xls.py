@@ -1,33 +1,42 @@
 """The cell formats of an .xls workbook. xlrd gives all but which cells hold formulas."""
 
 import io
-from struct import unpack_from
 
+from gpmro_jax.tables.limits import Size
 from gpmro_jax.tables.workbooks.cell_formats import ERROR_CODES, CellFormats, Place
+from gpmro_jax.tables.workbooks.damage import Damaged, fields, parsing
 
 # Records of [MS-XLS]. Only a program that computes formulas writes RecalcId.
 _FORMULA, _RECALC_ID, _BEGIN, _WORKSHEET = 0x06, 0x1C1, 0x809, b"\x10\x00"
 _ZERO, _EMPTY_TEXT = bytes(8), b"\x03\0\0\0\0\0\xff\xff"
+# xlrd checks little, so it stumbles over a damaged file in every way.
+_STUMBLES = TypeError, AttributeError, UnboundLocalError
 
 
 class Xls:
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, size: Size) -> None:
         import xlrd
 
+        self._size = size
         options = {"formatting_info": True, "ragged_rows": True, "on_demand": True}
-        self._book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), **options)
+        with parsing(_STUMBLES):
+            self._book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), **options)
         start = self._book.base
         self._formulas = _doubtful_formulas(self._book.mem[start : start + self._book.stream_len])
 
     def cell_formats(self, name: str) -> CellFormats:
         import xlrd
 
-        book, sheet, formats = self._book, self._book.sheet_by_name(name), CellFormats()
+        book, formats = self._book, CellFormats(self._size)
+        with parsing(_STUMBLES):
+            sheet = book.sheet_by_name(name)
         for row, cells in enumerate(sheet.get_rows(), 1):
             for column, cell in enumerate(cells, 1):
                 if cell.ctype == xlrd.XL_CELL_ERROR:
                     formats.add(row, column, text=ERROR_CODES.get(cell.value, "#NULL!"))
                 elif cell.ctype == xlrd.XL_CELL_NUMBER:
+                    if not 0 <= cell.xf_index < len(book.xf_list):
+                        raise Damaged
                     style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
                     formats.add(row, column, (style and style.format_str) or "")
         formats.hidden_rows = {i + 1 for i, own in sheet.rowinfo_map.items() if own.hidden}
@@ -41,12 +50,12 @@ def _doubtful_formulas(stream: bytes) -> dict[int, dict[Place, bool]]:
     formulas: dict[int, dict[Place, bool]] = {}
     place, sheet = 0, -1
     while place + 4 <= len(stream):
-        kind, size = unpack_from("<HH", stream, place)
+        kind, size = fields("<HH", stream, place)
         body, place = stream[place + 4 : place + 4 + size], place + 4 + size
         if kind == _RECALC_ID:
             return {}
         sheet += kind == _BEGIN and body[2:4] == _WORKSHEET
         if kind == _FORMULA:
-            row, column, _, value = unpack_from("<HHH8s", body)
+            row, column, _, value = fields("<HHH8s", body)
             formulas.setdefault(sheet, {})[row + 1, column + 1] = value in (_ZERO, _EMPTY_TEXT)
     return formulas

@@ -1,10 +1,13 @@
 """The cell formats of an .xlsx or .xlsm workbook, strict or not."""
 
 import re
+from functools import cache
 
+from gpmro_jax.tables.limits import Size
 from gpmro_jax.tables.text import UNSAVED, StoredNumber
 from gpmro_jax.tables.workbooks.archive import Archive, attributes, local
 from gpmro_jax.tables.workbooks.cell_formats import BUILT_IN_FORMATS, CellFormats
+from gpmro_jax.tables.workbooks.damage import parsing, whole_number
 
 _TRUE = ("1", "true")
 _DIGITS = "0123456789"
@@ -13,7 +16,8 @@ _EXACT_DIGITS = 15
 
 
 class Xlsx:
-    def __init__(self, archive: Archive, book: str) -> None:
+    def __init__(self, archive: Archive, book: str, size: Size) -> None:
+        self._size = size
         self._archive, links = archive, archive.links(book)
         self._parts, self._is_uncomputed = {}, False
         for tag, element in archive.elements(book, "sheet", "calcPr"):
@@ -21,7 +25,7 @@ class Xlsx:
             if tag == "calcPr":
                 self._is_uncomputed = own.get("fullCalcOnLoad") in _TRUE
             elif own.get("id") in links:
-                self._parts[own["name"]] = links[own["id"]]
+                self._parts[own.get("name", "")] = links[own["id"]]
         self._formats: dict[str, str] = {}
         if (styles := links.get("styles", "")) in archive:
             codes = {str(number): code for number, code in BUILT_IN_FORMATS.items()}
@@ -33,23 +37,22 @@ class Xlsx:
                         self._formats[str(place)] = codes.get(item.get("numFmtId", ""), "")
 
     def cell_formats(self, name: str) -> CellFormats:
-        from openpyxl.utils import column_index_from_string
-
-        formats, row, formulas = CellFormats(), 0, {}
-        for tag, element in self._archive.elements(self._parts[name], "row", "col"):
+        formats, row, formulas = CellFormats(self._size), 0, {}
+        for tag, element in self._archive.elements(self._parts.get(name, ""), "row", "col"):
             is_hidden = element.get("hidden") in _TRUE
             if tag == "col":
                 if is_hidden:
-                    formats.hide_columns(int(element.attrib["min"]), int(element.attrib["max"]))
+                    first, last = (whole_number(element.get(end, "")) for end in ("min", "max"))
+                    formats.hide_columns(first, last)
                 continue
-            row, column = int(element.get("r", row + 1)), 0
+            row, column = whole_number(element.get("r", row + 1)), 0
             if is_hidden:
                 formats.hidden_rows.add(row)
             for cell in element:
                 place = cell.get("r", "")
                 letters = place.rstrip(_DIGITS)
-                own_row = int(place[len(letters) :] or row)
-                column = column_index_from_string(letters) if letters else column + 1
+                own_row = whole_number(place[len(letters) :] or row)
+                column = _column_number(letters) if letters else column + 1
                 if not len(cell):
                     continue
                 parts = {local(part.tag): part.text for part in cell}
@@ -70,14 +73,22 @@ class Xlsx:
 
     def packed(self, name: str, rows: list[int], columns: list[int]) -> bytes:
         """The workbook with these rows and columns of one sheet moved together."""
-        from openpyxl.utils import column_index_from_string, get_column_letter
+        from openpyxl.utils import get_column_letter
 
         down = {row: place for place, row in enumerate(rows, 1)}
         across = {column: get_column_letter(place) for place, column in enumerate(columns, 1)}
 
         def moved(cell: re.Match[bytes]) -> bytes:
-            letters = across.get(column_index_from_string(cell[2].decode()), "A")
-            return cell[1] + f"{letters}{down.get(int(cell[3]), 1)}".encode()
+            letters = across.get(_column_number(cell[2].decode()), "A")
+            return cell[1] + f"{letters}{down.get(whole_number(cell[3].decode()), 1)}".encode()
 
         part = self._parts[name]
         return self._archive.repacked({part: _CELL.sub(moved, self._archive[part])})
+
+
+@cache
+def _column_number(letters: str) -> int:
+    from openpyxl.utils import column_index_from_string
+
+    with parsing():
+        return int(column_index_from_string(letters))
