@@ -6,11 +6,13 @@ import multiprocessing
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+
+if TYPE_CHECKING:  # The check of a device runs where Matplotlib is not installed.
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -27,7 +29,7 @@ def in_parallel(job: Callable[..., Any], arguments: Sequence[tuple], workers: in
         return list(pool.map(job, *zip(*arguments, strict=True)))
 
 
-def save(figure: Figure, folder: Path, name: str) -> None:
+def save(figure: "Figure", folder: Path, name: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     figure.savefig(folder / f"{name}.png", dpi=100)
 
@@ -41,7 +43,9 @@ def mean_and_error(samples: np.ndarray, digits: int = 3) -> str:
     return f"{samples.mean():.{digits}f} ± {standard_error(samples):.{digits}f}"
 
 
-def draw_band(axes: Axes, x: np.ndarray, samples: np.ndarray, label: str, **style: object) -> None:
+def draw_band(
+    axes: "Axes", x: np.ndarray, samples: np.ndarray, label: str, **style: object
+) -> None:
     """The mean over the first axis, with a band of one standard error."""
     mean, error = samples.mean(0), standard_error(samples) if len(samples) > 1 else 0
     (line,) = axes.plot(x, mean, label=label, **style)

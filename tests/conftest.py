@@ -16,13 +16,21 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
-# The tests' programs are tiny, so compiling is nearly all of their time. XLA aborts on a flag that
-# it no longer knows. Set XLA_FLAGS to nothing to test with the emitters that users get.
-_QUICK = "--xla_cpu_parallel_codegen_split_count=1"
-if tuple(map(int, version("jaxlib").split(".")[:2])) <= (0, 10):
-    os.environ.setdefault("XLA_FLAGS", f"{_QUICK} --xla_cpu_use_fusion_emitters=false")
 # Tracing makes millions of small objects, which the collector would walk again and again.
 gc.set_threshold(200_000, 50, 100)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--optimised", action="store_true", help="compile as for users, and slowly")
+
+
+def pytest_configure(config):
+    # The tests' programs are tiny, so compiling is nearly all of their time.
+    quick = "--xla_cpu_parallel_codegen_split_count=1 --xla_cpu_use_fusion_emitters=false"
+    # XLA aborts on a flag that it no longer knows.
+    knows_flags = tuple(map(int, version("jaxlib").split(".")[:2])) <= (0, 10)
+    if knows_flags and not config.getoption("--optimised"):
+        os.environ.setdefault("XLA_FLAGS", quick)
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -31,7 +39,8 @@ def unoptimised(request):
     import jax
 
     is_small = request.path.parent.name in ("algorithms", "engine", "games", "gp", "models")
-    jax.config.update("jax_disable_most_optimizations", is_small)
+    is_quick = is_small and not request.config.getoption("--optimised")
+    jax.config.update("jax_disable_most_optimizations", is_quick)
 
 
 @pytest.fixture(scope="session")

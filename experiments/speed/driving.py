@@ -16,7 +16,6 @@ import numpy as np
 
 from experiments.speed.driving_peer import NumpyPlanner
 from experiments.speed.side import peak_megabytes
-from gpmro_jax.cli.runtime import usable_cores
 from gpmro_jax.driving import Planner, ScenarioGrid, Score, World, build
 from gpmro_jax.driving.policy.strategies import Policy
 
@@ -29,18 +28,15 @@ def timed_build(grid: ScenarioGrid) -> tuple[Policy, float]:
         return policy, time.perf_counter() - start
 
 
-def measure(grid: ScenarioGrid | None = None, sample_blocks: int = 6) -> dict[str, Any]:
+def against_numpy(policy: Policy, grid: ScenarioGrid, sample_blocks: int) -> tuple[int, int, float]:
     """NumPy plays evenly spaced blocks, each of all scenarios with one AV speed and heading.
 
     It begins each block with the answers that the build had at that point, and makes its own
     queries inside it. Its time is scaled up to the whole grid; with every block it is exact.
-    """
-    grid = grid or ScenarioGrid()
-    jax.clear_caches()
-    _, first_seconds = timed_build(grid)
-    policy, steady_seconds = timed_build(grid)
-    peak = peak_megabytes()
 
+    Returns:
+        How many scenarios got the policy's picks, how many were played, and the time.
+    """
     blocks = np.arange(len(grid)).reshape(len(grid.av_speeds) * len(grid.av_headings), -1)
     count = min(sample_blocks, len(blocks))
     sample = blocks[((np.arange(count) + 0.5) * len(blocks) / count).astype(int)]
@@ -57,7 +53,17 @@ def measure(grid: ScenarioGrid | None = None, sample_blocks: int = 6) -> dict[st
             np.array_equal(counts, policy.counts[index]) and safest == policy.deterministic[index]
             for index, (counts, safest) in zip(block, results, strict=True)
         )
-    numpy_seconds = seconds * len(grid) / sample.size
+    return int(same_picks), sample.size, seconds * len(grid) / sample.size
+
+
+def measure(grid: ScenarioGrid | None = None, sample_blocks: int = 6) -> dict[str, Any]:
+    grid = grid or ScenarioGrid()
+    jax.clear_caches()
+    _, first_seconds = timed_build(grid)
+    policy, steady_seconds = timed_build(grid)
+    peak = peak_megabytes()
+
+    same_picks, sample, numpy_seconds = against_numpy(policy, grid, sample_blocks)
     return {
         "scenarios": len(grid),
         "queries": len(policy.queries),
@@ -65,15 +71,19 @@ def measure(grid: ScenarioGrid | None = None, sample_blocks: int = 6) -> dict[st
         "compile_seconds": first_seconds - steady_seconds,
         "steady_seconds": steady_seconds,
         "peak_megabytes": peak,
-        "numpy_sample": sample.size,
+        "numpy_sample": sample,
         "numpy_seconds": numpy_seconds,
-        "same_picks": int(same_picks),
+        "same_picks": same_picks,
         "speedup": numpy_seconds / steady_seconds,
         "speedup_with_compile": numpy_seconds / first_seconds,
     }
 
 
 if __name__ == "__main__":
+    from gpmro_jax.cli.runtime import (
+        usable_cores,
+    )  # `measure` needs none of the command's packages.
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sample", type=int, default=6, help="blocks that NumPy plays, of 30")
     blocks = max(1, parser.parse_args().sample)

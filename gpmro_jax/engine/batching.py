@@ -10,14 +10,28 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from gpmro_jax.arrays import Tree
+from gpmro_jax.engine.memory import chunk_size, peak_bytes
 from gpmro_jax.gp.covariance import SharedGram
 
-_ACCELERATOR_CHUNK_BYTES = 2**30
 
+def map_in_chunks(function: Callable[[Any], Tree], items: Any) -> Tree:
+    """`lax.map`, with as many items under one `vmap` as an accelerator's memory holds."""
+    count = len(jax.tree.leaves(items)[0])
+    one = jax.tree.map(lambda leaf: leaf[0], items)
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)(one)
 
-def chunk_size(item_bytes: int, on_cpu: bool) -> int | None:
-    """How many items to `vmap` at once. On a CPU a batch falls out of cache, so one: None."""
-    return None if on_cpu else max(1, _ACCELERATOR_CHUNK_BYTES // item_bytes)
+    def evaluate(item: Any) -> Tree:
+        outputs = jax.core.eval_jaxpr(traced.jaxpr, traced.consts, *jax.tree.leaves(item))
+        return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
+
+    chunks = -(-count // chunk_size(peak_bytes(traced.jaxpr)))
+    if chunks == 1:
+        return jax.vmap(evaluate)(items)
+    # The last item is repeated to fill the chunks, since a shorter one would compile again.
+    size = -(-count // chunks)
+    padded = jnp.minimum(jnp.arange(chunks * size), count - 1)
+    results = jax.lax.map(evaluate, jax.tree.map(lambda leaf: leaf[padded], items), batch_size=size)
+    return jax.tree.map(lambda leaf: leaf[:count], results)
 
 
 def map_over_devices(function: Callable[[Any], Tree], items: Any) -> Tree:

@@ -12,7 +12,7 @@ from gpmro_jax.arrays import engine_numerics, is_traced
 from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine import loop
 from gpmro_jax.engine.auto_model import AutoModel
-from gpmro_jax.engine.batching import chunk_size, gather, sequential_under_vmap, spread
+from gpmro_jax.engine.batching import gather, map_in_chunks, sequential_under_vmap, spread
 from gpmro_jax.engine.learner import Setup
 from gpmro_jax.engine.model import Model
 from gpmro_jax.engine.observations import Observations
@@ -98,9 +98,8 @@ def run_on_path(key: PRNGKeyArray, setup: Setup, rounds: int, path: Path) -> Tra
 
 
 def _play_many(keys: PRNGKeyArray, setup: Setup, rounds: int, path: Path, shard: bool) -> Trace:
-    n, m = setup.problem.shape
-    run_bytes = (path.stored_rows + 8) * n * m + path.capacity**2
-    chunk = chunk_size(run_bytes * setup.problem.dtype.itemsize, path.on_cpu)
+    # On a CPU a batch falls out of the cache, so there the runs take turns.
+    over_runs: Any = jax.lax.map if path.on_cpu else map_in_chunks
 
     # Of a batch of problems, each run takes its own part. The rest of the setup is shared.
     is_own: Any = eqx.is_array if setup.problem.batch_shape else False
@@ -111,9 +110,9 @@ def _play_many(keys: PRNGKeyArray, setup: Setup, rounds: int, path: Path, shard:
 
     def play_all(runs: Any) -> Trace:
         if is_own or path.tiling is not None:
-            return jax.lax.map(play_own, runs, batch_size=chunk)
+            return over_runs(play_own, runs)
         with engine_numerics():
-            return jax.lax.map(_player(setup, rounds, path), runs[0], batch_size=chunk)
+            return over_runs(_player(setup, rounds, path), runs[0])
 
     return spread(play_all, (keys, parts)) if shard else play_all((keys, parts))
 

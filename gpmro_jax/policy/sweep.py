@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from gpmro_jax.arrays import Index, Scalar, put
-from gpmro_jax.engine.batching import chunk_size, map_over_devices
+from gpmro_jax.engine.batching import map_over_devices
+from gpmro_jax.engine.memory import chunk_size
 from gpmro_jax.engine.problem import call_traced
 from gpmro_jax.gp.process import GaussianProcess, is_valid_variance, observe, on_filled_part
 from gpmro_jax.policy.rounds import Advance, Rules, ScenarioState, Stretch, advance
@@ -134,6 +135,6 @@ def sweep(
 
 def _chunk(entries: int, itemsize: int) -> int:
     """How many scenarios go under one `vmap`. On a CPU their tables must fit the cache."""
-    if size := chunk_size(3 * entries * itemsize, jax.default_backend() == "cpu"):
-        return min(size, _MOST_ACCELERATOR_CHUNK)
+    if jax.default_backend() != "cpu":
+        return min(chunk_size(3 * entries * itemsize), _MOST_ACCELERATOR_CHUNK)
     return max(1, min(_CPU_CHUNK_ENTRIES // entries, _MOST_CPU_CHUNK))

@@ -8,6 +8,7 @@ import pytest
 from jax.tree_util import Partial
 
 import gpmro_jax as gm
+from gpmro_jax.engine.memory import peak_bytes
 from gpmro_jax.engine.paths import choose_path
 from tests.cases import M, N, make_case
 
@@ -144,7 +145,32 @@ def test_float32_inputs_stay_float32_and_are_accurate(sets):
     np.testing.assert_allclose(rough.std, exact.std, atol=1e-3)
 
 
-def test_the_path_follows_the_sizes():
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("memory", [10**5, 10**9], ids=["in chunks", "all at once"])
+def test_an_accelerators_batches_equal_single_runs(memory, monkeypatch):
+    keys, phases = jax.random.split(KEY, 7), jnp.arange(7.0)
+    single = gm.run(keys[6], gm.gp_mro(), waves(6.0), MODEL, 5)
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    monkeypatch.setattr("gpmro_jax.engine.memory._usable_bytes", lambda: memory)
+    jax.clear_caches()
+    for problem in waves(6.0), jax.vmap(waves)(phases):
+        traces = gm.run_many(keys, gm.gp_mro(), problem, MODEL, 5)
+        assert len(traces.strategy) == 7
+        assert_same_run(pick(traces, 6), single)
+
+
+def test_a_programs_memory_counts_what_its_loops_hold_at_once():
+    def program(x):
+        for _ in range(10):
+            x = jax.lax.fori_loop(0, 3, lambda _, x: jnp.outer(x, x).sum(1), x)
+        return x
+
+    traced = jax.make_jaxpr(program)(jnp.ones(1000, jnp.float32))
+    assert 4e6 < peak_bytes(traced.jaxpr) < 5e6
+
+
+def test_the_path_follows_the_sizes(monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "cpu")
     assert choose_path((10_000, 100), float, 200, reads_table=False).tiling
     assert choose_path((10_000, 100), float, 200, cache_mb=100).stored_rows * 8 <= 100
     assert choose_path((100, 30), float, 40, runs=512).shared_gram
