@@ -10,6 +10,7 @@ from gpmro_jax.cli import (
     drive,
     serve,
     study_changes,
+    study_import,
     study_init,
     study_predict,
     study_results,
@@ -55,7 +56,7 @@ command()(study_init.init)
 command()(study_trials.ask)
 # A negative reward would otherwise be taken for a flag.
 command(context_settings={"ignore_unknown_options": True})(study_trials.tell)
-command("import")(study_trials.import_)
+command("import")(study_import.import_)
 command()(study_trials.export)
 command()(study_changes.extend)
 command()(study_changes.retire)

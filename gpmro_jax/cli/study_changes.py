@@ -1,5 +1,6 @@
 """`gpmro extend`, `retire`, `restore` and `goal`: a study that changes as it goes."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -72,7 +73,7 @@ def extend(
     from gpmro_jax.study.sheets.describing import smiles_located
     from gpmro_jax.study.sheets.naming import field_named, fields_of
     from gpmro_jax.study.sheets.new_options import read_new_options
-    from gpmro_jax.tables import ReadOptions
+    from gpmro_jax.tables import ReadOptions, limits
 
     if not (decisions or conditions or interval or describe or smiles) or (
         prior and len(conditions or []) != 1
@@ -85,7 +86,10 @@ def extend(
     task, chosen = study.task, flags.selection(ignore, keep, transpose, no_header)
     options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, match_case, **chosen)
     files = [*(decisions or []), *(conditions or [])]
-    xs, thetas = read_lists(decisions or [], conditions or [], [options] * len(files), prior)
+    each = [options] * len(decisions or []) + [replace(options, size=limits.CONDITIONS)] * len(
+        conditions or []
+    )
+    xs, thetas = read_lists(decisions or [], conditions or [], each, prior)
     more: dict[str, Any] = {}
     for place, (file, table) in enumerate(zip(files, xs + thetas, strict=True)):
         role, column = ("decisions", None) if place < len(xs) else ("conditions", prior)
@@ -93,7 +97,7 @@ def extend(
         more.setdefault(role, []).extend(entries)
         for remark in notes:
             note(f"{file}: {remark}")
-    for name, span in intervals_of(interval or [], suggest_log=False).items():
+    for name, span in intervals_of(interval or [], may_choose_log=False).items():
         field = field_named(fields_of(task), name)
         if not field.factor.interval or field.column.role != "decisions":
             raise InputError(f"Column {field.heading!r} has no interval to widen.")

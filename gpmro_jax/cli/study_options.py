@@ -114,7 +114,7 @@ def values_by_column(study: Study, texts: list[str]) -> dict[str, list[str]]:
     return found
 
 
-def intervals_of(texts: list[str], suggest_log: bool = True) -> dict[str, Any]:
+def intervals_of(texts: list[str], may_choose_log: bool = True) -> dict[str, Any]:
     from gpmro_jax.spaces.interval import Interval
     from gpmro_jax.tables import parse_number
 
@@ -137,15 +137,9 @@ def intervals_of(texts: list[str], suggest_log: bool = True) -> dict[str, Any]:
             )
         integer = bool(words & {"integer", "int"})
         step = parse_number(steps[-1]) if steps else None
-        interval = intervals[name] = Interval(
-            low, high, log="log" in words, integer=integer, step=step
-        )
-        if suggest_log and interval.spans_decades and not words & {"log", "linear"}:
-            note(
-                f"Warning: {name} spans decades, but nine tenths of a linear search lie above "
-                f"{high / 10:g}. To search each decade equally, start over with {text}:log. "
-                "Ending it in :linear keeps it as it is."
-            )
+        is_linear = "linear" in words or not may_choose_log
+        log = True if "log" in words else False if is_linear else None
+        intervals[name] = Interval(low, high, log=log, integer=integer, step=step)
     return intervals
 
 

@@ -28,6 +28,10 @@ class Ledger:
         self._connection, self._version = connection, version_of(connection)
         self._receipts = [] if receipts is None else receipts
 
+    @property
+    def keeps_annotations(self) -> bool:
+        return self._version > 1
+
     def kind(self) -> str:
         return self._metadata()[0]
 
@@ -130,7 +134,7 @@ class Ledger:
 
     def annotate(self, **settings: Any) -> None:
         """Replace settings that are not worth a migration. A file of version 1 goes without."""
-        if self._version > 1:
+        if self.keeps_annotations:
             metadata = self.kind(), codec.dumps(self.settings() | settings)
             self._connection.execute("DELETE FROM metadata")
             self._write("metadata", metadata)

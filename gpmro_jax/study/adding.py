@@ -14,7 +14,14 @@ from gpmro_jax.study import extending
 from gpmro_jax.study.asking import check_room
 from gpmro_jax.study.file import StudyFile
 from gpmro_jax.study.outcomes import past_bounds, read_as_of
-from gpmro_jax.study.telling import Told, checked_label, given_results, keep_names
+from gpmro_jax.study.telling import (
+    Told,
+    check_new_names,
+    checked_label,
+    given_results,
+    keep_names,
+    never_recommended,
+)
 
 
 def checked_results(results: Iterable[Any], are_rows: bool) -> list[Sequence[Any]]:
@@ -71,6 +78,7 @@ def add_results(
         told = (
             Told({}, "failed") if frames.is_missing(given) else given_results(form, given, read_as)
         )
+        check_new_names(form, told)
         trial = Trial(0, *pair, block=block, earlier=earlier)
         trial = filled_in(trial, told.readings, form.width, told.state)
         if trial.state == "pending":
@@ -79,7 +87,8 @@ def add_results(
                 'the trial gave none, write "failed".'
             )
         trials.append(ledger.add(trial, imported=True))
-    doubts = keep_names(ledger, task.results, trials) + past_bounds(ledger, trials)
+    keep_names(ledger, task.results, trials)
+    doubts = past_bounds(ledger, trials) + never_recommended(task, trials)
     return store.readable(ledger, trials), doubts
 
 

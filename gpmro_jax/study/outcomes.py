@@ -35,13 +35,15 @@ def read_as_of(ledger: Ledger) -> dict[str, str]:
 
 def changed_meanings(ledger: Ledger) -> list[tuple[TrialOutcome, TrialOutcome]]:
     """For each word that has changed its meaning: what it stands for now, and what it once did."""
+    from gpmro_jax.tables.numerals import is_missing
+
     now = read_as_of(ledger)
     return [
         (parse_outcome(now[word], {}), parse_outcome(former, {}))
         for change in ledger.changes()
         if change.kind == "read_as"
         for word, former in change.details.items()
-        if former != now[word]
+        if former != now[word] and not (is_missing(former) or is_missing(now[word]))
     ]
 
 
@@ -56,8 +58,11 @@ def remember(ledger: Ledger, read_as: Mapping[str, str]) -> str | None:
 
 def parse_outcome(text: str, read_as: Mapping[str, str]) -> TrialOutcome:
     from gpmro_jax.tables import ReadOptions, parse_censored
+    from gpmro_jax.tables.numerals import is_missing
 
     meant = ReadOptions(read_as=read_as).meaning(text)
+    if meant != text and is_missing(meant):
+        raise InputError(f"The study reads {text!r:.60} as no result. Leave it out.")
     if state := _STATES.get(meant.strip().lower()):
         return TrialOutcome(state)
     try:

@@ -111,6 +111,7 @@ def tell(
 ) -> tuple[Trial, list[str]]:
     """The stored trial, and warnings."""
     trial, results = ledger.trial(trial_id), store.results(ledger)
+    check_new_names(results, told)
     if decision is not None or condition is not None:
         task = store.task(ledger)
         if task.all_conditions and condition is not None:
@@ -122,12 +123,23 @@ def tell(
     )
     check_condition(trial, ledger.plain_settings().get("observed", False))
     stored = ledger.update(trial, correct)
-    doubts = keep_names(ledger, results, [stored]) + past_bounds(ledger, [stored])
+    keep_names(ledger, results, [stored])
+    doubts = past_bounds(ledger, [stored])
+    if decision is not None:
+        doubts += never_recommended(store.task(ledger), [stored])
     if stored.state == "pending":
         doubts.append(
             f"Trial {stored.id} stays pending until it has its {results.reward or 'reward'}."
         )
     return stored, doubts
+
+
+def never_recommended(task: "Task", trials: Iterable[Trial]) -> list[str]:
+    """Warnings about decisions that were run, but break a constraint or miss a step."""
+    from gpmro_jax.spaces.ruled_out import among_runs
+
+    run = [trial.decision for trial in trials if trial.state == "completed" and not trial.earlier]
+    return among_runs(task.decisions, run) if run else []
 
 
 def check_condition(trial: Trial, is_observed: bool) -> None:
@@ -138,17 +150,23 @@ def check_condition(trial: Trial, is_observed: bool) -> None:
         )
 
 
-def keep_names(ledger: Ledger, results: OutcomeSchema, trials: Iterable[Trial]) -> list[str]:
-    """Remember the outcomes that are new to the study, and warn of one that may be misspelt."""
+def check_new_names(results: OutcomeSchema, told: Told) -> None:
+    """A misspelt name would leave a trial without its reward, or a breach of a limit unseen."""
+    reward = results.reward or "reward"
+    known, given = [reward, *results.outcomes], [slot.outcome or reward for slot in told.readings]
+    for name in dict.fromkeys(given):
+        if name not in known and (meant := resembles(name, set(known) - set(given))):
+            raise InputError(
+                f"The study has no outcome {name!r}. Did you mean {meant!r}? If it is a new one, "
+                f"give {meant!r} with it."
+            )
+
+
+def keep_names(ledger: Ledger, results: OutcomeSchema, trials: Iterable[Trial]) -> None:
+    """Remember the outcomes that are new to the study."""
     outcomes = results.with_outcomes(name for trial in trials for name in trial.outcomes)
-    if not (new := outcomes[len(results.outcomes) :]):
-        return []
-    ledger.annotate(outcomes=list(outcomes))
-    return [
-        f"{name!r} was stored as a new outcome. If you meant {meant!r}, give it again by that name."
-        for name in new
-        if (meant := resembles(name, [results.reward or "reward", *results.outcomes]))
-    ]
+    if len(outcomes) > len(results.outcomes):
+        ledger.annotate(outcomes=list(outcomes))
 
 
 def as_run(task: "Task", trial: Trial, decision: Any, condition: Any) -> Trial:

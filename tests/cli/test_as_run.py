@@ -40,7 +40,8 @@ def test_a_sheet_with_other_settings_is_never_stored_under_the_plan(gpmro):
 def test_tell_takes_what_was_run_and_a_change_to_it_stays_on_record(gpmro):
     study = gm.Study.create("s", {"t": gm.Interval(20, 80, step=5), "base": ["x"]}, ["a", "b"])
     (planned,) = study.ask(where={"condition": "a"})
-    told = study.tell(1, 5, decision={"t": 37}, condition="b")
+    with pytest.warns(UserWarning, match="between the steps"):
+        told = study.tell(1, 5, decision={"t": 37}, condition="b")
     assert (told.decision, told.condition) == ({"t": 37, "base": "x"}, "b")
     assert told.plan == (planned.decision, "a")
     assert study.tell(1, 5) == told

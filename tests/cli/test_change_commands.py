@@ -49,7 +49,9 @@ def test_unknown_options_are_listed_at_once_and_added_on_request(gpmro):
 def test_intervals_take_a_scale_and_grow_with_their_rows(gpmro):
     write("d.csv", "lot,base\n007,DBU\n008,TEA\n009,TEA\n")
     init = "--decisions d.csv --conditions substrates.csv --interval depth=1:12:integer --interval"
-    assert "rate=1e-6:1:log" in gpmro(f"init linear {init} rate=1e-6:1")
+    for path, ending, is_log in ("chosen", "", True), ("linear", ":linear", False):
+        gpmro(f"init {path} {init} rate=1e-6:1{ending}")
+        assert gm.Study(path).task.decisions.factors[-1].interval.log == is_log
     assert ":log or :linear" in gpmro(f"init s {init} rate=1e-6:1:lg", code=2)
     assert "Warning" not in gpmro(f"init s {init} rate=1e-6:1:log")
     write("log.csv", "lot,base,depth,rate,substrate,y\n010,DBN,13,0.5,pyridyl,4\n")

@@ -128,7 +128,7 @@ def test_columns_named_like_each_other_or_the_studys_own_stay_apart(gpmro):
     write("out.csv", gpmro("export s"))
     assert read_table("out.csv").header == (
         *("id", "decision.id", "decision.dose", "condition.state", "condition.Dose"),
-        *("condition.reward", "reward", "state"),
+        *("condition.reward", "y", "state"),
     )
     assert gpmro("import s out.csv --json")["unchanged"] == 1
 
@@ -201,7 +201,7 @@ def test_bounds_are_stored_and_exported_as_typed(gpmro, suffix):
     write("log.csv", log.replace(",", ";").replace("·", ","))
     gpmro('import s log.csv --read-as "trace=<1.125"')
     gpmro(f"export s --output out.{suffix}")
-    assert read_table(f"out.{suffix}").cells("reward") == [
+    assert read_table(f"out.{suffix}").cells("yield") == [
         "<5",
         ">99.5",
         "<0.125",
@@ -243,7 +243,7 @@ def test_unreadable_yields_never_make_another_column_the_reward(gpmro, cells):
         ("dppf,60,pyridyl,4\n", "--no-header", "'substrate' as the condition"),
         ("ligand,dppf\ntemperature,60\npyridyl,4\n", "--transpose", "rows 'pyridyl'"),
         (LOG + "dppf,60,pyridyl,4\nTotal,,,4\n", "--ignore Total", "Left out: row 3"),
-        (LOG + "dppf,60,pyridyl,4\ndppf,60,hindered,-\n", "", "--read-as=-=0"),
+        (LOG + "dppf,60,pyridyl,4\ndppf,60,hindered,-\n", "--read-as=-=missing", "1 with no result"),
         (f"Eil.,{LOG}1,dppf,60,pyridyl,4\n2,dppf,60,hindered,\n", "", "Left out: column 'Eil.'"),
     ],
 )

@@ -62,7 +62,7 @@ def test_outcomes_arrive_in_any_order(gpmro, start):
     assert exported["corrections"][0]["outcomes"] == {"impurity": {"value": 1.5}}
     assert exported["trials"][0]["outcomes"]["impurity"] == {"value": 0.1, "censored": "<"}
     start.check_export()
-    assert "If you meant 'impurity'" in gpmro("tell s 1 impurty=3")
+    assert "Did you mean 'impurity'" in gpmro("tell s 1 impurty=3", 2)
 
 
 def test_spare_columns_are_kept_so_that_a_limit_can_come_later(gpmro, start):

@@ -100,7 +100,8 @@ def test_a_study_learns_the_name_of_its_results_and_notices_another(gpmro):
     assert gpmro("status s --json")["goal"]["name"] == "worst-case expected yield (%)"
     assert gpmro("import s notebook.csv --as-new --json")["warnings"] == []
     Path("other.csv").write_text("ligand,temperature,substrate,purity\ndppf,60,hindered,40\n")
-    assert "same unit" in gpmro("import s other.csv")
+    assert "--reward purity" in gpmro("import s other.csv", code=2)
+    assert "same unit" in gpmro("import s other.csv --reward purity")
     assert gm.Study("s").task.reward == "yield (%)"
     assert "expected Ausbeute" in gpmro("goal s --reward Ausbeute")
     assert [change.kind for change in gm.Study("s").changes] == ["reward"]

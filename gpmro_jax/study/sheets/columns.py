@@ -2,16 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.forms import is_row
 from gpmro_jax.spaces.space import Interval, Part, Space, is_number
+from gpmro_jax.study.sheets.letter_case import CaseMatcher
 from gpmro_jax.tables import Entry, Matcher, Value
 from gpmro_jax.tables.numerals import readings
-from gpmro_jax.tables.text import fold, shown
+from gpmro_jax.tables.text import fold, shown, tidy
 from gpmro_jax.text import plain
 
 RESAVE_TOLERANCE = 1e-9
@@ -25,6 +27,8 @@ class _Choice:
         self._values, self._name, self._has_twins = values, name, has_twins
         self._is_spread = _have_same_parts(values)
         self.names = list(self._row(values[0]))
+        self.exact: set[str] = set()
+        """The columns in which case counts."""
         self._matchers: dict[tuple[str, ...], Matcher | None] = {}
 
     def cells(self, value: Any) -> list[Value]:
@@ -61,7 +65,7 @@ class _Choice:
         if names not in self._matchers:
             rows = [{name: row[name] for name in names} for row in self._rows]
             is_enough = len({tuple(row.values()) for row in rows}) == len(rows)
-            self._matchers[names] = Matcher(rows) if names and is_enough else None
+            self._matchers[names] = CaseMatcher(rows, self.exact) if names and is_enough else None
         return self._matchers[names]
 
     def agrees(self, name: str, cell: str, value: Value) -> bool:
@@ -69,7 +73,8 @@ class _Choice:
             return cell == value
         # A spreadsheet turns the label 007 into 7, and rounds long numbers.
         numbers = readings(value).values() if isinstance(value, str) else [value]
-        return fold(cell) == fold(str(value)) or any(
+        spelling = tidy if name in self.exact else fold
+        return spelling(cell) == spelling(str(value)) or any(
             math.isclose(number, reading, rel_tol=RESAVE_TOLERANCE)
             for number in numbers
             for reading in readings(cell).values()
@@ -81,7 +86,7 @@ class _Choice:
 
     @cached_property
     def _matcher(self) -> Matcher:
-        return Matcher(self._rows)
+        return CaseMatcher(self._rows, self.exact)
 
 
 class _Range:
@@ -117,9 +122,13 @@ class _Range:
 
 
 class Columns:
-    """The columns of the decisions, or of the conditions."""
+    """The columns of the decisions, or of the conditions.
 
-    def __init__(self, space: Space, role: str) -> None:
+    Args:
+        exact: The places of the factors in whose labels case counts.
+    """
+
+    def __init__(self, space: Space, role: str, exact: Collection[int]) -> None:
         self._space = space
         self._parts: list[_Choice | _Range]
         self._is_split = space.is_continuous or space.has_blends
@@ -138,6 +147,13 @@ class Columns:
                 for own, part in zip(self._parts, space.parts, strict=True)
                 for place in (part.places if part.blend else [*part.places] * len(own.names))
             ]
+        self.is_exact = [
+            place in exact or "smiles" in fold(name)
+            for place, name in zip(self.places, self.names, strict=True)
+        ]
+        for own, name in compress(self._columns, self.is_exact):
+            if isinstance(own, _Choice):
+                own.exact.add(name)
 
     def level_cells(self, column: int) -> list[Value]:
         """What stands in a column for each level of its factor. A range has none."""

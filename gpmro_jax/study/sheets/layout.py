@@ -8,6 +8,7 @@ from itertools import compress
 
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.spaces.matching import in_use
+from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Reading, Slot, Trial, readings_of
 from gpmro_jax.study.sheets.columns import Columns, distinct
@@ -17,6 +18,8 @@ from gpmro_jax.tables.text import fold, shown
 
 ID, REWARD, STATE = "id", "reward", "state"
 DETAILS = BLOCK, EARLIER, DATE, NOTE = "block", "earlier", "date", "note"
+OWN = "trial."
+"""Stands before the heading of a result or a detail that could be taken for another column."""
 Cells = tuple[list[str], list[list[object]]]
 """A header and rows."""
 
@@ -25,12 +28,13 @@ class Layout:
     """A sheet of trials: id, the decision's columns, the condition's, the results and the state.
 
     For whole rows, a column of results for each condition takes the place of the condition's own.
+    With `match_case`, Co is not CO in any column. In a column of SMILES it never is.
     """
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, match_case: bool = False) -> None:
         self.task = task
-        self.decisions = Columns(task.decisions, "decision")
-        self.conditions = Columns(task.conditions, "condition")
+        self.decisions = _columns(task, task.decisions, match_case)
+        self.conditions = _columns(task, task.conditions, match_case)
         self.names = self.decisions.names + self.conditions.names
         self.headings = distinct(
             [
@@ -74,27 +78,24 @@ class Layout:
     def export(self, trials: Sequence[Trial]) -> Cells:
         """A detail such as the note gets a column only if it says something."""
         slots, (header, rows) = self._slots(trials), self._plans(trials)
-        has_blocks = len({t.block for t in trials} - {None}) > 1 or any(
-            t.named_block for t in trials
-        )
-        details = [
-            name
-            for name in DETAILS
-            if (has_blocks if name == BLOCK else any(getattr(t, name) for t in trials))
-        ]
+        details = [name for name in DETAILS if any(getattr(trial, name) for trial in trials)]
         for row, trial in zip(rows, trials, strict=True):
             row += map(_cell, map(readings_of(trial).get, slots))
             row += [trial.state, *(getattr(trial, name) for name in details)]
-        taken = self._taken | {fold(self.heading(slot)) for slot in slots}
-        own = [f"trial.{name}" if name in taken else name for name in details]
-        return [*header, *map(self.heading, slots), STATE, *own], rows
+        results = [self.heading(slot, self.task.reward) for slot in slots]
+        taken = self._taken | set(map(fold, results))
+        own = [OWN + name if name in taken else name for name in details]
+        return [*header, *results, STATE, *own], rows
 
-    def heading(self, slot: Slot) -> str:
-        """Such as `reward` or `impurity`, and in a whole row `north` or `impurity: north`."""
+    def heading(self, slot: Slot, reward: str | None = None) -> str:
+        """Such as `reward` or `impurity`, and in a whole row `north` or `impurity: north`.
+
+        The reward goes by the study's name beside other outcomes, and else by `reward` if given.
+        """
         has_others = bool(self.task.outcomes)
-        name = slot.outcome or (self.task.reward if has_others else None) or REWARD
+        name = slot.outcome or (self.task.reward if has_others else reward) or REWARD
         if slot.condition is None:
-            return f"trial.{name}" if fold(name) in self._taken else name
+            return OWN + name if fold(name) in self._taken or name.startswith(OWN) else name
         condition = self._labels[slot.condition]
         is_clear = not has_others and fold(condition) not in self._taken | {"", REWARD, *DETAILS}
         return condition if is_clear else f"{name}: {condition}"
@@ -148,6 +149,16 @@ class Layout:
         width = self.width(trials)
         rows = [[t.id, *(None if c == "" else c for c in self.cells(t)[:width])] for t in trials]
         return [ID, *self.headings[:width]], [list[object](row) for row in rows]
+
+
+def _columns(task: Task, space: Space, match_case: bool) -> Columns:
+    molecules = [
+        column.place
+        for column, table in task.descriptions.items()
+        if table.is_fingerprint and column.role == space.role
+    ]
+    exact = range(len(space.factors)) if match_case else molecules
+    return Columns(space, space.role.removesuffix("s"), exact)
 
 
 def _text(cell: Value) -> str:

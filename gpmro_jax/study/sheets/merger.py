@@ -1,8 +1,6 @@
 """What becomes of each row of a sheet: it fills in a trial, repeats one, or is a new one."""
 
-import re
 from collections import defaultdict
-from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,28 +11,23 @@ from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Ledger
 from gpmro_jax.storage.trials import (
     FAILED,
-    Readings,
     Trial,
-    TrialState,
     filled_in,
     flattened,
     is_same,
     overwritten,
     readings_of,
 )
-from gpmro_jax.study import outcomes, telling
+from gpmro_jax.study import telling
 from gpmro_jax.study.asking import check_room, pair_of
 from gpmro_jax.study.file import in_own_terms
-from gpmro_jax.study.sheets.columns import RESAVE_TOLERANCE
+from gpmro_jax.study.sheets.columns import RESAVE_TOLERANCE, Columns
 from gpmro_jax.study.sheets.layout import Layout
 from gpmro_jax.study.sheets.naming import fields_of
 from gpmro_jax.study.sheets.new_options import NewOptions
 from gpmro_jax.study.sheets.rows import IGNORE_IDS, Row, Sheet
+from gpmro_jax.study.sheets.twins import CLOSED, Said, Twin, Twins, conflicts
 from gpmro_jax.tables import Value
-
-Said = tuple[TrialState, Readings]
-"""What a row, a trial or a correction says of the results."""
-_CLOSED = ("failed", "withdrawn")
 
 
 @dataclass
@@ -55,15 +48,15 @@ class Merger:
     def __init__(self, ledger: Ledger, task: Task, sheet: Sheet) -> None:
         self.tally = Tally()
         self.written: list[Trial] = []
-        self._ledger, self._task, self._layout, self._sheet = ledger, task, Layout(task), sheet
-        self._trials = {trial.id: trial for trial in in_own_terms(task, ledger.trials())}
-        self._imported = ledger.imported_ids()
-        self._asked = {pair_of(t): t for t in self._trials.values() if t.id not in self._imported}
+        self._ledger, self._task, self._sheet = ledger, task, sheet
+        self._layout = Layout(task, bool(sheet.match_case))
+        self.trials = {trial.id: trial for trial in in_own_terms(task, ledger.trials())}
+        imported = ledger.imported_ids()
+        self._asked = {pair_of(t): t for t in self.trials.values() if t.id not in imported}
         self._former: dict[int, list[Said]] = defaultdict(list)
         for old in ledger.corrections():
             readings = flattened(old.reward, old.censored, old.before.get("outcomes", {}))
             self._former[old.trial_id].append((old.state, readings))
-        self._meanings = outcomes.changed_meanings(ledger)
         self._seen: dict[int, Row] = {}
         split = len(self._layout.decisions.names)
         self._sides = self._layout.decisions, self._layout.conditions
@@ -73,56 +66,49 @@ class Merger:
         assert row.id is not None
         first = self._seen.setdefault(row.id, row)
         if first is not row and (
-            row.state != first.state or _conflicts(row.readings, first.readings)
+            row.state != first.state or conflicts(row.readings, first.readings)
         ):
             raise InputError(
                 f"Trial {row.id} comes twice, with different results. To add a replicate, leave "
                 "its id blank."
             )
-        if (trial := self._trials.get(row.id)) is None:
+        if (trial := self.trials.get(row.id)) is None:
             return self._adopt(row, row.id)
         self._fill_in(trial, row, correct, self._pair_run(row, trial, correct, as_run))
 
-    def unclaimed(self) -> dict[Hashable, list[Trial]]:
-        """By pair, the trials imported before that no row of this sheet names by id."""
-        by_pair = defaultdict(list)
-        for number in sorted(self._imported - self._seen.keys()):
-            by_pair[pair_of(self._trials[number])].append(self._trials[number])
-        return by_pair
+    @property
+    def numbered_ids(self) -> set[int]:
+        """The trials that the sheet names by id."""
+        return set(self._seen)
 
-    def unnumbered(self, row: Row, unclaimed: dict[Hashable, list[Trial]], correct: bool) -> None:
+    def twins(self, preferred: set[int]) -> Twins:
+        """The trials that no row of this sheet names by id."""
+        trials = (trial for number, trial in self.trials.items() if number not in self._seen)
+        return Twins(self._ledger, trials, self._former, preferred)
+
+    def trial_of(self, row: Row) -> Trial | None:
+        """What a row without an id would add. None if it is blank."""
         # Without a reward, a row is worth a trial only if it bears on a limit.
         has_limited = any(slot.outcome in self._task.limits for slot in row.readings)
         if row.state == "pending" and (row.earlier or not has_limited):
             self.tally.blank += 1
-            return
-        trial = self._trial(row, 0)
-        twins, said = unclaimed[pair_of(trial)], _said(trial)
-        alike = [twin for twin in twins if _is_same_occasion(twin, trial)]
-        alike.sort(key=lambda twin: (twin.block, twin.date) != (trial.block, trial.date))
-        equal = [twin for twin in alike if _agree(said, _said(twin))] or [
-            twin for twin in alike if any(_agree(said, former) for former in self._former[twin.id])
-        ]
-        if equal:
-            twins[:] = [twin for twin in twins if twin is not equal[0]]
-            return self._fill_in(equal[0], row, False)
-        once = [_meant(former) for now, former in self._meanings if _agree(said, _meant(now))]
-        if reread := [twin for twin in alike if any(_agree(_said(twin), own) for own in once)]:
-            twins[:] = [twin for twin in twins if twin is not reread[0]]
-            if not correct:
-                raise InputError(
-                    "This result was imported when its word had another meaning. Pass --correct "
-                    "to give it the new one, or --as-new if it is a new result."
-                )
-            return self._fill_in(reread[0], row, correct)
+            return None
+        return self._trial(row, 0)
+
+    def repeat(self, row: Row, twin: Twin, correct: bool) -> None:
+        if twin.objection and not correct:
+            raise InputError(twin.objection)
+        self._fill_in(twin.trial, row, correct=twin.objection is not None)
+
+    def add(self, row: Row, trial: Trial) -> int:
         added = self._add(trial)
         asked = None if row.earlier else self._asked.get(pair_of(trial))
-        is_open = asked is not None and asked.id not in self._seen
-        if asked and is_open and (asked.state == "pending" or _agree(said, _said(asked))):
+        if asked and asked.state == "pending" and asked.id not in self._seen:
             self.tally.notes.append(
                 f"{row.where} has no id, so it became trial {added.id}, a replicate of trial "
                 f"{asked.id} ({asked.state}). If they are one experiment, withdraw either."
             )
+        return added.id
 
     def _fill_in(self, trial: Trial, row: Row, correct: bool, pair: Any = None) -> None:
         """Without `correct`, a value that has since been corrected is passed over."""
@@ -142,7 +128,7 @@ class Merger:
             for slot, reading in changed.items()
             if not any(is_same(reading, own.get(slot), RESAVE_TOLERANCE) for _, own in former)
         }
-        state = row.state if row.state in _CLOSED and row.state != old.state else None
+        state = row.state if row.state in CLOSED and row.state != old.state else None
         is_stale = any(state == own for own, _ in former)
         if row.id and (is_stale or len(fresh) < len(changed)):
             self.tally.notes.append(f"{row.where}: Kept the later correction of trial {trial.id}.")
@@ -155,7 +141,7 @@ class Merger:
             return
         telling.check_condition(new, self._task.observed)
         self.written.append(self._ledger.update(new, correct))
-        (self._trials[trial.id],) = in_own_terms(self._task, self.written[-1:])
+        (self.trials[trial.id],) = in_own_terms(self._task, self.written[-1:])
         self.tally.corrected += bool(overwritten(old, new))
         self.tally.filled_in += not overwritten(old, new)
 
@@ -167,9 +153,9 @@ class Merger:
         self._add(self._trial(row, number))
 
     def _add(self, trial: Trial) -> Trial:
-        check_room(len(self._trials) - self.tally.added, self.tally.added + 1)
+        check_room(len(self.trials) - self.tally.added, self.tally.added + 1)
         added = self._ledger.add(trial, imported=True)
-        self._trials[added.id] = added
+        self.trials[added.id] = added
         self.written.append(added)
         self.tally.added += 1
         return added
@@ -189,9 +175,10 @@ class Merger:
     def _entry(self, side: int, cells: list[Value], row: Row) -> Any:
         columns = self._sides[side]
         if row.earlier:
+            columns, reader = self._foreign[side]
             with suppress(InputError):
                 return columns.match(cells, self._sheet.decimal)
-            return self._foreign[side].entry(dict(zip(columns.names, cells, strict=True)))
+            return reader.entry(dict(zip(columns.names, cells, strict=True)))
         try:
             return columns.match(cells, self._sheet.decimal)
         except InputError as error:
@@ -199,9 +186,15 @@ class Merger:
             raise InputError(f"{error}{hint}") from None
 
     @cached_property
-    def _foreign(self) -> list[NewOptions]:
-        fields, spaces = fields_of(self._task), self._task.spaces.values()
-        return [NewOptions(space, fields, self._sheet.decimal) for space in spaces]
+    def _foreign(self) -> list[tuple[Columns, NewOptions]]:
+        """An export spells each label as it was stored, so its CO is not this study's Co."""
+        task, sheet = self._task, self._sheet
+        match_case = sheet.is_export if sheet.match_case is None else sheet.match_case
+        layout, fields = Layout(task, match_case), fields_of(task, match_case)
+        return [
+            (layout.decisions, NewOptions(task.decisions, fields, sheet.decimal)),
+            (layout.conditions, NewOptions(task.conditions, fields, sheet.decimal)),
+        ]
 
     def _pair_run(self, row: Row, trial: Trial, correct: bool, as_run: bool) -> Any:
         """The row's decision and condition, or None if it leaves those of the trial as they are."""
@@ -235,45 +228,3 @@ class Merger:
         except InputError as error:
             raise InputError(f"{error} If it is a new option, pass --extend.") from None
         return own
-
-
-def _said(trial: Trial) -> Said:
-    return trial.state, readings_of(trial)
-
-
-def _meant(word: outcomes.TrialOutcome) -> Said:
-    return word.state, flattened(word.reward, word.censored, {})
-
-
-def _conflicts(first: Readings, second: Readings) -> bool:
-    shared = first.keys() & second.keys()
-    return not all(is_same(first[slot], second[slot], RESAVE_TOLERANCE) for slot in shared)
-
-
-def _agree(first: Said, second: Said) -> bool:
-    """Whether two accounts can be of one trial: they share a result, and differ in none."""
-    if first[0] in _CLOSED or second[0] in _CLOSED:
-        return first[0] == second[0]
-    shared = first[1].keys() & second[1].keys()
-    is_complete = first[0] == second[0] == "completed"
-    overlaps = any(not (is_complete and slot.outcome) for slot in shared)
-    return overlaps and not _conflicts(first[1], second[1])
-
-
-def _is_same_occasion(first: Trial, second: Trial) -> bool:
-    """A block or a date that is not known may be any."""
-    blocks = {first.block, second.block} - {None}
-    is_same_campaign = first.earlier == second.earlier
-    return is_same_campaign and len(blocks) < 2 and _is_same_date(first.date, second.date)
-
-
-def _is_same_date(first: str | None, second: str | None) -> bool:
-    """A spreadsheet may save 2024-10-01 as 10/1/24."""
-    if first is None or second is None or first == second:
-        return True
-    forms = {re.sub(r"\d+", "0", re.sub(r"\d{4}", "Y", date)) for date in (first, second)}
-    numbers = [list(map(int, re.findall(r"\d{1,18}", date))) for date in (first, second)]
-    if len(forms) == 1:
-        return numbers[0] == numbers[1]
-    first_parts, second_parts = (sorted(n % 100 for n in own if n) for own in numbers)
-    return len(first_parts) > 2 and first_parts == second_parts

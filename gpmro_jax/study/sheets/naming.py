@@ -13,7 +13,8 @@ from gpmro_jax.spaces.space import Interval, Space, identity, is_number
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.study.sheets.columns import Columns
 from gpmro_jax.study.sheets.layout import Layout
-from gpmro_jax.tables import Matcher, Value, parse_number
+from gpmro_jax.study.sheets.letter_case import CaseMatcher
+from gpmro_jax.tables import Value, parse_number
 from gpmro_jax.tables.numerals import positional, readings
 from gpmro_jax.tables.text import fold, shown, tidy
 from gpmro_jax.text import describe, plain
@@ -30,11 +31,17 @@ class Field:
         self.column = Column(space.role, columns.places[index])
         self.factor = space.factors[self.column.place]
         self._columns, self.index = columns, index
+        self.is_exact = columns.is_exact[index]
+        """Whether the case of a label is part of it."""
 
     @cached_property
     def cells(self) -> list[Value]:
         """One for each level of the factor."""
         return self._columns.level_cells(self.index)
+
+    @property
+    def labels(self) -> list[str]:
+        return [cell for cell in self.cells if isinstance(cell, str)]
 
     def levels(self, value: Any) -> list[Any]:
         """The factor's levels that have `value`, or any of several values, in this column.
@@ -78,13 +85,13 @@ class Field:
         return set(map(type, self.cells)) - {str}
 
     @cached_property
-    def _matcher(self) -> Matcher:
-        return Matcher([{self.name: cell} for cell in self.cells])
+    def _matcher(self) -> CaseMatcher:
+        return CaseMatcher([{self.name: cell} for cell in self.cells], [self.name] * self.is_exact)
 
 
-def fields_of(task: Task) -> list[Field]:
+def fields_of(task: Task, match_case: bool = False) -> list[Field]:
     """Those of the decisions, then those of the conditions."""
-    layout = Layout(task)
+    layout = Layout(task, match_case)
     headings = iter(layout.headings)
     return [
         Field(space, columns, index, next(headings))

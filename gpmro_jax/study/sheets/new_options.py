@@ -9,9 +9,10 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.growth import widened
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.task import Task
+from gpmro_jax.study.sheets.letter_case import case_twins, refuse_formulas
 from gpmro_jax.study.sheets.naming import Field, field_named, fields_of
 from gpmro_jax.study.sheets.options import conditions_in
-from gpmro_jax.tables import Table, Value
+from gpmro_jax.tables import Entry, Table, Value
 from gpmro_jax.tables.account import left_out, options_line
 from gpmro_jax.tables.text import fold, shown
 
@@ -20,7 +21,6 @@ class NewOptions:
     """A cell that spells a known value is that value, and anything else is a new one.
 
     Args:
-        match_case: Whether Co is new beside CO.
         is_a_list: Whether the rows were written to list options. Among results, a word in a column
             of numbers is more likely a slip, and would turn the whole column into labels.
     """
@@ -30,12 +30,11 @@ class NewOptions:
         space: Space,
         fields: Sequence[Field],
         decimal: str | None,
-        match_case: bool | None = None,
         is_a_list: bool = False,
     ) -> None:
         self.fields = [field for field in fields if field.column.role == space.role]
         self._space, self._decimal = space, decimal
-        self._match_case, self._is_a_list = match_case, is_a_list
+        self._is_a_list = is_a_list
         by_place = groupby(self.fields, lambda field: field.column.place)
         self._groups = [list(group) for _, group in by_place]
         self._levels = [
@@ -67,8 +66,7 @@ class NewOptions:
         return {(self._space.names or ())[place]: value for place, value in values.items()}
 
     def _cell(self, field: Field, cell: Value) -> Value:
-        is_respelled = self._match_case and isinstance(cell, str) and cell not in field.cells
-        if not is_respelled and field.knows(cell, self._decimal):
+        if field.knows(cell, self._decimal):
             return field.own_cell(cell, self._decimal)
         value = field.new_value(cell, self._decimal)
         if field.factor.interval and value != "":
@@ -82,7 +80,7 @@ class NewOptions:
                 f"Column {shown(field.name)} holds numbers, but {shown(value)} is none. If it is "
                 "meant as a label, add it with `gpmro extend`."
             )
-        spelling = value if self._is_a_list or self._match_case else fold(value)
+        spelling = value if self._is_a_list or field.is_exact else fold(value)
         return self._spellings.setdefault((field.name, spelling), value)
 
     def _new_level(self, group: Sequence[Field], row: tuple[Value, ...]) -> Any:
@@ -101,7 +99,8 @@ def read_new_options(
         task.decisions if role == task.decisions.role else task.conditions,
         table.options,
     )
-    reader = NewOptions(space, fields_of(task), options.decimal, options.match_case, is_a_list=True)
+    fields = fields_of(task, bool(options.match_case))
+    reader = NewOptions(space, fields, options.decimal, is_a_list=True)
     if options.no_header:
         header = [field.name for field in reader.fields] + ([prior] if prior else [])
         if len(header) != len(table.header):
@@ -131,6 +130,10 @@ def read_new_options(
         *left_out(table),
         *(f"Left out column {shown(name)}, which the study lacks." for name in unknown),
     ]
+    if options.match_case is None and _case_counts(table, reader.fields, rows, names):
+        reader = NewOptions(
+            space, fields_of(task, match_case=True), options.decimal, is_a_list=True
+        )
     try:
         entries = [reader.entry({names[name]: row[name] for name in names}) for row in rows]
     except InputError as error:
@@ -142,3 +145,17 @@ def read_new_options(
                 "With --prior, list every condition with its weight, the old ones too."
             )
     return entries, weights, notes
+
+
+def _case_counts(
+    table: Table, fields: Sequence[Field], rows: Sequence[Entry], names: Mapping[str, str]
+) -> bool:
+    """A list that has both Co and CO means both. With only CO, beside our Co, it is in doubt."""
+    labels = {own: [str(row[name]) for row in rows] for name, own in names.items()}
+    if any(map(case_twins, labels.values())):
+        return True
+    for field in fields:
+        if field.name in labels and not field.is_exact:
+            where = f"{table.source}, column {shown(field.name)}"
+            refuse_formulas(where, labels[field.name] + field.labels, field.cells)
+    return False

@@ -7,13 +7,17 @@ from typing import NamedTuple, get_args
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage.trials import Slot, TrialState
 from gpmro_jax.study.sheets.columns import Columns
-from gpmro_jax.study.sheets.layout import BLOCK, DATE, DETAILS, ID, NOTE, REWARD, STATE, Layout
+from gpmro_jax.study.sheets.layout import BLOCK, DATE, DETAILS, ID, NOTE, OWN, REWARD, STATE, Layout
+from gpmro_jax.study.sheets.letter_case import case_twins, refuse_formulas
+from gpmro_jax.study.sheets.naming import fields_of
 from gpmro_jax.study.sheets.result_columns import (
+    Named,
+    exported_results,
     has_results,
     refuse_unknown_conditions,
     result_columns,
-    row_columns,
 )
+from gpmro_jax.study.sheets.row_columns import RowColumns, row_columns, with_reward
 from gpmro_jax.tables import Table
 from gpmro_jax.tables.header_detection.matrix import name_corner
 from gpmro_jax.tables.margins import is_row_index
@@ -34,43 +38,81 @@ class Roles(NamedTuple):
     id: int | None
     state: int | None
     details: dict[str, int | None]
-    reward: int | None
-    """If it was named."""
-    row: dict[Slot, int]
+    named: Named
+    row: RowColumns
     """The cells of a whole row."""
+    exported: list[int]
+    """The other columns of results, if the table is laid out as an export."""
 
     @classmethod
-    def of(cls, table: Table, layout: Layout, reward: str | None, block: str | None) -> "Roles":
-        pair = pair_columns(table, layout)
-        named = None if reward is None else table.find(reward)
-        if named is not None and named in pair:
+    def of(cls, table: Table, layout: Layout, named: Named) -> "Roles":
+        task, pair = layout.task, pair_columns(table, layout)
+        chosen = [table.lookup(name) for name in (named.reward, *named.outcomes) if name]
+        if taken := [index for index in chosen if index is not None and index in pair]:
             raise InputError(
-                f"--reward {shown(reward)} is a column of the decisions or conditions."
+                f"{shown(table.header[taken[0]])} is a column of the decisions or conditions, and "
+                "holds no results."
             )
-        id_column, state = (spare_column(table, name, [*pair, named]) for name in (ID, STATE))
+        id_column, state = (spare_column(table, name, [*pair, *chosen]) for name in (ID, STATE))
         # A column that only happens to be called state is like any other.
         if state is not None and not {*get_args(TrialState)} & {*map(fold, table.cells(state))}:
             state = None
-        used = [*pair, id_column, state, named]
-        used += map(table.lookup, layout.task.outcomes)
+        block = None if named.block is None else table.find(named.block)
+        used = [*pair, id_column, state, block]
+        between = _between_pair_and_state(pair, id_column, state)
+
+        row = RowColumns({})
+        if task.all_conditions:
+            # A condition may be called `day`. One called `note` is written `reward: note`.
+            others = [*used, *chosen, *map(table.lookup, DETAILS)]
+            row = with_reward(
+                table, layout, row_columns(table, layout, others), named, bool(between)
+            )
+        used += row.by_slot.values()
+        exported = exported_results(table, layout, [i for i in between if i not in used], named)
+        known = [table.lookup(name) for name in (task.reward, *task.outcomes) if name]
+        used += [*chosen, *exported, *known]
         details = {name: detail_column(table, name, used) for name in DETAILS}
-        details[BLOCK] = details[BLOCK] if block is None else table.find(block)
-        used = [*pair, id_column, state, named, *details.values()]
-        row = row_columns(table, layout, used) if layout.task.all_conditions else {}
-        return cls(pair, id_column, state, details, named, row)
+        details[BLOCK] = details[BLOCK] if block is None else block
+        return cls(pair, id_column, state, details, named, row, exported)
 
     @property
     def is_wide(self) -> bool:
-        return bool(self.row)
+        return bool(self.row.by_slot)
 
     def results(self, table: Table, layout: Layout) -> dict[Slot, int]:
         """An export of whole rows may also have single pairs, from an earlier campaign."""
-        used = [*self.pair, self.id, self.state, *self.details.values(), *self.row.values()]
+        row = self.row.by_slot
+        used = [*self.pair, self.id, self.state, *self.details.values(), *row.values()]
         if self.is_wide and None in self.pair[len(layout.decisions.names) :]:
             refuse_unknown_conditions(table, used)
-            return self.row
-        takes_new = self.state is not None or self.reward is not None
-        return self.row | result_columns(table, layout, used, self.reward, takes_new)
+            return row
+        has_state = self.state is not None
+        return row | result_columns(table, layout, used, self.named, self.exported, has_state)
+
+
+def _between_pair_and_state(
+    pair: Sequence[int | None], id_column: int | None, state: int | None
+) -> range:
+    """Empty unless the table begins as an export does, with the id and then the pair."""
+    present = [index for index in pair if index is not None]
+    is_in_order = id_column == 0 and present == list(range(1, len(present) + 1))
+    return range(len(present) + 1, state) if is_in_order and present and state else range(0)
+
+
+def case_counts(table: Table, layout: Layout, found: Roles, extend: bool) -> bool | None:
+    """True for an export that has both Co and CO. For a typed table that is in doubt."""
+    for field, index in zip(fields_of(layout.task), found.pair, strict=True):
+        if index is None or field.is_exact:
+            continue
+        if found.exported and found.id is not None:
+            pairs = zip(table.cells(found.id), table.cells(index), strict=True)
+            if case_twins(cell for number, cell in pairs if number):
+                return True
+        # Where options may be new, the study's own Co is as much a rival to CO as one in the table.
+        cells = table.cells(index) + (field.labels if extend else [])
+        refuse_formulas(f"{table.source}, column {shown(field.heading)}", cells, field.cells)
+    return None
 
 
 def headed(table: Table, layout: Layout) -> Table:
@@ -124,7 +166,7 @@ def spare_column(table: Table, name: str, used: Sequence[int | None]) -> int | N
 
 def detail_column(table: Table, detail: str, used: Sequence[int | None]) -> int | None:
     """The column that holds such a detail of a trial as its note, by any of its usual names."""
-    names = f"trial.{detail}", detail, *_DETAIL_NAMES.get(detail, ())
+    names = OWN + detail, detail, *_DETAIL_NAMES.get(detail, ())
     found = (spare_column(table, name, used) for name in names)
     return next((index for index in found if index is not None), None)
 

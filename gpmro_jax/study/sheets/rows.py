@@ -3,23 +3,27 @@
 import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple, get_args
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage.store import LARGEST_ID
-from gpmro_jax.storage.trials import FAILED, Reading, Readings, Slot, TrialState
+from gpmro_jax.storage.trials import FAILED, MOST_TRIALS, Reading, Readings, Slot, TrialState
 from gpmro_jax.study.adding import checked_campaign
 from gpmro_jax.study.sheets.layout import EARLIER, ID, REWARD, Layout
+from gpmro_jax.study.sheets.result_columns import Named, name_of
 from gpmro_jax.study.sheets.roles import (
     Roles,
+    case_counts,
     headed,
     is_plainly_wide,
     known_options,
     refuse_missing,
     unfolded,
 )
-from gpmro_jax.tables import ReadOptions, Table, Value, read_table
+from gpmro_jax.study.sheets.twins import CLOSED
+from gpmro_jax.tables import ReadOptions, Table, Value, limits, read_table
 from gpmro_jax.tables.account import left_out
 from gpmro_jax.tables.faults import Faults
 from gpmro_jax.tables.long import check_long_margins
@@ -57,6 +61,12 @@ class Sheet(NamedTuple):
     """Lines that say which columns were taken for what."""
     heading: str = REWARD
     """Of the column of results."""
+    path: str | os.PathLike[str] = ""
+    origin: str | None = None
+    """What the user calls the file, where `path` is only a copy."""
+    part: str = ""
+    """What sets this import apart from others of the same file, such as the workbook's sheet."""
+    match_case: bool | None = None
 
 
 def read_rows(
@@ -70,17 +80,24 @@ def read_rows(
     extend: bool = False,
     block: str | None = None,
     earlier: str | None = None,
+    outcomes: Sequence[str] = (),
+    origin: str | None = None,
 ) -> Sheet:
-    """`reward` and `block` name columns, and `earlier` the campaign that all rows come from."""
+    """`reward`, `outcomes` and `block` name columns, and `earlier` the campaign of all rows."""
     task, earlier = layout.task, checked_campaign(earlier, extend)
-    table = read_table(path, options, [*layout.headings, *layout.names, ID, reward or REWARD])
+    expected = [*layout.headings, *layout.names, ID, reward or REWARD]
+    table = read_table(path, replace(options, size=_size(layout)), expected)
+    layout = Layout(task, match_case=True) if options.match_case else layout
     if options.no_header and not wide:
         table, reward = headed(table, layout), None
     # A sheet of whole rows is wide by nature, and is unfolded only to take in new conditions.
     may_unfold = not task.all_conditions or (table.lookup(ID) is None and (extend or earlier))
     if wide := bool(may_unfold) and (wide or is_plainly_wide(table, layout)):
         table, reward = unfolded(table, layout, block), REWARD
-    found = Roles.of(table, layout, reward, block)
+    found = Roles.of(table, layout, Named(reward, outcomes, block, bool(earlier)))
+    if (match_case := options.match_case) is None:
+        match_case = case_counts(table, layout, found, extend)
+    layout = Layout(task, match_case=True) if match_case else layout
     pair, split = found.pair, len(layout.decisions.names)
     lacking = layout.lacking([index is not None for index in pair])
     if found.is_wide:
@@ -99,6 +116,7 @@ def read_rows(
         table = without_fillers(table, (decision, condition), stated)
         ids = ids[: len(table.rows)]
 
+    table = _without_idle_dashes(table, layout, columns, found.state)
     read = {slot: [Outcome()] * len(ids) for slot in columns}
     states = list[TrialState]()
     with faults.gathered():
@@ -146,9 +164,41 @@ def read_rows(
         "state": [found.state],
         **{"campaign" if name == EARLIER else name: [i] for name, i in found.details.items()},
     }
-    heading = table.header[columns[Slot()]] if Slot() in columns and not earlier else REWARD
-    account = _account(table, roles, wide)
-    return Sheet(rows, found.state is not None, options.decimal, table.notes, account, heading)
+    heading = name_of(table, columns[Slot()]) if Slot() in columns else found.row.reward
+    return Sheet(
+        rows,
+        is_export=found.state is not None,
+        decimal=options.decimal,
+        notes=table.notes,
+        account=_account(table, roles, wide),
+        heading=REWARD if earlier or not heading else heading,
+        path=path,
+        origin=origin,
+        part=", ".join(filter(None, [options.sheet, earlier])),
+        match_case=match_case,
+    )
+
+
+def _size(layout: Layout) -> limits.Size:
+    """Whole rows may come as one line for each of their cells."""
+    size, width = limits.RESULTS, layout.task.results.width
+    return size._replace(rows=max(size.rows, MOST_TRIALS * width))
+
+
+def _without_idle_dashes(
+    table: Table, layout: Layout, columns: Mapping[Slot, int], state: int | None
+) -> Table:
+    """A dash may be a zero, but that bears on nothing in a failed trial, or without a limit."""
+    bearing = None, *layout.task.limits
+    idle = [index for slot, index in columns.items() if slot.outcome not in bearing]
+    rows = []
+    for row in table.rows:
+        cells, is_closed = list(row), state is not None and fold(row[state]) in CLOSED
+        for index in columns.values() if is_closed else idle:
+            if is_missing(table.options.meaning(cells[index])):
+                cells[index] = ""
+        rows.append(tuple(cells))
+    return replace(table, rows=rows)
 
 
 def _reading(slot: Slot, outcome: Outcome) -> Reading | None:
