@@ -42,10 +42,10 @@ def meeting(region: Region, choices: Sequence[Listed], most: int) -> Choices:
     return taken
 
 
-def listed_meeting(region: Region, places: Places) -> Bool[np.ndarray, " p"]:
-    """Which entries of a list meet the constraints."""
+def listed_meeting(region: Region, places: Places) -> Bool[np.ndarray, "p c"]:
+    """Which constraints each entry of a list meets."""
     points = region.points(range(len(region.factors)), places)
-    if not (met := region.holds(points)).any():
+    if not (met := region.met(points)).all(1).any():
         raise refuse_empty(
             region.constraints,
             region.ends,

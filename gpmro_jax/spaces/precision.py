@@ -37,8 +37,11 @@ def row_errors(rows: Float[np.ndarray, "p d"], is_limit: bool) -> Float[np.ndarr
 
 def is_grid(places: Int[np.ndarray, "p d"]) -> bool:
     """Whether a list holds most combinations of its levels, and so is judged as a product is."""
-    combinations = math.prod(len(np.unique(column)) for column in places.T)
-    return 2 < combinations / 2 + 1 < len(np.unique(places, axis=0))
+    codes = [np.unique(column, return_inverse=True)[1] for column in places.T]
+    counts = [int(own.max()) + 1 for own in codes]
+    if not 2 < math.prod(counts) < 2 * len(places):
+        return False
+    return math.prod(counts) / 2 + 1 < len(np.unique(np.ravel_multi_index(codes, counts)))
 
 
 class LevelErrors:

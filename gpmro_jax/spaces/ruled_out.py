@@ -10,6 +10,8 @@ from gpmro_jax.spaces.space import Space, identity
 from gpmro_jax.text import describe
 
 _MOST_NAMED = 5
+_ENOUGH = 64
+"""What none of this many points of a continuous space allows counts as ruled out."""
 _MOST_TRIED = 2**14
 """How many rows are moved at most, to find room for the options of a continuous space."""
 
@@ -19,7 +21,7 @@ def among_options(space: Space) -> list[str]:
     if not space.constraints:
         return []
     if not space.is_product:
-        return _by_constraint(space, space.left_out, f"of the listed {space.role}", "left out")
+        return _by_constraint(space.left_out, f"of the listed {space.role}", "left out")
     sentences = []
     entries = sampling.sample_with_ends(space) if space.is_continuous else space.entries
     for name, places, blend in space.parts:
@@ -28,7 +30,7 @@ def among_options(space: Space) -> list[str]:
         factor, rules = space.factors[places[0]], _rules_on(space, places)
         if factor.interval and space.is_continuous:
             values = {space.values(entry)[places[0]] for entry in entries}
-            if len(values) == 1:
+            if len(values) == 1 and len(entries) >= _ENOUGH:
                 sentences.append(f"Under {rules}, {name!r:.60} can only be {_named([*values])}.")
         elif unused := _unused(space, entries, places, blend):
             sentences.append(
@@ -46,8 +48,10 @@ def among_runs(space: Space, entries: Iterable[Any]) -> list[str]:
     is_allowed = space.allows(space.encode_foreign(distinct))
     barred = [entry for entry, allowed in zip(distinct, is_allowed, strict=True) if not allowed]
     fate = "learned from but never recommended"
-    sentences = _by_constraint(space, barred, "of the decisions that were run", fate)
-    if between := [entry for entry in barred if space.broken_by(entry) is None]:
+    causes = list(zip(barred, space.each_broken_by(barred), strict=True))
+    broken = [(entry, text) for entry, text in causes if text is not None]
+    sentences = _by_constraint(broken, "of the decisions that were run", fate)
+    if between := [entry for entry, text in causes if text is None]:
         sentences.append(
             f"{len(between):,} of the decisions that were run fell between the steps of a range, "
             f"and will be {fate}: {_named(between)}."
@@ -55,15 +59,14 @@ def among_runs(space: Space, entries: Iterable[Any]) -> list[str]:
     return sentences
 
 
-def _by_constraint(space: Space, entries: Sequence[Any], which: str, fate: str) -> list[str]:
-    broken: dict[str | None, list[Any]] = {}
-    for entry, text in zip(entries, space.each_broken_by(entries), strict=True):
+def _by_constraint(causes: Iterable[tuple[Any, str]], which: str, fate: str) -> list[str]:
+    broken: dict[str, list[Any]] = {}
+    for entry, text in causes:
         broken.setdefault(text, []).append(entry)
     return [
         f"The constraint {text!r:.100} rules out {len(own):,} {which}, which will be {fate}: "
         f"{_named(own)}."
         for text, own in broken.items()
-        if text is not None
     ]
 
 
@@ -72,7 +75,7 @@ def _unused(space: Space, entries: Sequence[Any], places: range, blend: Space | 
     options = blend.entries if blend else space.factors[places[0]].levels
     rows = [tuple(blend.values(option)) if blend else (option,) for option in options]
     if space.is_continuous:
-        tried = entries[: max(_MOST_TRIED // len(options), 1)][:64]
+        tried = entries[: max(_MOST_TRIED // len(options), 1)][:_ENOUGH]
         table = np.array([np.fromiter(row, object, len(row)) for row in rows])
         is_used = sampling.can_take(space, tried, places, table)
     else:

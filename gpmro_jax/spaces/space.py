@@ -62,8 +62,8 @@ class Space:
         self.names: list[Any] | None
         self.factors: list[Factor]
         self.entries: list[Any] = []
-        self.left_out: list[Any] = []
-        """The listed entries that break a constraint."""
+        self.left_out: list[tuple[Any, str]] = []
+        """The listed entries that break a constraint, each with the first that it breaks."""
         self.given_index: Int[np.ndarray, " given"] = np.zeros(0, int)
         """For each entry as given, its place among the distinct ones."""
         self.places: Int[np.ndarray, "p d"]
@@ -276,7 +276,10 @@ class Space:
         """The listed entries that meet the constraints."""
         self.places = self._enlist(entries, MOST_CELLS)
         met = listing.listed_meeting(self.region, self.places)
-        self.left_out, met = [*itertools.compress(self.entries, ~met)], met[self.given_index]
+        for row in np.flatnonzero(~met.all(1)).tolist():
+            broken = self.region.constraints[met[row].argmin()]
+            self.left_out.append((self.entries[row], broken.text))
+        met = met.all(1)[self.given_index]
         del self.region  # Its factors have levels that are about to go.
         return (
             entries[met] if isinstance(entries, np.ndarray) else [*itertools.compress(entries, met)]

@@ -38,7 +38,8 @@ def sample(space, count=512):
 def test_a_part_on_a_log_scale_is_spread_over_all_its_decades(names, rule, top):
     parts = {"a": gm.Interval(1e-6, top, log=True), "b": UNIT, "c": UNIT}
     doses = np.array([x["a"] for x in sample(decisions({n: parts[n] for n in names}, rule))])
-    assert np.histogram(np.log10(doses), 5, (-6, -1))[0].min() > 60
+    # An even share is 102. The inequality leaves the top decade less room, and about 70.
+    assert np.histogram(np.log10(doses), 5, (-6, -1))[0].min() > 40
     assert len(set(doses)) > 400
 
 
@@ -136,6 +137,12 @@ def test_a_listed_blend_may_miss_by_its_rounding_and_others_are_named(other):
 def test_no_blend_is_lost_to_rounding(decimals):
     rows = (100 * np.random.default_rng(0).dirichlet([3, 3, 3], 300)).round(decimals)
     assert decisions(blends(*rows.tolist()), SUM).left_out == []
+
+
+def test_a_listed_grid_is_exact_and_all_that_it_loses_is_counted():
+    space = decisions(blends(*itertools.product(range(30, 37), repeat=3)), SUM)
+    assert table_of(space.entries).sum(1).tolist() == [100] * 36
+    assert f"rules out {7**3 - 36} of" in among_options(space)[0]
 
 
 def test_a_limit_forgives_a_rounded_ratio_but_not_a_whole_unit():
