@@ -26,6 +26,7 @@ DOWNWARDS = [
     "namespace",
     "compiling",
     "arrays",
+    "blas",
     "frames",
     "native_output",
     "progress",

@@ -1,14 +1,12 @@
 """The search: entries become arrays, the model is asked, and arrays become entries."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
-from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from gpmro_jax.algorithms.names import DEFAULT, algorithm_of
+from gpmro_jax.blas import one_blas_thread
 from gpmro_jax.search.assemble import inference_of
 from gpmro_jax.search.cache import Cache
 from gpmro_jax.search.candidates import pool_for
@@ -26,8 +24,6 @@ from gpmro_jax.spaces.matching import Column, Match
 from gpmro_jax.spaces.space import identity
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import BATCH, Trial
-
-_libraries = cache(ThreadpoolController)
 
 
 class Search:
@@ -73,7 +69,7 @@ class Search:
             if block and count > 1
             else None
         )
-        with _one_thread():
+        with one_blas_thread():
             for number in range(next_id, next_id + count):
                 pool, inference = self._infer(known, where, [x for x, _ in promised], block=name)
                 due = [cell_of(task, pool, Trial(0, *pair)) for pair in promised]
@@ -102,14 +98,14 @@ class Search:
 
         A quick one shows progress. It keeps the search's last fit, and takes few draws.
         """
-        with _one_thread():
+        with one_blas_thread():
             pool, inference = self._infer(_answered(trials), {}, refit=not is_quick)
             answer = conclude(inference, self._method, is_quick)
             return decode_answer(self._task, pool, trials, inference, answer)
 
     def predict(self, trials: Sequence[Trial]) -> Prediction | None:
         """What the model expects of every pair. None until a trial has a result."""
-        with _one_thread():
+        with one_blas_thread():
             return predict(self._task, *self._infer(_answered(trials), {}, refit=True))
 
     def history(self, trials: Sequence[Trial]) -> list[tuple[int, float, float]]:
@@ -165,8 +161,3 @@ def _answered(trials: Sequence[Trial]) -> list[Trial]:
 
 def _next_id(trials: Sequence[Trial]) -> int:
     return max((trial.id for trial in trials), default=0) + 1
-
-
-def _one_thread() -> AbstractContextManager:
-    """On matrices this small more threads are slower, and their rounding varies by machine."""
-    return _libraries().limit(limits=1, user_api="blas")

@@ -2,16 +2,15 @@
 
 import os
 from collections.abc import Sequence
-from functools import cache
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import tinygp
 from jaxtyping import Array, Bool, Float
-from threadpoolctl import ThreadpoolController
 
 from gpmro_jax.arrays import Scalar
+from gpmro_jax.blas import one_blas_thread
 from gpmro_jax.driving.planning.additive_kernel import AdditiveMatern
 from gpmro_jax.driving.planning.score_posterior import Observation
 from gpmro_jax.driving.planning.settings import Planner, additive_model
@@ -26,8 +25,6 @@ _MEDIANS = np.array([0.3, 0.25, 0.25, 250.0, 12.0, 8.0, 0.1])
 _WIDTHS = np.array([0.5, 0.5, 0.5, 0.4, 0.4, 0.4, 0.7])
 _MEAN = 0.5
 _LEAST_NOISE = 0.01
-
-_blas = cache(ThreadpoolController)
 
 
 def load_scores(path: str | os.PathLike[str]) -> Planner:
@@ -51,8 +48,7 @@ def fitted_planner(observations: Sequence[Observation]) -> Planner:
     for row, index in enumerate(np.linspace(0, len(observations) - 1, count).round()):
         features, score = observations[int(index)]
         data[row] = *features, score
-    # On matrices this small, BLAS threads only fight each other: a busy computer takes seconds.
-    with jax.enable_x64(True), _blas().limit(limits=1, user_api="blas"):
+    with jax.enable_x64(True), one_blas_thread():
         fitted = _fit(data[:, :3], data[:, 3], np.arange(_MOST_FITTED) < count).tolist()
     # Rounded, so that a build resumed on another machine finds the same settings.
     *kernel, noise = (float(f"{value:.3g}") for value in fitted)
