@@ -11,9 +11,9 @@ import numpy as np
 from experiments import common
 from gpmro_jax.cli.runtime import start_jax
 from gpmro_jax.driving import Score, load_scores, plan
-from gpmro_jax.driving.rating.app import create_app
 from gpmro_jax.driving.rating.scores import Clip, Scores
 from gpmro_jax.driving.rating.session import Session
+from gpmro_jax.web.rating.app import create_app
 
 RATERS = {
     "cautious": Score(caution=0.5),
@@ -52,7 +52,8 @@ def clip_seconds(path: Path, budget: int) -> list[float]:
     """The time from posting each score to having the next clip, storage included."""
     session, random = Session(Scores.open_or_create(path, budget)), np.random.default_rng(0)
     session.warm_up()
-    client, seconds = create_app(session).test_client(), []
+    client, seconds = create_app(session, key="key").test_client(), []
+    client.get("/?token=key")
     while (trial := session.current().pending) is not None:
         score = np.clip(RATERS["bold"](Clip.of(trial).features) + random.normal(0, 0.1), 0, 1)
         start = time.perf_counter()

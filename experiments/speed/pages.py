@@ -14,8 +14,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from urllib.parse import urlencode
-from urllib.request import ProxyHandler, build_opener
+from urllib.parse import urlencode, urlsplit
+from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from experiments.common import markdown_table, parser
 PAGES = {"Bench": "", "Answer": "answer", "Results": "results", "Changes": "changes"}
 _RUNS = 5
 _WORKING = "data-working"
-_open = build_opener(ProxyHandler({})).open
+_open = build_opener(ProxyHandler({}), HTTPCookieProcessor()).open
 
 
 def filled_study(path: Path, ligands: int, results: int) -> list[int]:
@@ -65,14 +65,14 @@ def until_fitted(address: str) -> float:
     return time.perf_counter() - began
 
 
-def in_browser(address: str) -> Iterator[list[str]]:
+def in_browser(printed: str, address: str) -> Iterator[list[str]]:
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-quic"]
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
         page = browser.new_page()
-        page.goto(address)
+        page.goto(printed)
         for name, end in PAGES.items():
             seconds = []
             for _ in range(_RUNS):
@@ -91,12 +91,14 @@ def main() -> None:
     ligands, results = (1, 40) if flags.small else (10, 2000)
     with tempfile.TemporaryDirectory() as folder:
         first, *others = filled_study(path := Path(folder) / "large.study", ligands, results)
-        with serving(path) as address:
+        with serving(path) as printed:
+            address = printed.partition("?")[0]
+            timed(f"{address}changes?{urlsplit(printed).query}")  # This sets the cookie.
             rows = [_row("The first fit and all pictures", [until_fitted(address)])]
             for name, end in PAGES.items():
                 rows.append(_row(name, [timed(address + end)[0] for _ in range(_RUNS)]))
             if shutil.which("chromium") and not flags.small:
-                rows += in_browser(address)
+                rows += in_browser(printed, address)
             rows.append(_row("Saving a result", [timed(address, {f"result-{first}": "50"})[0]]))
             # Each result starts a new fit, so the next one is saved while that is under way.
             seconds = [timed(address, {f"result-{id}": "50"})[0] for id in others]

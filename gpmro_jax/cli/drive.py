@@ -162,20 +162,22 @@ def rate(
     start_jax()
     from gpmro_jax.driving.rating.scores import Scores
     from gpmro_jax.driving.rating.session import Session
-    from gpmro_jax.web import server
+    from gpmro_jax.web import keys, server
     from gpmro_jax.web.rating.app import create_app
 
     with server.listen(port) as listener:
         session = Session(Scores.open_or_create(scores, budget))
         note("Preparing the planner…")
         session.warm_up()
+        key = keys.key_for(scores)
+        url = server.address(listener, key)
         if as_json:
-            show_json({"url": server.address(listener), "budget": session.scores.budget})
+            show_json({"url": url, "budget": session.scores.budget})
         else:
-            show(f"Rate the clips at {server.address(listener)}")
+            show(f"Rate the clips at {url}")
         note("Each score is saved at once. Ctrl-C stops; the same command carries on.")
         with no_progress():
-            server.serve(create_app(session), listener)
+            server.serve(create_app(session, key), listener)
     count = len(session.scores.history().observations)
     note(f"{scores} holds {count} of {session.scores.budget} scores.")
 

@@ -3,8 +3,6 @@
 import os
 import socket
 import sys
-import threading
-import webbrowser
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import quote
@@ -36,30 +34,30 @@ def serve(
     browser: Annotated[bool, typer.Option(help="Open a browser, where there is one.")] = True,
     as_json: JsonFlag = False,
 ) -> None:
-    """Start, run and read studies in a browser. Only this computer can reach the pages."""
+    """Start, run and read studies in a browser. The address that it prints is the key to them."""
     if not path.exists():
         raise InputError(f"{str(path)!r} does not exist. Name a study, or a folder for studies.")
     file = None if path.is_dir() else Study(path).store.path
-    from gpmro_jax.web import server
+    from gpmro_jax.web import keys, server
     from gpmro_jax.web.studies.app import create_app
     from gpmro_jax.web.studies.folder import Folder
 
     folder = Folder(file.parent, file.name) if file else Folder(path)
-    app = create_app(folder)
+    key = keys.key_for(folder.path)
+    app = create_app(folder, key)
     # SQLite lets go of the interpreter at each row that it reads. Beside a fit, getting it back
     # would take Python's usual 5 ms every time.
     sys.setswitchinterval(_SWITCH_SECONDS)
     with _listen(port) as listener, no_progress():
-        url = server.address(listener) + (
-            f"studies/{quote(os.fsencode(file.name))}/" if file else ""
-        )
+        page = f"studies/{quote(os.fsencode(file.name))}/" if file else ""
+        url = server.address(listener, key, page)
         if as_json:
             show_json({"url": url, "folder": str(folder.path)})
         else:
             show(f"Your {'study is' if file else 'studies are'} at {url}")
         note(f"Studies are kept in {folder.path}. Ctrl-C stops; the same command carries on.")
         if browser and _has_screen():
-            threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+            server.open_in_browser(url)
         server.serve(app, listener)
 
 

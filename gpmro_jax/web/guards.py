@@ -1,11 +1,15 @@
-"""What every page's app starts from: it answers only this computer's own browser and scripts."""
+"""What every page's app starts from: it answers only its owner, on this computer."""
 
+import hmac
 import io
 import re
 from typing import IO, Any
 
-from flask import Flask, Request, Response, abort, request
+from flask import Flask, Request, Response, abort, current_app, request
 
+TOKEN = "token"
+"""The key's name in an address."""
+_COOKIE_SECONDS = 30 * 24 * 3600
 # Any port, so that a tunnel works. It is the name that a DNS rebinding cannot forge.
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:[0-9]{1,5})?", re.IGNORECASE)
 _POLICY = (
@@ -20,6 +24,7 @@ _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "; ".join(_POLICY),
     "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
 # Python takes these from the Windows registry, which often has them wrong.
@@ -33,16 +38,18 @@ class _InMemoryRequest(Request):
         return io.BytesIO()
 
 
-def guarded_app(module: str, most_bytes: int) -> Flask:
-    """An app that refuses other hosts, other origins, and bodies of more than `most_bytes`.
+def guarded_app(module: str, most_bytes: int, key: str) -> Flask:
+    """An app that needs its key, and refuses other hosts, other origins and oversized bodies.
 
     Its `static` and `templates` folders lie beside `module`.
     """
     app = Flask(module)
     app.request_class = _InMemoryRequest
-    app.config.update(MAX_CONTENT_LENGTH=most_bytes, MAX_FORM_MEMORY_SIZE=most_bytes)
+    app.config.update(KEY=key, MAX_CONTENT_LENGTH=most_bytes, MAX_FORM_MEMORY_SIZE=most_bytes)
     app.before_request(_check_sender)
+    app.before_request(_check_key)
     app.before_request(_check_size)
+    app.after_request(_keep_key)
     app.after_request(_add_headers)
     return app
 
@@ -54,6 +61,33 @@ def _check_sender() -> None:
     # A browser always names the origin of a POST. A script on this computer need not.
     if origin is not None and origin.lower() != f"http://{host.lower()}":
         abort(403, "The Origin is another site. Only this server's own pages may send requests.")
+
+
+def _check_key() -> None:
+    if not any(map(_is_key, request.args.getlist(TOKEN) + request.cookies.getlist(_cookie_name()))):
+        abort(403, "This needs the server's key. Open the whole address that gpmro printed.")
+
+
+def _keep_key(response: Response) -> Response:
+    if response.status_code != 403 and any(map(_is_key, request.args.getlist(TOKEN))):
+        # With "Strict", a browser would leave it out of a reload of the page that a file opened.
+        response.set_cookie(
+            _cookie_name(),
+            current_app.config["KEY"],
+            _COOKIE_SECONDS,
+            httponly=True,
+            samesite="Lax",
+        )
+    return response
+
+
+def _is_key(text: str) -> bool:
+    return hmac.compare_digest(text.encode(errors="replace"), current_app.config["KEY"].encode())
+
+
+def _cookie_name() -> str:
+    """A host's cookies are shared by all its ports, so two servers must not use one name."""
+    return f"gpmro-{request.host.partition(':')[2]}"
 
 
 def _check_size() -> None:

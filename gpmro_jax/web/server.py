@@ -1,13 +1,20 @@
 """Serves an app to this computer only."""
 
 import errno
+import html
 import logging
 import socket
+import threading
+import webbrowser
+from contextlib import suppress
+from urllib.parse import urlsplit
 
 import waitress
 from flask import Flask
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.web.guards import TOKEN
+from gpmro_jax.web.keys import own_folder, write_privately
 
 _LOOPBACK = "127.0.0.1"
 _SPARE_BYTES = 2**22
@@ -29,8 +36,21 @@ def listen(port: int) -> socket.socket:
         ) from None
 
 
-def address(listener: socket.socket) -> str:
-    return f"http://{_LOOPBACK}:{listener.getsockname()[1]}/"
+def address(listener: socket.socket, key: str, page: str = "") -> str:
+    return f"http://{_LOOPBACK}:{listener.getsockname()[1]}/{page}?{TOKEN}={key}"
+
+
+def open_in_browser(url: str) -> None:
+    """Other users can read a browser's command line, so it gets a private file that leads there."""
+    # One file for each port, so that two servers may start at once.
+    name, target = f"open-{urlsplit(url).port}.html", html.escape(url)
+    page = (
+        f'<!doctype html><meta charset="utf-8"><meta http-equiv="refresh" content="0;url={target}">'
+        f'<title>gpmro</title><a href="{target}">Go on to gpmro</a>'
+    )
+    with suppress(OSError):  # The address has been printed too.
+        write_privately(path := own_folder() / name, page.encode())
+        threading.Thread(target=webbrowser.open, args=(path.as_uri(),), daemon=True).start()
 
 
 def serve(app: Flask, listener: socket.socket) -> None:

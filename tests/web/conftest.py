@@ -14,7 +14,8 @@ class Site:
 
     def __init__(self, folder):
         self.folder = folder
-        self.client = create_app(Folder(folder)).test_client()
+        self.client = create_app(Folder(folder), "key").test_client()
+        self.client.get("/?token=key")
 
     def get(self, address="", **query):
         return self._read(self.client.get(self._whole(address), query_string=query or None))
@@ -42,6 +43,14 @@ class Site:
         if reply.mimetype == "text/html":
             reply.words = " ".join(html.unescape(re.sub(r"<[^>]*>", "", reply.text)).split())
         return reply
+
+
+@pytest.fixture(autouse=True, scope="module")
+def own_secret(tmp_path_factory):
+    """Servers keep their secret here, and not among the files of whoever runs the tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
 
 
 @pytest.fixture

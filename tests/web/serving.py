@@ -10,7 +10,7 @@ SUBSTRATES = "chloride", "bromide", "pyridyl"
 
 @contextmanager
 def serving(path, port=0):
-    """Ends with a kill, which leaves the server no chance to tidy up."""
+    """Gives the address with its key. Ends with a kill, so the server cannot tidy up."""
     command = [*GPMRO, "serve", str(path), "--port", str(port), "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as run:
         try:

@@ -2,10 +2,12 @@
 
 import html
 import io
+import queue
 import re
 import shlex
 import shutil
 import subprocess
+import webbrowser
 from urllib.parse import urlsplit
 
 import openpyxl
@@ -13,6 +15,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import gpmro_jax as gm
+from gpmro_jax.web.server import open_in_browser
 from gpmro_jax.web.studies.example import create_example
 from tests.doubles import InTurn
 from tests.web.serving import GPMRO, SUBSTRATES, YIELDS, measured, serving
@@ -32,9 +35,16 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def address(folder):
-    with serving(folder) as address:
-        yield address
+def printed(folder):
+    with serving(folder) as printed:
+        yield printed
+
+
+@pytest.fixture
+def address(page, printed):
+    """The address without its key, which the browser now has in a cookie."""
+    page.goto(printed)
+    return printed.partition("?")[0]
 
 
 @pytest.fixture(scope="module")
@@ -136,6 +146,8 @@ def test_from_nothing_to_an_answer_through_changes_and_mistakes(page, address, f
     page.get_by_label("Paste the table").fill(
         "\n".join(["\t".join(["ligand", *SUBSTRATES]), *notebook])
     )
+    equal = page.locator(".offered").get_by_label("Results that equal earlier ones")
+    equal.select_option(label="New replicates")
     button(page, "Save 12 results").click()
     says(page, "Saved 12 results")
     open_tab(page, "Answer")
@@ -174,6 +186,26 @@ def test_typing_survives_a_reload_and_a_server_that_has_stopped(page, tmp_path):
         assert page.evaluate("() => localStorage.length") == 0
     assert [trial.reward for trial in study.trials] == [41, 5, None]
     assert study.trials[2].note == "The vial broke."
+
+
+def test_the_browser_gets_in_through_a_private_file_and_keeps_two_servers_apart(
+    page, address, tmp_path, monkeypatch
+):
+    opened = queue.SimpleQueue()
+    monkeypatch.setattr(webbrowser, "open", opened.put)
+    waiting(tmp_path / "own.study")
+    with serving(tmp_path / "own.study") as printed:
+        bare, _, key = printed.partition("?token=")
+        assert page.goto(bare).status == 403
+        open_in_browser(printed)
+        launcher = opened.get(timeout=60)
+        assert key not in launcher
+        page.goto(launcher, wait_until="commit")
+        page.wait_for_url(bare)
+        assert page.reload().status == 200
+        says(page, "3 trials to run")
+        assert key not in page.content() + page.evaluate("() => document.cookie")
+        assert page.goto(address).status == 200
 
 
 def test_two_tabs_that_disagree_get_a_conflict_even_after_a_reload(page, address, folder):

@@ -94,6 +94,8 @@ def test_from_nothing_to_an_answer_through_changes_and_mistakes(window, tmp_path
         )
         window.click("Add from a table")
         window.find("//input[@type='file']").send_keys(str(table))
+        window.says("The study has an equal result")
+        window.find("//option[.='New replicates']").click()
         window.click("Save 12 results")
         window.says("Saved 12 results")
         window.click("Changes")

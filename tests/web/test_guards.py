@@ -1,6 +1,5 @@
 """What the server refuses, and where it never writes."""
 
-import importlib
 import io
 import os
 
@@ -8,6 +7,7 @@ import pytest
 
 import gpmro_jax as gm
 from gpmro_jax.web.studies.app import MOST_UPLOAD_BYTES
+from gpmro_jax.web.studies.folder import Folder
 
 LISTS = {"decisions-text": "ligand\nXPhos\nSPhos", "conditions-text": "substrate\na\nb"}
 
@@ -96,11 +96,11 @@ def test_a_damaged_or_vanished_study_is_explained(site, study):
     assert site.post("", {"result-1": "5"}).status_code == 404
 
 
-def test_the_rating_servers_released_names_lead_to_the_shared_one():
-    for old, new, names in [
-        ("app", "rating.app", ["create_app", "MOST_BODY_BYTES"]),
-        ("server", "server", ["listen", "address", "serve"]),
-    ]:
-        released = importlib.import_module(f"gpmro_jax.driving.rating.{old}")
-        moved = importlib.import_module(f"gpmro_jax.web.{new}")
-        assert [getattr(released, n) for n in names] == [getattr(moved, n) for n in names]
+def test_uploads_are_private_also_where_an_earlier_version_left_them_open(site, study):
+    (uploads := site.folder / ".gpmro-uploads").mkdir()
+    uploads.chmod(0o755)
+    Folder(site.folder)
+    assert uploads.stat().st_mode & 0o777 == 0o700
+    uploads.rmdir()
+    site.post("import", {"table-file": (io.BytesIO(b"id,reward"), "a.csv")}, action="preview")
+    assert [path.stat().st_mode & 0o777 for path in (uploads, *files(uploads))] == [0o700, 0o600]

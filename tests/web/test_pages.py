@@ -25,7 +25,8 @@ def test_the_form_makes_the_study_that_python_would(site):
     fields = LISTS | {
         "conditions-text": "site;share\nnorth;0,75\nsouth;0,25",
         "conditions-prior": "share",
-        **{"range-1-name": "dose", "range-1-low": "0.1", "range-1-high": "10", "range-1-log": "on"},
+        **{"range-1-name": "dose", "range-1-low": "0.1", "range-1-high": "10"},
+        "range-1-scale": "log",
     }
     goal = {"use": "few", "at_most": "3", "against": "tail", "tail": "30", "measure": "ratio"}
     more = {"direction": "lower", "reward": "cost", "low": "0", "noise": "0.5", "seed": "7"}

@@ -14,8 +14,8 @@ from gpmro_jax.web.guards import guarded_app
 MOST_BODY_BYTES = 1024
 
 
-def create_app(session: Session) -> Flask:
-    app = guarded_app(__name__, MOST_BODY_BYTES)
+def create_app(session: Session, key: str) -> Flask:
+    app = guarded_app(__name__, MOST_BODY_BYTES, key)
     for kind in 400, 403, 404, 405, 413, 415, InputError, NumericalError:
         app.register_error_handler(kind, _explain)
 

@@ -14,6 +14,7 @@ from gpmro_jax.study.goals import with_goal
 from gpmro_jax.study.next_step import Step
 from gpmro_jax.study.report.page import stylesheet
 from gpmro_jax.study.settings import stored_goal
+from gpmro_jax.web.guards import TOKEN
 from gpmro_jax.web.studies import goal_form
 from gpmro_jax.web.studies.forms import desk, field, now, page, refusal, whole_number
 from gpmro_jax.web.studies.work import Progress, Question
@@ -59,7 +60,8 @@ def show() -> ResponseReturnValue:
     # The certificate's course takes several more fits, so it follows once the answer is shown.
     if fitting.value is not None:
         drawing = desk().answer(question._replace(history=True), now())
-    asked = {name: value for name, value in request.args.items() if name not in ("said", "name")}
+    not_of_the_goal = "said", "name", TOKEN
+    asked = {name: value for name, value in request.args.items() if name not in not_of_the_goal}
     return page(
         "answer.html",
         fitting=fitting,

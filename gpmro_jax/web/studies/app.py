@@ -39,8 +39,8 @@ _OF_ONE_STUDY: tuple[Blueprint, ...] = tuple(
 )
 
 
-def create_app(studies: Folder) -> Flask:
-    app = guarded_app(__name__, MOST_UPLOAD_BYTES)
+def create_app(studies: Folder, key: str) -> Flask:
+    app = guarded_app(__name__, MOST_UPLOAD_BYTES, key)
     app.config.update(FOLDER=studies, NOTICES={}, MAX_FORM_PARTS=_MOST_FIELDS)
     app.register_blueprint(home.routes)
     app.register_blueprint(starting.routes)
@@ -81,6 +81,7 @@ def create_app(studies: Folder) -> Flask:
         folder=studies.path,
         folder_key=digest(studies.path),
         CONTROLS=wording.CONTROLS,
+        CHOICES=wording.CHOICES,
         MOST_UPLOAD_BYTES=MOST_UPLOAD_BYTES,
     )
     return app

@@ -29,7 +29,7 @@ from gpmro_jax.web.studies.forms import (
     required_number,
 )
 from gpmro_jax.web.studies.snapshot import transaction
-from gpmro_jax.web.studies.sources import Source
+from gpmro_jax.web.studies.sources import SIZES, Source
 
 routes = Blueprint("changes", __name__)
 
@@ -83,9 +83,9 @@ def widen(place: int) -> ResponseReturnValue:
         low, high = (required_number(f"{end}-{place}", "An end") for end in ("low", "high"))
         name = (task.decisions.names or ())[fields[place].column.place]
         wider = [{name: replace(interval, low=low, high=high)}]
-        return _done(
-            desk().study.extend(wider), "The range covers that already, and never shrinks."
-        )
+        with doubts_heard():
+            change = desk().study.extend(wider)
+        return _done(change, "The range covers that already, and never shrinks.")
     return _changes()
 
 
@@ -123,7 +123,7 @@ def describe() -> ResponseReturnValue:
 def _extend(source: Source, role: str) -> tuple[Change | None, list[str]]:
     prior = source.field("prior") or None
     with source.file() as path:
-        table = read_table(path, source.options(), [prior] if prior else [])
+        table = read_table(path, source.options(SIZES[role]), [prior] if prior else [])
         entries, weights, notes = read_new_options(table, now().task, role, prior)
         more: dict[str, Any] = {role: entries, "prior": weights}
         with doubts_heard(), transaction(desk().path, keep=not is_preview()) as study:

@@ -6,7 +6,7 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.study.sheets.describing import description_in
 from gpmro_jax.tables import read_table
 from gpmro_jax.web.studies.forms import field, refusal
-from gpmro_jax.web.studies.sources import Source, listed
+from gpmro_jax.web.studies.sources import LONGEST_LIST, Source, listed
 
 PREFIXES = "describe", "describe2", "describe3"
 
@@ -18,7 +18,7 @@ def asked_descriptors() -> tuple[dict[str, Any], dict[str, list[str]]]:
         with refusal(prefix):
             if source := Source(prefix, "The table"):
                 with source.file() as path:
-                    table = read_table(path, source.options())
+                    table = read_table(path, source.options(LONGEST_LIST))
                     column = source.field("column") or table.header[0]
                     if column in tables:
                         raise InputError(f"The column {column!r:.60} has a table already.")

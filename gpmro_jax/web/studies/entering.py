@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from flask import g, request
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.ruled_out import among_runs
 from gpmro_jax.storage import Ledger
 from gpmro_jax.storage.rows import checked_reward
 from gpmro_jax.storage.trials import (
@@ -80,6 +81,7 @@ def enter(corrected: int | None = None) -> Entered:
             rows = "One row needs" if count == 1 else f"{count} rows need"
             raise InputError(f"Nothing was saved yet. {rows} your attention.")
         doubts = outcomes.past_bounds(ledger, entered.saved)
+        doubts += among_runs(grid.decisions, [t.decision for t in entered.saved if t.plan])
         entered.notices += [Notice("doubt", doubt) for doubt in doubts]
     entered.notices.insert(0, saved_notice(entered.saved))
     return entered
@@ -98,6 +100,7 @@ class _Grid:
     def __init__(self, store: StudyFile, ledger: Ledger, entered: Entered) -> None:
         self._store, self._ledger, self._entered = store, ledger, entered
         self._layout, self._meanings = Layout(store.task(ledger)), outcomes.read_as_of(ledger)
+        self.decisions = self._layout.task.decisions
 
     def enter(self, old: Trial, replaces_note: bool) -> None:
         """A blank field leaves what the trial has."""

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables.writing import replace_file
+from gpmro_jax.web.keys import private_folder, write_privately
 from gpmro_jax.web.studies.work import Desk
 
 SUFFIX = ".study"
@@ -29,6 +29,9 @@ class Folder:
         self.path, self._also = Path(os.path.realpath(path)), also
         self._desks: dict[str, Desk] = {}
         self._lock = threading.Lock()
+        if os.path.lexists(self.path / _UPLOADS):
+            with suppress(InputError, OSError):
+                self._uploads()  # An earlier version left it open to other users.
 
     def names(self) -> list[str]:
         """A link is left out, since it may lead out of the folder."""
@@ -69,7 +72,7 @@ class Folder:
                     old.is_symlink() or time.time() - old.stat().st_mtime > _UPLOAD_SECONDS
                 ):
                     old.unlink()
-        replace_file(folder / key, content)
+        write_privately(folder / key, content)
         return key
 
     def upload(self, key: str) -> Path:
@@ -88,5 +91,10 @@ class Folder:
         folder = self.path / _UPLOADS
         if folder.is_symlink():
             raise InputError(f"{_UPLOADS!r} in the folder is a link. Remove it to upload files.")
-        folder.mkdir(exist_ok=True)
-        return folder
+        try:
+            return private_folder(folder)
+        except PermissionError:
+            raise InputError(
+                f"Uploads cannot be kept in private: {_UPLOADS!r} in the folder is not yours to "
+                "change. Paste the table instead, or serve a folder of your own."
+            ) from None

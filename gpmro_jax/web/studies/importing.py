@@ -8,6 +8,8 @@ from flask.typing import ResponseReturnValue
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.sheets import Layout, Tally, merge, read_rows
+from gpmro_jax.study.sheets.merging import Equal
+from gpmro_jax.tables.limits import RESULTS
 from gpmro_jax.web.studies.entering import saved_notice
 from gpmro_jax.web.studies.forms import (
     Notice,
@@ -20,9 +22,10 @@ from gpmro_jax.web.studies.forms import (
     refusal,
 )
 from gpmro_jax.web.studies.snapshot import Snapshot, digest, transaction
-from gpmro_jax.web.studies.sources import Source, meanings_in
+from gpmro_jax.web.studies.sources import Source, listed, meanings_in
 
 routes = Blueprint("importing", __name__)
+_EQUAL: dict[str, Equal] = {"replicates": "replicates", "recorded": "recorded"}
 
 
 class Preview(NamedTuple):
@@ -68,13 +71,15 @@ def _merge(source: Source, seen: str | None) -> Preview:
         rows = read_rows(
             path,
             known.layout,
-            source.options(known.meanings | words),
+            source.options(RESULTS, known.meanings | words),
             reward=source.field("reward") or None,
             wide=bool(source.field("wide")),
             ignore_ids=bool(source.field("ignore-ids")),
             extend=extend,
             block=source.field("block") or None,
             earlier=source.field("earlier") or None,
+            outcomes=listed(source.field("outcome")),
+            origin=source.origin,
         )
         with doubts_heard(), transaction(desk().path, keep=seen is not None) as study:
             before = {trial.id: trial for trial in study.trials}
@@ -86,6 +91,7 @@ def _merge(source: Source, seen: str | None) -> Preview:
                 as_run=bool(source.field("as-run")),
                 extend=extend,
                 read_as=words,
+                equal=_EQUAL.get(source.field("equal")),
             )
             after = Snapshot(study)
             pairs = [(before.get(trial.id), trial) for trial in after.trials]

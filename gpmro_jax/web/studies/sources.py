@@ -1,6 +1,7 @@
 """A table that was typed, pasted or uploaded, and the choices for reading it."""
 
 import csv
+import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,8 +10,13 @@ from flask import g, request
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, parse_read_as
+from gpmro_jax.tables.limits import CONDITIONS, Size
 from gpmro_jax.web.studies.forms import field, folder, lines, whole_number
 from gpmro_jax.web.studies.wording import CONTROLS
+
+LONGEST_LIST = Size(200_000, 5_000_000, "The gpmro command takes larger ones than a page does.")
+"""A form reads its tables anew for each preview."""
+SIZES = {"decisions": LONGEST_LIST, "conditions": CONDITIONS}
 
 
 class Source:
@@ -23,10 +29,16 @@ class Source:
             upload = f"{folder().keep_upload(file.read())} {file.filename[-100:]}"
             g.setdefault("shown", {})[f"{prefix}-upload"] = upload
         self._key, _, name = upload.partition(" ")
-        self.title = repr(name) if name else title
+        self.title, self._name = repr(name) if name else title, name
 
     def __bool__(self) -> bool:
         return bool(self._key or self._text.strip())
+
+    @property
+    def origin(self) -> str:
+        """What the study remembers the table by. Two pasted texts are two tables."""
+        digest = hashlib.sha256(self._text.encode(errors="replace")).hexdigest()
+        return self._name or f"pasted text {digest[:8]}"
 
     def field(self, flag: str) -> str:
         return field(f"{self.prefix}-{flag}")
@@ -48,7 +60,7 @@ class Source:
     def renamed(self, message: str) -> str:
         return message.replace(self._quoted_path, self.title)
 
-    def options(self, meanings: Mapping[str, str] | None = None) -> ReadOptions:
+    def options(self, size: Size, meanings: Mapping[str, str] | None = None) -> ReadOptions:
         row = f"{self.prefix}-header-row"
         return ReadOptions(
             sheet=self.field("sheet") or None,
@@ -62,6 +74,7 @@ class Source:
             keep=listed(self.field("keep")),
             transpose=bool(self.field("transpose")),
             no_header=bool(self.field("no-header")),
+            size=size,
         )
 
 

@@ -32,7 +32,7 @@ from gpmro_jax.web.studies.forms import (
     required_number,
     whole_number,
 )
-from gpmro_jax.web.studies.sources import Source
+from gpmro_jax.web.studies.sources import SIZES, Source
 
 routes = Blueprint("starting", __name__)
 _MOST_LISTS = 6
@@ -114,7 +114,7 @@ def _tables(role: str, prior: str | None, readings: dict[str, Reading]) -> list[
         with refusal(prefix):
             if source := Source(prefix, f"List {place}" if place > 1 else "The list"):
                 with source.file() as path:
-                    table = read_table(path, source.options())
+                    table = read_table(path, source.options(SIZES[role]))
                 noun = role.removesuffix("s") + str(place) * (place > 1)
                 table = named_after(replace(table, source=source.title), noun, prior)
                 weights = table.lookup(prior) if prior and len(table.header) > 1 else None
@@ -128,8 +128,8 @@ def _tables(role: str, prior: str | None, readings: dict[str, Reading]) -> list[
 def _intervals() -> dict[str, Interval]:
     intervals = {}
     for place in range(_MOST_RANGES):
-        name, low, high, step, log, integer = (
-            f"range-{place}-{part}" for part in ("name", "low", "high", "step", "log", "integer")
+        name, low, high, step, scale, integer = (
+            f"range-{place}-{part}" for part in ("name", "low", "high", "step", "scale", "integer")
         )
         given = [field(own) for own in (name, low, high)]
         if not any(given) or (is_preview() and not all(given)):
@@ -141,7 +141,7 @@ def _intervals() -> dict[str, Interval]:
             required_number(low, label),
             required_number(high, label),
             step=number(step, label),
-            log=bool(field(log)),
+            log={"log": True, "linear": False}.get(field(scale)),
             integer=bool(field(integer)),
         )
     return intervals

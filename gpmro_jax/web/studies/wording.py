@@ -17,6 +17,8 @@ CONTROLS = {
     "transpose": "Swap rows and columns",
     "wide": "One column per condition",
     "reward": "Column of results",
+    "outcome": "Columns of other outcomes",
+    "equal": "Results that equal earlier ones",
     "read-as": "Words that stand for results",
     "correct": "Replace results that differ",
     "as-new": "Add rows even if they were added before",
@@ -28,7 +30,9 @@ CONTROLS = {
     "prior": "Column of weights",
 }
 """The label of the control that stands for each flag."""
-_SAME_CONTROL = {"ignore-case": "match-case"}
+CHOICES = {"as-replicates": "New replicates", "as-recorded": "The same results again"}
+"""The flags that are one choice of a control, and that choice's label."""
+_SAME_CONTROL = {"ignore-case": "match-case", "as-replicates": "equal", "as-recorded": "equal"}
 _PHRASES = {
     ": in the sheet, with --condition, or in Python with condition=": "",
     "with `gpmro tell --correct`": "on the Results page",
@@ -70,5 +74,5 @@ def _reworded(part: re.Match[str]) -> str:
     if (label := CONTROLS.get(_SAME_CONTROL.get(part["flag"], part["flag"]))) is None:
         return part[0]
     verb = {"Pass ": "Use ", "pass ": "use "}.get(part["verb"], "")
-    value = part["value"] and part["value"].strip("\"'")
+    value = CHOICES.get(part["flag"]) or (part["value"] or "").strip("\"'")
     return f"{verb}“{label}: {value}”" if value else f"{verb}“{label}”"

@@ -25,13 +25,14 @@ def server(folder, port):
         [*command, "--port", str(port)], cwd=folder, stdout=subprocess.PIPE, text=True
     ) as run:
         try:
-            yield re.search(r"http://127\.0\.0\.1:\d+/", run.stdout.readline())[0]
+            yield re.search(r"http://127\.0\.0\.1:\S+", run.stdout.readline())[0]
         finally:
             run.kill()
 
 
 @pytest.fixture
-def page():
+def page(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))  # For the server's secret.
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
@@ -65,7 +66,16 @@ def test_every_score_survives_an_undo_a_reload_and_a_restart(tmp_path, page):
         press("t", "7", "9", "Backspace", "Enter", then="1 of 5 scored")
         press("Enter", then="1 of 5 scored")
         expect(message).to_have_text("Choose a score first.")
-        press("2", "ArrowRight", "r", "Enter", then="2 of 5 scored")
+        held = []
+        page.route("**/api/score", lambda route: held.append(route), times=1)
+        with page.expect_request("**/api/score"):
+            press("2", "ArrowRight", "r", "Enter", "7", then="1 of 5 scored")
+        while not held:
+            page.wait_for_timeout(10)
+        held[0].continue_()
+        press(then="2 of 5 scored")
+        page.keyboard.type(".5")
+        expect(page.locator("#chosen")).to_have_text("7.5")
         third = facts.inner_text()
         page.locator("#score").fill("9")
         page.locator("#save").dblclick()
@@ -93,4 +103,5 @@ def test_every_score_survives_an_undo_a_reload_and_a_restart(tmp_path, page):
         expect(page.locator("#finished")).to_be_visible()
     assert stored() == [0.7, 0.25, 1.0, 0.0, 0.75]
     assert errors == []
-    assert all(url.startswith(address) for url in requests)
+    assert {urlsplit(url).netloc for url in requests} == {urlsplit(address).netloc}
+    assert "token" not in page.url

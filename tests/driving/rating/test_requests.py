@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from gpmro_jax.driving.rating.app import create_app
 from gpmro_jax.driving.rating.scores import Clip, Scores
 from gpmro_jax.driving.rating.session import Session
 from gpmro_jax.storage import Store
+from gpmro_jax.web.rating.app import create_app
 
 
 @pytest.fixture
@@ -17,7 +17,9 @@ def path(tmp_path):
 
 
 def start(path, budget=None):
-    return create_app(Session(Scores.open_or_create(path, budget))).test_client()
+    client = create_app(Session(Scores.open_or_create(path, budget)), "key").test_client()
+    client.get("/?token=key")
+    return client
 
 
 def send(client, route, **body):
@@ -152,4 +154,13 @@ def test_bad_requests_get_a_clear_4xx_and_change_nothing(path):
     assert client.get("/static/../app.py").status_code == 404
     assert path.read_bytes() == before
     own = {"Host": "127.0.0.1:8765", "Origin": "http://127.0.0.1:8765"}
-    assert client.post("/api/score", json=json.loads(GOOD), headers=own).status_code == 200
+    reply = client.post("/api/score?token=key", json=json.loads(GOOD), headers=own)
+    assert reply.status_code == 200
+
+
+def test_without_the_key_nothing_is_shown_or_scored(path):
+    stranger = start(path).application.test_client()
+    for route in "/", "/api/state", "/api/state?token=other", "/static/page.js":
+        assert stranger.get(route).status_code == 403
+    assert send(stranger, "score", clip=1, score=0.5).status_code == 403
+    assert Store(path, "scores").trials() == []

@@ -9,11 +9,11 @@ import pytest
 
 from experiments.raters import RATERS, rate
 from gpmro_jax.driving import Score, load_policy, load_scores, plan
-from gpmro_jax.driving.rating import server
 from gpmro_jax.driving.rating.preferences import fitted_planner
 from gpmro_jax.driving.rating.scores import Clip, Scores
 from gpmro_jax.driving.rating.session import Session
 from gpmro_jax.storage import Store
+from gpmro_jax.web import server
 
 VERSION_1 = Path(__file__).with_name("version1.scores")
 """20 scores of the scripted cautious rater, then a skip, an undone score and a pending clip."""

@@ -62,7 +62,8 @@ function render(next) {
   drawPlan(byId("plan"), world, plan);
   byId("shares").textContent = describePlan(plan);
   if (clip && isNewClip) {
-    choose(null);
+    // A score that was begun during the last save goes on, or 7.5 would become 0.5.
+    if (!(busy && typed.text)) choose(null);
     byId("facts").textContent = describeClip(clip, world);
     playClip(byId("clip"), world, clip, matchMedia("(prefers-reduced-motion: reduce)").matches);
   }
@@ -85,6 +86,7 @@ async function request(route, body) {
 
 async function send(route, body, confirmation) {
   if (busy) return;
+  typed = { text: "", time: 0 };
   main.setAttribute("aria-busy", (busy = true));
   try {
     await request(route, body);
@@ -172,4 +174,6 @@ document.addEventListener("keydown", (event) => {
 document.addEventListener("visibilitychange", () => {
   if (!document.hidden && !busy) request("state").catch((error) => say(error.message, true));
 });
+// The key is in a cookie now, and need not stay on the screen.
+history.replaceState(null, "", location.pathname);
 send("state", undefined, "");

@@ -42,6 +42,7 @@ function sayRestored(form) {
 function opened() {
   const address = new URL(location);
   address.searchParams.delete("said");
+  address.searchParams.delete("token"); // It is in a cookie now, and need not stay on the screen.
   history.replaceState(null, "", address);
   shown = here();
   settle(document);
