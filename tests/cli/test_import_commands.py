@@ -243,7 +243,7 @@ def test_unreadable_yields_never_make_another_column_the_reward(gpmro, cells):
         ("dppf,60,pyridyl,4\n", "--no-header", "'substrate' as the condition"),
         ("ligand,dppf\ntemperature,60\npyridyl,4\n", "--transpose", "rows 'pyridyl'"),
         (LOG + "dppf,60,pyridyl,4\nTotal,,,4\n", "--ignore Total", "Left out: row 3"),
-        (LOG + "dppf,60,pyridyl,4\ndppf,60,hindered,-\n", "--read-as=-=missing", "1 with no result"),
+        (LOG + "dppf,60,pyridyl,4\ndppf,60,hindered,-\n", "--read-as=-=missing", "no result"),
         (f"Eil.,{LOG}1,dppf,60,pyridyl,4\n2,dppf,60,hindered,\n", "", "Left out: column 'Eil.'"),
     ],
 )

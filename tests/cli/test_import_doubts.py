@@ -38,6 +38,16 @@ def test_another_spelling_of_the_rewards_name_needs_no_flag(gpmro, heading):
     assert rewards() == [41]
 
 
+def test_another_outcome_alone_needs_the_ids_of_its_trials(gpmro):
+    study = create(reward="yield")
+    study.add([({"metal": "Co"}, {"gas": "air"}, 41)])
+    write("t.csv", "metal,gas,mass\nCo,air,412\n")
+    assert "its trial's 'id'" in gpmro("import s t.csv --outcome mass", code=2)
+    write("t.csv", "id,mass\n1,412\n")
+    gpmro("import s t.csv --outcome mass")
+    assert [(t.reward, t.outcomes["mass"].value) for t in study.trials] == [(41, 412)]
+
+
 def test_two_columns_that_both_go_by_the_rewards_name_take_a_flag(gpmro):
     create(reward="yield")
     write("t.csv", "metal,gas,yield (g),yield (%)\nCo,air,0.4,41\n")

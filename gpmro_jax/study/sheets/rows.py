@@ -116,6 +116,11 @@ def read_rows(
         table = without_fillers(table, (decision, condition), stated)
         ids = ids[: len(table.rows)]
 
+    if None in ids and not any(slot.outcome in (None, *task.limits) for slot in columns):
+        raise InputError(
+            f"{table.source}: These rows have no reward, so they cannot become trials. To add "
+            f"other outcomes to trials that the study has, give each row its trial's {ID!r}."
+        )
     table = _without_idle_dashes(table, layout, columns, found.state)
     read = {slot: [Outcome()] * len(ids) for slot in columns}
     states = list[TrialState]()
