@@ -126,7 +126,7 @@ def widened(interval: Interval, values: Iterable[Any]) -> Interval:
     ends = [interval.low, interval.high]
     for value in map(plain, values):
         if isinstance(value, Interval):
-            if (value.log and not interval.log) or (value.integer and not interval.integer):
+            if value.changes_scale_of(interval):
                 raise InputError("An Interval can be widened, but it keeps its scale.")
             if value.step not in (None, interval.step):
                 raise InputError("An Interval can be widened, but it keeps its step.")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
 from typing import Any
 
@@ -42,6 +42,7 @@ class Interval:
     log: bool | None = None
     integer: bool = False
     step: float | None = None
+    _is_log_stated: bool = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         read = plain if self.step is None else _as_printed
@@ -70,14 +71,16 @@ class Interval:
                 f"{'whole ' * self.integer}number above 0 and at most {high - low:g}, not "
                 f"{step!r:.60}."
             )
-        log = self.spans_decades and step is None if self.log is None else self.log
+        spans_decades = 0 < low * _MANY_DECADES <= high * (1 + 1e-9)
+        log = (spans_decades and step is None) if self.log is None else self.log
         kind = int if self.integer else float
         checked = {"low": kind(low), "high": kind(high), "log": bool(log)}
+        vars(self).update(_is_log_stated=bool(self.log))
         vars(self).update(checked, integer=bool(self.integer), step=step and kind(step))
 
-    @property
-    def spans_decades(self) -> bool:
-        return 0 < self.low * _MANY_DECADES <= self.high * (1 + 1e-9)
+    def changes_scale_of(self, other: "Interval") -> bool:
+        """Whether this asks for a scale that the other lacks."""
+        return (self._is_log_stated and not other.log) or (self.integer and not other.integer)
 
     def member(self, value: Any) -> float:
         """`value` as the Interval hands it out. Raises InputError if it lies outside."""
@@ -148,8 +151,9 @@ class Interval:
         """
         values = np.clip(values, lows, highs)
         if self.spacing:
-            start = self.low
-            return start + _multiple(values - start, lows - start, highs - start, self.spacing)
+            start, step = self.low, self.spacing
+            slack = 1e-9 + 1e-14 * max(abs(start), abs(self.high)) / step
+            return start + _multiple(values - start, lows - start, highs - start, step, slack)
         digits = self._decimals(values)
         found = np.full(len(values), np.nan)
         for extra in range(_MOST_EXTRA_DIGITS):
@@ -193,8 +197,6 @@ def _as_printed(number: Any) -> Any:
     return float(str(np.float32(number))) if is_float32 else plain(number)
 
 
-def _multiple(
-    values: Values, lows: Values, highs: Values, step: Any, slack: float = 1e-7
-) -> Values:
+def _multiple(values: Values, lows: Values, highs: Values, step: Any, slack: float) -> Values:
     first, last = np.ceil(lows / step - slack), np.floor(highs / step + slack)
     return np.where(first <= last, np.clip(np.round(values / step), first, last) * step, np.nan)

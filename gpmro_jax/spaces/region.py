@@ -68,7 +68,7 @@ class Region:
         return errors
 
     def holds(self, points: Points, as_run: bool = False) -> Bool[np.ndarray, " p"]:
-        return self.met(points, as_run).all(1)
+        return np.asarray(self.met(points, as_run).all(1))
 
     def met(self, points: Points, as_run: bool = False) -> Bool[np.ndarray, "p c"]:
         """Which constraints each point meets. With `as_run`, any row may have been rounded."""
@@ -123,7 +123,7 @@ class Region:
     def _fewest_rounded_digits(self, place: int) -> float:
         """Beside an Interval, which can make up the difference, no level counts as rounded."""
         is_named = self.weights[:, place] != 0
-        partners = np.flatnonzero(self.weights[is_named].any(0))
+        partners = np.flatnonzero(self.weights[is_named].any(0)).tolist()
         if any(self.factors[partner].interval for partner in partners):
             return math.inf
         lows, highs = self.limits[is_named].T

@@ -125,7 +125,7 @@ def can_take(space: Space, entries: Sequence[Any], places: range, options: Rows)
     rows = np.tile(_rows_of(space, entries), (len(options), 1))
     rows[:, places] = np.repeat(options, len(entries), axis=0)
     _, is_met = _feasible(space, space.region, rows, places)
-    return is_met.reshape(len(options), len(entries)).any(1).tolist()
+    return list(map(any, is_met.reshape(len(options), len(entries)).tolist()))
 
 
 def witnesses(space: Space, region: Region) -> list[Any]:

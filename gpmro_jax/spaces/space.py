@@ -279,7 +279,7 @@ class Space:
         for row in np.flatnonzero(~met.all(1)).tolist():
             broken = self.region.constraints[met[row].argmin()]
             self.left_out.append((self.entries[row], broken.text))
-        met = met.all(1)[self.given_index]
+        met = np.asarray(met[self.given_index].all(1))
         del self.region  # Its factors have levels that are about to go.
         return (
             entries[met] if isinstance(entries, np.ndarray) else [*itertools.compress(entries, met)]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
+from gpmro_jax.spaces.growth import widened
 from gpmro_jax.spaces.space import Space
 
 INTERVALS = [
@@ -40,6 +41,13 @@ def test_a_range_of_decades_takes_the_log_scale_unless_another_is_stated():
     assert not gm.Interval(1, 5001, step=100).log
     assert not gm.Interval(0, 1e6).log
     assert not gm.Interval(1, 100).log
+
+
+def test_a_linear_range_stays_linear_when_it_is_widened_over_decades():
+    narrow = gm.Interval(1, 100)
+    assert widened(narrow, [gm.Interval(1, 5000)]) == gm.Interval(1, 5000, log=False)
+    with pytest.raises(gm.InputError, match="keeps its scale"):
+        widened(narrow, [gm.Interval(1, 5000, log=True)])
 
 
 @pytest.mark.parametrize(
