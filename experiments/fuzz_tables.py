@@ -123,8 +123,6 @@ def dressed(rng: random.Random, folder: Path, samples: Sequence[Path] = ()) -> s
         for i, decision in enumerate(table.decisions)
         for j, condition in enumerate(table.conditions)
     }
-    if found != case.truth and any("may be a summary" in note for note in table.notes):
-        return "misread, with a note"
     assert found == case.truth, f"misread: {sorted(set(found.items()) ^ set(case.truth.items()))}"
     return outcome
 

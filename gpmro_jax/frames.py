@@ -1,5 +1,6 @@
 """Tables and columns of pandas, polars and their kin, read through Narwhals, which loads lazily."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -60,7 +61,23 @@ def as_array(given: Any) -> Any:
 def labels(given: Any) -> list[Any] | None:
     """The index of a pandas object. Other libraries have none."""
     index: Any = getattr(given, "index", None)
-    return index.tolist() if hasattr(index, "tolist") else None
+    return _labels_in(index.tolist()) if hasattr(index, "tolist") else None
+
+
+def may_number_rows(given: Any) -> bool:
+    """Whether the index may be pandas's row numbers, also after rows were sorted or dropped."""
+    index = labels(given)
+    return index is not None and given.index.name is None and all(type(i) is int for i in index)
+
+
+def numbers_rows(given: Any) -> bool:
+    """Whether the index is 0, 1, 2 and so on without a name, as pandas gives to any data."""
+    return may_number_rows(given) and labels(given) == list(range(len(given)))
+
+
+def array_items(array: Any) -> list[Any]:
+    """The labels in a pandas array or index, such as `unique` returns."""
+    return _labels_in(array.tolist())
 
 
 def labelled(given: Any) -> list[tuple[Any, Any]] | None:
@@ -78,7 +95,17 @@ def _native(given: Any, test: str) -> bool:
 
 
 def _values(series: Any) -> list[Any]:
-    return [None if is_missing(value) else value for value in series.to_list()]
+    return _labels_in(series.to_list())
+
+
+def _labels_in(cells: list[Any]) -> list[Any]:
+    """With None for what is missing. Among text, pandas marks that with NaN."""
+    is_text = any(isinstance(cell, str) for cell in cells)
+
+    def is_gap(cell: Any) -> bool:
+        return is_missing(cell) or (is_text and isinstance(cell, float) and math.isnan(cell))
+
+    return [None if is_gap(cell) else cell for cell in cells]
 
 
 def _whole(column: list[Any], where: str) -> list[Any]:

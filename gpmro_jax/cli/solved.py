@@ -34,6 +34,16 @@ class Solved:
         table = replace(known.table, account=known.table.account + known.account())
         return cls(table, known.goal, known.goal.name(reward), known.solve(), bool(known.limits))
 
+    def agrees_with(self, other: Solved) -> bool:
+        """Whether both name the same decisions, with the same shares and figures."""
+        (names, figures), (other_names, other_figures) = self._verdict(), other._verdict()
+        return names == other_names and np.allclose(figures, other_figures, rtol=1e-9, atol=0)
+
+    def _verdict(self) -> tuple[list[Entry], list[float]]:
+        best, (members, shares) = self.best, self._answer()
+        names = [self.table.decisions[best.pure_decision], *members]
+        return names, [best.value, best.average, best.mixed_optimum, best.pure_optimum, *shares]
+
     def json(self) -> dict[str, Any]:
         best = self.best
         bounds = {"average": best.average, "lower": best.lower, "upper": best.upper}

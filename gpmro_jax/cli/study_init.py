@@ -29,6 +29,10 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.study.study import Study
 
 _TWICE = "Give it twice to set the decisions, then the conditions; auto leaves one to be detected."
+_ONE_FILE = (
+    "Given once, a flag is for both files. To set the decisions and then the conditions, give "
+    "--header-row twice, each time with a row's number, none or auto."
+)
 
 
 def _per_file(flag: str, meaning: str) -> Any:
@@ -108,7 +112,7 @@ def init(
     encoding: Annotated[list[str] | None, _per_file("--encoding", "Such as cp1250.")] = None,
     delimiter: Annotated[list[str] | None, _per_file("--delimiter", "Such as tab or none.")] = None,
     decimal: Annotated[list[str] | None, _per_file("--decimal", "point or comma.")] = None,
-    header_row: Annotated[list[str] | None, _per_file("--header-row", "From 1.")] = None,
+    header_row: Annotated[list[str] | None, _per_file("--header-row", "From 1, or none.")] = None,
     match_case: reading.MatchCase = None,
     ignore: reading.Ignore = None,
     keep: reading.Keep = None,
@@ -146,22 +150,21 @@ def init(
     )
     chosen = reading.selection(ignore, keep, transpose, no_header)
     options = [
-        ReadOptions(name, code, separator, mark, _row_number(row), match_case, **chosen)
+        ReadOptions(name, code, separator, mark, match_case=match_case, **chosen | _header(row))
         for name, code, separator, mark, row in zip(*flags, strict=True)
     ]
     options[len(decisions) :] = [replace(own, size=CONDITIONS) for own in options[len(decisions) :]]
+    ranges = intervals_of(interval or [])
     try:
         xs, thetas = read_lists(decisions, conditions, options, prior)
+        choices = decisions_in([named_after(t, "decision") for t in xs], ranges)
+        cases, weights = weighted_conditions(
+            [named_after(t, "condition", prior) for t in thetas], prior
+        )
     except InputError as error:
-        if decisions and "--header-row" in str(error):
-            raise InputError(
-                f"{error} Given once, --header-row is for both files. {_TWICE}"
-            ) from None
+        if decisions and any(flag in str(error) for flag in ("--header-row", "--no-header")):
+            raise InputError(f"{error} {_ONE_FILE}") from None
         raise
-    choices = decisions_in([named_after(t, "decision") for t in xs], intervals_of(interval or []))
-    cases, weights = weighted_conditions(
-        [named_after(t, "condition", prior) for t in thetas], prior
-    )
     for file, table in zip(decisions + conditions, xs + thetas, strict=True):
         for remark in *dict.fromkeys(table.notes), *left_out(table):
             note(f"{file}: {remark}")
@@ -218,8 +221,13 @@ def _for_each_file(values: list[str] | None, decisions: int, conditions: int) ->
     return given
 
 
-def _row_number(text: str | None) -> int | None:
+def _header(row: str | None) -> dict[str, Any]:
+    """The fields of `ReadOptions` for one value of --header-row."""
+    if row == "none":
+        return {"no_header": True}
     try:
-        return None if text is None else int(text)
+        return {} if row is None else {"header_row": int(row)}
     except ValueError:
-        raise InputError(f"--header-row takes a row's number or auto, not {text!r:.60}.") from None
+        raise InputError(
+            f"--header-row takes a row's number, none or auto, not {row!r:.60}."
+        ) from None

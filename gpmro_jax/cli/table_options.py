@@ -47,8 +47,8 @@ ReadAs = Annotated[
     typer.Option(
         "--read-as",
         metavar="TEXT=VALUE",
-        help='What a word among the results means: n.d.=0, "trace=<1" or lost=failed. May be '
-        "repeated.",
+        help='What a word among the results means: n.d.=0, "trace=<1", lost=failed or '
+        "skipped=missing. May be repeated.",
         rich_help_panel=_PANEL,
     ),
 ]

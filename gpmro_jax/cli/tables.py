@@ -20,6 +20,7 @@ from gpmro_jax.cli.study_options import (
     warnings_as_notes,
 )
 from gpmro_jax.tables import ReadOptions, RewardTable, parse_read_as, read_rewards
+from gpmro_jax.tables.doubts import Agree
 
 TableFile = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV, Excel or .ods file.")]
 Decision = Annotated[str, typer.Option(help="The columns that you choose, with commas between.")]
@@ -65,9 +66,6 @@ def solve(
         read_as=parse_read_as(read_as or []),
         **reading.selection(ignore, keep, transpose, no_header),
     )
-    rewards = _read(
-        table, decision, condition, reward, options, wide, drop_incomplete, limit, as_json
-    )
     asked = goals.keywords(
         chi=chi,
         average=average,
@@ -80,7 +78,16 @@ def solve(
     )
     from gpmro_jax.cli.solved import Solved
 
-    solved = Solved.of(rewards, reward, minimize=minimize, **asked)
+    def solved_on(rewards: RewardTable) -> Solved:
+        return Solved.of(rewards, reward, minimize=minimize, **asked)
+
+    def agree(one: RewardTable, other: RewardTable) -> bool:
+        return solved_on(one).agrees_with(solved_on(other))
+
+    rewards = _read(
+        table, decision, condition, reward, options, wide, drop_incomplete, limit, as_json, agree
+    )
+    solved = solved_on(rewards)
     show_json(solved.json()) if as_json else show(solved.text())
 
 
@@ -171,6 +178,7 @@ def _read(
     drop_incomplete: bool,
     limit: list[str] | None,
     as_json: bool,
+    agree: Agree | None = None,
 ) -> RewardTable:
     names = reading.names(decision), reading.names(condition)
     rewards = read_rewards(
@@ -181,6 +189,7 @@ def _read(
         wide=wide,
         drop_incomplete=drop_incomplete,
         others=list(goals.limits_of(limit or [])),
+        agree=agree,
     )
     for remark in rewards.notes + rewards.account * as_json:  # Text output includes the account.
         note(remark)

@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.frames import numbers_rows
 
 
 def refuse_labels(name: str, weights: Any) -> None:
@@ -23,6 +24,11 @@ def in_column_order(prior: Any, table: Any) -> Any:
     columns, labels = list(table.columns), list(prior.keys())
     if not _is_labelled(prior) and set(labels) != set(columns):
         return prior
+    if numbers_rows(prior) and labels != columns:
+        raise InputError(
+            "The prior's index 0, 1, … may be pandas's row numbers or may name the table's "
+            "columns. Give .tolist() to match by position, or .to_dict() to match by name."
+        )
     for owner, names in ("table", columns), ("prior", labels):
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise InputError(f"The {owner} has the label {repeated[0]!r} twice. Rename one.")

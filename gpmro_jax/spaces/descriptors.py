@@ -22,6 +22,8 @@ MOST_NUMBERS = 5_000
 MOST_IN_TABLE = 20_000_000
 Spaces = Mapping[str, Space]
 """The decisions and the conditions, by role."""
+_Rows = tuple[list[Any], list[Any], list[Any] | None]
+"""The labels, the numbers of each, and any names of those numbers."""
 
 
 class Descriptors(NamedTuple):
@@ -77,7 +79,8 @@ def described(
     names = [] if smiles is None else smiles if isinstance(smiles, list | tuple | set) else [smiles]
     molecules = [column_named(spaces, name) for name in names]
     for name, given in (tables or {}).items():
-        column, table = column_named(spaces, name), _table(given, name)
+        column = column_named(spaces, name)
+        table = _table(given, name, _factor(spaces, column))
         if column in molecules:
             raise InputError(f"The column {name!r:.60} takes descriptors or SMILES, but not both.")
         found[column] = table = _merged(found.get(column), table)
@@ -159,12 +162,15 @@ def _factor(spaces: Spaces, column: Column) -> Factor:
     return spaces[column.role].factors[column.place]
 
 
-def _table(given: Any, column: Any) -> Description:
+def _table(given: Any, column: Any, factor: Factor) -> Description:
     where = f"the descriptors of {column!r:.60}"
     if isinstance(given, Description):
         table = given
     else:
-        labels, rows, names = (_of_frame if frames.is_frame(given) else _of_dict)(given, column)
+        is_frame = frames.is_frame(given)
+        labels, rows, names = (
+            _of_frame(given, column, factor) if is_frame else _of_dict(given, column)
+        )
         values = np.empty((len(rows), len(rows[0]) if rows else 0))
         for label, row, target in zip(labels, rows, values, strict=True):
             if len(row) != len(target):
@@ -193,30 +199,73 @@ def _table(given: Any, column: Any) -> Description:
     return table
 
 
-def _of_frame(frame: Any, column: Any) -> tuple[list[Any], list[Any], list[Any] | None]:
-    """The labels are the index, or the first column if the index only counts the rows."""
+def _of_frame(frame: Any, column: Any, factor: Factor) -> _Rows:
     check_size(frame.shape[0], frame.shape[1] - 1)
-    columns, labels = frames.columns(frame), frames.labels(frame)
-    first = next(iter(columns), None)
-    is_counted = labels is None or (frame.index.name is None and all(map(is_number, labels)))
-    if is_counted and column in columns:
+    columns = frames.columns(frame)
+    if _has_label_index(frame, columns, column, factor):
+        labels = frames.labels(frame) or []
+    elif column in columns:
         labels = columns.pop(column)
-    elif columns and (labels is None or (is_counted and isinstance(columns[first][0], str))):
-        labels = columns.pop(first)
-    return (
-        labels or [],
-        list(zip(*columns.values(), strict=True)) or [[]] * len(labels or []),
-        [*columns],
+    else:
+        labels = columns.pop(next(iter(columns)))
+        _check_first_column(labels, column, factor)
+    return labels, list(zip(*columns.values(), strict=True)) or [[]] * len(labels), [*columns]
+
+
+def _has_label_index(
+    frame: Any, columns: Mapping[Any, list[Any]], column: Any, factor: Factor
+) -> bool:
+    """Whether the labels are the index. Row numbers never are, so then a column holds them."""
+    index = frames.labels(frame)
+    if not columns or not frame.shape[0]:
+        return True
+    if index is None:
+        return False
+    if frame.index.name is not None or not all(map(is_number, index)):
+        return True
+    first = next(iter(columns.values()))
+    if column in columns or any(isinstance(cell, str) for cell in first):
+        return False
+    if not frames.may_number_rows(frame):
+        return True
+    if sorted(index) == list(range(len(index))) or not _levels_among(index, factor):
+        return False
+    names_each_row = len(set(first)) == len(set(zip(*columns.values(), strict=True)))
+    if names_each_row and _levels_among(first, factor):
+        raise _unclear_labels(column)
+    return True
+
+
+def _check_first_column(cells: list[Any], column: Any, factor: Factor) -> None:
+    """A descriptor may equal a few numeric labels by chance, but hardly all or nothing else."""
+    if all(map(is_number, cells)):
+        found = len(_levels_among(cells, factor))
+        if found < len(factor.levels) and found < len(set(cells)):
+            raise _unclear_labels(column)
+
+
+def _levels_among(cells: list[Any], factor: Factor) -> set[int]:
+    rows = Description(cells, np.empty((len(cells), 0))).rows_for(factor)
+    return {level for level, row in enumerate(rows) if row is not None}
+
+
+def _unclear_labels(column: Any) -> InputError:
+    return InputError(
+        f"It is unclear where the descriptors of {column!r:.60} have their labels, since a frame's "
+        f"row numbers are none. Put them in a column called {column!r:.60}, or name the index "
+        f"that holds them with .rename_axis({column!r:.60})."
     )
 
 
-def _of_dict(given: Any, column: Any) -> tuple[list[Any], list[Any], list[Any] | None]:
+def _of_dict(given: Any, column: Any) -> _Rows:
     """Each label has a list of numbers, one number, or a dict of name to number."""
     if (pairs := frames.labelled(given)) is None:
         raise InputError(
             f"The descriptors of {column!r:.60} must be a dict of label to numbers, or a DataFrame "
             f"indexed by the labels, not {given!r:.60}."
         )
+    if frames.numbers_rows(given):
+        raise _unclear_labels(column)
     labels, named = [label for label, _ in pairs], [frames.labelled(row) for _, row in pairs]
     if pairs and all(own is not None for own in named):
         rows = [dict(own or ()) for own in named]

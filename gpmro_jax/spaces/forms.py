@@ -37,6 +37,8 @@ def listed(given: Any, where: str) -> Any:
         entries = frames.records(given, where)
     elif frames.is_series(given) and not isinstance(given.dtype, np.dtype):
         entries = frames.items(given, where)
+    elif hasattr(given, "isna") and given.dtype.kind == "O":
+        entries = frames.array_items(given)
     elif isinstance(given, set | frozenset):  # Their order changes from one process to the next.
         entries = sorted(given, key=repr)
     elif hasattr(given, "__array__"):

@@ -35,6 +35,11 @@ def by_place(given: Any, space: Space, what: str) -> dict[int, Any] | None:
         if levels == [None] and _counts_rows(keys, space):
             return None
         raise InputError(f"In {what}, {error}") from None
+    if frames.numbers_rows(given) and places != list(range(len(places))):
+        raise InputError(
+            f"In {what}, the index 0, 1, … may be pandas's row numbers or may name the "
+            f"{space.role}. Give .tolist() to match by position, or .to_dict() to match by name."
+        )
     if len(set(places)) < len(places):
         twice = next(place for place in places if places.count(place) > 1)
         raise InputError(f"In {what}, {describe(space.entries[twice])} comes twice. Keep one.")

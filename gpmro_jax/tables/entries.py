@@ -1,18 +1,24 @@
 """Lists of decisions or conditions: reading one, and finding a row's entry in it."""
 
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.tables.header_detection.lists import check_list_header
 from gpmro_jax.tables.margins import Axis, check_margins, is_counter, is_row_index
 from gpmro_jax.tables.numerals import is_plain, positional, readings
 from gpmro_jax.tables.reading import read_table
 from gpmro_jax.tables.settings import DETECT, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import Entry, Value, fold, listed, shown, suggest, tidy
-from gpmro_jax.tables.vocabulary import is_bookkeeping_name, is_remarks_name
+from gpmro_jax.tables.vocabulary import (
+    is_bookkeeping_name,
+    is_remarks_name,
+    is_total_name,
+    summary_kinds,
+)
 from gpmro_jax.text import describe
 
 _COMPUTED_DIGITS = (7, 10, 15)
@@ -40,6 +46,7 @@ def list_options(table: Table) -> list[Entry]:
     if len(columns) < len(table.header):
         table.left_out.append("the unnamed row counter")
     columns = _without_remarks(table, columns)
+    check_list_header(table, columns)
     check_totals(table)
     _note_counters(table, columns)
     table.check_labels(columns)
@@ -49,7 +56,32 @@ def list_options(table: Table) -> list[Entry]:
 
 
 def check_totals(table: Table) -> None:
-    """Refuse a list that closes with the sums of its numbers."""
+    """Refuse a list that closes with the sums of its numbers, or has a row called `Total`."""
+    _check_sums(table)
+    _check_named_totals(table)
+
+
+def _check_named_totals(table: Table) -> None:
+    keep = set(map(fold, table.options.keep))
+    for index in range(len(table.header)):
+        uses = Counter(table.cells(index))
+        # A total stands in one row, whereas a level is crossed with the other columns.
+        once = (label for label, count in uses.items() if count == 1 and label[:1].isalpha())
+        for label in filter(is_total_name, once):
+            # Beside `mean` or `max`, `sum` is a way to pool.
+            is_pooling = fold(label) == "sum" and any(
+                summary_kinds(other) - {"sum"} for other in uses
+            )
+            if len(uses) > 2 and not is_pooling and fold(label) not in keep:
+                place = table.row_names([table.cells(index).index(label)])
+                raise InputError(
+                    f"{table.source}: {place.title()}, {shown(label)}, looks like a total. Leave "
+                    f"it out with --ignore {listed([label])}, or pass --keep {listed([label])} if "
+                    "it is an option."
+                )
+
+
+def _check_sums(table: Table) -> None:
     import numpy as np
 
     rest = list(range(len(table.header)))

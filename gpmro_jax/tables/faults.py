@@ -1,6 +1,6 @@
 """Many faults in one message, so that a file is mended in one pass."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from gpmro_jax.errors import InputError
@@ -16,11 +16,19 @@ def listing(lines: Iterable[str], start: str = "\n  ") -> str:
     return "".join(start + line for line in lines)
 
 
+class Doubt(InputError):
+    """Words in a table can be read in several ways. Each of `readings` is a `read_as` for them."""
+
+    def __init__(self, message: str, readings: Sequence[Mapping[str, str]]) -> None:
+        super().__init__(message)
+        self.readings = readings
+
+
 class Faults:
     """Gathers the errors of independent checks."""
 
     def __init__(self) -> None:
-        self._messages: dict[str, None] = {}
+        self._messages: dict[str, InputError | None] = {}
 
     def __bool__(self) -> bool:
         return bool(self._messages)
@@ -33,8 +41,11 @@ class Faults:
         try:
             yield
         except InputError as error:
-            self.add(str(error))
+            self._messages[str(error)] = error
 
     def refuse(self) -> None:
-        if self._messages:
+        errors = list(self._messages.values())
+        if len(errors) == 1 and isinstance(errors[0], Doubt):
+            raise errors[0]
+        if errors:
             raise InputError(listing(self._messages, "\n").lstrip("\n"))

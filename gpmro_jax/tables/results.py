@@ -1,14 +1,13 @@
 """What the cells of a column of results say: a number, a bound, a state, or nothing."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from gpmro_jax.tables.faults import Faults
+from gpmro_jax.tables.faults import Doubt, Faults
 from gpmro_jax.tables.numerals import Side, are_simple, is_missing, positional, readings, split_side
-from gpmro_jax.tables.settings import DETECT, FAILED, ReadOptions
+from gpmro_jax.tables.settings import DETECT, FAILED, MISSING, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import UNSAVED, StoredNumber, argument, fold, shown, some
 from gpmro_jax.tables.vocabulary import is_result_word
@@ -81,8 +80,9 @@ def _interpret(table: Table, columns: Sequence[int], bounds: bool) -> list[list[
             f"to count for each, as in --read-as {example}, and try both ends of its range. "
             "A study (`gpmro import`) takes bounds as they are."
         )
+    with faults.gathered():
+        refuse_dashes(table, columns)
     faults.refuse()
-    _note_doubtful_gaps(table, columns)
 
     cells = [
         [number for _, _, number in parts[index]] if index in parts else table.cells(index)
@@ -100,6 +100,10 @@ def is_result(cell: str, options: ReadOptions = DETECT) -> bool:
     """Whether `cell` is a number, a bound, a failure, or a word such as `trace`."""
     side, state, number = _parts(cell, options)
     return bool(side or state == FAILED or readings(number)) or is_result_word(number)
+
+
+def is_failure(cell: str, options: ReadOptions) -> bool:
+    return _parts(cell, options)[1] == FAILED
 
 
 def is_decorated_number(cell: str) -> bool:
@@ -121,15 +125,28 @@ def _parts(cell: str, options: ReadOptions) -> tuple[Side | None, str | None, st
     return side, None, StoredNumber(number) if is_settled else number
 
 
-def _note_doubtful_gaps(table: Table, columns: Sequence[int]) -> None:
+def refuse_dashes(table: Table, columns: Sequence[int]) -> None:
     """A dash may mean that nothing was run, or that nothing came out."""
-    cells = Counter(cell for index in columns for cell in table.cells(index))
-    for text, count in cells.items():
-        if table.options.meaning(text).casefold() in _DOUBTFUL_GAPS:
-            table.notes.append(
-                f"Read {shown(text)} in {count:,} cell{'s' * (count > 1)} as no result. If it "
-                f"stands for zero, pass --read-as={argument(text + '=0')}."
-            )
+    dashes = [
+        (row, index)
+        for index in columns
+        for row, cell in enumerate(table.cells(index))
+        if table.options.meaning(cell).casefold() in _DOUBTFUL_GAPS
+    ]
+    if not dashes:
+        return
+    texts = list(dict.fromkeys(fold(table.rows[row][index]) for row, index in dashes))
+
+    def flags(meaning: str) -> str:
+        # Without the equals sign, a dash would look like the start of another flag.
+        return " ".join(f"--read-as={argument(f'{text}={meaning}')}" for text in texts)
+
+    raise Doubt(
+        f"{table.fault(dashes, 'may be a zero or no result')}\nSay which:\n"
+        f"  {flags('0')} if it was measured and there was none\n"
+        f"  {flags('missing')} if it was not measured",
+        [dict.fromkeys(texts, meaning) for meaning in (MISSING, "0")],
+    )
 
 
 def _advice(texts: list[str], bounds: bool) -> str:

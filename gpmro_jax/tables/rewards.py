@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.account import left_out, options_line
+from gpmro_jax.tables.doubts import Agree, check_failed_replicates, read_either_way
 from gpmro_jax.tables.faults import Faults
 from gpmro_jax.tables.header_detection.matrix import name_corner
 from gpmro_jax.tables.long import check_long_margins, numbered, pivot
@@ -26,6 +26,7 @@ from gpmro_jax.text import describe
 
 if TYPE_CHECKING:
     import numpy as np
+    from jaxtyping import Bool
     from numpy.typing import NDArray
 
 Columns = tuple[list[int], list[int], int]
@@ -46,6 +47,17 @@ class RewardTable:
     """Other results, laid out as `rewards`, with NaN where one was not measured."""
 
 
+class _Cells(NamedTuple):
+    """A table with one result in each row, and what its columns are."""
+
+    table: Table
+    columns: Columns
+    outcomes: list[Outcome]
+    taken: str
+    """What the account calls the reward."""
+    others: Mapping[str, int]
+
+
 def read_rewards(
     path: str | os.PathLike[str],
     decision: Sequence[str],
@@ -56,29 +68,58 @@ def read_rewards(
     wide: bool = False,
     drop_incomplete: bool = False,
     others: Sequence[str] = (),
+    agree: Agree | None = None,
 ) -> RewardTable:
-    """Read one result per row, or a wide matrix. `others` names columns of further outcomes."""
+    """Read one result per row, or a wide matrix. `others` names columns of further outcomes.
+
+    Dashes and failed replicates are refused, unless `agree` finds that they change no answer.
+    """
     expect = [*decision] if wide else [*decision, *condition, *([reward] if reward else [])]
     table = read_table(path, options, expect)
     if not table.rows:
         raise InputError(f"{table.source}: There are no rows under the header.")
-    if wide or _is_plainly_wide(table, decision, condition, reward):
-        if others:
-            raise InputError(
-                "--limit needs one result per row, with a column for each outcome. Name the "
-                "others with --decision, --condition and --reward."
-            )
-        if len(condition) > 1:
-            raise InputError(
-                "A wide table has one condition per column: give --condition one name."
-            )
-        corner = table.header[0] if options.transpose and not options.no_header else ""
-        is_taken = fold(corner) in map(fold, ["", *decision, "decision", reward or "reward"])
-        name = condition[0] if condition else "condition" if is_taken else corner
-        table, outcomes = unfold(table, decision, name, reward or "reward", bounds=False)
-        *keys, named, results = range(len(table.header))
-        taken = f"the cells, with one {table.column_word} per condition"
-        return _tabulate(table, (keys, [named], results), outcomes, taken, drop_incomplete)
+    is_wide = wide or _is_plainly_wide(table, decision, condition, reward)
+    read_cells = _wide_cells if is_wide else _long_cells
+
+    def read(own: Table) -> RewardTable:
+        cells = read_cells(own, decision, condition, reward, others)
+        rewards, partly_failed = _tabulate(cells, drop_incomplete)
+        check_failed_replicates(own, rewards, partly_failed, agree)
+        return rewards
+
+    return read_either_way(table, read, agree)
+
+
+def _wide_cells(
+    table: Table,
+    decision: Sequence[str],
+    condition: Sequence[str],
+    reward: str | None,
+    others: Sequence[str],
+) -> _Cells:
+    if others:
+        raise InputError(
+            "--limit needs one result per row, with a column for each outcome. Name the "
+            "others with --decision, --condition and --reward."
+        )
+    if len(condition) > 1:
+        raise InputError("A wide table has one condition per column: give --condition one name.")
+    corner = table.header[0] if table.options.transpose and not table.options.no_header else ""
+    is_taken = fold(corner) in map(fold, ["", *decision, "decision", reward or "reward"])
+    name = condition[0] if condition else "condition" if is_taken else corner
+    table, outcomes = unfold(table, decision, name, reward or "reward", bounds=False)
+    *keys, named, results = range(len(table.header))
+    taken = f"the cells, with one {table.column_word} per condition"
+    return _Cells(table, (keys, [named], results), outcomes, taken, {})
+
+
+def _long_cells(
+    table: Table,
+    decision: Sequence[str],
+    condition: Sequence[str],
+    reward: str | None,
+    others: Sequence[str],
+) -> _Cells:
     decisions, conditions, results = columns = _long_columns(table, decision, condition, reward)
     table = without_fillers(table, (decisions, conditions), [results])
     faults, outcomes = Faults(), [Outcome()] * len(table.rows)
@@ -94,8 +135,7 @@ def read_rewards(
             "--limit is for a column of results other than the reward. To ask for a reward that "
             "is good enough, use --threshold."
         )
-    taken = describe(table.header[results])
-    return _tabulate(table, columns, outcomes, taken, drop_incomplete, places)
+    return _Cells(table, columns, outcomes, describe(table.header[results]), places)
 
 
 def _is_plainly_wide(
@@ -143,17 +183,11 @@ def _entries(table: Table, columns: list[int], within: list[int]) -> tuple[list[
     return [dict(zip(names, row, strict=True)) for row in rows], of_row
 
 
-def _tabulate(
-    table: Table,
-    columns: Columns,
-    outcomes: list[Outcome],
-    taken: str,
-    drop_incomplete: bool,
-    others: Mapping[str, int] = MappingProxyType({}),
-) -> RewardTable:
+def _tabulate(cells: _Cells, drop_incomplete: bool) -> tuple[RewardTable, Bool[np.ndarray, "n m"]]:
+    """The means, and the pairs among them in which some replicate failed."""
     import numpy as np
 
-    decision, condition, reward = columns
+    table, (decision, condition, reward), outcomes, taken, others = cells
     decisions, row_decision = _entries(table, decision, decision + condition)
     conditions, row_condition = _entries(table, condition, decision + condition)
     means, counts = pivot(row_decision, row_condition, outcomes)
@@ -175,8 +209,6 @@ def _tabulate(
         if outcome.state == FAILED:
             has_failed[pair] = True
     instead = f"To count a failure as a number instead, pass --read-as {FAILED}=NUMBER."
-    if partly := int((has_failed & (counts > 0)).sum()):
-        notes.append(f"Left out the failed replicates of {partly:,} of the pairs. {instead}")
     failing = (has_failed & (counts == 0)).any(axis=1)
     if failing.all():
         raise InputError(f"{table.source}: Every decision failed under some condition. {instead}")
@@ -231,4 +263,5 @@ def _tabulate(
             others, read_results(table, [*others.values()], bounds=False), strict=True
         )
     }
-    return RewardTable(decisions, conditions, means[kept], notes, account, further)
+    rewards = RewardTable(decisions, conditions, means[kept], notes, account, further)
+    return rewards, has_failed[kept]

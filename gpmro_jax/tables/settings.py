@@ -11,6 +11,7 @@ from gpmro_jax.tables.text import fold, shown, trim
 
 ONE_COLUMN = ""
 FAILED = "failed"
+MISSING = "NA"
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "pipe": "|", "space": " ", "none": ONE_COLUMN}
 _DELIMITER_NAMES |= {"tab": "\t", "\\t": "\t"}
 _DECIMAL_NAMES = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
@@ -27,7 +28,7 @@ class ReadOptions:
     header_row: int | None = None
     match_case: bool | None = None
     read_as: Mapping[str, str] = field(default_factory=dict, hash=False)
-    """What words among the results stand for: a number, a bound such as `<1`, or `failed`."""
+    """What words among the results stand for: a number, a bound, `failed` or `missing`."""
     ignore: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
     transpose: bool = False
@@ -81,11 +82,14 @@ def _checked(text: str, value: object) -> str:
         raise InputError("--read-as needs a text before the =. A blank cell is always missing.")
     if fold(str(value)) in (FAILED, "fail"):
         return FAILED
+    if fold(str(value)) in ("missing", "blank", fold(MISSING)):
+        return MISSING
     try:
         number, side = parse_censored(str(value))
     except InputError as error:
         raise InputError(
-            f"--read-as {shown(text)} needs a number, a bound such as <1, or {FAILED}. {error}"
+            f"--read-as {shown(text)} needs a number, a bound such as <1, {FAILED} or missing. "
+            f"{error}"
         ) from None
     return (side or "") + positional(number)
 

@@ -25,6 +25,24 @@ _DESCRIPTORS = _set(
     "origin breeder bemerkung kommentar notiz remarque commentaire nota comentario 备注 備考 "
     "architecture arch license licence organization organisation provider pretrained url link"
 )
+# Labels that are often listed together. A header is seldom of one kind with its options.
+_KINDRED = [
+    _set("low medium mid high none control small large short long fast slow easy hard normal"),
+    _set("wet dry hot cold warm cool mild humid rainy sunny cloudy windy drought flood frost"),
+    _set("spring summer autumn fall winter"),
+    _set("north south east west central"),
+    _set("red green blue yellow black white"),
+    _set("yes no true false on off"),
+    _set("morning noon afternoon evening night"),
+    _set("monday tuesday wednesday thursday friday saturday sunday"),
+    _set("january february march april may june july august september october november december"),
+    _set("wheat barley oats rye maize corn rice spelt sorghum millet soybean potato"),
+    _set("sand loam clay silt sandy peat"),
+    _set(
+        "water methanol ethanol isopropanol acetone acetonitrile toluene benzene hexane heptane "
+        "dioxane dichloromethane chloroform pyridine thf dmf dmso dcm mecn meoh etoh etoac"
+    ),
+]
 _UNITS = _set("unit einheit einheiten unité unidad unidade unità eenheid 单位 単位")
 _REWARDS = _set(
     "yield reward result conversion selectivity score response outcome accuracy loss cost "
@@ -78,15 +96,15 @@ _AVERAGES = (_SUMMARIES["mean"] | _SUMMARIES["median"]) - _PLAIN | {"overall", "
 _UNIT = re.compile(r"\(.*\)|\[.*\]|[ _](?:[kmg]b|m?s|usd)$")
 
 
-def extra_word(name: str) -> tuple[str, bool]:
-    """The word that marks `params (M)` or `Average on 3 tasks`, and whether it leaves no doubt."""
+def extra_word(name: str) -> str:
+    """The word that marks `params (M)` or `Average on 3 tasks` as no condition, if any does."""
     words = {form for word in words_of(name) for form in (word, _singular(word))}
     is_certain = bool(words & _SIZES or (words & _AVERAGES and words & _SCOPES))
     last = re.findall(r"[^\W_]+", _UNIT.sub("", fold(name)))[-1:]
     marks = words & (_SIZES | _AVERAGES) or _PROPERTIES & {*last, *map(_singular, last)}
     # `Average year` and `high temperature` are conditions.
     is_condition = words & (_LEVELS | _OPTIONS) - {"model"} and not is_certain
-    return "" if is_condition else min(marks, default=""), is_certain
+    return "" if is_condition else min(marks, default="")
 
 
 def words_of(name: str) -> list[str]:
@@ -128,6 +146,16 @@ def is_descriptor_name(name: str) -> bool:
     """Whether a column of words under this name, such as `supplier`, tells of the decisions."""
     known = _DESCRIPTORS | _OPTIONS | _REMARKS | _BOOKKEEPING | _UNITS
     return any(word in known or _singular(word) in known for word in words_of(name))
+
+
+def kindred_labels(label: str) -> set[str]:
+    """The common labels of one kind with this one, such as the other seasons."""
+    return set().union(*(kind for kind in _KINDRED if fold(label) in kind))
+
+
+def is_total_name(label: str) -> bool:
+    """Whether this is `Total`, `Grand total` or `Total: 12`."""
+    return not _SUMMARIES["sum"].isdisjoint(words_of(label)) and is_summary_name(label)
 
 
 def is_units_name(name: str) -> bool:

@@ -137,7 +137,9 @@ def test_the_demo_beats_any_single_decision_and_keeps_an_earlier_figure(gpmro):
 
 def test_solve_says_what_it_took_and_left_out(gpmro):
     Path("w.csv").write_text("ligand,temperature,ArCl,ArBr\nXPhos,25,4,1\nSPhos,30,1,2\n")
-    assert "Conditions: 3 (condition): temperature, ArCl, ArBr" in gpmro("solve w.csv")
+    assert "--ignore temperature" in gpmro("solve w.csv", 2)
+    kept = gpmro("solve w.csv --keep temperature")
+    assert "Conditions: 3 (condition): temperature, ArCl, ArBr" in kept
     text = gpmro("solve w.csv --ignore temperature")
     assert "Decisions: 2 (ligand): XPhos, SPhos" in text
     assert "Left out: column 'temperature'" in text

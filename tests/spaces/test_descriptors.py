@@ -86,3 +86,32 @@ def test_foreign_entries_keep_the_scale_and_get_fresh_codes():
     np.testing.assert_allclose(space.encode_foreign(map(space.entry, rows)), expected)
     own = [space.entry(("B", 40, 0.1, 1.7))]
     np.testing.assert_array_equal(space.encode_foreign(own), space.encode(own))
+
+
+NUMBERED = pd.DataFrame({"id": [1, 2, 3], "pKa": [10.5, 20.5, 30.5]})
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        NUMBERED,
+        NUMBERED[::-1],
+        NUMBERED.set_index("id"),
+        NUMBERED.set_index("id").rename_axis(None),
+        NUMBERED.set_index("id").pKa,
+        NUMBERED.set_axis([2, 3, 4]).rename(columns={"id": "ligand"}),
+        NUMBERED.set_axis([7, 8, 9]),
+    ],
+)
+def test_row_numbers_are_not_taken_for_labels(table):
+    task = Task.of({"ligand": [1, 2, 3]}, [1], describe={"ligand": table})
+    assert task.descriptors["decisions", 0].values.tolist() == [[10.5], [20.5], [30.5]]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [NUMBERED.pKa, NUMBERED[["pKa"]], NUMBERED[1:], NUMBERED.assign(id=[2.0, 4.5, 7.1])],
+)
+def test_a_frame_that_does_not_show_its_labels_is_refused(table):
+    with pytest.raises(gm.InputError, match="row numbers"):
+        Task.of({"ligand": [1, 2, 3]}, [1], describe={"ligand": table})

@@ -58,3 +58,22 @@ def test_a_missing_value_is_a_failure_in_a_result_and_a_fault_in_an_option():
     assert {t.state for t in result.evaluations if t.decision == 1} == {"failed"}
     with pytest.raises(gm.InputError, match="missing in decisions, column 't', at index 1"):
         Task.of(pl.DataFrame({"t": [1, None]}), [1])
+
+
+def test_row_numbers_that_could_name_other_conditions_are_refused():
+    prior = pd.Series([0.1, 0.9])
+    assert Task.of([1], [0, 1], prior=prior).prior == pytest.approx([0.1, 0.9])
+    with pytest.raises(gm.InputError, match="row numbers"):
+        Task.of([1], [1, 0], prior=prior)
+    with pytest.raises(gm.InputError, match="row numbers"):
+        gm.solve(pd.DataFrame([[1, 2]], columns=[1, 0]), chi=0, prior=prior)
+
+
+@pytest.mark.parametrize("dtype", [None, object, "string", "category"])
+def test_a_missing_label_is_none_in_any_pandas_column(dtype):
+    labels = ["LiCl", None, "NaI"]
+    column = pd.Series(labels, dtype=dtype)
+    rows = Task.of(column.to_frame("salt"), [1]).decisions.entries
+    assert [row["salt"] for row in rows] == labels
+    for given in column, column.array, pd.Index(column):
+        assert list(Task.of(given, [1]).decisions.entries) == labels

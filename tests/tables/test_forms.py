@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables import read_options, read_rewards
+from gpmro_jax.tables import ReadOptions, read_options, read_rewards
 
 LABELS = [
     "NA",
@@ -83,8 +83,10 @@ def as_text(rows, form):
     return text.getvalue().encode(form["encoding"])
 
 
-def read_back(path, wide):
-    table = read_rewards(path, ["base", "dose"], ["site"], None if wide else "yield")
+def read_back(path, wide, sites):
+    # Drawn numbers can put a site on another scale than the rest, whatever the file's form.
+    options = ReadOptions(keep=tuple(sites))
+    table = read_rewards(path, ["base", "dose"], ["site"], None if wide else "yield", options)
     return (
         [tuple(decision.values()) for decision in table.decisions],
         [site for condition in table.conditions for site in condition.values()],
@@ -95,7 +97,7 @@ def read_back(path, wide):
 @settings(max_examples=200)
 @given(grid=grids(), form=forms, wide=st.booleans())
 def test_text_forms_give_the_same_rewards(saved, grid, form, wide):
-    assert read_back(saved(as_text(lay_out(grid, wide), form)), wide) == grid
+    assert read_back(saved(as_text(lay_out(grid, wide), form)), wide, grid[1]) == grid
 
 
 @settings(max_examples=200)
@@ -114,7 +116,7 @@ def test_workbooks_give_the_same_rewards(saved_workbook, grid, title, wide, perc
 
     rows = title + lay_out(grid, wide)
     path = saved_workbook(as_percentages if percent else None, data=rows, notes=[["a"], ["b"]])
-    assert read_back(path, wide) == grid
+    assert read_back(path, wide, grid[1]) == grid
 
 
 @given(grid=grids(), row=st.integers(1, 4))
@@ -125,7 +127,7 @@ def test_a_label_in_another_case_is_the_same_label(saved, grid, row):
     rows[row][0] = rows[row][0].swapcase()
     text = io.StringIO()
     csv.writer(text).writerows([f"{c:.2f}" if isinstance(c, float) else c for c in r] for r in rows)
-    assert read_back(saved(text.getvalue()), wide=False) == grid
+    assert read_back(saved(text.getvalue()), wide=False, sites=grid[1]) == grid
 
 
 @settings(max_examples=400)

@@ -36,26 +36,26 @@ def objection(path, **options):
 
 @pytest.mark.parametrize("in_front", [True, False])
 @pytest.mark.parametrize(
-    ("extras", "is_refused"),
+    "extras",
     [
-        ({"params (M)": SIZES, "Average score on 4 tasks": SCORES.mean(1).round(4)}, True),
-        ({"#Params (B)": BILLIONS, "GFLOPs": SIZES, "Average ⬆️": SCORES.mean(1).round(2)}, True),
-        ({"Average perf. on 38 datasets": WEIGHTED}, True),
-        ({"Model Size (MB)": SIZES, "Max Tokens": [512, 512, 8192, 512, 4096, 32768]}, True),
-        ({"Avg. vision": SCORES[:, [0, 2]].mean(1).round(3), "param_count": SIZES}, True),
-        ({"Elo": [1210, 1105, 1288, 1150, 1302, 1190], "Overall score": WEIGHTED}, True),
-        ({"Params": ["7B", "13B", "125M", "1B", "70B", "3B"], "mean accuracy": WEIGHTED}, True),
-        ({"size_mb": BILLIONS, "latency_ms": SIZES}, True),
-        ({"Avg. vision": WEIGHTED}, False),
-        ({"Größe": SIZES, "Stromverbrauch": SIZES[::-1]}, False),
+        {"params (M)": SIZES, "Average score on 4 tasks": SCORES.mean(1).round(4)},
+        {"#Params (B)": BILLIONS, "GFLOPs": SIZES, "Average ⬆️": SCORES.mean(1).round(2)},
+        {"Average perf. on 38 datasets": WEIGHTED},
+        {"Model Size (MB)": SIZES, "Max Tokens": [512, 512, 8192, 512, 4096, 32768]},
+        {"Avg. vision": SCORES[:, [0, 2]].mean(1).round(3), "param_count": SIZES},
+        {"Elo": [1210, 1105, 1288, 1150, 1302, 1190], "Overall score": WEIGHTED},
+        {"Params": ["7B", "13B", "125M", "1B", "70B", "3B"], "mean accuracy": WEIGHTED},
+        {"size_mb": BILLIONS, "latency_ms": SIZES},
+        {"Avg. vision": WEIGHTED},
+        {"Größe": SIZES, "Stromverbrauch": SIZES[::-1]},
     ],
     ids=range(10),
 )
-def test_all_extra_columns_are_named_in_one_flag(saved, extras, is_refused, in_front):
+def test_all_extra_columns_are_named_in_one_flag(saved, extras, in_front):
     path = saved(as_csv(extras | TASKS if in_front else TASKS | extras))
     refused, advised = objection(path)
     # In front, a column of words such as 7B is skipped as a description.
-    assert (refused, advised | {"Params"}) == (is_refused, {*extras, "Params"})
+    assert (refused, advised | {"Params"}) == (True, {*extras, "Params"})
     table = read_rewards(path, [], [], None, ReadOptions(decimal=".", ignore=tuple(advised)))
     assert table.rewards.tolist() == SCORES.tolist()
 
@@ -64,8 +64,8 @@ def test_a_size_among_percentages_is_known_by_its_name_and_a_fraction_by_its_sca
     percentages = {name: (100 * scores).round(1) for name, scores in TASKS.items()}
     crop = [0.875, 0.9, 1, 0.95, 0.875, 1]
     assert objection(saved(as_csv({"params": BILLIONS} | percentages))) == (True, {"params"})
-    assert objection(saved(as_csv({"Latency": BILLIONS} | percentages))) == (False, {"Latency"})
-    assert objection(saved(as_csv({"crop_pct": crop} | percentages))) == (False, {"crop_pct"})
+    assert objection(saved(as_csv({"Latency": BILLIONS} | percentages))) == (True, {"Latency"})
+    assert objection(saved(as_csv({"crop_pct": crop} | percentages))) == (True, {"crop_pct"})
 
 
 @pytest.mark.parametrize("order", ["a b x c d y", "x a b y c d"])

@@ -60,6 +60,8 @@ def summaries(line: Line, others: Lines, of: str, common: bool) -> list[Fit]:
         slack = steps + step * (math.sqrt(len(others)) if kind == "sum" else 1)
         is_near = np.abs(line - target) <= 0.501 * slack + 1e-12 * np.abs(line)
         if (misses := len(line) - np.count_nonzero(is_near)) <= len(line) // 4:
+            if kind == "sum":  # One number and zeros add up to a copy, as ties often give.
+                is_near &= np.count_nonzero(np.nan_to_num(others), axis=0) > 1
             chance = _chance(line[is_near], target[is_near], others[:, is_near], steps.min(), step)
             chance *= rarity * math.comb(len(line), int(misses)) * 30.0**misses
             fits.append(Fit(kind, f"the {name} of {of}", chance))
@@ -110,6 +112,11 @@ def off_scale(lines: Lines, plain: list[int]) -> set[int]:
     is_last_usual[: max(1, (len(order) - 1) // 2)] = False
     floor = np.sort(low[order])[1] / 20 if len(order) > 3 else 0
     is_off = (typical > ceilings[is_last_usual.argmax()]) | ((top > 0) & (top < floor))
+    # One column of fractions stands out from percentages, however low some of those are.
+    is_fraction = (typical > 0) & (typical < 1) & (top <= 1)
+    is_percentage = (typical[order] >= 20) & (top[order] <= 100)
+    if is_fraction.sum() == 1 and is_percentage.sum() >= max(2, len(order) - 1):
+        is_off |= is_fraction
     return set(np.flatnonzero(is_off).tolist())
 
 

@@ -12,8 +12,8 @@ from gpmro_jax.tables.numerals import readings
 from gpmro_jax.tables.text import fold, pattern
 from gpmro_jax.tables.vocabulary import extra_word, is_summary_name, measured_by, summary_kinds
 
-REFUSED, NOTED = 1e-4, 1e-3
-"""The chances of a coincidence below which a line is refused, or pointed out."""
+REFUSED = 1e-3
+"""The chance of a coincidence below which a line is refused."""
 _EDGE = 8
 _MOST_SEARCHED = 300
 _LONGEST_GROUP = 12
@@ -39,8 +39,7 @@ def find_suspects(
     families = Counter(map(pattern, set(labels)))
     kinds = [set() if line in kept else summary_kinds(label) for line, label in enumerate(labels)]
     extras = _extra_columns(labels, lines, kept) if form == "column" else {}
-    named = extras | _named(labels, lines, kinds, form, extras)
-    named |= {line: suspect for line, suspect in extras.items() if suspect.is_refused}
+    named = _named(labels, lines, kinds, form, extras) | extras
     found: dict[int, Suspect] = {}
     closing = None
     for line, label in enumerate(labels):
@@ -60,8 +59,8 @@ def find_suspects(
         is_telling = is_summary_name(label) or fold(label) in (mirrored, "all", "overall")
         odds = 1e-5 if is_telling else 1e-2 if is_like_others or own == {"counter"} else 1e-3
         fit = _best(fits, own, odds)
-        if fit.chance < REFUSED or (fit.chance < NOTED and line not in named):
-            found[line] = Suspect(fit.reason, fit.chance < REFUSED)
+        if fit.chance < REFUSED:
+            found[line] = Suspect(fit.reason, True)
             own = own | {fit.kind}
         if line in found and found[line].is_refused and own & {"mean", "sum"}:
             # A leaderboard's averages stand in front of its tasks, or between groups of them.
@@ -104,19 +103,19 @@ def _fits(lines: Lines, line: int, plain: np.ndarray, is_likely: bool) -> Iterat
 
 def _extra_columns(labels: Sequence[str], lines: Lines, kept: set[int]) -> dict[int, Suspect]:
     """The columns that a name or a scale sets apart, such as a leaderboard's sizes and averages."""
-    words, are_certain = zip(*map(extra_word, labels), strict=True)
+    words = list(map(extra_word, labels))
     uses, families = Counter(words), Counter(map(pattern, labels))
     # A word sets nothing apart if most conditions have it, as when all are averages over tasks.
     most = max(1, uses[""] - sum(bool(summary_kinds(own) & {"spread", "count"}) for own in labels))
     is_marked = [(w and uses[w] <= most) or is_summary_name(labels[i]) for i, w in enumerate(words)]
     plain = [line for line, marked in enumerate(is_marked) if not marked]
     off, extras = off_scale(lines, plain), {}
-    for line, is_certain in enumerate(are_certain):
-        is_named = bool(words[line]) and is_marked[line] and len(plain) > 1
+    for line, word in enumerate(words):
+        is_named = bool(word) and is_marked[line] and len(plain) > 1
         is_off = line in off and families[pattern(labels[line])] == 1
         if (is_named or is_off) and line not in kept:
             clues = " and ".join(["its name"] * is_named + ["its scale"] * is_off)
-            extras[line] = Suspect(f"judging by {clues}", is_named and (is_certain or is_off))
+            extras[line] = Suspect(f"judging by {clues}", True)
     return extras
 
 

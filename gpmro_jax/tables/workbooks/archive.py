@@ -63,7 +63,8 @@ class Archive:
         """A fresh zip file. Calamine refuses one whose two headers differ, even by a time stamp."""
         parts = self._parts | {self._names[name.lower()]: part for name, part in changed.items()}
         file = io.BytesIO()
-        with zipfile.ZipFile(file, "w") as archive:
+        # Light compression is quick, and saves two more whole copies in memory.
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for name, part in parts.items():
                 archive.writestr(name, part)
         return file.getvalue()

@@ -18,6 +18,7 @@ class Xls:
         import xlrd
 
         self._size = size
+        _check_chains(data)
         options = {"formatting_info": True, "ragged_rows": True, "on_demand": True}
         with parsing(_STUMBLES):
             self._book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), **options)
@@ -43,6 +44,23 @@ class Xls:
         formats.hidden_columns = {i + 1 for i, own in sheet.colinfo_map.items() if own.hidden}
         formats.mark_uncomputed(self._formulas.get(sheet.number, {}))
         return formats
+
+
+def _check_chains(data: bytes) -> None:
+    """Where the sectors of a short stream link in a circle, xlrd reads on until memory is full."""
+    from xlrd.compdoc import CompDoc
+
+    with parsing(_STUMBLES):
+        file = CompDoc(data, logfile=io.StringIO())
+    for stream in file.dirlist[1:]:
+        is_workbook = stream.name.lower() in ("workbook", "book")
+        sector, seen = stream.first_SID, set()
+        if is_workbook and stream.tot_size < file.min_size_std_stream:
+            while 0 <= sector < len(file.SSAT):
+                if sector in seen:
+                    raise Damaged
+                seen.add(sector)
+                sector = file.SSAT[sector]
 
 
 def _doubtful_formulas(stream: bytes) -> dict[int, dict[Place, bool]]:

@@ -1,0 +1,100 @@
+"""Cells of a full table that may mean two things. They stop the command if the answer differs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from gpmro_jax.errors import InputError
+from gpmro_jax.tables.faults import Doubt
+from gpmro_jax.tables.results import is_failure
+from gpmro_jax.tables.table import Table
+from gpmro_jax.tables.text import argument, fold, shown, some
+from gpmro_jax.text import describe
+
+if TYPE_CHECKING:
+    import numpy as np
+    from jaxtyping import Bool
+
+    from gpmro_jax.tables.rewards import RewardTable
+
+Agree = Callable[["RewardTable", "RewardTable"], bool]
+"""Whether two readings of a table give the same answer."""
+
+
+def read_either_way(
+    table: Table, read: Callable[[Table], RewardTable], agree: Agree | None
+) -> RewardTable:
+    """`read`, where a `Doubt` is no fault if all of its readings agree."""
+    try:
+        return read(_with_words(table, {}))
+    except Doubt as doubt:
+        if agree is None:
+            raise
+        try:
+            first, *others = (
+                read_either_way(_with_words(table, words), read, agree) for words in doubt.readings
+            )
+            is_harmless = all(agree(first, other) for other in others)
+        except InputError:
+            is_harmless = False
+        if not is_harmless:
+            raise doubt from None
+        words = " and ".join(map(shown, doubt.readings[0]))
+        first.notes.append(f"Read {words} as no result. As a zero it gives the same answer.")
+        return first
+
+
+def check_failed_replicates(
+    table: Table, rewards: RewardTable, partly_failed: Bool[np.ndarray, "n m"], agree: Agree | None
+) -> None:
+    """A failure beside a result may be bad luck, or may show that the decision is unreliable.
+
+    It can only count against its decision. So it is harmless if that decision is not needed.
+    """
+    if not partly_failed.any():
+        return
+    reliable = ~partly_failed.any(axis=1)
+    count = int(partly_failed.sum())
+    if agree and reliable.any() and _agrees_without(rewards, reliable, agree):
+        rewards.notes.append(
+            f"Left out the failed replicates of {count:,} of the pairs. The answer does not rest "
+            "on their decisions."
+        )
+        return
+    pairs = (
+        f"{describe(rewards.decisions[i])} under {describe(rewards.conditions[j])}"
+        for i, j in zip(*partly_failed.nonzero(), strict=True)
+    )
+    cells = dict.fromkeys(cell for row in table.rows for cell in row)
+    words = dict.fromkeys(fold(cell) for cell in cells if is_failure(cell, table.options))
+
+    def flags(meaning: str) -> str:
+        return " ".join(f"--read-as={argument(f'{word}={meaning}')}" for word in words)
+
+    raise InputError(
+        f"{table.source}: Some replicates failed for {some(pairs, count, 5, '; ')}. "
+        "Say what a failure counts as:\n"
+        f"  {flags('0')}, or another number, if it counts against the decision\n"
+        f"  {flags('missing')} --drop-incomplete if it says nothing about the decision"
+    )
+
+
+def _agrees_without(rewards: RewardTable, kept: Bool[np.ndarray, " n"], agree: Agree) -> bool:
+    rest = replace(
+        rewards,
+        decisions=[rewards.decisions[row] for row in kept.nonzero()[0]],
+        rewards=rewards.rewards[kept],
+        outcomes={name: cells[kept] for name, cells in rewards.outcomes.items()},
+    )
+    try:
+        return agree(rewards, rest)
+    except InputError:  # Such as a limit that only those decisions keep.
+        return False
+
+
+def _with_words(table: Table, words: Mapping[str, str]) -> Table:
+    """A copy with notes of its own, since reading adds to them."""
+    options = replace(table.options, read_as={**table.options.read_as, **words})
+    return replace(table, options=options, notes=[*table.notes], left_out=[*table.left_out])
