@@ -15,8 +15,9 @@ import cloudpickle
 from distributed import KilledWorker, get_client
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.execution.objective import Objective, WorkerDiedError, evaluate, packed, unpacked
-from gpmro_jax.execution.workers import POLL_SECONDS
+from gpmro_jax.execution.backend import POLL_SECONDS, WorkerDiedError
+from gpmro_jax.execution.objective import Objective, evaluate
+from gpmro_jax.execution.pickling import packed, unpacked
 
 _DUE, _STARTED = "due", "started"
 """The marks before `f` is called and while it runs. Afterwards the mark is `[outcome]`."""

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import pickle
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,13 +12,6 @@ from gpmro_jax.frames import is_missing, labelled
 from gpmro_jax.storage.trials import LARGEST_REWARD
 
 Objective = Callable[..., Any]
-
-
-class WorkerDiedError(Exception):
-    """An evaluation has no outcome, because its worker died."""
-
-    def __init__(self, has_started: bool = True, shared_a_worker: bool = False) -> None:
-        self.has_started, self.shared_a_worker = has_started, shared_a_worker
 
 
 class Call(NamedTuple):
@@ -73,28 +65,3 @@ def _copied(entry: Any) -> Any:
         if (part := _copied(twin[place])) is not twin[place]:
             twin[place] = part
     return twin
-
-
-def packed(thing: Any, dumps: Callable[[Any], Any]) -> bytes:
-    try:
-        return bytes(dumps(thing))
-    except Exception as error:
-        raise InputError(
-            f"f and its arguments cannot be sent to the workers ({_cause(error)}). Define f at "
-            "the top level of a module, or use a ThreadPoolExecutor."
-        ) from error
-
-
-def unpacked(payload: bytes) -> Any:
-    """Loaded within the task, since a worker that fails to load a task just dies."""
-    try:
-        return pickle.loads(payload)
-    except Exception as error:
-        raise InputError(
-            f"The workers cannot load f or its arguments ({_cause(error)}). Define them in a "
-            "module that the workers can import, not in a notebook, or use a ThreadPoolExecutor."
-        ) from error
-
-
-def _cause(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error!s:.200}"

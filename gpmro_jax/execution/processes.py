@@ -1,70 +1,113 @@
 """Evaluations in processes, with the settings of the user's ProcessPoolExecutor.
 
-One death breaks a whole pool, so each worker gets a pool of its own: a lane.
+A process that is forked after JAX has started can hang, so loky starts fresh ones instead.
+One death breaks a whole pool, so each worker has a pool of its own.
 """
 
-import contextlib
-import multiprocessing
-import os
 import sys
-import sysconfig
-import types
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing.reduction import ForkingPickler
-from typing import Any
+from typing import Any, NamedTuple
 
-import cloudpickle
+import loky
+from loky.backend import get_context
+from loky.process_executor import TerminatedWorkerError
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.execution.objective import Objective, WorkerDiedError, evaluate, packed, unpacked
+from gpmro_jax.execution.backend import WorkerDiedError
+from gpmro_jax.execution.objective import Objective, evaluate
+from gpmro_jax.execution.pickling import Dumps, dumps_by_value, own_module, packed, unpacked
 
-Dumps = Callable[[Any], Any]
-_loaded: list[Objective] = []
-"""In a worker, its `f`."""
+_JAX_SETTINGS = (
+    "jax_enable_x64",
+    "jax_platforms",
+    "jax_platform_name",
+    "jax_default_matmul_precision",
+    "jax_default_prng_impl",
+    "jax_threefry_partitionable",
+    "jax_random_seed_offset",
+)
+"""Those that change what `f` returns."""
+
+
+class _Settings(NamedTuple):
+    initializer: Callable[..., Any] | None
+    initargs: tuple[Any, ...]
+    max_tasks_per_child: int | None
+    imports_script: bool
+    """Whether the executor's own workers would import the script, as `spawn` does."""
+
+    @classmethod
+    def of(cls, executor: Any) -> "_Settings":
+        """An executor has no public way to tell the arguments that it was made with."""
+        forks = executor._mp_context.get_start_method() == "fork"
+        has_script = hasattr(sys.modules["__main__"], "__file__")
+        return cls(
+            initializer=executor._initializer,
+            initargs=tuple(executor._initargs),
+            max_tasks_per_child=executor._max_tasks_per_child,
+            imports_script=has_script and not forks,
+        )
 
 
 @dataclass
-class _Lane:
-    pool: ProcessPoolExecutor
-    ready: Future[None]
+class _Worker:
+    pool: loky.ProcessPoolExecutor
+    started: Future[None]
     dumps: Dumps
-    uses: int = 0
+    """How `f` was pickled. Its arguments go the same way, so that both mean the same classes."""
+    evaluations: int = 0
+
+    def require_start(self) -> None:
+        """A worker that cannot start is no fault of the pair, and the next would fail alike."""
+        error = self.started.exception()
+        if isinstance(error, TerminatedWorkerError):
+            raise InputError(
+                "A worker died as it started, before it called f; it may have printed why. Check "
+                "the executor's initializer, and that your script calls optimize under "
+                '`if __name__ == "__main__":`.'
+            ) from error
+        if error is not None:
+            raise error
 
 
 class Processes:
     can_cancel = True
 
     def __init__(self, f: Objective, executor: ProcessPoolExecutor) -> None:
-        self._f, self._settings = f, vars(executor)
-        self._idle: list[_Lane] = []
-        self._busy: dict[Future[Any], _Lane] = {}
+        self._f = f
+        self._settings = _Settings.of(executor)
+        self._environment = _environment()
+        self._busy: dict[Future[Any], _Worker] = {}
+        # Starting one now refuses an `f` that cannot be sent before the search has to compile.
+        self._idle = [self._new_worker()]
 
     def submit(self, decision: Any, condition: Any) -> Future[Any]:
-        lane = self._idle[-1] if self._idle else self._open()
-        payload = packed((decision, condition), lane.dumps)
-        self._idle.remove(lane)
+        if not self._idle:
+            self._idle.append(self._new_worker())
+        payload = packed((decision, condition), self._idle[-1].dumps)
+        worker = self._idle.pop()
         try:
-            future = lane.pool.submit(_evaluate, payload)
+            future = worker.pool.submit(_evaluate, payload)
         except BrokenExecutor:  # It died while idle, or at its start.
-            lane.pool.shutdown(wait=False)
-            _require_start(lane)
+            worker.pool.shutdown(wait=False)
+            worker.require_start()
             return self.submit(decision, condition)
-        self._busy[future] = lane
+        self._busy[future] = worker
         return future
 
     def outcome(self, future: Future[Any]) -> float | None:
-        died = isinstance(future.exception(), BrokenExecutor)
-        lane = self._busy.pop(future)
-        lane.uses += 1
-        if died or lane.uses == self._settings["_max_tasks_per_child"]:
-            lane.pool.shutdown(wait=False)
+        died = isinstance(future.exception(), TerminatedWorkerError)
+        worker = self._busy.pop(future)
+        worker.evaluations += 1
+        if died or worker.evaluations == self._settings.max_tasks_per_child:
+            worker.pool.shutdown(wait=False)
         else:
-            self._idle.append(lane)
-        _require_start(lane)
+            self._idle.append(worker)
+        worker.require_start()
         if died:
             raise WorkerDiedError
         return future.result()
@@ -73,117 +116,71 @@ class Processes:
         """A pool notices the death of its worker by itself."""
 
     def close(self) -> None:
-        for lane in [*self._idle, *self._busy.values()]:
-            lane.pool.shutdown(wait=False, cancel_futures=True)
+        for worker in [*self._idle, *self._busy.values()]:
+            worker.pool.shutdown(wait=False)
 
-    def _open(self) -> _Lane:
-        names = "_mp_context", "_initializer", "_initargs"
-        context, initializer, arguments = (self._settings[name] for name in names)
-        forks = context.get_start_method() == "fork"
-        if forks and _jax_has_started() and (sent := _portable((self._f, initializer, arguments))):
-            payload, dumps = sent
-            pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
-            with _main_hidden():
-                ready = pool.submit(_load_afresh, payload, _jax_settings())
-            lane = _Lane(pool, ready, dumps)
+    def _new_worker(self) -> _Worker:
+        """Sends `f` as the executor itself would pass it on, or else as well as it can."""
+        if self._settings.imports_script:
+            faithful: Dumps = ForkingPickler.dumps
         else:
-            # A forked worker inherits `f`, and any other has to load it.
-            payload = b"" if forks else packed((self._f, None, ()), ForkingPickler.dumps)
-            start = partial(_start, [self._f] if forks else [], initializer)
-            pool = ProcessPoolExecutor(1, context, start, arguments)
-            lane = _Lane(pool, pool.submit(_load, payload), ForkingPickler.dumps)
-        self._idle.append(lane)
-        return lane
-
-
-def _require_start(lane: _Lane) -> None:
-    """A worker that cannot start is no fault of the pair, and the next would fail alike."""
-    if isinstance(error := lane.ready.exception(), BrokenExecutor):
-        raise InputError(
-            "A worker died as it started, before it called f; it may have printed why. Check the "
-            "executor's initializer, and that your script calls optimize under "
-            '`if __name__ == "__main__":`.'
-        ) from error
-    if error is not None:
-        raise error
-
-
-def _jax_has_started() -> bool:
-    """Its threads do not survive a fork, and a forked worker that uses it waits for ever."""
-    bridge = sys.modules.get("jax._src.xla_bridge")
-    return bridge is not None and getattr(bridge, "backends_are_initialized", lambda: True)()
-
-
-def _jax_settings() -> dict[str, Any]:
-    """Those that change results, which a fork would have inherited."""
-    settings = sys.modules["jax"].config.values
-    names = "jax_enable_x64", "jax_platforms", "jax_default_matmul_precision"
-    return {name: settings[name] for name in (*names, "jax_default_prng_impl") if name in settings}
-
-
-def _portable(setup: tuple[Objective, Any, Any]) -> tuple[bytes, Dumps] | None:
-    """The pickle of `f` and the initializer, and how it was made. None if there can be none."""
-    for dumps in partial(_dumps_with_globals, setup[0]), cloudpickle.dumps:
+            faithful = partial(dumps_by_value, module=own_module(self._f))
         try:
-            return packed(setup, dumps), dumps
-        except InputError as error:
-            cause = error.__cause__
-    warnings.warn(
-        "The workers are forked although JAX has started, because f or the initializer cannot be "
-        f"pickled ({cause}). If f uses JAX it can hang: then give the executor "
-        'mp_context=multiprocessing.get_context("spawn").',
-        RuntimeWarning,
-        stacklevel=2,
-    )
-    return None
+            return self._start(faithful)
+        except InputError:
+            pass  # The error worth showing is that of the last attempt.
+        return self._start(dumps_by_value)
+
+    def _start(self, dumps: Dumps) -> _Worker:
+        settings = self._settings
+        # In one pickle the two share their globals, so `f` sees those that the initializer sets.
+        functions = packed((self._f, settings.initializer), dumps)
+        pool = loky.ProcessPoolExecutor(
+            max_workers=1,
+            context=get_context("loky_init_main" if settings.imports_script else "loky"),
+            initializer=_receive,
+            initargs=(_PackedAtStart(settings.initargs, dumps),),
+            env=self._environment,
+        )
+        return _Worker(pool, pool.submit(_load, functions), dumps)
 
 
-def _dumps_with_globals(f: Objective, thing: Any) -> bytes:
-    """Takes along what is used of `f`'s module as it is now, which a fork would have seen."""
-    while isinstance(f, partial):
-        f = f.func
-    home = sys.modules.get(getattr(f, "__module__", None) or "")
-    installed = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
-    is_users = not (getattr(home, "__file__", None) or installed[0]).startswith(installed)
-    if not (home and is_users) or home.__name__ in cloudpickle.list_registry_pickle_by_value():
-        return cloudpickle.dumps(thing)
-    cloudpickle.register_pickle_by_value(home)
-    try:
-        return cloudpickle.dumps(thing)
-    finally:
-        cloudpickle.unregister_pickle_by_value(home)
+@dataclass
+class _PackedAtStart:
+    """Arrives as bytes. Shared locks and queues can be pickled only while a process starts."""
+
+    thing: Any
+    dumps: Dumps
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return bytes, (packed(self.thing, self.dumps),)
 
 
-@contextlib.contextmanager
-def _main_hidden() -> Iterator[None]:
-    """A spawned worker would run the user's script again, which one written for fork can't bear."""
-    main = sys.modules["__main__"]
-    sys.modules["__main__"] = types.ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
+def _environment() -> dict[str, str]:
+    """JAX reads its settings from here when it is imported, which a worker may never need."""
+    values = sys.modules["jax"].config.values if "jax" in sys.modules else {}
+    chosen = [name for name in _JAX_SETTINGS if values.get(name) is not None]
+    environment = {name.upper(): str(values[name]) for name in chosen}
+    # loky would replace a worker that grows by 300 MB, and with it all that `f` has loaded.
+    environment["LOKY_MAX_MEMORY_LEAK_SIZE"] = str(sys.maxsize)
+    return environment
 
 
-def _start(inherited: list[Objective], initializer: Any, *arguments: Any) -> None:
-    _loaded[:] = inherited
+# The rest runs in the worker. It loads in a task, since only a task can report an error.
+_in_worker: dict[str, Any] = {}
+
+
+def _receive(initargs: bytes) -> None:
+    _in_worker["initargs"] = initargs
+
+
+def _load(functions: bytes) -> None:
+    initargs = unpacked(_in_worker.pop("initargs"))
+    f, initializer = unpacked(functions)
     if initializer is not None:
-        initializer(*arguments)
-
-
-def _load(payload: bytes) -> None:
-    if payload:
-        f, initializer, arguments = unpacked(payload)
-        _start([], initializer, *arguments)
-        _loaded.append(f)
-
-
-def _load_afresh(payload: bytes, jax_settings: dict[str, Any]) -> None:
-    for name, value in jax_settings.items():
-        if value:  # JAX reads these when it is imported, which a worker may never need.
-            os.environ[name.upper()] = str(getattr(value, "value", value))
-    _load(payload)
+        initializer(*initargs)
+    _in_worker["f"] = f
 
 
 def _evaluate(payload: bytes) -> float | None:
-    return evaluate(_loaded[0], *unpacked(payload))
+    return evaluate(_in_worker["f"], *unpacked(payload))

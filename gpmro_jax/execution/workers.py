@@ -11,15 +11,14 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     wait,
 )
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
+from gpmro_jax.execution.backend import POLL_SECONDS, Backend, WorkerDiedError
 from gpmro_jax.execution.objective import Objective as Objective
-from gpmro_jax.execution.objective import WorkerDiedError, evaluate
+from gpmro_jax.execution.objective import evaluate
 from gpmro_jax.storage.trials import Trial
 
 Record = Callable[[Trial, float | None], None]
-POLL_SECONDS = 0.25
-"""How often a wait is interrupted to check that the executor is still there."""
 _CANCELLED = (
     "An evaluation was cancelled, as happens when its executor is shut down or restarted. That "
     "says nothing about f, so the run has stopped and the evaluation is not counted."
@@ -29,20 +28,6 @@ _SHARED_WORKER = (
     "own, and f is called more often than the budget says. With threads_per_worker=1 "
     "(--nthreads 1), a death costs only its own evaluation."
 )
-
-
-class _Backend(Protocol):
-    can_cancel: bool
-
-    def submit(self, decision: Any, condition: Any) -> Future[Any]: ...
-
-    def outcome(self, future: Future[Any]) -> float | None:
-        """The reward of a finished evaluation. Raises what `f` raised, or WorkerDiedError."""
-
-    def check(self) -> None:
-        """Raises BrokenExecutor if the evaluations in flight can no longer finish."""
-
-    def close(self) -> None: ...
 
 
 class _AnyExecutor:
@@ -73,8 +58,8 @@ def _numbered(number: int, *arguments: Any) -> float | None:
     return evaluate(*arguments)
 
 
-def _backend(f: Objective, executor: Executor) -> _Backend:
-    if type(executor) is ProcessPoolExecutor:
+def _backend(f: Objective, executor: Executor) -> Backend:
+    if isinstance(executor, ProcessPoolExecutor):
         from gpmro_jax.execution.processes import Processes
 
         return Processes(f, executor)
@@ -85,7 +70,7 @@ def _backend(f: Objective, executor: Executor) -> _Backend:
     return _AnyExecutor(f, executor)
 
 
-def _wait_for_any(backend: _Backend, futures: Collection[Future[Any]]) -> list[Future[Any]]:
+def _wait_for_any(backend: Backend, futures: Collection[Future[Any]]) -> list[Future[Any]]:
     """Those that have finished. This polls, because a lost executor may never wake its waiters."""
     while not (done := [future for future in futures if future.done()]) and futures:
         backend.check()
@@ -146,7 +131,7 @@ class Workers:
         finally:
             backend.close()
 
-    def _submit(self, backend: _Backend) -> None:
+    def _submit(self, backend: Backend) -> None:
         while self._waiting:
             job = self._waiting[0]
             if self._running and any(each.is_alone for each in [job, *self._running.values()]):
@@ -157,7 +142,7 @@ class Workers:
                 for future, each in self._running.items():
                     self._running[future] = each._replace(had_company=True)
 
-    def _settle(self, backend: _Backend, future: Future[Any]) -> None:
+    def _settle(self, backend: Backend, future: Future[Any]) -> None:
         job = self._running.pop(future)
         if future.cancelled():
             backend.check()

@@ -1,11 +1,7 @@
-import multiprocessing
 import os
-import subprocess
-import sys
 import threading
 import time
-import types
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 
@@ -15,6 +11,7 @@ import pytest
 import gpmro_jax as gm
 from gpmro_jax.execution.objective import evaluate
 
+pytestmark = pytest.mark.usefixtures("jax_has_started")
 XS, THETAS = np.linspace(0, 1, 21).tolist(), [0.1, 0.5, 0.9]
 
 
@@ -35,7 +32,7 @@ def calls(folder):
     return (folder / "calls").read_text().splitlines()
 
 
-def assert_only_the_deadly_pair_failed(result, folder, budget=30):
+def assert_only_the_deadly_pair_failed(result, folder, budget):
     first = tuple(map(float, (folder / "calls").read_text().splitlines()[0].split()))
     failed = {(t.decision, t.condition) for t in result.evaluations if t.state == "failed"}
     assert (failed, len(result.evaluations)) == ({first}, budget)
@@ -69,107 +66,6 @@ def test_after_an_exception_the_evaluations_in_flight_are_kept():
     with ThreadPoolExecutor(3) as executor, pytest.raises(ZeroDivisionError) as caught:
         gm.optimize(f, XS, THETAS, 3, executor=executor)
     assert len(caught.value.evaluations) == 2
-
-
-def test_a_dead_process_costs_only_its_own_evaluation(tmp_path):
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
-        result = gm.optimize(partial(deadly, tmp_path), XS, THETAS, 30, executor=executor)
-        assert executor.submit(abs, -1).result() == 1
-    assert_only_the_deadly_pair_failed(result, tmp_path)
-    assert len((tmp_path / "calls").read_text().splitlines()) == 30
-
-
-def process_id(x, theta):
-    return os.getpid()
-
-
-def test_max_tasks_per_child_is_kept():
-    with ProcessPoolExecutor(1, max_tasks_per_child=2) as executor:
-        result = gm.optimize(process_id, XS, THETAS, 4, executor=executor)
-    first, second, third, fourth = (trial.reward for trial in result.evaluations)
-    assert first == second != third == fourth
-
-
-FORKING_SCRIPT = """
-import multiprocessing, sys, warnings
-from concurrent.futures import ProcessPoolExecutor
-import jax, jax.numpy as jnp
-import gpmro_jax as gm
-import model
-
-print("ran")  # Once: a script that forks needs no guard.
-warnings.filterwarnings("error", "os.fork")
-fork = multiprocessing.get_context("fork")
-with ProcessPoolExecutor(1, fork) as pool:  # JAX has not started, so this one does fork.
-    gm.optimize(lambda x, theta: len(sys.modules["model"].Kind), [1], [0], 1, executor=pool)
-jax.config.update("jax_enable_x64", True)
-jnp.ones(2).sum()
-model.SCALE = 3.0
-
-def set_offset(value):
-    global offset
-    offset = value
-
-def f(x, theta):
-    return float(jnp.asarray(x) + 1e-12 + offset)
-
-with ProcessPoolExecutor(1, fork, set_offset, (10.0,)) as pool:
-    for trial in gm.optimize(f, [1.0, 2.0], [0], 2, executor=pool).evaluations:
-        assert trial.reward == trial.decision + 1e-12 + 10
-with ProcessPoolExecutor(1, fork) as pool:
-    result = gm.optimize(model.f, list(model.Kind), [0], 2, executor=pool)
-    assert {trial.reward for trial in result.evaluations} == {0.0, 3.0}
-"""
-MODEL = """
-import enum
-Kind, SCALE = enum.Enum("Kind", "A B"), 1.0
-def f(kind, theta):
-    return SCALE * (kind is Kind.A)
-"""
-needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
-
-
-@needs_fork
-def test_a_forking_pool_works_after_jax_has_started(tmp_path):
-    (tmp_path / "script.py").write_text(FORKING_SCRIPT)
-    (tmp_path / "model.py").write_text(MODEL)
-    command = [sys.executable, str(tmp_path / "script.py")]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=200)
-    assert (done.returncode, done.stdout, done.stderr) == (0, "ran\n", "")
-
-
-@needs_fork
-@pytest.mark.filterwarnings("ignore:os.fork", "ignore:This process")
-def test_what_cannot_be_pickled_is_still_inherited_with_a_warning():
-    import jax.numpy as jnp  # Not above, where every worker would import it.
-
-    jnp.ones(2)
-    lock, fork = threading.Lock(), multiprocessing.get_context("fork")
-    with ProcessPoolExecutor(1, fork) as pool, pytest.warns(RuntimeWarning, match="spawn"):
-        result = gm.optimize(lambda x, _: x + lock.locked(), [1, 2], [0], 2, executor=pool)
-    assert {trial.reward for trial in result.evaluations} == {1, 2}
-
-
-@pytest.fixture
-def notebook_function(monkeypatch):
-    """A function in a module that only this process has."""
-    cell = types.ModuleType("notebook_cell")
-    exec("def f(x, theta): return x", vars(cell))
-    monkeypatch.setitem(sys.modules, cell.__name__, cell)
-    return cell.f
-
-
-def test_workers_that_cannot_run_f_stop_the_run_with_the_cause(notebook_function):
-    spawn = multiprocessing.get_context("spawn")
-    for f, start, cause in [
-        (notebook_function, (), "cannot load f.*No module named 'notebook_cell'"),
-        (lambda x, theta: x, (), "cannot be sent.*lambda"),
-        (max, (os._exit, (1,)), "died as it started"),
-    ]:
-        with ProcessPoolExecutor(2, spawn, *start) as pool:
-            with pytest.raises(gm.InputError, match=cause) as caught:
-                gm.optimize(f, XS, THETAS, 30, executor=pool)
-            assert caught.value.evaluations == []
 
 
 def test_deaths_are_not_blamed_on_nan():

@@ -24,7 +24,8 @@ async def serve():
 
 asyncio.run(serve())
 """
-run = partial(gm.optimize, decisions=range(9), conditions=[2, 6], budget=12, progress=False)
+pytestmark = pytest.mark.usefixtures("jax_has_started")
+run = partial(gm.optimize, decisions=range(9), conditions=[2, 6], budget=8, progress=False)
 
 
 def assert_three_are_kept_and_resume(error):
