@@ -71,9 +71,17 @@ def test_margins_in_long_form(saved, closing):
     assert advised(path, ["d"], ["c"], "y").rewards.shape == (2, 2)
 
 
+def test_the_advice_leaves_out_every_row_of_a_margin_in_several_columns(saved):
+    rows = {"a,x": (4.13, 1.27, 2.2), "b,y": (1.42, 2.81, 7.7), "kopā,viss": (5.55, 4.08, 9.9)}
+    lines = (f"{d},{c},{y}" for d, ys in rows.items() for c, y in zip("uvw", ys, strict=True))
+    path = saved("\n".join(["d,e,c,y", *lines]))
+    assert advised(path, ["d", "e"], ["c"], "y").rewards.shape == (2, 3)
+
+
 @pytest.mark.parametrize(
     "content",
     [
+        "d,u,v\nann,0,0\nbob,6.25,0.15\ncy,6.25,0.15\n",
         "d,heads,tails\nleft,1,0\nright,0,1\nhedge,0.5,0.5\n",
         "d,u,v,w\nlow,1,2,3\nmid,2,4,6\nhigh,7,1,4\n",
         "ligand,easy,hard\nXPhos,80,1\nSPhos,95,2\ndppf,60,3\n",
@@ -88,7 +96,7 @@ def test_margins_in_long_form(saved, closing):
         "lot,25,60,100\noats,42,17,88\nrye,11,26,73\n",
         "d,u,v\nann,2011,1987\nbob,1500,2400\ncy,1800,900\n",
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_ordinary_tables_raise_no_alarm(saved, content):
     table = read_rewards(saved(content), [], [], None)

@@ -33,9 +33,10 @@ def _statistics(lines: Lines, common: bool) -> Iterator[tuple[str, str, float, L
     low, lower, upper, high = _quantiles(lines, 0, 0.4999, 0.5001, 1)
     variance = np.nansum((lines - mean) ** 2, 0) / (count - 1)
     yield "mean", "geometric mean", 30, np.exp(np.nansum(np.log(np.abs(lines)), 0) / count)
-    yield "median", "median", 10, (lower + upper) / 2
-    yield "extreme", "maximum", 10, high
-    yield "extreme", "minimum", 10, low
+    # Any option that nearly ties with another matches one of these three.
+    yield "median", "median", 100, (lower + upper) / 2
+    yield "extreme", "maximum", 100, high
+    yield "extreme", "minimum", 100, low
     yield "spread", "standard deviation", 3, variance**0.5
     yield "spread", "standard deviation", 10, (variance * (count - 1) / count) ** 0.5
     yield "spread", "variance", 30, variance
@@ -60,7 +61,7 @@ def summaries(line: Line, others: Lines, of: str, common: bool) -> list[Fit]:
         slack = steps + step * (math.sqrt(len(others)) if kind == "sum" else 1)
         is_near = np.abs(line - target) <= 0.501 * slack + 1e-12 * np.abs(line)
         if (misses := len(line) - np.count_nonzero(is_near)) <= len(line) // 4:
-            if kind == "sum":  # One number and zeros add up to a copy, as ties often give.
+            if kind != "mean":  # The sum or range of one number and zeros is only a tie with it.
                 is_near &= np.count_nonzero(np.nan_to_num(others), axis=0) > 1
             chance = _chance(line[is_near], target[is_near], others[:, is_near], steps.min(), step)
             chance *= rarity * math.comb(len(line), int(misses)) * 30.0**misses

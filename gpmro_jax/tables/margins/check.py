@@ -84,13 +84,17 @@ def check_margins(
             name = own[line]
             where = table.row_names(axis.rows(line)) if axis.rows else table.column_word
             place = f"{where}, {shown(name)}," if axis.rows else f"{where} {shown(name)}"
-            flag = name if name and name in axis.cells[line] else where.partition(",")[0]
+            flags = [name]
+            if axis.rows and not (name and name in axis.cells[line]):
+                flags = [table.row_names([row]) for row in axis.rows(line)]
             verb = "looks like" if suspect.is_refused else "may be"
             lines.append(f"{place[0].upper()}{place[1:]} {verb} {_WHAT} ({suspect.reason}).")
-            names[flag], is_refused = name or flag, is_refused or suspect.is_refused
+            names |= {flag: name or flag for flag in flags}
+            is_refused |= suspect.is_refused
     text, them = (listing(lines), "them") if len(lines) > 1 else (" " + "".join(lines), "it")
+    to_keep = listed(dict.fromkeys(names.values()))
     advice = (
-        f"Leave {them} out with --ignore {listed(names)}, or pass --keep {listed(names.values())} "
+        f"Leave {them} out with --ignore {listed(names)}, or pass --keep {to_keep} "
         "if that is a mistake."
     )
     if is_refused:
