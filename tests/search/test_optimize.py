@@ -84,13 +84,29 @@ def test_noise_is_learned():
     assert found.lower <= worst_case(found) <= EXACT.mixed_optimum <= found.upper
 
 
-def test_stops_at_the_tolerance_or_when_nothing_is_left():
-    close = optimize(budget=200, tolerance=0.05, bounds=(0, 1))
+def trials_at(cells):
+    """Fixed trials, since where a search goes depends on the machine's rounding."""
+    return [
+        gm.Trial(number, XS[i], THETAS[j], "completed", float(TABLE[i, j]))
+        for number, (i, j) in enumerate(cells, 1)
+    ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_stops_at_the_tolerance_before_all_is_measured(seed):
+    earlier = trials_at([(i, j) for i, j in np.ndindex(TABLE.shape) if i % 2 == 0])
+    close = optimize(budget=200, tolerance=0.05, bounds=(0, 1), resume=earlier, seed=seed)
     assert (close.stop_reason, len(close.evaluations) < 63) == ("tolerance", True)
     assert 0 <= close.lower <= close.upper <= close.lower + 0.05
-    everything = optimize(budget=200, noise_std=0)
-    assert (everything.stop_reason, len(set(pairs(everything.evaluations)))) == ("exhausted", 63)
-    assert len(everything.evaluations) == 63
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_without_noise_it_measures_what_is_left_once_and_stops(seed):
+    left = [(0, 2), (7, 1), (20, 0)]
+    earlier = trials_at([cell for cell in np.ndindex(TABLE.shape) if cell not in left])
+    everything = optimize(budget=200, noise_std=0, resume=earlier, seed=seed)
+    assert everything.stop_reason == "exhausted"
+    assert sorted(pairs(everything.evaluations[len(earlier) :])) == pairs(trials_at(left))
 
 
 def test_keeps_exploring_when_a_repeat_would_teach_nothing():

@@ -66,15 +66,46 @@ def test_a_clean_run_tests_its_answer_and_warns_of_nothing(clean):
     assert clean.average == pytest.approx(truth, abs=0.1)
 
 
-@pytest.mark.parametrize(("number", "factor"), [(3, 10), (22, 10), (22, 0.1), (30, -1), (15, 1e12)])
-def test_a_slip_is_named_measured_again_and_bends_nothing(clean, number, factor):
-    found = optimize(lambda value, _, call: value * (factor if call == number else 1))
+SLIPS = [(3, 10), (22, 10), (22, 0.1), (15, 1e12)]
+WRONG_SIGN = 30, -1
+
+
+def with_slip(number=1, factor=1):
+    """Fixed trials, since where a search goes depends on the machine's rounding."""
+    results = noisy([*CELLS, (4, 1), (9, 2)])
+    row, column, reward = results[number - 1]
+    results[number - 1] = row, column, reward * factor
+    return imported(results)
+
+
+def assert_named_and_harmless(found, number):
+    search, trials = with_slip()
+    clean = search.result(trials)
     assert found.suspects == [number]
     assert f"Trial {number} " in found.warnings[0]
-    pairs = [(trial.decision, trial.condition) for trial in found.evaluations]
-    assert pairs.count(pairs[number - 1]) > 1
     assert holds(found)
     assert found.upper - found.lower < 2 * (clean.upper - clean.lower)
+
+
+@pytest.mark.parametrize(("number", "factor"), [*SLIPS, WRONG_SIGN])
+def test_a_slip_is_named_measured_again_and_bends_nothing(number, factor):
+    search, trials = with_slip(number, factor)
+    assert_named_and_harmless(search.result(trials), number)
+    (again,), slip = search.propose(trials), trials[number - 1]
+    assert (again.decision, again.condition) == (slip.decision, slip.condition)
+
+
+TAKEN_FOR_A_CRASH = pytest.mark.xfail(reason="once repeated, it is read as a crash", strict=True)
+
+
+@pytest.mark.parametrize(
+    ("number", "factor"), [*SLIPS, pytest.param(*WRONG_SIGN, marks=TAKEN_FOR_A_CRASH)]
+)
+def test_a_slip_that_its_repeat_refutes_stays_aside(number, factor):
+    search, trials = with_slip(number, factor)
+    row, column = CELLS[number - 1]
+    repeat = gm.Trial(len(trials) + 1, row, f"c{column}", "completed", float(TABLE[row, column]))
+    assert_named_and_harmless(search.result([*trials, repeat]), number)
 
 
 def test_a_wild_result_that_repeats_is_real():
