@@ -3,7 +3,6 @@
 from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 from scipy.stats import qmc
@@ -12,6 +11,7 @@ import gpmro_jax as gm
 from experiments.common import markdown_table, mean_and_error, parser
 from experiments.speed import engine_side
 from experiments.speed.workloads import Workload
+from gpmro_jax.engine.problems import hills_at, hills_model
 
 
 def worst_cases(traces: gm.Trace, problem: gm.Problem) -> np.ndarray:
@@ -29,23 +29,15 @@ def on_g_poly(is_box: bool, n: int, m: int, rounds: int, seeds: int) -> np.ndarr
     return 100 * np.array([worst_cases(traces, problem), later])
 
 
-def hill(centres: Array, x: Array, theta: Array) -> Array:
-    """Each condition has its own best decision, and all of the coordinates matter."""
-    return jnp.exp(-6 * jnp.mean((x - jnp.asarray(centres)[theta[0].astype(int)]) ** 2))
-
-
 def on_hills(dims: int, n: int, rounds: int, seeds: int) -> list[np.ndarray]:
     """Each seed has its own four hills, and its own Sobol grid."""
-    results, conditions = [], np.arange(4.0)[:, None]
-    kernel = gm.kernels.separable(gm.kernels.matern52(0.4 * dims**0.5), gm.kernels.categorical(2.0))
-    model = gm.Model(0.05 * kernel, 0.01**2, mean=0.3)
+    results, model = [], hills_model(dims)
     rng = np.random.default_rng(dims)
     centres = rng.uniform(0.2, 0.8, (seeds, 1, dims)) + rng.uniform(-0.2, 0.2, (seeds, 4, dims))
     grids = np.stack([qmc.Sobol(dims, rng=rng).random_base2(n.bit_length())[:n] for _ in centres])
 
     def problem(is_box: bool, centres: Array, grid: Array) -> gm.Problem:
-        decisions = gm.Box(np.zeros(dims), 1.0) if is_box else grid
-        return gm.Problem(decisions, conditions, jax.tree_util.Partial(hill, centres), 0.01)
+        return hills_at(centres, gm.Box(np.zeros(dims), 1.0) if is_box else grid)
 
     for is_box in True, False:
         problems = jax.vmap(partial(problem, is_box))(centres, grids)

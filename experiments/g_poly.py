@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array
 
 import gpmro_jax as gm
-from experiments import polynomial
 from experiments.common import parser
 from experiments.comparison import GAME, Curve, methods, worst_cases
 from experiments.g_poly_map import CHOICES, SHOWN, Cell, Outcome, curves_of, draw, summary
+from gpmro_jax.engine import polynomial, problems
+from gpmro_jax.engine.problems import FITTING_PAIRS
 
-FITTING_PAIRS = 300
 GOOD_REWARD = -15.0
 CACHE_MB = 2600
 FAR_BEHIND = "GP-UCB", "RandMaxMin"
@@ -32,30 +31,14 @@ class Draw(NamedTuple):
     @classmethod
     def of(cls, side: int, m: int, radius: float, seed: int) -> "Draw":
         rng = np.random.default_rng(seed)
-        decisions, conditions = (
-            polynomial.decision_grid(side),
-            polynomial.perturbations(m, radius, rng),
-        )
-        table = polynomial.reward(decisions[:, None], conditions)
-        bounds = table.min(), table.max()
-        return cls(gm.Problem(decisions, conditions, polynomial.reward, 1.0, bounds), table, rng)
+        conditions = polynomial.perturbations(m, radius, rng)
+        return cls(*problems.perturbed_polynomial(side, conditions), rng)
 
     def sample(self, least: float) -> gm.Observations:
         """Noisy rewards at random pairs, among those whose true reward is at least `least`."""
         cells = self.rng.choice(np.flatnonzero(self.table >= least), FITTING_PAIRS)
         rewards = self.table.flat[cells] + self.rng.normal(size=FITTING_PAIRS)
         return gm.Observations(*divmod(cells, self.table.shape[1]), rewards)
-
-    def fitted_model(self, seen: gm.Observations) -> gm.Model:
-        kernel = float(seen.reward.var()) * gm.kernels.matern52([1.0, 1.0])
-        start = gm.Model(kernel, 1.0, seen.reward.mean(), features=perturbed)
-        xs = self.problem.decisions[seen.decision_index]
-        thetas = self.problem.conditions[seen.condition_index]
-        return gm.fit(start, xs, thetas, seen.reward, fit_noise=False)
-
-
-def perturbed(x: Array, theta: Array) -> Array:
-    return x - theta
 
 
 def joined(*parts: gm.Observations | gm.Trace) -> gm.Observations:
@@ -71,7 +54,7 @@ def play_seed(side: int, m: int, rounds: int, radius: float, seed: int) -> Outco
     scales = dict(zip(CHOICES.scale, (np.ptp(table), table.max() - GOOD_REWARD), strict=True))
     for fitting, least in zip(CHOICES.fitting, (-np.inf, GOOD_REWARD), strict=True):
         sample = chance.sample(least)
-        model = chance.fitted_model(sample)
+        model = problems.polynomial_model(problem, sample)
         for earlier in CHOICES.earlier:
             given = jax.tree.map(lambda field, count=earlier: field[:count], sample)
             options = {"observations": given if earlier else None, "cache_mb": CACHE_MB}

@@ -10,9 +10,9 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import SymmetricalLogLocator
 
-from experiments import polynomial
 from experiments.common import markdown_table, mean_and_error, save
 from experiments.comparison import BURN_INS, COLOURS, GAME, Curve, draw_performance
+from gpmro_jax.engine import polynomial
 from gpmro_jax.plots.style import tidy
 
 

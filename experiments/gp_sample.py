@@ -15,8 +15,7 @@ from experiments.comparison import BURN_INS, GAME, Curve, methods, worst_cases
 from experiments.gp_sample_map import Results, draw, summary
 from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.compiling import quick_jit
-
-KERNEL = gm.kernels.linear() * gm.kernels.squared_exponential(0.5)
+from gpmro_jax.engine import problems
 
 
 def sample_functions(key: PRNGKeyArray, kernel: Kernel, points: Array, count: int) -> Array:
@@ -28,8 +27,6 @@ def sample_functions(key: PRNGKeyArray, kernel: Kernel, points: Array, count: in
 
 
 class Draws(NamedTuple):
-    xs: Array
-    thetas: Array
     tables: Array
     keys: PRNGKeyArray
 
@@ -38,23 +35,16 @@ class Draws(NamedTuple):
         xs, thetas = jnp.linspace(-1, 1, n), jnp.linspace(-1, 1, m)
         points = jnp.stack(jnp.meshgrid(xs, thetas, indexing="ij"), -1).reshape(-1, 2)
         table_key, run_key = jax.random.split(jax.random.key(0))
-        tables = sample_functions(table_key, KERNEL, points, count).reshape(count, n, m)
-        return cls(xs, thetas, tables, jax.random.split(run_key, count))
+        kernel = problems.sample_model().kernel
+        tables = sample_functions(table_key, kernel, points, count).reshape(count, n, m)
+        return cls(tables, jax.random.split(run_key, count))
 
 
 @quick_jit
 def play_all(algorithm: Algorithm, draws: Draws, rounds: int) -> gm.Trace:
-    xs, thetas = draws.xs, draws.thetas
-
     def play(draw: tuple[PRNGKeyArray, Array]) -> gm.Trace:
         key, table = draw
-
-        def objective(x: Array, theta: Array) -> Array:
-            return table[jnp.abs(xs - x).argmin(), jnp.abs(thetas - theta).argmin()]
-
-        bounds = table.min(), table.max()
-        problem = gm.Problem(xs[:, None], thetas[:, None], objective, 1.0, bounds)
-        return gm.run(key, algorithm, problem, gm.Model(KERNEL, noise_variance=1.0), rounds)
+        return gm.run(key, algorithm, *problems.sampled(table), rounds)
 
     return jax.lax.map(play, (draws.keys, draws.tables))
 

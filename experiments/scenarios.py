@@ -73,7 +73,7 @@ def shares(example: Example, algorithm: Any, count: int, rounds: int, seed: int)
     draw_key, key = jax.random.split(jax.random.key(seed))
     scenarios = example.draw(draw_key, count)
     given = scenarios, example.features, example.score, example.model, rounds
-    policy = gm.run_scenarios(key, algorithm, *given, noise_std=example.noise_std)
+    policy = gm.run_scenarios(key, algorithm, *given, noise_std=example.noise_std, bounds=(0, 1))
     tables = jnp.vectorize(example.score, signature="(d)->()")(
         jax.vmap(example.features)(scenarios)
     )

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gpmro_jax.algorithms.gp_ucb import gp_ucb as gp_ucb
     from gpmro_jax.algorithms.rand_max_min import rand_max_min as rand_max_min
     from gpmro_jax.algorithms.stable_opt import stable_opt as stable_opt
+    from gpmro_jax.engine import problems as problems
     from gpmro_jax.engine import theory as theory
     from gpmro_jax.engine.assessment import assess as assess
     from gpmro_jax.engine.auto_model import auto_model as auto_model
@@ -67,6 +68,7 @@ _HOMES = {
     "solve": "games.exact",
     "stable_opt": "algorithms.stable_opt",
     "theory": "engine.theory",
+    "problems": "engine.problems",
     "optimize": "search.optimize",
     "Interval": "spaces.interval",
     "Result": "search.result",
@@ -76,7 +78,7 @@ _HOMES = {
     "auto": "algorithms.auto",
     "auto_model": "engine.auto_model",
 }
-_MODULES = "games", "gp", "kernels", "theory"
+_MODULES = "games", "gp", "kernels", "problems", "theory"
 __all__ = list(_HOMES)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 import gpmro_jax as gm
-from experiments import polynomial
 from experiments.common import mean_and_error, parser
 from gpmro_jax.cli.runtime import start_jax
+from gpmro_jax.engine import polynomial
 
 DECISIONS = {"x": gm.Interval(*polynomial.X_RANGE), "y": gm.Interval(*polynomial.Y_RANGE)}
 

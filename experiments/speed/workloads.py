@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments import polynomial
+from gpmro_jax.engine import polynomial
 
 BETA = 2.0
 

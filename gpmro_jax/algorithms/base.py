@@ -1,13 +1,13 @@
 """The pure functions that make an algorithm: init, select, update and report."""
 
 import abc
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
-from gpmro_jax.arrays import Index
+from gpmro_jax.arrays import Index, Scalar
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief, Beta
 
@@ -20,8 +20,29 @@ class State(NamedTuple):
     horizon: Index
     """How many will be."""
     total_payoffs: Float[Array, " m"]
+    """Up to a constant, which the adversary's weights do not depend on."""
     visited: Bool[Array, " n"]
     last: Index
+    payoff_range: Scalar | None = None
+    """The most that one round's payoffs have differed. It is kept only if there are no bounds."""
+
+    def with_bounds(self, bounds: Float[ArrayLike, " 2"] | None) -> Self:
+        """The first state, made ready for `limits_and_span`."""
+        nothing_yet = jnp.zeros((), self.total_payoffs.dtype)
+        return self._replace(payoff_range=nothing_yet if bounds is None else None)
+
+    def limits_and_span(
+        self, bounds: Float[ArrayLike, " 2"] | None
+    ) -> tuple[Float[Array, " 2"], Scalar]:
+        """Where confidence bounds are truncated, and the difference that counts as 1.
+
+        Hoeffding's lemma, behind the regret of multiplicative weights, asks only for the range of
+        each round's payoffs. So without bounds, the widest so far takes the place of their width.
+        """
+        if self.payoff_range is not None:
+            return jnp.array([-jnp.inf, jnp.inf], self.payoff_range.dtype), self.payoff_range
+        limits = jnp.asarray(bounds)
+        return limits, limits[1] - limits[0]
 
 
 class Choice(NamedTuple):
@@ -85,9 +106,13 @@ class Algorithm(eqx.Module):
         """The next pair to evaluate, and the belief to carry on with."""
 
     def update(self, state: State, choice: Choice) -> State:
+        # Summed as they are, payoffs far from 0 would lose their differences in float32.
+        margins = choice.payoffs - choice.payoffs.min()
+        if state.payoff_range is not None:
+            state = state._replace(payoff_range=jnp.maximum(state.payoff_range, margins.max()))
         return state._replace(
             rounds=state.rounds + 1,
-            total_payoffs=state.total_payoffs + choice.payoffs,
+            total_payoffs=state.total_payoffs + margins,
             visited=state.visited.at[choice.decision].set(True),
             last=choice.decision,
         )

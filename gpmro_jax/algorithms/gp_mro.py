@@ -36,7 +36,8 @@ class GpMro(Algorithm):
         """The weights w_t, from the upper bounds of the earlier rounds, rescaled."""
         m, horizon = len(state.total_payoffs), state.horizon.astype(span.dtype)
         eta = default_learning_rate(m, horizon) if self.eta is None else self.eta
-        scale = span if self.scale is None else self.scale
+        # While no payoffs have differed the span is 0, and any scale gives equal weights.
+        scale = jnp.where(span > 0, span, 1) if self.scale is None else self.scale
         return multiplicative_weights(state.total_payoffs / scale, eta, self.tradeoff.caps(m))
 
 
@@ -61,7 +62,8 @@ def gp_mro(
         prior: The distribution Q over conditions. None is uniform.
         tail: Judge by the mean of this worst share of Q, which caps the weights at Q / tail.
         scale: The difference in reward that counts as 1 for the adversary. None is the width of
-            the problem's bounds. Give less where those are far wider than good decisions differ.
+            the problem's bounds or, without them, the most that a played decision's upper bounds
+            have differed. Give less where that is far more than good decisions differ.
         burn_in: The share of the rounds, from the first, that the uniform report leaves out.
         query_threshold: Evaluate a pair only where σ exceeds this.
         report: "uniform" as in the paper, "game", "safest" or "last".

@@ -193,7 +193,8 @@ class AutoLearner(Learner):
             counts = (rounds >= rounds_left_out(report.burn_in, self.state.rounds)) & (
                 rounds < self.state.rounds
             )
-            strategy = jnp.zeros_like(self.leader).at[self.played].add(counts / counts.sum())
+            shares = (counts / counts.sum()).astype(problem.dtype)
+            strategy = jnp.zeros_like(self.leader).at[self.played].add(shares)
         tables = self.posterior.drawn(key, objective.model, self.log)
         allowed = self._may_report(problem)
         strategy, lower, upper = auto_rule.certified(
@@ -219,7 +220,7 @@ class AutoLearner(Learner):
         return self.model.grid(problem, self.pool.points, self.pool.ids)
 
     def _objective(self, problem: Problem) -> ObjectivePosterior:
-        model = self.posterior.predictive(self._grid(problem), self.log, problem.bounds)
+        model = self.posterior.predictive(self._grid(problem), self.log, problem.limits)
         return ObjectivePosterior(model, self.algorithm.tradeoff.goal(problem.shape[1]))
 
     def _may_report(self, problem: Problem) -> Bool[Array, " k"]:

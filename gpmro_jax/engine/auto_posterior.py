@@ -19,7 +19,7 @@ from gpmro_jax.models.likelihood import Kind, Kinds
 from gpmro_jax.models.model import Surrogate
 from gpmro_jax.models.posterior import Targets
 from gpmro_jax.models.stated import reward_range
-from gpmro_jax.namespace import Normal, segment_sum, when
+from gpmro_jax.namespace import Normal, like, segment_sum, when
 
 _STOCK = 1024
 
@@ -85,7 +85,11 @@ class AutoPosterior(NamedTuple):
 
     def observe(self, grid: Grid, log: Log, result: Results, normal: Normal) -> tuple[Self, Any]:
         earlier = log.results, log.kinds
-        after, kind = self.surrogate.observe(targets_of(grid), result, earlier, None, normal)
+        # Under x64 the hazard's update comes out in float64, so its buffers must take that.
+        hazard = jax.tree.map(lambda part: like(part, float), self.surrogate.hazard)
+        before = self.surrogate._replace(hazard=hazard)
+        after, kind = before.observe(targets_of(grid), result, earlier, None, normal)
+        after = jax.tree.map(lambda part: like(part, self.scores.dtype), after)
         return self._replace(surrogate=after), kind
 
     def predictive(self, grid: Grid, log: Log, bounds: Float[Array, " 2"]) -> Predictive:

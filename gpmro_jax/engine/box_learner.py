@@ -14,7 +14,7 @@ from gpmro_jax.algorithms.base import Support
 from gpmro_jax.arrays import Index, put
 from gpmro_jax.engine.batching import scan
 from gpmro_jax.engine.box import Box
-from gpmro_jax.engine.grid_learner import GridLearner, observations_in
+from gpmro_jax.engine.grid_learner import GridLearner, extremes_of, observations_in
 from gpmro_jax.engine.learner import Query, Setup, Verdict
 from gpmro_jax.engine.paths import Path, choose_path, prior_posterior
 from gpmro_jax.engine.problem import Problem
@@ -61,7 +61,7 @@ class BoxLearner(GridLearner):
             # Earlier decisions may lie outside this box, so they only pass through the pool.
             posterior = scan(observe, posterior, entries)[0]
             posterior = posterior.moved(jnp.int32(n - 1), grid.decisions[-1])
-        state = algorithm.init(problem.shape, rounds, problem.dtype)
+        state = algorithm.init(problem.shape, rounds, problem.dtype).with_bounds(problem.bounds)
         never = jnp.full(n, _NEVER, jnp.int32)
         return cls(
             algorithm,
@@ -69,6 +69,7 @@ class BoxLearner(GridLearner):
             posterior,
             jnp.asarray(definite),
             jnp.asarray(True),
+            extremes_of(seen),
             played=jnp.tile(grid.decisions[0], (rounds, 1)),
             first_played=never,
             # The first half is never the longest unused, so it stays spread over the box.

@@ -15,6 +15,7 @@ from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.observations import Observations
 from gpmro_jax.engine.paths import Path, choose_path, prior_posterior
 from gpmro_jax.engine.problem import Problem
+from gpmro_jax.engine.reward_range import extremes, prior_range
 from gpmro_jax.gp.confidence import Belief, beta_at
 from gpmro_jax.gp.posterior import GridPosterior, Posterior, Tabulated
 from gpmro_jax.gp.status import Status, first_failure
@@ -29,6 +30,8 @@ class GridLearner(Learner):
     definite: Bool[Array, ""]
     valid_beta: Bool[Array, ""]
     """False once a schedule has given a negative β, or NaN."""
+    known_rewards: Float[Array, " 2"] | None
+    """The extremes of the earlier observations or of an oracle's table, to check the bounds."""
 
     @classmethod
     def plan(cls, setup: Setup, rounds: int, runs: int, cache_mb: float) -> Path:
@@ -48,13 +51,16 @@ class GridLearner(Learner):
     def start(cls, setup: Setup, rounds: int, path: Path) -> Self:
         algorithm, problem, model, observations, definite = setup
         posterior: Posterior
+        known: Array | None
         if algorithm.needs_oracle:
             table = problem.table()
             posterior = Tabulated(table, jnp.zeros_like(table))
+            known = jnp.stack([table.min(), table.max()])
         else:
             posterior = posterior_given(problem, model, path, observations)
-        state = algorithm.init(problem.shape, rounds, problem.dtype)
-        return cls(algorithm, state, posterior, jnp.asarray(definite), jnp.asarray(True))
+            known = extremes_of(observations)
+        state = algorithm.init(problem.shape, rounds, problem.dtype).with_bounds(problem.bounds)
+        return cls(algorithm, state, posterior, jnp.asarray(definite), jnp.asarray(True), known)
 
     def support_size(self, problem: Problem) -> int:
         return len(eqx.filter_eval_shape(type(self).report, self, problem)[0].decisions)
@@ -97,14 +103,16 @@ class GridLearner(Learner):
             process = self.posterior.process
             beta = beta_at(self.algorithm.beta, self.state.rounds + 1, process)
             noise = process.noise_variance
-        span = problem.bounds[1] - problem.bounds[0]
-        return Belief(posterior, beta, problem.bounds, span, noise, None, problem.all_conditions)
+        limits, span = self.state.limits_and_span(problem.bounds)
+        return Belief(posterior, beta, limits, span, noise, None, problem.all_conditions)
 
     def conclude(self, key: PRNGKeyArray, problem: Problem) -> Verdict:
         posterior, report = self.posterior, self.algorithm.report
         finite, sound = jnp.asarray(True), jnp.isfinite(self.state.total_payoffs).all()
+        plausible = None
         if isinstance(posterior, GridPosterior):
             sound &= posterior.is_healthy()
+            plausible = prior_range(posterior.process, posterior.prior_variance().max())
         else:
             finite = jnp.isfinite(posterior.moments()[0]).all()
         status = first_failure(
@@ -115,7 +123,12 @@ class GridLearner(Learner):
         )
         noise_std = jnp.sqrt(self.belief(problem, posterior).noise_variance)
         burn_in = report.burn_in if report.averages else None
-        return Verdict(problem.pool(), status, noise_std, burn_in)
+        verdict = Verdict(problem.pool(), status, noise_std, burn_in)
+        return verdict._replace(known_rewards=self.known_rewards, plausible=plausible)
+
+
+def extremes_of(seen: Observations | None) -> Float[Array, " 2"] | None:
+    return None if seen is None else extremes(seen.reward, jnp.asarray(seen.queried))
 
 
 def observations_in(setup: Setup, rounds: int) -> int:

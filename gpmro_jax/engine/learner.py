@@ -56,6 +56,10 @@ class Verdict(NamedTuple):
     """Replaces the last round's answer, for a learner that thinks harder at the end."""
     lower: Scalar | None = None
     upper: Scalar | None = None
+    known_rewards: Float[Array, " 2"] | None = None
+    """The least and the greatest reward that it knew of before the first round."""
+    plausible: Float[Array, " 2"] | None = None
+    """The rewards that a fixed model can explain at all."""
 
 
 class Learner(eqx.Module):

@@ -20,8 +20,8 @@ from gpmro_jax.arrays import (
     non_negative,
 )
 from gpmro_jax.engine.box import Box
-from gpmro_jax.engine.reward_range import RewardRange
-from gpmro_jax.errors import InputError
+from gpmro_jax.engine.reward_range import RewardRange, extremes
+from gpmro_jax.errors import InputError, warn_caller
 from gpmro_jax.gp.grid import Features, PointGrid
 
 MOST_CELLS = 50_000_000
@@ -29,7 +29,9 @@ _MOST_DRAWS = 1_000_000
 Objective = Callable[..., ArrayLike]
 
 
-def checked_bounds(bounds: Any) -> Float[Array, " 2"]:
+def checked_bounds(bounds: Any) -> Float[Array, " 2"] | None:
+    if bounds is None:
+        return None
     need = "a pair (low, high) with low < high"
     bounds = checked("bounds", bounds, need, lambda b: len(b) == 2 and b[0] < b[1], ndim=(1,))
     if len(bounds) != 2:
@@ -70,7 +72,8 @@ class Problem(eqx.Module):
         objective: A traceable `(x, theta) -> reward`, or None for `ask` and `tell`. If it is a
             pytree, such as a `jax.tree_util.Partial`, new values of its arrays do not recompile.
         noise_std: The standard deviation of the Gaussian noise that `run` adds to each reward.
-        bounds: The known range of the reward. Confidence bounds are truncated to it.
+        bounds: The range (low, high) of the reward, if it is known. Confidence bounds are
+            truncated to it, and a run in which a reward plainly passes it fails.
         takes_key: The objective is `(key, x, theta)`, and gets a new key at each call.
         all_conditions: The objective is `(x)`, or `(key, x)`, and returns all m rewards. A round
             is one call.
@@ -80,7 +83,7 @@ class Problem(eqx.Module):
     conditions: Float[Array, "m dc"]
     objective: Objective | None
     noise_std: Scalar
-    bounds: Float[Array, " 2"]
+    bounds: Float[Array, " 2"] | None
     takes_key: bool = eqx.field(static=True)
     all_conditions: bool = eqx.field(static=True)
 
@@ -90,7 +93,7 @@ class Problem(eqx.Module):
         conditions: Any,
         objective: Objective | None = None,
         noise_std: ArrayLike = 0.0,
-        bounds: Any = (0.0, 1.0),
+        bounds: Any = None,
         *,
         takes_key: bool = False,
         all_conditions: bool = False,
@@ -144,16 +147,23 @@ class Problem(eqx.Module):
         """Whether `noise_std` is all the noise there is."""
         return self.objective is not None and not self.takes_key
 
+    @property
+    def limits(self) -> Float[Array, " 2"]:
+        """The bounds, or (−∞, ∞) if there are none."""
+        return jnp.asarray([-np.inf, np.inf] if self.bounds is None else self.bounds, self.dtype)
+
     def is_valid(self) -> Bool[Array, ""]:
         """For traced values, which could not be checked when they were given."""
-        valid, box = self.bounds[0] < self.bounds[1], self.decisions
+        valid, box = self.limits[0] < self.limits[1], self.decisions
         return valid & (box.low < box.high).all() if isinstance(box, Box) else valid
 
     def warn_if_out_of_bounds(self, rewards: Float[ArrayLike, "..."], queried: Any) -> None:
         """Warn if a queried reward lies further outside `bounds` than the noise explains."""
-        seen = jnp.asarray(np.asarray(rewards)[np.asarray(queried)]).ravel()
-        if seen.size:
-            RewardRange.of(seen, seen == seen, self.bounds, self.noise_std).warn_if_passed()
+        rewards = jnp.ravel(np.asarray(rewards)[np.asarray(queried)])
+        if rewards.size:
+            seen = RewardRange(extremes(rewards, ~jnp.isnan(rewards)), self.noise_std, self.bounds)
+            if seen.passed().any():
+                warn_caller(f"{seen.contradiction()} Widen `bounds` or leave them out.")
 
     def require_one_grid(self, caller: str) -> None:
         if self.batch_shape:

@@ -1,43 +1,71 @@
-"""Whether the rewards kept to their stated bounds. It travels out of `jit` with a result."""
+"""Whether the rewards kept to what was stated about them, by the bounds or by the model."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from gpmro_jax.arrays import Scalar
-from gpmro_jax.gp.status import warn_caller
+from gpmro_jax.errors import NumericalError, warn_caller
+from gpmro_jax.gp.process import GaussianProcess
+from gpmro_jax.gp.status import MESSAGES, Status
 
 _NOISE_WIDTHS = 7
+_HARMLESS_SHARE = 0.01
+"""Truncating this share of the range, as where a bound was rounded, changes no answer much."""
+_PRIOR_WIDTHS = 10
+
+
+def extremes(rewards: Float[Array, "t *m"], counted: Bool[Array, " t"]) -> Float[Array, " 2"]:
+    """The least and the greatest of the rewards that count. With none, (∞, −∞)."""
+    rewards, counted = rewards.reshape(len(counted), -1), counted[:, None]
+    least = jnp.min(rewards, where=counted, initial=jnp.inf)
+    return jnp.stack([least, jnp.max(rewards, where=counted, initial=-jnp.inf)])
+
+
+def prior_range(process: GaussianProcess, variance: Scalar) -> Float[Array, " 2"]:
+    """The rewards that a prior with this largest variance can explain at all."""
+    reach = _PRIOR_WIDTHS * jnp.sqrt(variance + process.noise_variance)
+    return jnp.stack([process.prior_mean - reach, process.prior_mean + reach])
 
 
 class RewardRange(NamedTuple):
+    """It travels out of `jit` with a result, so that a message can give the numbers."""
+
     seen: Float[Array, "*runs 2"]
-    bounds: Float[Array, "*runs 2"]
-    passed: Bool[Array, "*runs 2"]
-    """Whether a reward lay further past each bound than noise can explain."""
+    noise_std: Float[Array, "*runs"]
+    bounds: Float[Array, "*runs 2"] | None
+    plausible: Float[Array, "*runs 2"] | None = None
+    """From `prior_range`, if the model is fixed."""
 
-    @classmethod
-    def of(
-        cls,
-        rewards: Float[Array, "t *m"],
-        queried: Bool[Array, " t"],
-        bounds: Float[Array, " 2"],
-        noise_std: Scalar,
-    ) -> Self:
-        rewards, counts = rewards.reshape(len(queried), -1), queried[:, None]
-        least = jnp.min(rewards, where=counts, initial=jnp.inf)
-        most = jnp.max(rewards, where=counts, initial=-jnp.inf)
-        slack = _NOISE_WIDTHS * noise_std + 1e-3 * (bounds[1] - bounds[0])
-        passed = jnp.stack([least < bounds[0] - slack, most > bounds[1] + slack])
-        return cls(jnp.stack([least, most]), bounds, passed)
+    def passed(self) -> Bool[Array, " 2"]:
+        """Whether a reward of one run lay further past each bound than noise can explain."""
+        if self.bounds is None:
+            return jnp.zeros(2, bool)
+        (least, most), (low, high) = self.seen, self.bounds
+        slack = _NOISE_WIDTHS * self.noise_std + _HARMLESS_SHARE * (high - low)
+        return jnp.stack([least < low - slack, most > high + slack])
 
-    def warn_if_passed(self) -> None:
-        """Truncation at bounds that the reward passes makes the picks and the certificate wrong."""
-        if (runs := np.flatnonzero(np.asarray(self.passed).any(-1))).size:
-            (least, most), (low, high) = (np.reshape(pair, (-1, 2))[runs[0]] for pair in self[:2])
+    def contradiction(self, run: int = 0) -> str:
+        least, most = np.reshape(self.seen, (-1, 2))[run]
+        low, high = np.reshape(np.asarray(self.bounds), (-1, 2))[run]
+        return f"Rewards from {least:.6g} to {most:.6g} were seen, with bounds ({low:g}, {high:g})."
+
+    def check(self, status: Array) -> None:
+        """Raise if `status` says that the bounds were passed, and warn of a model far off."""
+        if (runs := np.flatnonzero(np.asarray(status) == Status.OUT_OF_BOUNDS)).size:
+            raise NumericalError(f"{self.contradiction(runs[0])} {MESSAGES[Status.OUT_OF_BOUNDS]}")
+        if self.plausible is None or np.any(status):
+            return
+        # A few penalties far below the prior do no harm, so only the best reward is judged.
+        best = np.reshape(self.seen, (-1, 2))[:, 1]
+        low, high = np.reshape(self.plausible, (-1, 2)).T
+        if (runs := np.flatnonzero(np.isfinite(best) & ((best < low) | (best > high)))).size:
+            run = runs[0]
+            mean, std = (low[run] + high[run]) / 2, (high[run] - low[run]) / (2 * _PRIOR_WIDTHS)
             warn_caller(
-                f"Rewards from {least:.4g} to {most:.4g} were seen, but the problem's bounds are "
-                f"({low:g}, {high:g}). The result cannot be trusted: widen `bounds`."
+                f"The best reward seen is {best[run]:.4g}, but the Model expects {mean:.4g} ± "
+                f"{std:.2g}, so its confidence bounds do not hold. Give its mean and its kernel's "
+                "amplitude in the reward's units, or use auto_model()."
             )

@@ -44,8 +44,9 @@ def run(
         cache_mb: The most memory for stored kernel values. Less is slower, never less exact.
 
     Raises:
-        NumericalError: The run broke down. Under your own `jit` or `vmap` nothing can be raised:
-            the strategy is then NaN, and `trace.check()` names the cause.
+        NumericalError: The run broke down, or its rewards contradict the problem's bounds. Under
+            your own `jit` or `vmap` nothing can be raised: the strategy is then NaN, and
+            `trace.check()` names the cause.
     """
     key = checked_keys(key, ndim=0)
     setup, path = prepare(Setup(algorithm, problem, model, observations), rounds, cache_mb)

@@ -120,7 +120,9 @@ def finish(state: RunState) -> Trace:
     leave the strategy as it is.
 
     Raises:
-        NumericalError: The run broke down. Under your own `jit`, call `trace.check()`.
+        NumericalError: The run broke down, or its rewards contradict the problem's bounds.
+            `jax.jit(gm.finish)(state)` raises nothing, so its trace can carry the rewards over
+            to a new `init` as `observations`.
     """
     expect(state, RunState, "init(...)")
     if not is_traced(state.played) and not np.any(state.played):

@@ -14,7 +14,7 @@ from gpmro_jax.arrays import Index, engine_numerics, put
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.learner import Verdict
 from gpmro_jax.engine.problem import Problem
-from gpmro_jax.engine.reward_range import RewardRange
+from gpmro_jax.engine.reward_range import RewardRange, extremes
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.status import Status, first_failure, raise_on_failure
@@ -68,13 +68,13 @@ class Trace(eqx.Module):
     """The certificate, from a model that gives one. For a fixed `Model`, call `assess`."""
 
     def check(self) -> Self:
-        """Raise NumericalError if a run failed, and warn of rewards outside the problem's bounds.
+        """Raise NumericalError if a run failed, or if its rewards contradict the problem's bounds.
 
         It is needed only after your own `jit` or `vmap`.
         """
-        raise_on_failure(self.status)
         if self.reward_range is not None:
-            self.reward_range.warn_if_passed()
+            self.reward_range.check(self.status)
+        raise_on_failure(self.status)
         return self
 
     def mixture(self) -> Mixture:
@@ -145,12 +145,20 @@ def trace_of(
     totals = jnp.zeros(len(points), problem.dtype).at[answers.decisions].add(counted)
     strategy = totals / (played - first)
 
+    seen = extremes(record.reward, record.queried)
+    if (known := conclusion.known_rewards) is not None:
+        seen = jnp.stack([jnp.minimum(seen[0], known[0]), jnp.maximum(seen[1], known[1])])
+    noise_std = jnp.maximum(problem.noise_std, conclusion.noise_std)
+    bounds = None if is_tolerant else problem.bounds
+    reward_range = RewardRange(seen, noise_std, bounds, conclusion.plausible)
+
     status = first_failure(
         (played > 0, Status.NO_ROUND),
         (played <= rounds, Status.PAST_LAST_ROUND),
         (jnp.isfinite(record.reward).all() | is_tolerant, Status.REWARD_NOT_FINITE),
         (problem.is_valid(), Status.INVALID_SETTING),
         (conclusion.status == 0, conclusion.status),
+        (~reward_range.passed().any(), Status.OUT_OF_BOUNDS),
         (jnp.isfinite(strategy).all(), Status.BREAKDOWN),
     )
     most = min(len(points), rounds * size if averages else size)
@@ -160,7 +168,6 @@ def trace_of(
         lambda value: jnp.where(status == 0, value, jnp.nan),
         (strategy, conclusion.lower, conclusion.upper),
     )
-    noise_std = jnp.maximum(problem.noise_std, conclusion.noise_std)
     return Trace(
         record.decision_index,
         record.condition_index,
@@ -173,9 +180,7 @@ def trace_of(
         burn_in=burn_in,
         played=played,
         support=Mixture(points[likeliest], strategy[likeliest]),
-        reward_range=RewardRange.of(
-            record.reward, record.queried & (not is_tolerant), problem.bounds, noise_std
-        ),
+        reward_range=reward_range,
         decisions=points if isinstance(problem.decisions, Box) else None,
         lower=lower,
         upper=upper,

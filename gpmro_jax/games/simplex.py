@@ -8,6 +8,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from gpmro_jax.arrays import Index, Scalar, checked, engine_numerics
 from gpmro_jax.games.adversary import worst_mean, worst_weights
+from gpmro_jax.games.sensitivity import Change, strategy_tangents, value_tangent
 from gpmro_jax.games.tableau import Basis, Pivot, Tableau, tolerance
 from gpmro_jax.games.weights import Caps, checked_caps
 
@@ -19,6 +20,11 @@ class Equilibrium(NamedTuple):
     """What `strategy` earns at worst. The game's value is at least this."""
     upper: Scalar
     """What the best response to `adversary` earns. The game's value is at most this."""
+
+    @property
+    def value(self) -> Scalar:
+        """The game's value, as `strategy` attains it."""
+        return self.lower
 
 
 class _Progress(NamedTuple):
@@ -32,28 +38,45 @@ def solve_game(table: Float[ArrayLike, "n m"], caps: Caps = None) -> Equilibrium
     """The equilibrium of max_p min_w pᵀ table w, over distributions with w ≤ `caps`.
 
     This is equation 2 of Sessa et al. (2020), solved by the simplex method. At most min(n, m)
-    decisions are in the support.
+    decisions are in the support. It is differentiable in the table and the caps, in both modes.
+    The value's gradient by the table is the outer product of the two sides' strategies.
 
     Args:
         table: The reward of each decision under each condition.
         caps: The most weight that each condition may get, with a sum of at least 1.
 
     Returns:
-        `strategy`, `adversary`, `lower` and `upper`. The last two are computed from the first
-        two, so they bracket the value whatever rounding did. Under `jit`, where a table that is
-        not finite cannot be refused, it makes all four NaN.
+        `strategy`, `adversary` and `value`. `lower` and `upper` are computed from the first two,
+        so they bracket the true value whatever rounding did. Under `jit`, where a table that is
+        not finite cannot be refused, it makes all of them NaN.
 
     Examples:
         >>> import gpmro_jax as gm
         >>> game = gm.games.solve_game([[3.0, 0.0], [0.0, 1.0]])
-        >>> print(game.strategy.round(2), f"{game.lower:.2f}")
+        >>> print(game.strategy.round(2), f"{game.value:.2f}")
         [0.25 0.75] 0.75
     """
     payoffs = jnp.asarray(checked("table", table, ndim=(2,)))
     caps = checked_caps(caps, payoffs.shape[1], payoffs.dtype)
     with engine_numerics():
-        game, is_finite = _solve(payoffs, caps), jnp.isfinite(payoffs).all()
+        game, is_finite = _differentiable(payoffs, caps), jnp.isfinite(payoffs).all()
         return Equilibrium(*(jnp.where(is_finite, part, jnp.nan) for part in game))
+
+
+@jax.custom_jvp
+def _differentiable(payoffs: Float[Array, "n m"], caps: Caps) -> Equilibrium:
+    return _solve(payoffs, caps)
+
+
+@_differentiable.defjvp
+def _with_tangent(given: tuple[Array, Caps], tangents: tuple) -> tuple[Equilibrium, Equilibrium]:
+    (payoffs, caps), change = given, Change(*tangents)
+    # This rule may be traced long after `solve_game` has returned.
+    with engine_numerics():
+        game = _differentiable(payoffs, caps)
+        sides = strategy_tangents(payoffs, caps, game.strategy, game.adversary, change)
+        value = value_tangent(payoffs, game.strategy, game.adversary, change)
+    return game, Equilibrium(*sides, value, value)
 
 
 @jax.jit

@@ -35,7 +35,7 @@ def bounds(
     posterior: GaussianProcess,
     points: Float[ArrayLike, "*cells d"],
     beta: ArrayLike,
-    limits: Any = (0.0, 1.0),
+    limits: Any = (-np.inf, np.inf),
 ) -> tuple[Float[Array, "*cells"], Float[Array, "*cells"]]:
     """The truncated confidence bounds max(μ − βσ, low) and min(μ + βσ, high) at each point.
 
@@ -45,7 +45,7 @@ def bounds(
         posterior: From `init` or `observe`.
         points: Any number of leading axes, such as decisions and conditions.
         beta: The width, in standard deviations.
-        limits: The known range (low, high) of the reward. Either end may be infinite.
+        limits: The known range (low, high) of the reward. By default nothing is truncated.
 
     Examples:
         >>> import gpmro_jax as gm
@@ -75,7 +75,7 @@ class Belief(eqx.Module):
     limits: Float[Array, " 2"]
     """The known range of the reward, where bounds are truncated. It may be infinite."""
     span: Scalar
-    """The size of the rewards' range, which rescales them for the adversary."""
+    """The size of the rewards' range, which rescales them for the adversary. It may be 0."""
     noise_variance: Float[Array, "..."]
     """Of one more observation, in the posterior's units: one value, or one per cell."""
     link: Callable[[Array], Array] | None = None

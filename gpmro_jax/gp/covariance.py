@@ -5,7 +5,6 @@ L⁻¹K, and with K⁻¹y it is the mean. The classes trade memory for kernel ev
 """
 
 import abc
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -33,20 +32,35 @@ def _take(array: Array, index: Index) -> Array:
     return lax.dynamic_index_in_dim(array, index, keepdims=False)
 
 
+@jax.custom_jvp
 def _sum_rows(
     rows: Float[Array, "p cells"],
-    row_of: Callable[[Index], Index],
+    places: Int[Array, " t"] | None,
     weights: Float[Array, " t"],
     stop: Index,
 ) -> Float[Array, " cells"]:
+    """Σⱼ weights[j] · rows[places[j]], where the weights from `stop` on are zero."""
+
     def add_block(block: Index, total: Array) -> Array:
         for offset in range(BLOCK):
             slot = block * BLOCK + offset
-            total = total + _take(weights, slot) * _take(rows, row_of(slot))
+            place = slot if places is None else _take(places, slot)
+            total = total + _take(weights, slot) * _take(rows, place)
         return total
 
     zeros = jnp.zeros(rows.shape[1], weights.dtype)
     return lax.fori_loop(jnp.int32(0), (stop + BLOCK - 1) // BLOCK, add_block, zeros)
+
+
+@_sum_rows.defjvp
+def _sum_rows_with_tangent(given: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """Reverse mode cannot go through a loop of unknown length, so this takes the whole product."""
+    rows, places, weights, _ = given
+
+    def product(rows: Array, weights: Array) -> Array:
+        return weights[: len(rows)] @ rows if places is None else weights @ rows[places]
+
+    return _sum_rows(*given), jax.jvp(product, (rows, weights), (tangents[0], tangents[2]))[1]
 
 
 class Covariance(eqx.Module):
@@ -122,7 +136,7 @@ class StoredRows(Whole):
             return total + weights[slot] * row
 
         if self.blocked and depth > 0:
-            total = _sum_rows(self.rows, lambda slot: slot, weights, jnp.minimum(stop, depth))
+            total = _sum_rows(self.rows, None, weights, jnp.minimum(stop, depth))
         else:
             total = weights[:depth] @ self.rows
         total = total.reshape(grid.shape)
@@ -157,9 +171,7 @@ class SharedGram(Whole):
     def combine(
         self, process: GaussianProcess, grid: PointGrid, weights: Float[Array, " t"], stop: Index
     ) -> Float[Array, "n m"]:
-        return _sum_rows(self.gram, lambda slot: _take(self.cells, slot), weights, stop).reshape(
-            grid.shape
-        )
+        return _sum_rows(self.gram, self.cells, weights, stop).reshape(grid.shape)
 
 
 class SeparableFactors(Whole):

@@ -6,13 +6,20 @@ from dataclasses import replace
 from typing import ClassVar, Self, cast
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from gpmro_jax.arrays import Index, Scalar, first_best, put
 from gpmro_jax.gp.covariance import Covariance, StoredRows, Whole
 from gpmro_jax.gp.grid import PointGrid
-from gpmro_jax.gp.process import GaussianProcess, is_valid_variance, observe, on_filled_part
+from gpmro_jax.gp.process import (
+    GaussianProcess,
+    is_valid_variance,
+    observe,
+    on_filled_part,
+    smooth_deviation,
+)
 
 Table = Float[Array, "n m"]
 Row = Float[Array, " m"]
@@ -20,8 +27,15 @@ Score = Callable[[Float[Array, "rows m"]], Float[Array, " rows"]]
 """Scores each decision by its row. It must never fall when an entry of the row rises."""
 
 
+@jax.custom_jvp
 def deviation(variance: Array) -> Array:
+    """σ from a variance that rounding may have left below 0."""
     return jnp.sqrt(jnp.maximum(variance, 0))
+
+
+@deviation.defjvp
+def _deviation_with_tangent(given: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return jax.jvp(smooth_deviation, given, tangents)
 
 
 class Posterior(eqx.Module):
@@ -91,10 +105,12 @@ class GridPosterior(Posterior):
     def moments(self) -> tuple[Table, Table]:
         return self.mean, self.variance
 
+    def prior_variance(self) -> Table:
+        return self.grid.map(lambda point: self.process.covariance(point, point))
+
     def is_healthy(self) -> Bool[Array, ""]:
-        prior_variance = self.grid.map(lambda point: self.process.covariance(point, point))
-        finite = jnp.isfinite(self.mean).all()
-        return self.process.healthy & finite & is_valid_variance(self.variance, prior_variance)
+        is_valid = is_valid_variance(self.variance, self.prior_variance())
+        return self.process.healthy & jnp.isfinite(self.mean).all() & is_valid
 
     def observe(
         self,

@@ -1,8 +1,6 @@
 """A failure travels through a compiled loop as a status, and is raised at the boundary."""
 
 import enum
-import inspect
-import warnings
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,6 +19,7 @@ class Status(enum.IntEnum):
     FULL = 5
     NO_ROUND = 6
     PAST_LAST_ROUND = 7
+    OUT_OF_BOUNDS = 8
 
 
 MESSAGES = {
@@ -39,6 +38,8 @@ MESSAGES = {
     "before `finish`.",
     Status.PAST_LAST_ROUND: "All of the rounds given to `init` have been played. Call `finish`, "
     "and to go on pass its trace to a new `init` as `observations`.",
+    Status.OUT_OF_BOUNDS: "Truncation at bounds that the reward passes makes the answer wrong. "
+    "Widen `bounds` or leave them out. If it is noise that passes them, state it in noise_std.",
 }
 
 
@@ -56,11 +57,3 @@ def raise_on_failure(status: Int[Array, "..."]) -> None:
         failed = np.flatnonzero(codes)
         where = f"Run {failed[0]} failed ({len(failed)} in all). " if codes.ndim else ""
         raise NumericalError(where + MESSAGES[Status(codes.flat[failed[0]])])
-
-
-def warn_caller(message: str) -> None:
-    """Warn at the user's own line, however many frames of ours and of equinox lie between."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("gpmro_jax.", "equinox.")):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)

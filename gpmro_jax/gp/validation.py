@@ -70,4 +70,8 @@ def unexplained_variance(
     zero, spread = jnp.zeros((), dtype), 2 / (9 * jnp.maximum(pairs / 2, 1))
     contradicts = mean_square(zero) > (1 - spread + _ALARM * jnp.sqrt(spread)) ** 3
     extra = jax.lax.fori_loop(0, _HALVINGS, halve, (zero, squares.max()))[1]
-    return jnp.where(contradicts, extra, 0)
+    # Halving has no useful derivative. One step of Newton's method gives the root's own.
+    extra = jax.lax.stop_gradient(extra)
+    excess, slope = jax.jvp(mean_square, (extra,), (jnp.ones_like(extra),))
+    step = (excess - 1) / jax.lax.stop_gradient(jnp.where(slope < 0, slope, -1))
+    return jnp.where(contradicts, jnp.maximum(extra - step, 0), 0)

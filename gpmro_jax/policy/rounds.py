@@ -59,7 +59,7 @@ class Rules(eqx.Module):
     """What is the same for all scenarios until the next query."""
 
     algorithm: Algorithm
-    bounds: Float[ArrayLike, " 2"]
+    bounds: Float[ArrayLike, " 2"] | None
     threshold: Float[ArrayLike, ""]
     """A pair is evaluated only if σ exceeds this. Infinity asks nothing."""
 
@@ -72,14 +72,15 @@ class Rules(eqx.Module):
     ) -> ScenarioState:
         """Rounds of one scenario, up to the last or to the first that asks."""
         algorithm, (mean, variance) = self.algorithm, moments
-        belief = self._belief(process, moments, so_far.state)
+        frozen = None
         if not callable(algorithm.beta):
-            optimistic = mean + belief.beta * deviation(variance)
-            belief = replace(belief, posterior=_Frozen(mean.T, variance.T, optimistic))
+            beta = self._belief(process, moments, so_far.state).beta
+            frozen = _Frozen(mean.T, variance.T, mean + beta * deviation(variance))
 
         def one_round(so_far: ScenarioState) -> ScenarioState:
             state = so_far.state
-            now = self._belief(process, moments, state) if callable(algorithm.beta) else belief
+            now = self._belief(process, moments, state)
+            now = now if frozen is None else replace(now, posterior=frozen)
             choice, _ = algorithm.select(jax.random.fold_in(key, state.rounds), state, now)
             std = now.row(choice.decision).std[choice.condition]
             picked = jnp.arange(len(so_far.counts), dtype=jnp.int32) == choice.decision
@@ -108,12 +109,9 @@ class Rules(eqx.Module):
     def _belief(
         self, process: GaussianProcess, moments: tuple[Cells, Cells], state: State
     ) -> Belief:
-        beta, limits = (
-            beta_at(self.algorithm.beta, state.rounds + 1, process),
-            jnp.asarray(self.bounds),
-        )
+        beta = beta_at(self.algorithm.beta, state.rounds + 1, process)
         posterior = Tabulated(moments[0].T, moments[1].T)
-        return Belief(posterior, beta, limits, limits[1] - limits[0], process.noise_variance)
+        return Belief(posterior, beta, *state.limits_and_span(self.bounds), process.noise_variance)
 
 
 class Stretch(NamedTuple):

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.algorithms.reports import Uniform
 from gpmro_jax.arrays import (
+    Scalar,
     as_pytree,
     cast_floats,
     checked_count,
@@ -23,16 +24,18 @@ from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.preparing import MOST_TRACE_ENTRIES, checked_keys, expect
 from gpmro_jax.engine.problem import checked_bounds
-from gpmro_jax.engine.reward_range import RewardRange
-from gpmro_jax.errors import InputError
+from gpmro_jax.engine.reward_range import RewardRange, prior_range
+from gpmro_jax.errors import InputError, warn_caller
 from gpmro_jax.gp.confidence import beta_at
 from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.process import GaussianProcess, noise_floor
-from gpmro_jax.gp.status import Status, first_failure, raise_on_failure, warn_caller
+from gpmro_jax.gp.status import Status, first_failure, raise_on_failure
 from gpmro_jax.policy.rounds import Rules
 from gpmro_jax.policy.sweep import Family, sweep
 
 _THRESHOLD_SHARE = 0.02
+_PRIOR_SPAN, _MOST_THRESHOLD = 4, 0.25
+"""Both are in standard deviations of the prior."""
 _MOST_KERNEL_VALUES = 200_000_000
 
 
@@ -55,8 +58,8 @@ class ScenarioPolicy(eqx.Module):
 
         It is needed only after your own `jit` or `vmap`.
         """
+        self.reward_range.check(self.status)
         raise_on_failure(self.status)
-        self.reward_range.warn_if_passed()
         served, count = np.min(self.served), self.strategies.shape[-2]
         if served < count:
             warn_caller(
@@ -78,7 +81,7 @@ def run_scenarios(
     *,
     max_queries: int = 256,
     noise_std: ArrayLike = 0.0,
-    bounds: Any = (0.0, 1.0),
+    bounds: Any = None,
     query_threshold: ArrayLike | None = None,
 ) -> ScenarioPolicy:
     """Play `rounds` rounds in each scenario, on one posterior that all of them share.
@@ -98,15 +101,19 @@ def run_scenarios(
         rounds: Per scenario.
         max_queries: The most evaluations in all. After that the scenarios ask nothing.
         noise_std: The standard deviation of the Gaussian noise added to each reward.
-        bounds: The known range of the reward.
+        bounds: The range (low, high) of the reward, if it is known. Confidence bounds are
+            truncated to it, and a reward that plainly passes it is a failure.
         query_threshold: Evaluate a pair only where σ exceeds this. By default it is the
-            algorithm's own, or else 2 % of the range or the model's noise, whichever is more.
+            algorithm's own, or else 2 % of the reward's range or the model's noise, whichever is
+            more, and at most a quarter of the prior's σ. Without `bounds`, the range is that of
+            the rewards so far, up to four times the prior's σ.
 
     Returns:
         `strategies` (s, n), the count of `queries`, and the `posterior`.
 
     Raises:
-        NumericalError: The run broke down. Under your own `jit`, call the result's `check()`.
+        NumericalError: The run broke down, or its rewards contradict `bounds`. Under your own
+            `jit`, call the result's `check()`.
     """
     key = checked_keys(key, ndim=0)
     _check_method(algorithm, model)
@@ -175,7 +182,7 @@ def _run_scenarios(
     family: Family,
     algorithm: Algorithm,
     model: Model,
-    bounds: Float[Array, " 2"],
+    bounds: Float[Array, " 2"] | None,
     threshold: Array | None,
     rounds: int,
     capacity: int,
@@ -187,27 +194,50 @@ def _run_scenarios(
         prior = GaussianProcess.prior(
             model.kernel, model.noise_variance, model.mean, points[0], capacity
         )
-        if threshold is None:
-            # One query takes σ below the noise, so no point is asked about twice.
-            floor = noise_floor(points.dtype) * prior.covariance(points[0], points[0])
-            noise = jnp.sqrt(jnp.maximum(model.noise_variance, floor))
-            threshold = jnp.maximum(_THRESHOLD_SHARE * (bounds[1] - bounds[0]), noise)
-        last = sweep(key, family, Rules(algorithm, bounds, threshold), prior, rounds, devices)
+        variance = jax.vmap(prior.covariance)(points, points).max()
+
+        def rules_after(seen: Float[Array, " 2"]) -> Rules:
+            if threshold is None:
+                return Rules(algorithm, bounds, _default_threshold(prior, variance, bounds, seen))
+            return Rules(algorithm, bounds, threshold)
+
+        last = sweep(key, family, rules_after, prior, rounds, devices)
+        plausible = prior_range(prior, variance)
+        reward_range = RewardRange(last.extremes(), family.noise_std, bounds, plausible)
         betas = jax.vmap(lambda t: beta_at(algorithm.beta, t, prior))(jnp.arange(1, rounds + 1))
-        valid = algorithm.is_valid() & (betas >= 0).all() & (bounds[0] < bounds[1])
+        valid = algorithm.is_valid() & (betas >= 0).all()
+        valid &= bounds is None or bounds[0] < bounds[1]
         definite = model.looks_definite(PointGrid(points, points[:1, :0]))
         status = first_failure(
             (valid, Status.INVALID_SETTING),
             (definite | ~jnp.isfinite(points).all(), Status.KERNEL_NOT_DEFINITE),
             (last.process.healthy, last.process.status),
+            (~reward_range.passed().any(), Status.OUT_OF_BOUNDS),
             (jnp.isfinite(last.strategies).all(), Status.BREAKDOWN),
         )
-        asked = jnp.arange(capacity) < last.queries
         return ScenarioPolicy(
             jnp.where(status == 0, last.strategies, jnp.nan),
             last.queries,
             last.process,
-            jnp.where(asked.all(), last.last_asker, len(family)),
+            jnp.where(last.queries == capacity, last.last_asker, len(family)),
             status,
-            RewardRange.of(last.rewards, asked, bounds, family.noise_std),
+            reward_range,
         )
+
+
+def _default_threshold(
+    prior: GaussianProcess,
+    variance: Scalar,
+    bounds: Float[Array, " 2"] | None,
+    seen: Float[Array, " 2"],
+) -> Scalar:
+    """`variance` is the prior's largest, and `seen` holds the extremes of the rewards so far."""
+    std = jnp.sqrt(variance)
+    if bounds is None:
+        span = jnp.clip(seen[1] - seen[0], 0, _PRIOR_SPAN * std)
+    else:
+        span = bounds[1] - bounds[0]
+    # One query takes σ below the noise, so no point is asked about twice.
+    noise = jnp.sqrt(jnp.maximum(prior.noise_variance, noise_floor(std.dtype) * variance))
+    # Near the prior's σ nothing would ever be asked, however wide the bounds or loud the noise.
+    return jnp.minimum(jnp.maximum(_THRESHOLD_SHARE * span, noise), _MOST_THRESHOLD * std)

@@ -13,6 +13,7 @@ from gpmro_jax.arrays import Index, Scalar, put
 from gpmro_jax.engine.batching import map_over_devices
 from gpmro_jax.engine.memory import chunk_size
 from gpmro_jax.engine.problem import call_traced
+from gpmro_jax.engine.reward_range import extremes
 from gpmro_jax.gp.process import GaussianProcess, is_valid_variance, observe, on_filled_part
 from gpmro_jax.policy.rounds import Advance, Rules, ScenarioState, Stretch, advance
 
@@ -47,26 +48,33 @@ class Sweep(NamedTuple):
     begun: ScenarioState
     strategies: Float[Array, "s n"]
 
+    def extremes(self) -> Float[Array, " 2"]:
+        """The least and the greatest reward so far."""
+        return extremes(self.rewards, jnp.arange(len(self.rewards)) < self.queries)
+
 
 def sweep(
     key: PRNGKeyArray,
     family: Family,
-    rules: Rules,
+    rules_after: Callable[[Float[Array, " 2"]], Rules],
     prior: GaussianProcess,
     rounds: int,
     devices: int,
 ) -> Sweep:
-    """The posterior's capacity is the most queries that are made."""
+    """The posterior's capacity is the most queries that are made.
+
+    `rules_after` gives the rules that follow from the least and the greatest reward so far.
+    """
     (n, m, dims), dtype, count = (
         jax.eval_shape(family.points, 0).shape,
         prior.points.dtype,
         len(family),
     )
     chunk = min(count, _chunk(n * m * prior.capacity, dtype.itemsize))
-    span, new = (
-        chunk * _CHUNKS_PER_STRETCH,
-        ScenarioState.new(rules.algorithm, (n, m), rounds, dtype),
-    )
+    span = chunk * _CHUNKS_PER_STRETCH
+    first_rules = rules_after(jnp.zeros(2, dtype))
+    new = ScenarioState.new(first_rules.algorithm, (n, m), rounds, dtype)
+    new = new._replace(state=new.state.with_bounds(first_rules.bounds))
     choice_key, noise_key = jax.random.split(key)
     noise = family.noise_std * jax.random.normal(noise_key, (prior.capacity,), dtype)
     # The kernel may hold leaves that a loop cannot carry, so it stays outside.
@@ -74,6 +82,7 @@ def sweep(
 
     def look_ahead(so_far: Sweep, process: GaussianProcess) -> Advance:
         """Each device plays the next `span` scenarios of its own."""
+        rules = rules_after(so_far.extremes())
         may_ask = so_far.queries < prior.capacity
         now = replace(rules, threshold=jnp.where(may_ask, rules.threshold, jnp.inf))
 

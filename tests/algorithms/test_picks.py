@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -22,9 +23,12 @@ quick = settings(max_examples=15)
 
 
 class Played:
-    def __init__(self, seed, path_name, make_algorithm):
+    def __init__(self, seed, path_name, make_algorithm, is_bounded=True):
         structure, path = PATHS[path_name]
-        self.case = case = make_case(seed, structure)
+        case = make_case(seed, structure)
+        if not is_bounded:
+            case = case._replace(problem=eqx.tree_at(lambda p: p.bounds, case.problem, None))
+        self.case = case
         self.beta, self.prior = case.rng.uniform(0, 3), case.rng.dirichlet(np.ones(M))
         self.chi = min(case.rng.uniform(0, 2), 1)
         self.scale = case.rng.uniform(0.1, 2)
@@ -40,7 +44,9 @@ class Played:
         trace, kept = self.trace, np.flatnonzero(self.trace.queried[:count])
         seen = trace.decision_index[kept], trace.condition_index[kept], trace.reward[kept]
         width = self.beta if beta is None else beta
-        return reference.bounds(*self.case.moments(*seen), width, self.case.problem.bounds)
+        return reference.bounds(
+            *self.case.moments(*seen), width, np.asarray(self.case.problem.limits)
+        )
 
     def assert_uniform(self):
         counts = np.bincount(self.trace.decision_index, minlength=N)
@@ -63,6 +69,18 @@ def test_gp_mro(path, seed):
         assert played.trace.queried[t] == (std[x, theta] > threshold)
         past.append(upper[x])
     played.assert_uniform()
+
+
+@pytest.mark.parametrize("path", ["stored", "lazy-stored"])
+@quick
+@given(seed=seeds)
+def test_without_bounds_gp_mro_truncates_nothing_and_measures_its_scale(path, seed):
+    played, past = Played(seed, path, lambda p: gm.gp_mro(p.beta), is_bounded=False), []
+    for t, (x, theta) in enumerate(played.picks):
+        _, upper, std = played.bounds_after(t)
+        w = rules.weights(past, ETA, rules.widest_range(past), M)
+        assert rules.gp_mro_allows(x, theta, upper, std, w, 1, played.prior)
+        past.append(upper[x])
 
 
 @pytest.mark.parametrize("path", PATHS)

@@ -36,18 +36,6 @@ def test_very_wide_bounds_change_no_pick():
     assert len(np.unique(far.decision_index)) > 3
 
 
-def test_rewards_past_the_bounds_are_warned_of():
-    with pytest.warns(UserWarning, match="widen `bounds`"):
-        trace = gm.run(KEY, gm.gp_ucb(), bumps(10.0), MODEL, 15)
-    with pytest.warns(UserWarning, match="widen `bounds`"):
-        found = gm.assess(trace, bumps(10.0), gm.Model(100.0 * MODEL.kernel, 0.01))
-    assert found.upper >= gm.solve(bumps(10.0).table()).value > 1
-    quiet = jax.jit(lambda key: gm.run(key, gm.gp_ucb(), bumps(10.0), MODEL, 15))(KEY)
-    with pytest.warns(UserWarning, match="widen `bounds`") as said:
-        quiet.check()
-    assert said[0].filename == __file__
-
-
 def test_the_lazy_search_ends_when_its_bounds_overflow():
     setup = cast_floats(
         Setup(gm.stable_opt(chi=0.5), bumps(1e20, (0, 1e20)), MODEL, None), "float32"

@@ -56,9 +56,9 @@ def test_the_pool_stays_exact_and_each_pick_beats_all_of_it():
         moments = reference.posterior(gram, 1e-4, 0.3, np.arange(len(seen)), rewards)
         mean, variance = (moment[len(seen) :].reshape(-1, 2) for moment in moments)
         np.testing.assert_allclose(pool.moments(), [mean[:-1], variance[:-1]], atol=1e-8)
-        upper = reference.bounds(mean, variance, 2.0, (0, 1))[1]
+        upper = reference.bounds(mean, variance, 2.0, (-np.inf, np.inf))[1]
         np.testing.assert_allclose(query.payoffs, upper[-1], atol=1e-7)
-        scores = upper @ rules.weights(past, 1.0, (0, 1), 2)
+        scores = upper @ rules.weights(past, 1.0, rules.widest_range(past), 2)
         gains.append(scores[-1] - scores[:-1].max())
         past.append(upper[-1])
         seen.append(np.r_[query.decision, query.condition])

@@ -70,6 +70,15 @@ def test_every_entry_point_works_where_promotion_is_forbidden(strict):
     assert trace.strategy[-1] == 1
 
 
+@pytest.mark.usefixtures("x64")
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rule", [gm.auto, pytest.param(gm.gp_mro, marks=pytest.mark.slow)])
+def test_the_default_model_keeps_float32_under_x64(rule):
+    narrow = problem(LINE.astype(np.float32), LINE[:3].astype(np.float32))
+    trace = jax.eval_shape(lambda key: gm.run(key, rule(), narrow, gm.auto_model(), 12), KEY)
+    assert np.dtype(np.float64) not in {leaf.dtype for leaf in jax.tree.leaves(trace)}
+
+
 def test_every_product_is_at_full_precision():
     def use(key):
         trace = gm.run(key, gm.clss(), problem(), MODEL, 3)

@@ -103,8 +103,8 @@ def test_an_objective_with_a_key_gets_a_new_one_at_each_call():
     def noisy(key, x, theta):
         return 1 + 0.1 * jax.random.normal(key)
 
-    problem = gm.Problem(LINE, LINE[:2], noisy, takes_key=True)
-    # Its noise passes the bounds, which is no cause for a warning.
+    problem = gm.Problem(LINE, LINE[:2], noisy, bounds=(0, 1), takes_key=True)
+    # Its noise passes the bounds, which is no cause for an error.
     traces = gm.run_many(jax.random.split(KEY, 4), gm.gp_mro(), problem, MODEL, 50)
     assert len(np.unique(traces.reward)) == 200
     assert traces.reward.std() == pytest.approx(0.1, rel=0.2)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
-from experiments import g_poly, gp_sample, polynomial
+from experiments import g_poly, gp_sample
+from gpmro_jax.engine import polynomial
 
 pytestmark = pytest.mark.usefixtures("x64")
 

@@ -180,6 +180,7 @@ def test_bad_input_names_its_cause(call, cause):
         "games.simplex",
         "engine.steps",
         "engine.box",
+        "engine.problems",
     ],
 )
 def test_the_docstrings_examples(name):

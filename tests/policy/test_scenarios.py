@@ -30,28 +30,35 @@ def own_points(scenario):
 
 def play(algorithm=None, scenarios=None, objective=score, features=own_points, **options):
     scenarios = {"points": POINTS} if scenarios is None else scenarios
-    options = {"max_queries": 64, "query_threshold": 0.1} | options
+    options = {"max_queries": 64, "query_threshold": 0.1, "bounds": (0, 1)} | options
     algorithm = algorithm or gm.gp_mro(1.0, 2.0)
     return gm.run_scenarios(
         KEY, algorithm, scenarios, features, objective, MODEL, ROUNDS, **options
     )
 
 
-def plain_loop(threshold):
+def default_threshold(rewards):
+    span = min(np.ptp(rewards), 4 * 0.2**0.5) if len(rewards) else 0
+    return max(0.02 * span, NOISE**0.5)
+
+
+def plain_loop(threshold, limits=(0, 1)):
     seen, strategies = np.zeros((0, 2)), []
 
     def bounds(points):
         z = np.r_[seen, points.reshape(-1, 2)]
         gram, cells = 0.2 * reference.radial("matern52", SCALE, z, z), np.arange(len(seen))
         moments = reference.posterior(gram, NOISE, 0.4, cells, score(seen, np))
-        return reference.bounds(*(m[len(seen) :].reshape(6, 3) for m in moments), 1.0, (0, 1))
+        moments = (moment[len(seen) :].reshape(6, 3) for moment in moments)
+        return reference.bounds(*moments, 1.0, limits or (-np.inf, np.inf))
 
     for points in POINTS:
         past, picks, (_, upper, std) = [], [], bounds(points)
         for _ in range(ROUNDS):
-            picks.append(x := np.argmax(upper @ rules.weights(past, 2.0, (0, 1), 3)))
+            weights = rules.weights(past, 2.0, limits or rules.widest_range(past), 3)
+            picks.append(x := np.argmax(upper @ weights))
             past.append(upper[x])
-            if std[x].max() > threshold and len(seen) < 64:
+            if std[x].max() > (threshold or default_threshold(score(seen, np))) and len(seen) < 64:
                 seen = np.r_[seen, points[x, std[x].argmax()][None]]
                 _, upper, std = bounds(points)
         strategies.append(np.bincount(picks, minlength=6) / ROUNDS)
@@ -69,11 +76,19 @@ def test_the_batched_sweep_is_the_plain_loop():
 
 
 @pytest.mark.usefixtures("x64")
-def test_spent_queries_and_passed_bounds_are_warned_of():
+@pytest.mark.filterwarnings("ignore:All 64 queries")
+def test_without_bounds_it_is_the_plain_loop_too():
+    policy, (strategies, seen) = play(bounds=None, query_threshold=None), plain_loop(None, None)
+    np.testing.assert_allclose(policy.strategies, strategies)
+    np.testing.assert_allclose(policy.posterior.points[: len(seen)], seen)
+
+
+@pytest.mark.usefixtures("x64")
+def test_spent_queries_are_warned_of_and_passed_bounds_are_an_error():
     with pytest.warns(UserWarning, match="All 64 queries were spent by scenario"):
         policy = play(query_threshold=0.03)
     np.testing.assert_allclose(policy.strategies, plain_loop(0.03)[0])
-    with pytest.warns(UserWarning, match="widen `bounds`"):
+    with pytest.raises(gm.NumericalError, match=r"with bounds \(0, 0.5\)"):
         play(bounds=(0.0, 0.5))
 
 
@@ -88,7 +103,7 @@ def test_a_nan_in_one_scenario_is_no_strategy():
 def test_under_jit_another_report_solves_each_game():
     algorithm = gm.gp_mro(lambda t: 1 + 1 / t, report="game")
     policy = jax.jit(lambda points: play(algorithm, {"points": points}))(POINTS[:20]).check()
-    lower = np.asarray(gm.gp.bounds(policy.posterior, POINTS[19], 1.0)[0])
+    lower = np.asarray(gm.gp.bounds(policy.posterior, POINTS[19], 1.0, (0, 1))[0])
     value = (np.asarray(policy.strategies[19]) @ lower).min()
     assert value == pytest.approx(rules.game_value(lower), abs=1e-4)
 

@@ -24,6 +24,11 @@ def weights(past_upper_rows, eta, limits, m, caps=None):
     return caps
 
 
+def widest_range(past_upper_rows):
+    """The limits that rescale the rewards where no bounds are given."""
+    return 0, max(map(np.ptp, past_upper_rows), default=0) or 1
+
+
 def uniform_strategy(decisions, n, burn_in=0):
     """`burn_in` is a Fraction, so that the count is exact."""
     kept = decisions[int(burn_in * len(decisions)) :]

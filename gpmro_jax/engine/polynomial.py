@@ -1,4 +1,7 @@
-"""g_poly of Bertsimas, Nohadani and Teo (2010), and the paper's robust problem on it."""
+"""g_poly of Bertsimas, Nohadani and Teo (2010), and the paper's robust problem on it.
+
+It imports no JAX, so that the benchmark's NumPy side can use it too.
+"""
 
 from typing import Any
 
