@@ -90,7 +90,7 @@ def assess(
                 f"strategy must have one probability for each of {shape[0]} decisions."
             )
     setup = Setup(gp_mro(beta, chi=chi, prior=prior, tail=tail), problem, model, seen)
-    assessment, *checks = _assess(*cast_floats((setup, strategy), problem.dtype))
+    assessment, checks = _assess(*cast_floats((setup, strategy), problem.dtype))
     status, reward_range, missed = checks = jax.lax.stop_gradient(checks)
     if not is_traced(checks):
         raise_on_failure(status)
@@ -110,7 +110,9 @@ def assess(
 
 
 @quick_jit
-def _assess(setup: Setup, strategy: Array | None) -> tuple[Assessment, Index, RewardRange, Scalar]:
+def _assess(
+    setup: Setup, strategy: Array | None
+) -> tuple[Assessment, tuple[Index, RewardRange, Scalar]]:
     algorithm, problem, model, seen, _ = setup
     with engine_numerics():
         grid, tradeoff = problem.grid(model.features), algorithm.tradeoff
@@ -144,7 +146,7 @@ def _assess(setup: Setup, strategy: Array | None) -> tuple[Assessment, Index, Re
     )
     answer = (jnp.where(status == 0, part, jnp.nan) for part in (strategy, *bounds))
     assessment = Assessment(mean, deviation(variance), process.information_gain, *answer)
-    return assessment, status, reward_range, missed
+    return assessment, (status, reward_range, missed)
 
 
 def _process_given(model: Model, grid: PointGrid, seen: Observations) -> GaussianProcess:

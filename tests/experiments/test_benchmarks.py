@@ -36,6 +36,19 @@ def test_the_speed_benchmark_runs_its_sides_in_processes():
 
 
 @pytest.mark.slow
+def test_the_check_of_a_device_needs_only_the_cores_packages():
+    script = (
+        "import sys; sys.modules.update(dict.fromkeys(['flask', 'matplotlib', 'narwhals', "
+        "'platformdirs', 'typer'])); from experiments.speed.device import main; main()"
+    )
+    flags = ["--small", "--only", "runs", "scenarios", "--dtypes", "float64"]
+    command = [sys.executable, "-c", script, *flags]
+    output = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True)
+    assert "NumPy's picks in 4 of 4" in output
+    assert "% of the optimum" in output
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "last"), [("trust", "| all |"), ("lab", "| observed |")])
 def test_the_experiments_on_the_search_run(name, last, tmp_path):
     command = [sys.executable, "-m", f"experiments.{name}", "--small", "--out", tmp_path]
