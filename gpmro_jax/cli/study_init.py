@@ -229,5 +229,5 @@ def _header(row: str | None) -> dict[str, Any]:
         return {} if row is None else {"header_row": int(row)}
     except ValueError:
         raise InputError(
-            f"--header-row takes a row's number, none or auto, not {row!r:.60}."
+            f"--header-row takes none, a row's number or auto, not {row!r:.60}."
         ) from None

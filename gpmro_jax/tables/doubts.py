@@ -55,7 +55,7 @@ def check_failed_replicates(
     """
     if not partly_failed.any():
         return
-    reliable = ~partly_failed.any(axis=1)
+    reliable = partly_failed.sum(axis=1) == 0
     count = int(partly_failed.sum())
     if agree and reliable.any() and _agrees_without(rewards, reliable, agree):
         rewards.notes.append(

@@ -28,7 +28,9 @@ def test_nullable_columns_are_read_as_plain_ones():
 
 def test_numbers_are_labels_too_unless_they_only_count():
     table, counted = pd.DataFrame({1: [10.0, 0.0], 0: [0.0, 10.0]}), pd.Series([0.9, 0.1])
-    assert gm.solve(table, chi=0, prior=counted).strategy.tolist() == [0, 1]
+    assert gm.solve(table, chi=0, prior=counted.to_dict()).strategy.tolist() == [0, 1]
+    with pytest.raises(gm.InputError, match="row numbers"):
+        gm.solve(table, chi=0, prior=counted)
     assert gm.solve(table.to_numpy(), chi=0, prior=counted).strategy.tolist() == [1, 0]
     assert gm.solve(pd.DataFrame(COLUMNS), chi=0, prior=counted).strategy.tolist() == [1, 0]
 
