@@ -65,9 +65,9 @@ _KINDS: dict[str, tuple[str | None, str]] = {
         "out; {difference} keeps every condition.",
     ),
     "unmeasured_outcome": (
-        "it does not cover {conditions}",
-        "{outcome} was never measured under {count:,} of the {of:,} conditions, so the answer does "
-        "not cover them: {conditions}.",
+        "the limit is not checked under {conditions}",
+        "{outcome} was never measured under {count:,} of the {of:,} conditions, so its limit is "
+        "not checked there, though their rewards count: {conditions}.",
     ),
     "kit_breaks_limits": (
         None,

@@ -23,7 +23,8 @@ class KnownTable:
     """A decision that breaks a limit under any condition is left out.
 
     With a kit or a threshold, only that cell is lost. A relative score compares with the best of
-    what is left. An outcome that was not measured is not known to keep its limit.
+    what is left. A cell that lacks an outcome which others have under that condition is not known
+    to keep its limit.
     """
 
     table: RewardTable
@@ -33,7 +34,7 @@ class KnownTable:
 
     @classmethod
     def of(cls, table: RewardTable, limits: Any = None, **goal: Any) -> Self:
-        """Conditions under which a limited outcome was never measured are left out."""
+        """A limit is not judged under a condition where its outcome was never measured."""
         own, caveats = active(OutcomeSchema(None, [*table.outcomes]).limits(limits)), []
         for name in own:
             if (unmeasured := np.asarray(np.isnan(table.outcomes[name]).all(0))).all():
@@ -42,12 +43,6 @@ class KnownTable:
                 names = _named(table.conditions, unmeasured)
                 facts = {"outcome": describe(name), "count": len(names), "of": len(unmeasured)}
                 caveats.append(Caveat("unmeasured_outcome", facts | {"conditions": names}))
-                table = replace(
-                    table,
-                    conditions=[table.conditions[j] for j in np.flatnonzero(~unmeasured)],
-                    rewards=table.rewards[:, ~unmeasured],
-                    outcomes={key: cells[:, ~unmeasured] for key, cells in table.outcomes.items()},
-                )
         return cls(table, Goal.of(len(table.conditions), **goal), own, tuple(caveats))
 
     @cached_property
@@ -120,7 +115,7 @@ class KnownTable:
             # The mean of replicates may miss a limit that each of them meets, by rounding.
             past = np.maximum(low - cells, cells - high) - 1e-14 * np.abs(cells)
             excess = np.fmax(excess, past / (np.nanstd(cells) or 1.0))
-            is_unknown += np.isnan(cells)
+            is_unknown += np.isnan(cells) & ~np.isnan(cells).all(0)
         return np.where((is_unknown > 0) & (excess <= 0), np.inf, excess)
 
     @cached_property

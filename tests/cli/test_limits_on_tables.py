@@ -32,6 +32,16 @@ def test_a_limit_costs_a_decision_or_only_its_cell(gpmro, flags, value, members)
     assert {row["decision"]["x"] for row in solved["strategy"]} == set(members)
 
 
+@pytest.mark.parametrize("command", ["solve", "replay --budget 2"])
+@pytest.mark.parametrize("goal", ["", "--best-of 2", "--limit 'mass<=1'"])
+def test_rewards_count_where_a_limited_outcome_was_never_measured(gpmro, command, goal):
+    rows = "A,u,9,1, A,v,1,,1 B,u,6,1, B,v,6,,1 C,u,8,3, C,v,5,,1"
+    write("t.csv", "x,c,y,cost,mass\n" + rows.replace(" ", "\n"))
+    solved = gpmro(f"{command} {TABLE} --limit 'cost<=2' {goal} --json")
+    assert (solved["value"], solved["pure_decision"]) == (6, {"x": "B"})
+    assert "never measured under 1 of the 2 conditions" in solved["warnings"][0]
+
+
 def test_what_the_limit_left_out_is_said(gpmro):
     assert "kept by 2 of 4 decisions; 1 more lack" in gpmro(f"solve {TABLE} --limit 'cost<=2'")
     refusal = gpmro(f"solve {TABLE} --limit 'cost<=0.7'", 2)
@@ -56,7 +66,7 @@ def test_replay_hands_over_outcomes_rows_and_descriptors(gpmro, monkeypatch):
 def test_limits_on_real_tables(gpmro, shared_data):
     barley = "barley/steptoe.morex.pheno.txt --decision gen --condition env --reward yield"
     solved = gpmro(f"solve {shared_data}/{barley} --limit 'protein<=14' --json")
-    assert solved["value"] == pytest.approx(4.579, abs=5e-4)
+    assert solved["value"] == pytest.approx(4.1532, abs=5e-4)
     assert "never measured under 7 of the 16 conditions" in solved["warnings"][0]
     automl = "automl/automl.csv --decision algorithm,settings --condition dataset --reward error"
     printed = gpmro(f"solve {shared_data}/{automl} --minimize --average --limit 'seconds<=10'")
