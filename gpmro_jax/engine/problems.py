@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Float, PRNGKeyArray
+from tinygp.kernels import Constant
 
 from gpmro_jax.arrays import Scalar, checked_count, engine_numerics, non_negative
 from gpmro_jax.engine import polynomial
@@ -100,7 +101,7 @@ def perturbed_polynomial(side: int, conditions: Float[Array, "m 2"]) -> tuple[Pr
 
 
 def polynomial_model(problem: Problem, seen: Observations) -> Model:
-    kernel = kernels.matern52([1.0, 1.0]) * seen.reward.var()
+    kernel = Constant(seen.reward.var()) * kernels.matern52([1.0, 1.0])
     start = Model(kernel, 1.0, seen.reward.mean(), features=jnp.subtract)
     xs = jnp.asarray(problem.decisions)[seen.decision_index]
     thetas = jnp.asarray(problem.conditions)[seen.condition_index]
