@@ -26,7 +26,7 @@ def quick_jit(function: Callable[Arguments, Value]) -> Callable[Arguments, Value
     @functools.cache
     def compiled(is_nested: bool) -> Callable[..., Value]:
         # Only the outermost program may have options.
-        options = None if is_nested else dict(filter(_is_known, _QUICK.items()))
+        options = None if is_nested else quick_options(jax.default_backend())
         return eqx.filter_jit(function, compiler_options=options)  # type: ignore[call-overload]
 
     @functools.wraps(function)
@@ -37,13 +37,17 @@ def quick_jit(function: Callable[Arguments, Value]) -> Callable[Arguments, Value
     return call
 
 
+def quick_options(backend: str) -> dict[str, Any]:
+    """The options with which this backend compiles soonest."""
+    return dict(filter(_is_known, _QUICK.items())) if backend == "cpu" else {}
+
+
 @functools.cache
 def _is_known(option: tuple[str, Any]) -> bool:
     """XLA's options come and go between versions."""
-    if jax.default_backend() != "cpu":
-        return False
     try:
-        jax.jit(lambda: None, compiler_options=dict([option])).lower().compile()
+        with jax.default_device("cpu"):
+            jax.jit(lambda: None, compiler_options=dict([option])).lower().compile()
     except jax.errors.JaxRuntimeError:
         return False
     return True

@@ -16,6 +16,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# All tests, and the commands that they run, share their compiled programs.
+os.environ.setdefault("GPMRO_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "gpmro"))
 # Tracing makes millions of small objects, which the collector would walk again and again.
 gc.set_threshold(200_000, 50, 100)
 
