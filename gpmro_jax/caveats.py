@@ -77,15 +77,16 @@ _KINDS: dict[str, tuple[str | None, str]] = {
     "inexact": (None, "{cause}"),
     "outlier": (
         None,
-        "Trial {trial} gave {result}, where about {expected:.3g} was expected. It is set aside "
-        "until its pair is measured again; correct it if it was mistyped.",
+        "Trial {trial} gave {result}, where about {expected:.3g} was expected. It is probably a "
+        "slip, but the certificate allows for both until its pair is measured again. Correct it if "
+        "it was mistyped.",
     ),
     "refuted": (
         None,
         "Trial {trial} gave {result}, where its pair otherwise gives about {expected:.3g}. It is "
-        "set aside; correct it if it was mistyped.",
+        "probably a slip, and counts for little. Correct it if it was mistyped.",
     ),
-    "more_outliers": (None, "Also set aside: {trials}."),
+    "more_outliers": (None, "Also probably slips: {trials}."),
     "noise_disproved": (
         None,
         "The repeats in {trials} differ by more than the stated noise of {noise_std:g} allows. The "
@@ -110,10 +111,6 @@ _KINDS: dict[str, tuple[str | None, str]] = {
         None,
         "Results lie past the limit of what is measured, so one end of the certificate is open. "
         "State {state_bounds}, or use that limit as a threshold.",
-    ),
-    "misfit": (
-        None,
-        "The model predicts {trials} badly, so its bounds are widened. Trust what was measured.",
     ),
     "untried_conditions": (
         None,

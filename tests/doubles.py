@@ -22,7 +22,10 @@ class InTurn:
         numbers = range(first, first + count)
         return [Trial(n, xs[(n - 1) % len(xs)], thetas[(n - 1) % len(thetas)]) for n in numbers]
 
-    def result(self, trials, is_quick=False):
+    def interim(self, trials):
+        return 0, np.inf
+
+    def result(self, trials):
         own = [trial for trial in trials if trial.state != "pending" and not trial.earlier]
         first = self.task.decisions.entries[:1]
         return Result(first, np.ones(1), 0, np.inf, own, False, 1, False, too_early=True)

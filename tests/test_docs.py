@@ -29,7 +29,7 @@ CLAIMS = {
 
 
 def compiles_long(page, code):
-    return "auto_model()" in code or page.stem in ("scenarios", "worst-domain")
+    return "auto_model()" in code or page.stem in ("scenarios", "worst-domain", "getting-started")
 
 
 def blocks(text, language):

@@ -28,7 +28,7 @@ def main(groups: Sequence[str] = ()) -> None:
     arguments.add_argument("--checkout", type=Path, help="score this checkout's package")
     arguments.add_argument("--set", action="append", default=[], metavar="MODULE.CONSTANT=VALUE")
     flags = arguments.parse_args()
-    prepare(flags.checkout, flags.set)
+    prepare(flags.checkout, flags.set, flags.out)
     from experiments.benchmark.families import FAMILIES, GROUPS, NEEDS_DATA
     from experiments.benchmark.summary import read_scores, table
     from experiments.efficiency.families import DATA
@@ -52,7 +52,7 @@ def main(groups: Sequence[str] = ()) -> None:
     seeds = range(flags.first_seed, flags.first_seed + flags.seeds)
     jobs = [(family, seed) for family in families if family not in missing for seed in seeds]
     done = read_scores(file)
-    context, start = multiprocessing.get_context("spawn"), (flags.checkout, flags.set)
+    context, start = multiprocessing.get_context("spawn"), (flags.checkout, flags.set, flags.out)
     with ProcessPoolExecutor(flags.workers, context, prepare, start) as pool:
         each = map if flags.workers == 1 else pool.map
         for row in each(scored, [job for job in jobs if job not in done]):

@@ -43,6 +43,11 @@ def _censored(rng: Rng, seed: int) -> Lab:
     return _real("amidation", 150)(rng, seed)._replace(reports_below=5.0)
 
 
+def _in_rows(rng: Rng, seed: int) -> Lab:
+    lab = _real("automl", 30, relative="difference", minimize=True)(rng, seed)
+    return lab._replace(in_rows=True)
+
+
 def _with_normal_noise(make: Callable[[Rng], efficiency.Instance], rng: Rng, seed: int) -> Lab:
     decisions, conditions, table, std, budget = make(rng)
     return Lab(decisions, conditions, table, lambda i, j, _: rng.normal(table[i, j], std), budget)
@@ -89,6 +94,7 @@ GROUPS: dict[str, dict[str, Family]] = {
         "deoxyf-kit": _real("deoxyf", 100, **_KIT),
         "deoxyf-average": _real("deoxyf", 60, chi=0),
         "amidation-single": _real("amidation", 150, at_most=1),
+        "automl-rows": _in_rows,
     },
     "trust": faults.FAULTS,
     "cliffs": {

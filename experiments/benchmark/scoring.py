@@ -12,7 +12,8 @@ from scipy.stats import qmc
 import gpmro_jax as gm
 from experiments.benchmark.families import FAMILIES, GROUPS
 from experiments.trust.cliffs import Cliff
-from experiments.trust.faults import Lab
+from experiments.trust.faults import Impurity, Lab
+from gpmro_jax.storage.trials import Measurement
 
 _PENALTY = -99
 """The families' penalties lie below this, and their usual rewards above it."""
@@ -49,17 +50,29 @@ def score(family: str, seed: int) -> Score:
 
 
 def run(lab: Lab, seed: int, **options: Any) -> gm.Result:
-    def measure(decision: Any, condition: Any, number: int) -> float:
-        return lab.measure(lab.decisions.index(decision), lab.conditions.index(condition), number)
+    def measure(trial: gm.Trial) -> gm.Trial:
+        i = lab.decisions.index(trial.decision)
+        if lab.in_rows:
+            row = (lab.measure(i, j, trial.id) for j in range(len(lab.conditions)))
+            return replace(trial, state="completed", reward=tuple(map(float, row)))
+        j = lab.conditions.index(trial.condition)
+        trial = replace(trial, state="completed", reward=float(lab.measure(i, j, trial.id)))
+        if lab.impurity:
+            return replace(trial, outcomes={"impurity": Measurement(*lab.impurity.measure(i, j))})
+        is_cut = trial.reward < lab.reports_below
+        return replace(trial, reward=lab.reports_below, censored="<") if is_cut else trial
 
     pairs = [(lab.decisions[i], lab.conditions[j]) for i, j in lab.imported or ()]
-    spaces = lab.decisions, lab.conditions
-    options |= {"seed": seed, **(lab.goal or {})}
-    return _searched(measure, spaces, lab.budget, options, pairs, lab.reports_below)
+    options |= {"seed": seed, "all_conditions": lab.in_rows, **(lab.goal or {})}
+    if lab.impurity:
+        options |= {"reward": "yield", "limits": {"impurity": (None, lab.impurity.limit)}}
+    return _searched(measure, (lab.decisions, lab.conditions), lab.budget, options, pairs)
 
 
 def judged(lab: Lab, result: gm.Result, is_clean: bool = False) -> Score:
     rows = [lab.decisions.index(decision) for decision in result.decisions]
+    if lab.impurity:
+        return _under_a_limit(lab, lab.impurity, result, rows)
     if lab.goal:
         from gpmro_jax.games.goals import Goal
 
@@ -85,15 +98,34 @@ def judged(lab: Lab, result: gm.Result, is_clean: bool = False) -> Score:
     )
 
 
+def _under_a_limit(lab: Lab, impurity: Impurity, result: gm.Result, rows: list[int]) -> Score:
+    """An answer that breaks the limit has fallen. Unless too early, it breaks its bound too."""
+    keeps, span = (impurity.table <= impurity.limit).all(1), np.ptp(lab.table)
+    value, best = (result.probabilities @ lab.table[rows]).min(), gm.solve(lab.table[keeps]).value
+    has_fallen = not keeps[rows].all()
+    return Score(
+        float(value),
+        1.0 if has_fallen else float((best - value) / span),
+        float((result.upper - result.lower) / span),
+        bool(result.too_early if has_fallen else result.lower <= value),
+        bool(best <= result.upper),
+        result.too_early,
+        has_fallen,
+        len(result.untested),
+    )
+
+
 def _on_a_cliff(cliff: Cliff, seed: int) -> Score:
     """Regret is against the best single one of 16,384 Sobol points, so it may be negative."""
 
     def costs(decisions: list[dict[str, float]]) -> np.ndarray:
         return cliff.costs(np.array([list(x.values()) for x in decisions]))
 
-    def cost(x: dict[str, float], condition: str, _: int) -> float | None:
-        found = costs([x])[0, cliff.conditions.index(condition)]
-        return None if cliff.fails and found >= cliff.fallen else found
+    def cost(trial: gm.Trial) -> gm.Trial:
+        found = float(costs([trial.decision])[0, cliff.conditions.index(trial.condition)])
+        if cliff.fails and found >= cliff.fallen:
+            return replace(trial, state="failed")
+        return replace(trial, state="completed", reward=found)
 
     options = {"seed": seed, "minimize": True}
     result = _searched(cost, (cliff.decisions, cliff.conditions), cliff.budget, options)
@@ -116,12 +148,11 @@ def _on_a_cliff(cliff: Cliff, seed: int) -> Score:
 
 
 def _searched(
-    measure: Callable[[Any, Any, int], float | None],
+    measure: Callable[[gm.Trial], gm.Trial],
     spaces: tuple[Any, Any],
     budget: int,
     options: dict[str, Any],
     imported: list[tuple[Any, Any]] | None = None,
-    reports_below: float = -np.inf,
 ) -> gm.Result:
     """`optimize`, without the cost of its history, and with imports and censored results."""
     from gpmro_jax.spaces.task import Task
@@ -132,12 +163,5 @@ def _searched(
         asked = [gm.Trial(number, *imported[number - 1])] if imported else search.propose(trials)
         if not asked:
             break
-        (trial,) = asked
-        reward = measure(trial.decision, trial.condition, number)
-        if reward is None:
-            trials.append(replace(trial, state="failed"))
-        elif reward < reports_below:
-            trials.append(replace(trial, state="completed", reward=reports_below, censored="<"))
-        else:
-            trials.append(replace(trial, state="completed", reward=float(reward)))
+        trials += map(measure, asked)
     return search.result(trials)

@@ -2,16 +2,19 @@
 
 import ast
 import importlib
+import os
 import sys
 from pathlib import Path
 
 
-def prepare(checkout: Path | None, settings: list[str]) -> None:
+def prepare(checkout: Path | None, settings: list[str], folder: Path) -> None:
     """Picks the package that is scored, and overrides some of its constants for an ablation."""
     if checkout:
         sys.path.insert(0, str(checkout.resolve()))
         importlib.import_module("gpmro_jax")
         del sys.path[0]  # The experiments stay this checkout's.
+    if settings:  # Stored programs hold the constants that they were compiled with.
+        os.environ["GPMRO_CACHE"] = str(folder / "programs" / "+".join(settings))
     for setting in settings:
         place, value = setting.split("=", 1)
         home, name = place.rsplit(".", 1)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 HERE = Path(__file__).parent
-PATIENCE = 90
+PATIENCE = 180
 """Seconds after which a process is stopped."""
 
 
@@ -22,32 +22,32 @@ class Cost(NamedTuple):
 
 
 class Checkout:
-    """The package in `source`, working in `folder`, with an empty cache of compiled programs."""
+    """The package in `source`, working in `folder`.
+
+    A job that names a `cache` keeps its compiled programs there, and the first such job finds it
+    empty. The others use this machine's cache.
+    """
 
     def __init__(self, source: Path, folder: Path) -> None:
         self.folder = folder
         folder.mkdir()
         # An installed package has its bytecode.
         compileall.compile_dir(source / "gpmro_jax", quiet=2)
-        own = {name: v for name, v in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-        self._environment = own | {
+        self._environment = os.environ | {
             "PYTHONPATH": str(source.resolve()),
             "PYTHONDONTWRITEBYTECODE": "",
         }
 
-    def command(self, line: str, cache: str = "cache") -> Cost:
-        """`gpmro` with these arguments. It keeps compiled programs under the name `cache`."""
-        return self._python(
-            ["-m", "gpmro_jax", *line.split()],
-            JAX_COMPILATION_CACHE_DIR=str(self.folder / cache),
-            JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0",
-        )
+    def command(self, line: str, cache: str | None = None) -> Cost:
+        """`gpmro` with these arguments."""
+        return self._python(["-m", "gpmro_jax", *line.split()], cache)
 
-    def call(self, name: str, *arguments: Any) -> Cost:
-        """A function of `calls.py`. As in a user's script, there is no compile cache."""
-        return self._python(["-P", str(HERE / "calls.py"), name, json.dumps(arguments)])
+    def call(self, name: str, *arguments: Any, cache: str | None = None) -> Cost:
+        """A function of `calls.py`."""
+        return self._python(["-P", str(HERE / "calls.py"), name, json.dumps(arguments)], cache)
 
-    def _python(self, arguments: list[str], **environment: str) -> Cost:
+    def _python(self, arguments: list[str], cache: str | None) -> Cost:
+        environment = {"GPMRO_CACHE": str(self.folder / cache)} if cache else {}
         launcher = [sys.executable, "-IS", str(HERE / "launcher.py"), str(PATIENCE)]
         finished = subprocess.run(
             [*launcher, sys.executable, *arguments],

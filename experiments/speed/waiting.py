@@ -84,8 +84,9 @@ def starting(bench: Bench) -> Rows:
     solve = methodcaller("command", "solve crops.csv --wide")
     yield bench.compare("`solve` on 3 × 3", solve, 5, warm_up=True)
     n, m, budget = (30, 4, 12) if bench.small else (300, 12, 200)
-    name = f"The first `optimize`, {budget} evaluations on {n} × {m}"
-    yield bench.compare(name, methodcaller("call", "optimize", n, m, budget), 3)
+    search = methodcaller("call", "optimize", n, m, budget, cache="optimize-cache")
+    yield bench.compare(f"The first `optimize`, {budget} evaluations on {n} × {m}", search, 1)
+    yield bench.compare("`optimize`, again", search, 3)
     if not bench.small:
         demo = methodcaller("command", "demo", cache="demo-cache")
         yield bench.compare("`demo`, with an empty compile cache", demo, 1)
@@ -118,11 +119,11 @@ def replicates(bench: Bench) -> Rows:
 
 
 def limits(bench: Bench) -> Rows:
-    """20 evaluations at each limit"""
+    """20 evaluations at each limit, with their compiling"""
     yield ["Size", *COSTS]
     sizes = [(200_000, 10, (3, 2)), (1000, 2000, (3, 2)), (1000, 50, (200, 200))]
     for n, m, columns in [(40, 5, (4, 4))] if bench.small else sizes:
-        cost = bench.alone(methodcaller("call", "optimize", n, m, 20, columns))
+        cost = bench.alone(methodcaller("call", "optimize", n, m, 20, columns, cache=f"{n}-{m}"))
         yield [f"{n:,} × {m:,}, with {columns[0]} + {columns[1]} columns", *_cells(cost)]
 
 
@@ -150,7 +151,7 @@ def growth(bench: Bench) -> Rows:
     sizes = [(n, m, budget), (10 * n, m, budget), (n, 10 * m, budget), (n, m, 10 * budget)]
     costs: list[Cost] = []
     for size in sizes[:2] if bench.small else sizes:
-        cost = bench.alone(methodcaller("call", "optimize", *size), 1 if costs else 3)
+        cost = bench.alone(methodcaller("call", "optimize", *size), 3)
         costs.append(cost._replace(wall=json.loads(cost.output)) if cost.output else cost)
         seconds, _, megabytes = _cells(costs[-1])
         memory = f"{cost.megabytes / costs[0].megabytes:.2f}×"

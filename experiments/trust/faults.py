@@ -1,5 +1,6 @@
 """What labs do to data. Each fault is laid on a clean problem, which changes with the seed."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -23,6 +24,18 @@ class Lab(NamedTuple):
     reports_below: float = -np.inf
     """Results under this limit are entered as "<limit"."""
     goal: dict[str, Any] | None = None
+    in_rows: bool = False
+    """Whether a trial measures a decision under every condition."""
+    impurity: "Impurity | None" = None
+
+
+class Impurity(NamedTuple):
+    """A second outcome, with an upper limit."""
+
+    table: np.ndarray
+    limit: float
+    measure: Callable[[int, int], tuple[float, str | None]]
+    """From the row and the column to the result, and the side on which it is censored."""
 
 
 def _ridge(rng: Rng) -> families.Instance:
@@ -161,6 +174,46 @@ def pass_or_fail(rng: Rng, seed: int) -> Lab:
     return Lab(*labels, table, lambda i, j, _: float(rng.random() < table[i, j]), 120)
 
 
+def lone_peak(rng: Rng, seed: int) -> Lab:
+    """An exact, smooth table of 144 recipes, of which one good one stands 8 % above the best."""
+    levels = ["A", "B", "C"], [1, 2, 3, 4], [0, 10, 20, 40], [0.2, 0.5, 1]
+    names = "base", "solid", "oil", "soap"
+    recipes = [dict(zip(names, row, strict=True)) for row in itertools.product(*levels)]
+    quality = np.ones(())
+    for own in levels:
+        top, places = rng.uniform(0, 1), np.linspace(0, 1, len(own))
+        quality = np.multiply.outer(quality, 1 - rng.uniform(0.1, 0.6) * (places - top) ** 2)
+    quality, loads = quality.ravel(), [1, 2, 4, 8]
+    quality[rng.choice(np.argsort(-quality)[: len(quality) // 4])] = 1.08 * quality.max()
+    table = np.outer(quality, 1 + 0.15 * np.log2(loads))
+    return Lab(recipes, loads, table, lambda i, j, _: table[i, j], 60)
+
+
+def equal_replicates(rng: Rng, seed: int) -> Lab:
+    """A trial gives one of its pair's two to four plots, so that repeats often agree exactly."""
+    n, m = 16, 4
+    plots = 5 + rng.normal(size=(n, 1, 1)) + 0.6 * rng.normal(size=(n, m, 1))
+    plots = plots + 0.4 * rng.normal(size=(n, m, 2 + seed % 3))
+    labels = [f"d{i}" for i in range(n)], [f"c{j}" for j in range(m)]
+    return Lab(*labels, plots.mean(2), lambda i, j, _: rng.choice(plots[i, j]), 100)
+
+
+def censored_limit(rng: Rng, seed: int) -> Lab:
+    """An impurity must be at most 2. It rises with the yield, and is read only from 0.5 to 2."""
+    n, m = 16, 4
+    quality = rng.normal(size=(n, 1))
+    table = 60 + 10 * quality + 4 * rng.normal(size=(n, m))
+    impurity = np.exp(0.5 * quality + 0.5 * rng.normal(size=(n, 1)) + 0.2 * rng.normal(size=(n, m)))
+
+    def assay(i: int, j: int) -> tuple[float, str | None]:
+        found = impurity[i, j] * rng.lognormal(0, 0.05)
+        return float(np.clip(found, 0.5, 2)), "<" if found < 0.5 else ">" if found > 2 else None
+
+    labels = [f"d{i}" for i in range(n)], [f"c{j}" for j in range(m)]
+    lab = Lab(*labels, table, lambda i, j, _: rng.normal(table[i, j], 1), 60)
+    return lab._replace(impurity=Impurity(impurity, 2.0, assay))
+
+
 _REPLICATED = [
     ("lme4", "cake", "temp", "recipe", "angle"),
     ("boot", "poisons", "treat", "poison", "time"),
@@ -190,6 +243,6 @@ FAULTS = {
     for fault in (
         *(clean, typo, uneven_noise, penalties, imported_once),
         *(replicated_control, proportional_noise, heavy_tails, detection_limit, careless),
-        *(real_replicates, crashes, pass_or_fail),
+        *(real_replicates, crashes, pass_or_fail, lone_peak, equal_replicates, censored_limit),
     )
 }

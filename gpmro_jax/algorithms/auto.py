@@ -2,16 +2,38 @@
 
 from typing import Any
 
+import equinox as eqx
 from jaxtyping import ArrayLike
 
 from gpmro_jax.algorithms.equilibrium import OptimisticEquilibrium, equilibrium
+from gpmro_jax.arrays import Scalar, checked, is_traced
+from gpmro_jax.errors import InputError
+from gpmro_jax.games.goals import Goal
 
 
 class Auto(OptimisticEquilibrium):
-    """On the default model it is the rule of `acquisition.py`. A fixed `Model` gives no draws."""
+    """On the default model it is the rule of `method/`. A fixed `Model` gives no draws."""
+
+    threshold: Scalar | None = None
+    relative: str | None = eqx.field(static=True, default=None)
+    at_most: int | None = eqx.field(static=True, default=None)
+
+    @property
+    def aims(self) -> dict[str, Any]:
+        """The parts of its goal that confidence bounds cannot serve."""
+        aims = {"relative": self.relative, "threshold": self.threshold, "at_most": self.at_most}
+        return {name: value for name, value in aims.items() if value is not None}
 
 
-def auto(chi: ArrayLike = 1.0, prior: Any = None, *, tail: ArrayLike | None = None) -> Auto:
+def auto(
+    chi: ArrayLike = 1.0,
+    prior: Any = None,
+    *,
+    tail: ArrayLike | None = None,
+    relative: str | None = None,
+    threshold: ArrayLike | None = None,
+    at_most: int | None = None,
+) -> Auto:
     """The default rule: run the trial that says most about the leading answer's regret.
 
     With `auto_model()` this is the method of `optimize`, inside the scan. The answer has the best
@@ -22,6 +44,15 @@ def auto(chi: ArrayLike = 1.0, prior: Any = None, *, tail: ArrayLike | None = No
         chi: The weight of the worst case. The rest goes to the average under `prior`.
         prior: One probability per condition. None is uniform.
         tail: Judge by the mean of this worst share of the conditions, not by the worst one.
+        relative: Score a cell by its "difference" from, or "ratio" to, its condition's best.
+        threshold: Score a cell 1 if it reaches this, and else 0.
+        at_most: 1 gives the best single decision. These three need `auto_model()`.
     """
+    Goal.of(
+        1, relative=relative, threshold=None if is_traced(threshold) else threshold, at_most=at_most
+    )
+    if at_most not in (None, 1):
+        raise InputError(f"Here at_most can only be 1. For at_most={at_most}, use `optimize`.")
+    threshold = None if threshold is None else checked("threshold", threshold)
     on_bounds = equilibrium(chi=chi, prior=prior, tail=tail)
-    return Auto(on_bounds.beta, on_bounds.tradeoff, on_bounds.report)
+    return Auto(on_bounds.beta, on_bounds.tradeoff, on_bounds.report, threshold, relative, at_most)

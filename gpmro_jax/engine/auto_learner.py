@@ -6,26 +6,15 @@ from typing import Any, ClassVar, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from gpmro_jax.algorithms.auto import Auto
 from gpmro_jax.algorithms.base import Algorithm, Choice, State, Support
-from gpmro_jax.algorithms.contenders import contenders
-from gpmro_jax.algorithms.objective import ObjectivePosterior
-from gpmro_jax.algorithms.reports import rounds_left_out
-from gpmro_jax.arrays import checked_count, put
-from gpmro_jax.engine import auto_rule
-from gpmro_jax.engine.auto_model import AutoModel
+from gpmro_jax.algorithms.reports import Last, rounds_left_out
+from gpmro_jax.arrays import Index, cast_floats, checked_count, put
+from gpmro_jax.engine import auto_rounds
+from gpmro_jax.engine.auto_log import Log
 from gpmro_jax.engine.auto_pool import FixedPool, pool_size
-from gpmro_jax.engine.auto_posterior import (
-    AutoPosterior,
-    Log,
-    first_kind,
-    marginal,
-    normals,
-    result_of,
-)
+from gpmro_jax.engine.auto_rounds import Position, Strategy
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.learner import Learner, Query, Setup, Verdict
 from gpmro_jax.engine.paths import Path
@@ -33,10 +22,14 @@ from gpmro_jax.engine.problem import Problem
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.confidence import LemmaBeta
 from gpmro_jax.gp.status import Status, first_failure
+from gpmro_jax.method.first_trials import NONE, REPLICATES, SPREAD, Kind, first_trial
+from gpmro_jax.method.schedule import CHAINS, refit_count
+from gpmro_jax.models import outcome
+from gpmro_jax.models.cells import tallied
 from gpmro_jax.models.data import Grid
-from gpmro_jax.models.fit import refit_count
-from gpmro_jax.models.likelihood import Kind
-from gpmro_jax.namespace import like, when
+from gpmro_jax.models.outcome import Fit
+from gpmro_jax.programs import when
+from gpmro_jax.programs.arrays import Key
 
 MOST_RESULTS = 2_000
 _MOST_STORED = 200_000_000
@@ -47,11 +40,13 @@ class AutoLearner(Learner):
     takes_failures: ClassVar[bool] = True
 
     algorithm: Algorithm
-    model: AutoModel
     state: State
+    whole: Grid
     pool: FixedPool
+    successor: FixedPool
+    """The pool for the next round, as of the last query."""
     log: Log
-    posterior: Any
+    fit: Fit
     is_fitted: Bool[Array, ""]
     leader: Float[Array, " k"]
     """The answer as of the last query."""
@@ -81,207 +76,170 @@ class AutoLearner(Learner):
     @classmethod
     def start(cls, setup: Setup, rounds: int, path: Path) -> Self:
         algorithm, problem, model, seen, _ = setup
-        earlier = 0 if seen is None else len(seen.reward)
+        earlier, kind = 0 if seen is None else len(seen.reward), _kind(problem)
         pool = FixedPool.first(problem, size := pool_size(problem, earlier + rounds))
-        first = auto_rule.first_fit(problem.all_conditions)
-        counts = range(earlier + 1, earlier + rounds + 1)
+        log = Log.empty(path.capacity, problem.dtype)
+        if seen is not None:
+            pool, log = _with_observations(problem, pool, log, seen)
+        first, counts = SPREAD[kind] + REPLICATES[kind], range(earlier + 1, earlier + rounds + 1)
+        # Runs share their start, so it has no key of theirs.
+        whole, key = model.grid(problem), jnp.zeros(2, jnp.uint32)
+        shapes = jax.eval_shape(lambda: _fit(key, _position(problem, whole, pool, log), 1))
         learner = cls(
             algorithm,
-            model,
             algorithm.init((size, problem.shape[1]), rounds, problem.dtype),
+            whole,
             pool,
-            Log.empty(path.capacity, problem.dtype),
-            None,
+            pool,
+            log,
+            jax.tree.map(lambda part: jnp.zeros(part.shape, part.dtype), shapes),
             jnp.asarray(False),
             jnp.zeros(size, problem.dtype),
             jnp.zeros(rounds, jnp.int32),
             tuple(n == counts[-1] or (n >= first and refit_count(n) == n) for n in counts),
         )
-        shapes = eqx.filter_eval_shape(cls._refitted, learner, jax.random.key(0), problem).posterior
-        learner = replace(
-            learner, posterior=jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), shapes)
-        )
-        if seen is None:
-            return learner
-        points = jnp.asarray(problem.decisions if seen.decisions is None else seen.decisions)
-
-        def take_in(old: tuple[FixedPool, Log], entry: tuple) -> tuple[tuple[FixedPool, Log], None]:
-            row, pool = old[0].admit(problem, points[entry[0]], entry[0])
-            result = result_of(row, entry[1], entry[2])
-            new = pool, old[1].with_result(result, first_kind(result))
-            return jax.tree.map(lambda a, b: jnp.where(entry[3], a, b), new, old), None
-
-        entries = seen.decision_index, seen.condition_index, seen.reward, seen.queried
-        pool, log = jax.lax.scan(take_in, (pool, learner.log), entries)[0]
-        learner = replace(learner, pool=pool, log=log)
-        return learner._refitted_if(log.size >= first, jax.random.key(0), problem)
+        return learner if seen is None else learner._refitted(key, problem, log.size >= first, 1)
 
     def support_size(self, problem: Problem) -> int:
         return min(len(self.leader), problem.shape[1] + 8)
 
     def ask(self, key: PRNGKeyArray, problem: Problem) -> tuple[Query, Self]:
-        objective, (first_key, key) = self._objective(problem), jax.random.split(key)
-        m, left = problem.shape[1], len(self.refits) - self.state.rounds
-        is_first, cell = auto_rule.initial_cell(
-            first_key, self._grid(problem), self.log, problem.all_conditions
-        )
-        nothing = cell, jnp.zeros(m, problem.dtype), self.leader
+        position, kind, m = self._position(problem), _kind(problem), problem.shape[1]
+        first_key, rule_key = _raw(key, 2)
+        tallies = tallied(position.outcome.results, self.log.rows, shape=position.grid.shape)
+        offered = jnp.ones(position.grid.shape, bool)
+        # Until there is a fit, as when every trial has failed, the design goes on repeating.
+        replicates = jnp.where(self.is_fitted, REPLICATES[kind], MOST_RESULTS)
+        first = first_trial(first_key, position.grid, tallies, offered, replicates, kind=kind)
+        cell = jnp.where(first == NONE, tallies.asked.argmin(), first).astype(jnp.int32)
+        opening = auto_rounds.Move(cell, jnp.zeros(m, problem.dtype), self.leader, self.pool)
 
-        def by_the_rule() -> tuple[Array, Array, Array]:
-            if isinstance(self.algorithm, Auto):
-                budget = left, len(self.refits)
-                cell, leader = auto_rule.next_cell(
-                    key, objective, self.log, budget, problem.all_conditions
-                )
-                return cell, nothing[1], leader
-            belief = auto_rule.belief_of(objective, self.algorithm, self.state, problem)
-            choice, _ = self.algorithm.select(key, self.state, belief)
-            return choice.decision * m + choice.condition, choice.payoffs, self.leader
+        def by_the_rule() -> auto_rounds.Move:
+            move = auto_rounds.move(rule_key, position, self.fit, self.algorithm, self.state, kind)
+            return cast_floats(move, problem.dtype)
 
-        cell, payoffs, leader = when(self.is_fitted & ~is_first, by_the_rule, nothing)
-        row, column = divmod(cell, m)
+        move = when(self.is_fitted & (first == NONE), by_the_rule, opening)
+        row, column = divmod(move.cell, m)
         index = self.state.rounds if isinstance(problem.decisions, Box) else self.pool.ids[row]
         x, theta = self.pool.points[row], problem.conditions[column]
-        return Query(x, theta, index, column, jnp.asarray(True), payoffs), replace(
-            self, leader=leader
-        )
+        query = Query(x, theta, index, column, jnp.asarray(True), move.payoffs)
+        return query, replace(self, leader=move.leader, successor=move.successor)
 
     def tell(
         self, key: PRNGKeyArray, problem: Problem, query: Query, reward: Float[Array, "*m"]
     ) -> tuple[Support, Self]:
         row, pool = self.pool.admit(problem, query.decision, query.decision_index)
-        now, keys = self.state.rounds, jax.random.split(key, reward.size + 1)
-        # The posterior holds only the pool's decisions, so one from outside needs a new fit.
-        is_due = jnp.asarray(self.refits)[now] | (self.pool.points[row] != query.decision).any()
-        grid, is_current = self._grid(problem), self.is_fitted & ~is_due
-
-        def observe(old: tuple[Any, Log], cell: tuple) -> tuple[tuple[Any, Log], None]:
-            result, normal = result_of(row, *cell[1:]), normals(cell[0], problem.dtype)
-            skipped = old[0], first_kind(result).astype(jnp.int32)
-            posterior, kind = when(
-                is_current, lambda: old[0].observe(grid, old[1], result, normal), skipped
-            )
-            return (posterior, old[1].with_result(result, kind)), None
-
         columns = jnp.arange(reward.size) if reward.ndim else query.condition_index[None]
-        cells = keys[1:], columns.astype(jnp.int32), reward.ravel()
-        posterior, log = jax.lax.scan(observe, (self.posterior, self.log), cells)[0]
-        is_due |= (
-            ((log.kinds == Kind.FAILED).sum() > 1)
-            & ~posterior.surrogate.has_hazard
-            & self.is_fitted
-        )
-        state = self.algorithm.update(
-            self.state, Choice(row, query.condition_index, query.payoffs, query.needed)
+        now, choice = (
+            self.state.rounds,
+            Choice(row, query.condition_index, query.payoffs, query.needed),
         )
         learner = replace(
             self,
-            state=state,
+            state=self.algorithm.update(self.state, choice),
             pool=pool,
-            log=log,
-            posterior=posterior,
+            log=self.log.extended(row, columns, reward.ravel()),
             played=put(self.played, now, row),
         )
-        answer = learner._support(problem, learner._report(problem))
-        return answer, learner._refitted_if(is_due, keys[0], problem)
+        answer = learner._support(problem, learner._latest_answer(problem))
+        pool = pool.succeeded_by(self.successor)
+        learner = replace(learner, pool=pool, successor=pool)
+        chains = jnp.where(now == len(self.refits) - 1, CHAINS, 1)
+        return answer, learner._refitted(
+            _raw(key, 1)[0], problem, jnp.asarray(self.refits)[now], chains
+        )
 
     def conclude(self, key: PRNGKeyArray, problem: Problem) -> Verdict:
-        objective, report = self._objective(problem), self.algorithm.report
-        strategy = None if isinstance(self.algorithm, Auto) else self._report(problem)
+        report, is_box = self.algorithm.report, isinstance(problem.decisions, Box)
+        given = None
         if report.averages:
             rounds = jnp.arange(len(self.played))
-            counts = (rounds >= rounds_left_out(report.burn_in, self.state.rounds)) & (
-                rounds < self.state.rounds
-            )
-            shares = (counts / counts.sum()).astype(problem.dtype)
-            strategy = jnp.zeros_like(self.leader).at[self.played].add(shares)
-        tables = self.posterior.drawn(key, objective.model, self.log)
-        allowed = self._may_report(problem)
-        strategy, lower, upper = auto_rule.certified(
-            objective, tables, self.log, allowed, strategy, self.is_fitted
+            counts = rounds >= rounds_left_out(report.burn_in, self.state.rounds)
+            counts = (counts & (rounds < self.state.rounds)).astype(problem.dtype)
+            given = jnp.zeros_like(self.leader).at[self.played].add(counts / counts.sum())
+        position = self._position(problem)
+        strategy, ends = auto_rounds.concluded(
+            _raw(key, 1)[0],
+            position,
+            self.fit,
+            self.algorithm,
+            self.state,
+            self._may_report(problem),
+            given,
         )
+        strategy = jnp.where(self.is_fitted, strategy, self._latest_answer(problem))
+        unknown = auto_rounds.known_range(position, self.algorithm)
+        lower, upper = jnp.where(self.is_fitted, ends, unknown).astype(problem.dtype)
         status = first_failure(
-            (self.log.results.has_value.any(), Status.REWARD_NOT_FINITE),
+            (position.outcome.results.has_value.any(), Status.REWARD_NOT_FINITE),
             (self.algorithm.is_valid(), Status.INVALID_SETTING),
             (lower <= upper, Status.BREAKDOWN),
         )
-        is_box = isinstance(problem.decisions, Box)
         return Verdict(
             self.pool.points[self.played] if is_box else problem.pool(),
             status,
             jnp.zeros((), problem.dtype),
             report.burn_in if report.averages else None,
             None if report.averages else self._support(problem, strategy),
-            lower.astype(problem.dtype),
-            upper.astype(problem.dtype),
+            lower,
+            upper,
         )
 
-    def _grid(self, problem: Problem) -> Grid:
-        return self.model.grid(problem, self.pool.points, self.pool.ids)
-
-    def _objective(self, problem: Problem) -> ObjectivePosterior:
-        model = self.posterior.predictive(self._grid(problem), self.log, problem.limits)
-        return ObjectivePosterior(model, self.algorithm.tradeoff.goal(problem.shape[1]))
+    def _position(self, problem: Problem) -> Position:
+        return _position(problem, self.whole, self.pool, self.log)
 
     def _may_report(self, problem: Problem) -> Bool[Array, " k"]:
         """Over a box, a trace can refer only to decisions that were played."""
-        return self.state.visited if isinstance(problem.decisions, Box) else self.pool.ids >= 0
+        return self.state.visited | (not isinstance(problem.decisions, Box))
 
-    def _report(self, problem: Problem) -> Float[Array, " k"]:
-        strategy = self.leader
-        if not isinstance(self.algorithm, Auto):
-            belief = auto_rule.belief_of(
-                self._objective(problem), self.algorithm, self.state, problem
-            )
-            support, _ = self.algorithm.report(self.state, belief, self.algorithm.tradeoff)
-            strategy = jnp.zeros_like(strategy).at[support.decisions].add(support.probabilities)
-        strategy = jnp.where(
-            self._may_report(problem) & self.is_fitted & (strategy > 0), strategy, 0
-        )
+    def _latest_answer(self, problem: Problem) -> Strategy:
+        follows_leader = not isinstance(self.algorithm.report, Last)
+        strategy = jnp.where(self._may_report(problem) & follows_leader, self.leader, 0)
         return jnp.where(strategy.any(), strategy, jnp.arange(len(strategy)) == self.state.last)
 
-    def _support(self, problem: Problem, strategy: Float[Array, " k"]) -> Support:
-        shares, rows = jax.lax.top_k(strategy.astype(jnp.float32), self.support_size(problem))
+    def _support(self, problem: Problem, strategy: Strategy) -> Support:
+        _, rows = jax.lax.top_k(strategy.astype(jnp.float32), self.support_size(problem))
         shares, index = strategy[rows].astype(problem.dtype), self.pool.ids[rows]
         if isinstance(problem.decisions, Box):
             index = (self.played == rows[:, None]).argmax(1).astype(jnp.int32)
         return Support(index, shares / shares.sum())
 
-    def _refitted_if(self, is_due: Array, key: PRNGKeyArray, problem: Problem) -> Self:
-        def parts(own: "AutoLearner") -> tuple[Any, ...]:
-            return own.pool, own.log, own.posterior, own.is_fitted, own.leader
+    def _refitted(self, key: Key, problem: Problem, is_due: Array, chains: Index | int) -> Self:
+        """A result that changes what kind of model is needed cannot wait for the next fit."""
+        position = self._position(problem)
+        is_due |= self.is_fitted & (position.outcome.reading.regime != self.fit.regime)
+        is_due &= position.outcome.results.has_value.any()
+        fit = when(is_due, lambda: _fit(key, position, chains), self.fit)
+        return replace(self, fit=fit, is_fitted=self.is_fitted | is_due)
 
-        is_due &= self.log.results.has_value.any()
-        return eqx.tree_at(
-            parts, self, when(is_due, lambda: parts(self._refitted(key, problem)), parts(self))
-        )
 
-    def _refitted(self, key: PRNGKeyArray, problem: Problem) -> Self:
-        start, m = self.posterior and self.posterior.scores, problem.shape[1]
-        fit, hazard = self.log.fitted(self._grid(problem), start)
-        log, goal = (
-            self.log._replace(kinds=fit.kinds.astype(jnp.int32)),
-            self.algorithm.tradeoff.goal(m),
-        )
+def _raw(key: PRNGKeyArray, count: int) -> Array:
+    return jax.random.bits(key, (count, 2), jnp.uint32)
 
-        def rank(points: Array, ids: Array) -> Array:
-            def moved(own: Any) -> Any:
-                return own._replace(places=own.places._replace(rows=own.places.rows + len(points)))
 
-            grid = self.model.grid(
-                problem, jnp.r_[points, self.pool.points], jnp.r_[ids, self.pool.ids]
-            )
-            fits = fit._replace(data=moved(fit.data)), hazard._replace(data=moved(hazard.data))
-            model = marginal(grid, len(points), *fits, log._replace(results=moved(log.results)))
-            return contenders(ObjectivePosterior(model, goal))
+def _kind(problem: Problem) -> Kind:
+    return "row" if problem.all_conditions else "pair"
 
-        pool_key, key = jax.random.split(key)
-        learner = replace(self, pool=self.pool.renewed(pool_key, problem, rank), log=log)
-        waits = np.diff(np.flatnonzero([True, *self.refits]))
-        room = int(waits.max()) * (m if problem.all_conditions else 1)
-        posterior = AutoPosterior.of(
-            learner._grid(problem), fit, hazard, normals(key, problem.dtype), room
-        )
-        posterior = jax.tree.map(lambda a: like(a, problem.dtype), posterior)
-        leader = self.leader * (learner.pool.points == self.pool.points).all(1)
-        return replace(learner, posterior=posterior, is_fitted=jnp.asarray(True), leader=leader)
+
+def _fit(key: Key, position: Position, chains: Index | int) -> Fit:
+    return outcome.fit(key, position.outcome, position.log.subset, chains, CHAINS)
+
+
+def _position(problem: Problem, whole: Grid, pool: FixedPool, log: Log) -> Position:
+    grid = auto_rounds.grid_at(problem, whole, pool.points, pool.ids)
+    return Position(problem, whole, pool, log, grid, log.outcome(grid, jnp.asarray(problem.limits)))
+
+
+def _with_observations(
+    problem: Problem, pool: FixedPool, log: Log, seen: Any
+) -> tuple[FixedPool, Log]:
+    points = jnp.asarray(problem.decisions if seen.decisions is None else seen.decisions)
+
+    def take_in(old: tuple[FixedPool, Log], entry: tuple) -> tuple[tuple[FixedPool, Log], None]:
+        index, column, reward, is_queried = entry
+        row, pool = old[0].admit(problem, points[index], index)
+        new = pool, old[1].extended(row, column[None], reward[None])
+        return jax.tree.map(lambda a, b: jnp.where(is_queried, a, b), new, old), None
+
+    entries = seen.decision_index, seen.condition_index, seen.reward, seen.queried
+    return jax.lax.scan(take_in, (pool, log), entries)[0]

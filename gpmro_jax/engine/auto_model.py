@@ -2,12 +2,12 @@
 
 import numbers
 from collections.abc import Iterable
-from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.problem import Problem
@@ -32,28 +32,39 @@ class AutoModel(eqx.Module):
                 "of the conditions in labels, or give a grid of decisions."
             )
 
-    def grid(self, problem: Problem, pool: Float[Array, "k dx"], ids: Any = None) -> Grid:
-        """These decisions under every condition. Equal `ids` mark the same decision."""
+    def grid(self, problem: Problem) -> Grid:
+        """Every decision under every condition. For a box, the decisions are its two corners."""
         given = problem.decisions
-        whole = jnp.stack([given.low, given.high]) if isinstance(given, Box) else given
-        decisions = self._entries(pool, whole, 0, ids)
-        conditions = self._entries(problem.conditions, problem.conditions, pool.shape[1], None)
-        return Grid.of(decisions, conditions, problem.shape[0], problem.all_conditions)
+        decisions = (
+            jnp.stack([given.low, given.high]) if isinstance(given, Box) else jnp.asarray(given)
+        )
+        conditions = self._entries(jnp.asarray(problem.conditions), decisions.shape[1])
+        trends = jnp.zeros((len(decisions), len(conditions.ids), 0), problem.dtype)
+        return Grid(self._entries(decisions, 0), conditions, trends)
 
-    def _entries(self, rows: Array, whole: Array, first: int, ids: Any) -> Entries:
+    def _entries(self, rows: Float[Array, "p d"], first: int) -> Entries:
         is_label = np.isin(first + np.arange(rows.shape[1]), self.labels)
-        low, size = whole.min(0), jnp.ptp(whole, 0)
-        scaled = (rows - low) / jnp.where(size > 0, size, 1)
-        ids = jnp.arange(len(rows)) if ids is None else ids
-        return Entries(scaled[:, ~is_label], rows[:, is_label], ids)
+        numbers, size = rows[:, ~is_label], jnp.ptp(rows[:, ~is_label], 0)
+        scaled = (numbers - numbers.min(0)) / jnp.where(size > 0, size, 1)
+        codes = jax.vmap(_codes, 1, 1)(rows[:, is_label])
+        counts = codes.max(0) + 1
+        widths = jnp.array([(~is_label).sum(), is_label.sum()])
+        return Entries(scaled, codes + counts.cumsum() - counts, jnp.arange(len(rows)), widths)
+
+
+def _codes(column: Float[Array, " p"]) -> Int[Array, " p"]:
+    """Each value's rank among the distinct ones."""
+    order = jnp.argsort(column)
+    ranks = jnp.cumsum(jnp.diff(column[order], prepend=column[order[:1]]) > 0)
+    return jnp.zeros_like(ranks).at[order].set(ranks)
 
 
 def auto_model(labels: Iterable[int] = ()) -> AutoModel:
-    """The model of `optimize`, learned inside the scan: its kernel, noise and output warp.
+    """The model of `optimize`, sampled inside the scan: its kernel, noise and output warp.
 
-    It sets slips aside, learns where penalties strike, and takes a reward of NaN as a failed trial.
-    It is refitted with optax four times for each doubling of the rounds. An end of the problem's
-    `bounds` that a reward clearly passes is ignored.
+    It allows for slips, learns where penalties strike, and takes a reward of NaN as a failed trial.
+    Its parameters are sampled afresh four times for each doubling of the rounds. An end of the
+    problem's `bounds` that a reward clearly passes is ignored.
 
     Args:
         labels: The columns of `concatenate([x, theta])` that are codes, not numbers.

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, PRNGKeyArray
 
+from gpmro_jax.algorithms.auto import Auto
 from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.arrays import cast_floats, checked_count, engine_numerics, non_negative
 from gpmro_jax.compiling import quick_jit
@@ -27,10 +28,12 @@ def learner_for(setup: Setup) -> type[Learner]:
     """The kind of learner that plays this algorithm on this model."""
     expect(setup.algorithm, Algorithm, "gp_mro()")
     if isinstance(setup.model, AutoModel):
-        from gpmro_jax.engine.auto_learner import AutoLearner  # It brings in optax.
+        from gpmro_jax.engine.auto_learner import AutoLearner  # Most runs need none of it.
 
         return AutoLearner
     expect(setup.model, Model, "Model(...) or auto_model()")
+    if isinstance(setup.algorithm, Auto) and (aims := setup.algorithm.aims):
+        raise InputError(f"{next(iter(aims))} needs joint draws. Use auto_model(), not a Model.")
     return BoxLearner if isinstance(setup.problem.decisions, Box) else GridLearner
 
 

@@ -4,12 +4,10 @@ from typing import Any
 
 from jaxtyping import Float
 
-from gpmro_jax.namespace import namespace
-
 
 def worst_weights(rewards: Float[Any, "*rows m"], caps: Any = None) -> Float[Any, "*rows m"]:
     """The distribution within `caps` under which the rewards' mean is least."""
-    xp = namespace(rewards, caps)
+    xp = rewards.__array_namespace__()
     if caps is None:
         worst = rewards.argmin(-1)[..., None]
         conditions = xp.arange(rewards.shape[-1], dtype=worst.dtype)

@@ -98,6 +98,14 @@ def solve(
     return solve_for(goal, rewards, "column {}".format)
 
 
+def best_value_bound(goal: Goal, scores: Table) -> float:
+    """A value that no answer of the goal's form exceeds, which is tight for a small table."""
+    proof = best_mix(ScoredGame(scores, goal), time.monotonic() + MIX_SECONDS, False)
+    if not goal.best_of and np.count_nonzero(proof.strategy) <= (goal.at_most or math.inf):
+        return proof.upper
+    return _best_subset(proof, []).upper
+
+
 @progress_bar("Solving")
 def solve_for(goal: Goal, table: Table, name: Callable[[int], str]) -> Solution:
     """`solve`, where `name` says what the warnings call a condition."""

@@ -1,7 +1,8 @@
 """What a strategy is judged by. Everything that needs a goal's value asks here. It needs no JAX.
 
 Inside, larger is always better: rewards are the user's times `reward_sign`, and scores and values
-are the user's times `sign`.
+are the user's times `sign`. The formulas follow the array API, so they take NumPy's arrays from the
+exact solver and JAX's from the method. `games/sampled.py` makes a goal a pytree.
 """
 
 import math
@@ -14,7 +15,6 @@ from jaxtyping import Bool, Float
 
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.games.adversary import worst_mean, worst_weights
-from gpmro_jax.namespace import namespace
 
 Table = Float[np.ndarray, "n m"]
 Row = Float[np.ndarray, " m"]
@@ -98,18 +98,23 @@ class Goal:
     @property
     def is_average(self) -> bool:
         """Whether χ is known to be 0, which under `jit` it never is."""
-        return namespace(self.chi) is np and self.chi == 0
+        return isinstance(self.chi, float) and self.chi == 0
 
     @property
     def most_decisions(self) -> int | None:
         return self.best_of or self.at_most
 
     @property
+    def loses_cells(self) -> bool:
+        """Whether a broken limit costs only that cell, and not its whole decision."""
+        return self.best_of is not None or self.threshold is not None
+
+    @property
     def caps(self) -> Float[Any, " m"] | None:
         """The most weight that the adversary may put on each condition. None is no limit."""
         if self.tail is None:
             return None
-        return namespace(self.prior, self.tail).minimum(self.prior / self.tail, 1)
+        return (self.prior / self.tail).clip(max=1)
 
     def on(self, kept: Bool[np.ndarray, " m"]) -> Self:
         """The same goal, over the kept conditions alone."""
@@ -134,67 +139,55 @@ class Goal:
             )
         return kept
 
-    def scores(self, rewards: Table, best: Table | Row | None = None) -> Table:
+    def scores(
+        self, rewards: Float[Any, "*draws n m"], best: Float[Any, "*draws m"] | None = None
+    ) -> Float[Any, "*draws n m"]:
         """Each cell's score. `best` is each condition's best reward, by default the table's."""
         scores = self.margins(rewards, best)
         if self.threshold is None:
             return scores
         # 0.3 − 0.4 must reach a threshold of −0.1, and a mean of three 0.7s one of 0.7.
-        size = np.abs(rewards) if self.relative == "difference" and self.threshold else 0
+        size = abs(rewards) * (self.threshold != 0) if self.relative == "difference" else 0
         slack = 1e-15 * (abs(self.threshold) + size)
-        return (scores >= self.reward_sign * self.threshold - slack).astype(float)
+        return (scores >= self.reward_sign * self.threshold - slack).astype(scores.dtype)
 
-    def margins(self, rewards: Table, best: Table | Row | None = None) -> Table:
+    def margins(
+        self, rewards: Float[Any, "*draws n m"], best: Float[Any, "*draws m"] | None = None
+    ) -> Float[Any, "*draws n m"]:
         """The scores before any threshold."""
         if self.relative is None:
             return rewards
         best = rewards.max(-2, keepdims=True) if best is None else best
         if self.relative == "difference":
             return rewards - best
-        return rewards / np.where(best == 0, 1e-150, np.abs(best))
+        xp = rewards.__array_namespace__()
+        return rewards / xp.where(best == 0, xp.finfo(rewards.dtype).tiny ** 0.48, abs(best))
 
-    def outcomes(self, strategy: Float[np.ndarray, " n"], scores: Table) -> Row:
+    def outcomes(
+        self, strategy: Float[Any, " n"], scores: Float[Any, "*draws n m"]
+    ) -> Float[Any, "*draws m"]:
         """The answer's score under each condition: a mix's mean, or a kit's best."""
-        if namespace(strategy, scores) is not np:
+        if not self.best_of:
             return strategy @ scores
-        members = np.flatnonzero(strategy)
-        rows = scores[..., members, :]
-        return rows.max(-2) if self.best_of else strategy[members] @ rows
+        xp = scores.__array_namespace__()
+        return xp.where(strategy[:, None] > 0, scores, -math.inf).max(-2)
 
-    def value(self, outcomes: Float[np.ndarray, "*rows m"]) -> Float[np.ndarray, "*rows"]:
+    def value(self, outcomes: Float[Any, "*rows m"]) -> Float[Any, "*rows"]:
         """(1 − χ) × the average + χ × the worst case, or the mean of the worst tail."""
         if self.is_average:
             return outcomes @ self.prior
         worst = worst_mean(outcomes, self.caps)
-        if namespace(self.chi) is np and self.chi == 1:
+        if isinstance(self.chi, float) and self.chi == 1:
             return worst
         return self.chi * worst + (1 - self.chi) * outcomes @ self.prior
 
-    def adversary(self, outcomes: Float[np.ndarray, "*rows m"]) -> Float[np.ndarray, "*rows m"]:
+    def adversary(self, outcomes: Float[Any, "*rows m"]) -> Float[Any, "*rows m"]:
         """The weights within `caps` that make the outcomes' mean least."""
         return worst_weights(outcomes, self.caps)
 
     def payoffs(self, scores: Float[Any, "n m"]) -> Float[Any, "n m"]:
         """The table whose worst case within `caps` is the value."""
         return self.chi * scores + (1 - self.chi) * (scores @ self.prior)[..., None]
-
-    def sensitivity(self, strategy: Any, weights: Row, rewards: Table) -> Table:
-        """The gradient by the rewards of the answer's weighted outcomes, before any threshold."""
-        xp = namespace(rewards)
-
-        def best_of_each(table: Table) -> Table:
-            return xp.arange(len(table))[:, None] == table.argmax(0)[None]
-
-        shares = strategy[:, None]
-        if self.best_of:
-            shares = best_of_each(xp.where(shares > 0, rewards, -np.inf))
-        slopes = shares * weights[None]
-        if self.relative is None:
-            return slopes
-        if self.relative == "difference":
-            return slopes - best_of_each(rewards) * slopes.sum(0)
-        best = xp.where(rewards.max(0) == 0, np.inf, rewards.max(0))
-        return (slopes - best_of_each(rewards) * (slopes * rewards / best).sum(0)) / abs(best)
 
     def blend(self, adversary: Float[Any, "*rows m"]) -> Float[Any, "*rows m"]:
         """The weight of each condition in the value, given the adversary's."""

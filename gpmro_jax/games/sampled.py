@@ -1,130 +1,135 @@
-"""Games on many tables, any of which may be the true one. They run on NumPy or JAX arrays."""
+"""Games on many tables, any of which may be the true one."""
 
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-from jaxtyping import Float
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
 
+from gpmro_jax.arrays import Index, Scalar
 from gpmro_jax.games.goals import Goal
-from gpmro_jax.games.quick import ceiling, quick_answer
-from gpmro_jax.games.quick_simplex import equilibrium_of
-from gpmro_jax.namespace import iterate, largest, namespace, written
+from gpmro_jax.games.simplex import rough_equilibrium
+from gpmro_jax.games.subsets_sampled import best_subset
 
-Tables = Float[Any, "draws n m"]
-Strategy = Float[Any, " n"]
-TAIL = 0.01
+jax.tree_util.register_dataclass(
+    Goal,
+    data_fields=["prior", "chi", "threshold", "tail"],
+    meta_fields=["minimize", "relative", "at_most", "best_of"],
+)
+
+Table = Float[Array, "n m"]
+Tables = Float[Array, "draws n m"]
+Strategy = Float[Array, " n"]
+TAIL = 0.005
 """The share of the draws that each end of a certificate leaves out."""
 CUTS = 24
-SMALL_SHARE = 0.03
-PRICE = 0.1
-"""What a simpler answer may cost, in deviations of its value and of the best single decision's."""
 _MOST_SOLVED = 32
 
 
-def equilibria(goal: Goal, tables: Tables) -> tuple[Float[Any, "draws n"], Float[Any, "draws m"]]:
-    """Each table's best answer, and the adversary's weights against it."""
-    if namespace(tables) is np:
-        strategies, adversaries = zip(*(quick_answer(t, goal) for t in tables), strict=True)
-        return np.array(strategies), np.array(adversaries)
-    import jax
-
-    return jax.vmap(lambda table: equilibrium_of(goal.payoffs(table), goal.caps))(tables)
-
-
-def values_of(goal: Goal, strategy: Strategy, scores: Tables) -> Float[Any, " draws"]:
+def values_of(goal: Goal, strategy: Strategy, scores: Tables) -> Float[Array, " draws"]:
     return goal.value(goal.outcomes(strategy, scores))
 
 
-def is_as_good(goal: Goal, simpler: Strategy, strategy: Strategy, scores: Tables) -> Any:
-    """Whether it loses next to nothing, and no single decision beats it."""
-    xp, values, alone = namespace(scores), values_of(goal, strategy, scores), goal.value(scores)
-    low, high = xp.quantile(xp.stack([values, alone.max(1)]), xp.asarray([0.16, 0.84]), axis=1)
-    least = xp.maximum(values.mean() - PRICE * (high - low).mean() / 2, alone.mean(0).max())
-    rounding = 100 * xp.finfo(scores.dtype).eps * abs(least)
-    return values_of(goal, simpler, scores).mean() >= least - rounding
+def best_single(goal: Goal, scores: Tables, allowed: Bool[Array, " n"]) -> Strategy:
+    values = jnp.where(allowed, goal.value(scores).mean(0), -jnp.inf)
+    return jax.nn.one_hot(values.argmax(), len(values), dtype=scores.dtype)
 
 
-def best_on_average(goal: Goal, scores: Tables, cuts: int = CUTS) -> Strategy:
-    """The answer with the highest mean value over the draws: the Bayes decision.
-
-    For a mix that mean is concave, and Kelley's cutting planes (1960) climb it. Each plane is one
-    more column of a small game, so the answer is as sparse as a game's.
-    """
-    xp, (count, n, m) = namespace(scores), scores.shape
-    single = (xp.arange(n) == goal.value(scores).mean(0).argmax()).astype(scores.dtype)
-    if goal.most_decisions == 1 or (goal.is_average and not goal.best_of):
-        return single
-    mean = scores.mean(0)
-    start, adversary = (own[0] for own in equilibria(goal, mean[None]))
-    starts = xp.stack([single, start])
-    values = xp.stack([values_of(goal, own, scores).mean() for own in starts])
-    if goal.best_of:
-        return _improved_kit(goal, scores, starts[values.argmax()])
-
-    # By Jensen's inequality the game on the mean table lies above, so it gives the first planes.
-    first = (mean @ goal.blend(adversary))[None]
-    planes = first if goal.tail is not None else goal.payoffs(mean).T
-    planes = planes if xp is np else xp.concatenate([planes, xp.repeat(first, cuts, 0)])
-    by_row = scores.swapaxes(0, 1).reshape(n, -1)
-
-    def cut(state: tuple) -> tuple[tuple, Any]:
-        planes, used, strategy, best, value = state
-        weights = goal.blend(goal.adversary(goal.outcomes(strategy, scores)))
-        planes = written(planes, used, by_row @ weights.ravel() / count)
-        game = Goal(xp.full(len(planes), 1 / len(planes), mean.dtype), at_most=goal.at_most)
-        strategy = equilibria(game, planes.T[None])[0][0]
-        reached, hope = values_of(goal, strategy, scores).mean(), (planes @ strategy).min()
-        best, value = xp.where(reached > value, strategy, best), xp.maximum(reached, value)
-        return (planes, used + 1, strategy, best, value), hope - value > 0.01 * (top - value)
-
-    best, top = starts[values.argmax()], values_of(goal, start, mean)
-    used = xp.asarray(1 if goal.tail is not None else m)
-    return iterate(xp, cut, (planes, used, best, best, values.max()), cuts)[3]
+def equilibrium(
+    goal: Goal, table: Table, allowed: Bool[Array, " n"]
+) -> tuple[Strategy, Float[Array, " m"]]:
+    """The best mix of any size, and the weight of each condition that holds it to its value."""
+    strategy, adversary = rough_equilibrium(goal.payoffs(table), goal.caps, allowed)
+    return strategy, goal.blend(adversary)
 
 
-def _improved_kit(goal: Goal, scores: Tables, start: Strategy) -> Strategy:
-    """Fills the kit greedily, and then swaps each member for the best that there is."""
-    kit, size = np.flatnonzero(start).tolist(), min(goal.best_of or 1, *scores.shape[1:])
-    for _ in range(2 * size - len(kit)):
-        kit = kit[len(kit) >= size :]
-        others = scores[:, kit].max(1, keepdims=True, initial=-np.inf)
-        kit.append(int(goal.value(np.maximum(others, scores)).mean(0).argmax()))
-    members = np.isin(np.arange(len(start)), kit)
-    return members / members.sum()
-
-
-def certify(goal: Goal, strategy: Strategy, scores: Tables) -> tuple[Any, Any]:
-    """A low quantile of the answer's value, and a high one of the best value of its form."""
-    xp, count = namespace(scores), len(scores)
-    values, rank = values_of(goal, strategy, scores), int(TAIL * count)
-    lower = xp.sort(values)[rank]
+def answer_to(
+    goal: Goal, table: Table, allowed: Bool[Array, " n"]
+) -> tuple[Strategy, Float[Array, " m"]]:
+    """As `equilibrium`, for an answer of the goal's form."""
+    if goal.most_decisions is None:
+        return equilibrium(goal, table, allowed)
     if goal.most_decisions == 1:
-        return lower, xp.sort(goal.value(scores).max(1))[-1 - rank]
-    if goal.best_of:
-        bounds = goal.value(scores.max(1))
+        strategy = best_single(goal, table[None], allowed)
     else:
-        bounds = _optima(goal, scores, rank, goal.adversary(goal.outcomes(strategy, scores)))
-    if goal.most_decisions:  # Each optimum is costly, so only the likeliest to be high are solved.
-        chosen = np.union1d(largest(bounds, rank + 3), largest(values, rank + 3))
-        return lower, max(ceiling(scores[draw], goal) for draw in chosen)
-    return lower, xp.sort(bounds)[-1 - rank]
+        strategy = best_subset(goal, table[None], allowed, equilibrium(goal, table, allowed)[0])
+    return strategy, goal.blend(goal.adversary(goal.outcomes(strategy, table)))
 
 
-def _optima(goal: Goal, scores: Tables, rank: int, adversaries: Any) -> Float[Any, " draws"]:
-    """Upper bounds on each table's best mix, which are tight for the highest.
+class _Kelley(NamedTuple):
+    planes: Float[Array, "n planes"]
+    cuts: Index
+    latest: Strategy
+    best: Strategy
+    value: Scalar
+    gap: Scalar
+
+
+def best_mix(
+    goal: Goal, scores: Tables, allowed: Bool[Array, " n"], cuts: Index | int = CUTS
+) -> Strategy:
+    """The mix with the highest mean value over the draws: the Bayes decision.
+
+    That mean is concave, and Kelley's cutting planes (1960) climb it. Each plane is one more column
+    of a small game, so the answer is as sparse as a game's.
+    """
+    mean, single = scores.mean(0), best_single(goal, scores, allowed)
+    # By Jensen's inequality the game on the mean table lies above, so it gives the first planes.
+    if goal.tail is None:
+        first = goal.payoffs(mean)
+    else:
+        first = mean @ equilibrium(goal, mean, allowed)[1][:, None]
+    planes = jnp.hstack([first, jnp.repeat(first[:, :1], CUTS, 1)])
+    start = values_of(goal, single, scores).mean()
+
+    def cut(state: _Kelley) -> _Kelley:
+        latest, _ = rough_equilibrium(state.planes, None, allowed)
+        outcomes = latest @ scores
+        weights = goal.blend(goal.adversary(outcomes))
+        plane = (scores @ weights[..., None]).mean(0)[:, 0]
+        value = (weights * outcomes).sum(1).mean()
+        best = jnp.where(value > state.value, latest, state.best)
+        value = jnp.maximum(value, state.value)
+        gap = (latest @ state.planes).min() - value
+        planes = state.planes.at[:, first.shape[1] + state.cuts].set(plane)
+        return _Kelley(planes, state.cuts + 1, latest, best, value, gap)
+
+    def is_open(state: _Kelley) -> Array:
+        return (state.cuts < cuts) & (state.gap > 1e-3 * (state.value - start))
+
+    state = _Kelley(planes, jnp.int32(0), single, single, start, jnp.full_like(start, jnp.inf))
+    return jax.lax.while_loop(is_open, cut, state).best
+
+
+def optima(goal: Goal, scores: Tables, strategy: Strategy) -> Float[Array, " draws"]:
+    """Upper bounds on each table's best answer, which are tight for the highest mixes.
 
     Any weights of the adversary give a bound for every table, so few games need solving.
     """
-    xp, mix = namespace(scores), Goal(goal.prior, chi=goal.chi, tail=goal.tail)
+    if goal.most_decisions == 1:
+        return goal.value(scores).max(1)
+    bounds = goal.value(scores.max(1))
+    if goal.best_of:
+        return bounds
+    replies = goal.blend(goal.adversary(strategy @ scores))
+    bounds = jnp.minimum(bounds, (scores @ replies[..., None]).max((1, 2)))
+    every = jnp.ones(scores.shape[1], bool)
 
-    def tighten(state: tuple) -> tuple[tuple, Any]:
+    def tighten(state: tuple[Array, Array]) -> tuple[Array, Array]:
         bounds, is_solved = state
-        draw = xp.where(is_solved, -np.inf, bounds).argmax()
-        weights = goal.blend(equilibria(mix, scores[draw][None])[1][0])
-        bounds = xp.minimum(bounds, (scores @ weights).max(1))
-        is_solved = is_solved | (xp.arange(len(bounds)) == draw)
-        return (bounds, is_solved), ~is_solved[largest(bounds, rank + 1)].all()
+        draw = jnp.where(is_solved, -jnp.inf, bounds).argmax()
+        _, weights = equilibrium(goal, scores[draw], every)
+        return jnp.minimum(bounds, (scores @ weights).max(1)), is_solved.at[draw].set(True)
 
-    bounds = (scores @ goal.blend(adversaries)[..., None]).max((1, 2))
-    bounds = xp.minimum(bounds, goal.value(scores.max(1)))
-    return iterate(xp, tighten, (bounds, xp.zeros(len(bounds), bool)), _MOST_SOLVED)[0]
+    def is_open(state: tuple[Array, Array]) -> Array:
+        bounds, is_solved = state
+        highest_unsolved = jnp.where(is_solved, -jnp.inf, bounds).max()
+        settled = (is_solved & (bounds >= highest_unsolved)).sum()
+        return (settled <= left_out(len(bounds))) & (is_solved.sum() < _MOST_SOLVED)
+
+    return jax.lax.while_loop(is_open, tighten, (bounds, jnp.zeros(len(bounds), bool)))[0]
+
+
+def left_out(count: int) -> int:
+    """How many of this many draws lie past each end of a certificate."""
+    return int(TAIL * count)

@@ -126,6 +126,30 @@ def _solve(payoffs: Float[Array, "n m"], caps: Caps) -> Equilibrium:
     return jax.lax.while_loop(continues, one_pass, first).best
 
 
+def rough_equilibrium(
+    payoffs: Float[Array, "n m"], caps: Caps, allowed: Bool[Array, " n"]
+) -> tuple[Float[Array, " n"], Float[Array, " m"]]:
+    """The first pass of `solve_game` alone, on the allowed rows. It proves nothing."""
+    (n, m), dtype = payoffs.shape, payoffs.dtype
+    slack, reach = tolerance(dtype), float(jnp.finfo(dtype).eps) ** -0.25
+    alone = jnp.where(allowed, worst_mean(payoffs, caps), -jnp.inf)
+    safest = jax.lax.argmax(alone, 0, jnp.int32)
+    # A row that is not allowed becomes a slightly worse copy of the safest.
+    payoffs = jnp.where(allowed[:, None], payoffs, payoffs[safest]) - alone[safest]
+    spread = worst_mean(payoffs.max(0), caps)
+    spread = jnp.where(spread > 0, spread, jnp.abs(payoffs[safest]).max())
+    scaled = jnp.clip(payoffs / jnp.where(spread > 0, spread, 1), -reach, reach) - ~allowed[:, None]
+
+    costs = slack * jnp.arange(m, dtype=dtype) / m
+    worst = jax.lax.argmin(scaled[safest] + costs, 0, jnp.int32)
+    tableau = Tableau.of(scaled, caps, costs)
+    tableau = tableau.exchange(jnp.int32(0), worst).exchange(1 + safest, jnp.int32(m))
+    tableau = _descend(tableau, jnp.int32(100 + 30 * m))
+    strategy, adversary = (jnp.where(own > 100 * slack, own, 0) for own in tableau.solution(n))
+    strategy = jnp.where(strategy.any(), strategy * allowed, jnp.arange(n) == safest)
+    return strategy / strategy.sum(), adversary / adversary.sum()
+
+
 def _descend(tableau: Tableau, most_pivots: Index) -> Tableau:
     """The dual simplex method."""
     slack = tolerance(tableau.entries.dtype)

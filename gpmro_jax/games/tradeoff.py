@@ -6,16 +6,16 @@ With a `tail`, the minimum becomes the mean of the worst conditions, as in `goal
 from typing import Any, Self
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from gpmro_jax.arrays import Scalar, checked
+from gpmro_jax.arrays import Scalar, checked, is_traced
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.goals import Goal
 from gpmro_jax.games.labels import refuse_labels
 from gpmro_jax.games.simplex import Equilibrium, solve_game
 from gpmro_jax.games.weights import Caps
-from gpmro_jax.namespace import namespace
 
 
 class Tradeoff(eqx.Module):
@@ -59,7 +59,7 @@ class Tradeoff(eqx.Module):
         return self.prior
 
     def goal(self, m: int) -> Goal:
-        xp = namespace(self.chi, self.prior)
+        xp = jnp if is_traced(self) else self.chi.__array_namespace__()
         traced: dict[str, Any] = {"chi": self.chi, "tail": self.tail}
         return Goal(
             xp.broadcast_to(xp.asarray(self.distribution(m), self.chi.dtype), (m,)), **traced

@@ -3,8 +3,6 @@
 import numpy as np
 from jaxtyping import Float
 
-from gpmro_jax.namespace import squared_distances
-
 Rows = Float[np.ndarray, "levels k"]
 LENGTHS = (2.0, 0.25)
 """Squared length scales, as shares of the median squared distance. Each gets its own weight."""
@@ -28,7 +26,9 @@ def features_of(values: Rows, is_fingerprint: bool) -> list[Rows]:
         shared, sizes = known @ known[landmarks].T, (known**2).sum(1)
         kernels = [shared / np.maximum(sizes[:, None] + sizes[landmarks] - shared, 1)]
     else:
-        squares = squared_distances(known, known[landmarks])
+        sizes = (known**2).sum(1)
+        squares = np.maximum(sizes[:, None] + sizes[landmarks] - 2 * known @ known[landmarks].T, 0)
+        squares[landmarks, np.arange(count)] = 0
         typical = np.median(squares[squares > 0])
         kernels = [np.exp(-np.minimum(squares / (2 * length * typical), 200)) for length in LENGTHS]
 

@@ -1,131 +1,171 @@
-"""One kernel for any mix of numbers, labels and descriptors."""
+"""One kernel for any mix of numbers, labels and descriptors.
 
-from typing import Any, NamedTuple
+k = 1 + b·k_θ + s·s'·kₓ·(a + c·k_θ) + a linear term for each trend.
 
-from jaxtyping import Float, Int
+These are a level, two main effects and their interaction, as in a functional analysis of variance.
+The amplitude s is that of a point's labels times that of its condition. Results also have an effect
+of their cell's own and an offset of their block's.
+"""
 
-from gpmro_jax.models.data import Entries, Grid, Places
-from gpmro_jax.namespace import mismatches, namespace, squared_distances
+import jax
+import jax.numpy as jnp
+from jaxtyping import Bool, Float
 
-Matrix = Float[Any, "p q"]
-_FARTHEST = 400
+from gpmro_jax.models.data import Entries, Grid, Points, Tables
+from gpmro_jax.models.priors import CONDITION_SLOTS, LABEL_SLOTS, Parameters, SideParameters
+from gpmro_jax.programs.arrays import Array, Scalar
+
+Matrix = Float[Array, "p q"]
+_FARTHEST = 150.0
 """Squared distances stop here, since the subnormal numbers beyond are slow."""
 
 
-class Likeness(NamedTuple):
-    """The factors of `SideKernel.alike`, which its gradient needs too."""
+def covariance(parameters: Parameters, a: Points, b: Points) -> Matrix:
+    """Of the latent rewards, without the cells' own effects."""
+    on_decisions = side_kernel(parameters, parameters.decisions, *_moved(parameters, a, b))
+    on_conditions = condition_kernel(parameters, a.conditions, b.conditions)
+    amplitudes = jnp.outer(amplitude(parameters, a), amplitude(parameters, b))
+    trends = (a.trends * parameters.trend_variances) @ b.trends.T
+    level, factor = _by_conditions(parameters, on_conditions)
+    return level + amplitudes * on_decisions * factor + trends
 
-    rough: Any
-    smooth: Any
-    decay: Any
-    by_labels: Any
+
+def table_covariance(parameters: Parameters, grid: Grid, points: Points) -> Float[Array, "n m q"]:
+    """`covariance` for every cell of a grid."""
+    n, m = grid.shape
+    rows, columns = jnp.divmod(jnp.arange(n * m), m)
+    return covariance(parameters, grid.points(rows, columns, 0), points).reshape(n, m, -1)
 
 
-class SideKernel(NamedTuple):
-    """kₓ or k_θ: a weighted sum of correlations, so that k(a, a) = 1.
+def weighted_covariance(
+    parameters: Parameters, grid: Grid, points: Points, weights: Float[Array, "draws q"]
+) -> Tables:
+    """Weighted sums of `table_covariance`. Without shifts, they never form it."""
+    if parameters.shifts.size:
+        # The barrier keeps XLA from transposing the large factor, where it could the small product.
+        sums = table_covariance(parameters, grid, points) @ weights.T
+        return jnp.moveaxis(jax.lax.optimization_barrier(sums), -1, 0)
+    on_decisions = side_kernel(parameters, parameters.decisions, grid.decisions, points.decisions)
+    on_conditions = condition_kernel(parameters, grid.conditions, points.conditions)
+    level, factor = _by_conditions(parameters, on_conditions)
+    across = (weights * amplitude(parameters, points))[:, None] * factor
+    varying = (across @ on_decisions.T).swapaxes(1, 2) * _amplitudes(parameters, grid)
+    slopes = weights @ points.trends * parameters.trend_variances
+    return varying + (weights @ level.T)[:, None] + jnp.einsum("dk,nmk->dnm", slopes, grid.trends)
 
-    The first is a radial kernel on the numbers times one correlation for each column of labels.
-    The second is the entry's own identity, and each further one comes from a table of descriptors.
+
+def prior_variance(parameters: Parameters, grid: Grid) -> Float[Array, "n m"]:
+    level, factor = _by_conditions(parameters, jnp.ones((), grid.trends.dtype))
+    trends = grid.trends**2 @ parameters.trend_variances
+    return level + factor * _amplitudes(parameters, grid) ** 2 + trends
+
+
+def _by_conditions(parameters: Parameters, on_conditions: Array) -> tuple[Array, Array]:
+    """1 + b·k_θ, and the factor a + c·k_θ of kₓ."""
+    level = 1 + parameters.condition_variance * on_conditions
+    return level, parameters.decision_variance + parameters.interaction_variance * on_conditions
+
+
+def _amplitudes(parameters: Parameters, grid: Grid) -> Float[Array, "n m"]:
+    by_row = label_amplitude(parameters, grid.decisions)
+    return jnp.outer(by_row, condition_amplitude(parameters, grid.conditions))
+
+
+def condition_kernel(parameters: Parameters, a: Entries, b: Entries) -> Matrix:
+    return side_kernel(parameters, parameters.conditions, a, b)
+
+
+def side_kernel(parameters: Parameters, side: SideParameters, a: Entries, b: Entries) -> Matrix:
+    """kₓ or k_θ: a weighted mean of correlations.
+
+    The first is a radial kernel on the numbers, times one correlation for each column of labels.
+    The second is the entry's own identity. Each further one comes from a table of descriptors.
     """
-
-    number_rates: Float[Any, " numbers"]
-    label_rates: Float[Any, " labels"]
-    shares: Float[Any, " terms"]
-    roughness: Any
-    """The share of Matérn 3/2 in a blend with the squared exponential."""
-
-    def __call__(self, a: Entries, b: Entries) -> Matrix:
-        return self.mixed(self.alike(self.likeness(a, b)), fixed_terms(a, b))
-
-    def likeness(self, a: Entries, b: Entries) -> Likeness:
-        xp, rates, by_labels = namespace(self.shares), self.number_rates, 1.0
-        if len(self.label_rates):
-            by_labels = xp.exp(-mismatches(a.labels, b.labels, xp.log1p(self.label_rates)))
-        if not len(rates):
-            return Likeness(1.0, 1.0, 0.0, by_labels)
-        squares = squared_distances(a.numbers * rates[None], b.numbers * rates[None])
-        squares = xp.clip(squares, 1e-20, _FARTHEST)
-        reach = xp.sqrt(3 * squares)
-        decay = xp.exp(-reach)
-        return Likeness((1 + reach) * decay, xp.exp(-0.5 * squares), decay, by_labels)
-
-    def alike(self, parts: Likeness) -> Matrix:
-        return (parts.smooth + self.roughness * (parts.rough - parts.smooth)) * parts.by_labels
-
-    def mixed(self, alike: Any, fixed: list[Matrix]) -> Matrix:
-        return sum(share * term for share, term in zip(self.shares, [alike, *fixed], strict=True))
+    alike = jnp.ones((), side.number_rates.dtype)
+    if side.number_rates.size:
+        scaled = a.numbers * side.number_rates, b.numbers * side.number_rates
+        alike *= _radial(_squared_distances(*scaled), roughness(parameters))
+    if side.label_rates.size:
+        alike *= jnp.exp(-_column_sum(a.labels[:, None] != b.labels, side.label_rates))
+    total = alike + side.identity_weight * (a.ids[:, None] == b.ids)
+    for place, (left, right) in enumerate(zip(a.embeddings, b.embeddings, strict=True)):
+        # What the descriptors leave unexplained is the label's own.
+        described = left.features[left.levels] @ right.features[right.levels].T
+        is_same = left.levels[:, None] == right.levels
+        total += side.descriptor_weights[place] * jnp.where(is_same, 1, described)
+    return total / total_weight(side)
 
 
-def fixed_terms(a: Entries, b: Entries) -> list[Matrix]:
-    """The correlations without a parameter. What descriptors leave over is the label's own."""
-    xp, terms = namespace(a.numbers), [a.ids[:, None] == b.ids[None]]
-    for (features, left), (_, right) in zip(a.embeddings, b.embeddings, strict=True):
-        terms.append(xp.where(left[:, None] == right[None], 1, features[left] @ features[right].T))
-    return terms
+def total_weight(side: SideParameters) -> Scalar:
+    return 1 + side.identity_weight + side.descriptor_weights.sum()
 
 
-class Kernel(NamedTuple):
-    """k = 1 + a·kₓ + b·k_θ + c·kₓ·k_θ + d·[same cell] + a linear term for each trend.
-
-    These are a level, two main effects, their interaction and a cell's own effect, as in a
-    functional analysis of variance. Results of one block share an offset as well.
-    """
-
-    variances: Float[Any, " 4"]
-    on_decisions: SideKernel
-    on_conditions: SideKernel
-    shifts: Float[Any, "movers numbers"]
-    """How far each of a condition's numbers moves the decisions, as in f(x − θ)."""
-    trend_variances: Float[Any, " trends"]
-    block_variance: Any
-    across: Float[Any, "m m"] | None = None
-    """The covariance of the conditions as whole rows show it, in place of a + c·k_θ."""
-
-    def combined(self, decisions: Any, conditions: Any) -> Any:
-        """The first four terms, from kₓ and k_θ."""
-        a, b, c, _ = self.variances
-        return decisions * (a + c * conditions) + (1 + b * conditions)
-
-    def moved(self, grid: Grid, rows: Int[Any, " p"], columns: Int[Any, " p"]) -> Entries:
-        """These decisions, as these conditions shift them."""
-        entries = grid.decisions.take(rows)
-        if not self.shifts.size:
-            return entries
-        return entries._replace(numbers=entries.numbers + grid.movers[columns] @ self.shifts)
-
-    def to_cells(self, grid: Grid, places: Places, rows: Any, columns: Any) -> Any:
-        """The covariance of each place with the cells (rows, columns), which may broadcast."""
-        xp, count = namespace(self.variances), len(places.rows)
-        down, across = xp.broadcast_arrays(rows, columns) if self.shifts.size else (rows, columns)
-        own = self.moved(grid, places.rows, places.columns)
-        kx = self.on_decisions(own, self.moved(grid, down.ravel(), across.ravel()))
-        others = grid.conditions.take(columns.ravel())
-        kc = self.on_conditions(grid.conditions.take(places.columns), others)
-        kx, kc = kx.reshape(count, *down.shape), kc.reshape(count, *columns.shape)
-        each = (count,) + (1,) * rows.ndim
-        same_row = own.ids.reshape(each) == grid.decisions.ids[rows][None]
-        same_column = places.columns.reshape(each) == columns[None]
-        if self.across is None:
-            total = self.combined(kx, kc)
-        else:
-            total = (
-                self.combined(0, kc) + kx * self.across[places.columns.reshape(each), columns[None]]
-            )
-        total += same_row * (self.variances[3] * same_column)
-        if grid.trends.size:
-            weighted = grid.trends[places.rows, places.columns] * self.trend_variances[None]
-            total += xp.tensordot(weighted, grid.trends[rows, columns], (1, -1))
-        return total
-
-    def among(self, grid: Grid, places: Places) -> Matrix:
-        """The covariance of results at these places, offsets included and noise left out."""
-        return self.to_cells(grid, places, *places[:2]) + self.block_variance * same_block(places)
-
-    def prior_variance(self, grid: Grid) -> Float[Any, "n m"]:
-        (a, b, c, own), across = self.variances, self.across
-        varying = a + c if across is None else across.diagonal()
-        return 1 + b + own + varying + grid.trends**2 @ self.trend_variances
+def roughness(parameters: Parameters) -> Scalar:
+    return parameters.roughness_odds / (1 + parameters.roughness_odds)
 
 
-def same_block(places: Places) -> Any:
-    return (places.blocks[:, None] == places.blocks[None]) & (places.blocks[None] > 0)
+def _radial(squares: Matrix, roughness: Scalar) -> Matrix:
+    """Equations 4.17 and 4.9 of Rasmussen and Williams (2006), blended."""
+    squares = jnp.clip(squares, 1e-20, _FARTHEST)
+    reach = jnp.sqrt(3 * squares)
+    matern = (1 + reach) * jnp.exp(-reach)
+    return roughness * matern + (1 - roughness) * jnp.exp(-squares / 2)
+
+
+def _squared_distances(a: Float[Array, "p d"], b: Float[Array, "q d"]) -> Matrix:
+    """Differences are more precise than a matrix product, and for few columns quicker too."""
+    if a.shape[1] <= 4:
+        return sum((left[:, None] - right) ** 2 for left, right in zip(a.T, b.T, strict=True))
+    a, b = a - b[0], b - b[0]
+    return (a**2).sum(1)[:, None] + (b**2).sum(1) - 2 * a @ b.T
+
+
+def _column_sum(differs: Bool[Array, "p q d"], rates: Float[Array, " d"]) -> Matrix:
+    if len(rates) <= 4:  # XLA is slow to reduce along so short an axis.
+        return sum(rate * differs[..., place] for place, rate in enumerate(rates))
+    return (differs * rates).sum(-1)
+
+
+def _moved(parameters: Parameters, *sides: Points) -> list[Entries]:
+    """Each side's decisions, as its conditions shift them."""
+    return [
+        own.decisions._replace(numbers=own.decisions.numbers + shift(parameters, own.conditions))
+        for own in sides
+    ]
+
+
+def shift(parameters: Parameters, conditions: Entries) -> Float[Array, "p numbers"]:
+    return conditions.numbers[:, : len(parameters.shifts)] @ parameters.shifts
+
+
+def amplitude(parameters: Parameters, points: Points) -> Float[Array, " p"]:
+    by_labels = label_amplitude(parameters, points.decisions)
+    return by_labels * condition_amplitude(parameters, points.conditions)
+
+
+def label_amplitude(parameters: Parameters, decisions: Entries) -> Float[Array, " p"]:
+    """Some labels, such as one kind of classifier, differ far more by condition than the rest."""
+    count = decisions.widths[1]
+    is_real = jnp.arange(decisions.labels.shape[1]) < count
+    total = (parameters.label_amplitudes[decisions.labels % LABEL_SLOTS] * is_real).sum(1)
+    root = jnp.sqrt(jnp.maximum(count, 1).astype(total.dtype))
+    return jnp.exp(total / root)
+
+
+def condition_amplitude(parameters: Parameters, conditions: Entries) -> Float[Array, " p"]:
+    own = parameters.condition_amplitudes[conditions.ids % CONDITION_SLOTS]
+    return jnp.exp(own)
+
+
+def cell_variance(parameters: Parameters, conditions: Entries) -> Float[Array, " p"]:
+    """Of the effect that a cell has for itself, apart from any spike."""
+    return parameters.cell_variance * condition_amplitude(parameters, conditions) ** 2
+
+
+def same_cell(a: Points, b: Points) -> Bool[Array, "p q"]:
+    same_decision = a.decisions.ids[:, None] == b.decisions.ids
+    return same_decision & (a.conditions.ids[:, None] == b.conditions.ids)
+
+
+def block_covariance(parameters: Parameters, a: Points, b: Points) -> Matrix:
+    return parameters.block_variance * ((a.blocks[:, None] == b.blocks) & (b.blocks > 0))

@@ -1,221 +1,249 @@
-"""The latent process given Gaussian observations: its moments and joint draws over a table."""
+"""A process given its results, at one sample of its parameters: its moments and its draws."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
-import numpy as np
-from jaxtyping import Float, Int
+import jax
+import jax.numpy as jnp
+from jaxtyping import Bool, Float, Int
 
-from gpmro_jax.models.data import Grid, Places, Vector
-from gpmro_jax.models.kernel import Kernel
-from gpmro_jax.models.rows import RowRegression
-from gpmro_jax.models.sampling import prior_draws
-from gpmro_jax.namespace import Normal, namespace, triangular_product, whitener, written
+from gpmro_jax.models import kernel
+from gpmro_jax.models.data import Grid, Points, Table, Tables
+from gpmro_jax.models.gibbs import gibbs_sweep, rung_chances, rung_shares
+from gpmro_jax.models.paths import Paths
+from gpmro_jax.models.priors import GROSS, LADDER, NOISE, Parameters, Scores, parameters_at
+from gpmro_jax.models.process import (
+    Latents,
+    Matrix,
+    Process,
+    Vector,
+    inverted,
+    rung_variance,
+)
+from gpmro_jax.models.randomness import normals, uniform
+from gpmro_jax.models.sampler import Sample
+from gpmro_jax.models.warp import Link
+from gpmro_jax.programs import hot_step, step, wrapped
+from gpmro_jax.programs.arrays import Array, Index, Key
 
-Latents = Float[Any, " latents"]
-"""The cells of a table, and then the blocks' offsets."""
-_CHUNK = 1 << 21
-
-
-class Regression(NamedTuple):
-    """Gaussian observations, solved among themselves."""
-
-    places: Places
-    values: Vector
-    noise: Vector
-    whitener: Float[Any, "s s"]
-
-    @classmethod
-    def of(cls, gram: Float[Any, "s s"], places: Places, values: Vector, noise: Vector) -> Self:
-        return cls(places, values, noise, whitener(gram + namespace(gram).diag(noise)))
-
-    @property
-    def information_gain(self) -> Any:
-        xp = namespace(self.values)
-        return -xp.log(self.whitener.diagonal() * xp.sqrt(self.noise)).sum()
-
-    def solve(self, rows: Float[Any, "*draws s"]) -> Float[Any, "*draws s"]:
-        return rows @ self.whitener.T @ self.whitener
-
-    def leave_one_out(self) -> tuple[Vector, Vector]:
-        """Each place's mean and variance given the others (Rasmussen and Williams, eq. 5.12)."""
-        xp = namespace(self.values)
-        variance = 1 / xp.einsum("ij,ij->j", self.whitener, self.whitener)
-        mean = self.values - variance * self.solve(self.values)
-        return mean, xp.maximum(variance - self.noise, 1e-12)
+PAIRS = 8
+"""Each call draws this many antithetic pairs of tables."""
+SWEEPS = 2
+"""Gibbs sweeps over all results, among them those that the sampler has not seen."""
 
 
-class Targets(NamedTuple):
-    """The latent values that are wanted. Results may also lie in the grid's further rows."""
-
-    grid: Grid
-    rows: int
-    blocks: int
-
-    @property
-    def cells(self) -> int:
-        return self.rows * self.grid.shape[1]
-
-    def table(self, latents: Float[Any, "*draws latents"]) -> Float[Any, "*draws n m"]:
-        return latents[..., : self.cells].reshape(*latents.shape[:-1], self.rows, -1)
-
-    def measured(self, latents: Float[Any, "*draws latents"], places: Places) -> Any:
-        """What results at these places measure: a cell plus an offset."""
-        cells = places.cells(self.grid.shape[1])
-        return latents[..., cells] + latents[..., self.cells + places.blocks]
-
-    def offsets(self, kernel: Kernel) -> Float[Any, " blocks"]:
-        """Their prior variances."""
-        return kernel.block_variance * (np.arange(self.blocks) > 0)
-
-    def covariance(self, kernel: Kernel, places: Places) -> Float[Any, "s latents"]:
-        return namespace(kernel.variances).concatenate(list(self.in_parts(kernel, places)), 1)
-
-    def in_parts(self, kernel: Kernel, places: Places) -> Iterator[Float[Any, "s part"]]:
-        """The covariance of these places with the latent values, a few rows at a time."""
-        xp, m = namespace(kernel.variances), self.grid.shape[1]
-        step = max(_CHUNK // (m * len(places.rows)), 1)
-        for start in range(0, self.rows, step):
-            rows = xp.arange(start, min(start + step, self.rows))[:, None]
-            part = kernel.to_cells(self.grid, places, rows, xp.arange(m)[None])
-            yield part.reshape(len(part), -1)
-        yield (places.blocks[:, None] == xp.arange(self.blocks)[None]) * self.offsets(kernel)[None]
-
-    def prior_variance(self, kernel: Kernel) -> Latents:
-        cells = kernel.prior_variance(self.grid)[: self.rows].ravel()
-        return namespace(cells).concatenate([cells, self.offsets(kernel)])
+class Posterior(NamedTuple):
+    parameters: Parameters
+    latents: Latents
+    whitening: Matrix
+    """The inverse Cholesky factor of the covariance of the results, pending ones included."""
+    alpha: Vector
+    """The weights of the posterior mean."""
 
 
-Observed = Regression | RowRegression
-Predictor = Callable[[Float[Any, "*draws s"]], Float[Any, "*draws latents"]]
+class Checks(NamedTuple):
+    """What the other results say of each."""
+
+    slip_chance: Vector
+    """That it is a gross slip."""
+    left_out: Vector
+    """Its prediction without it, in the reward's units."""
+    noise_std: Vector
+    """In the reward's units."""
 
 
-def predictor(kernel: Kernel, targets: Targets, data: Observed, cross: Any = None) -> Predictor:
-    """The map from values at the places to the posterior mean. `cross` is their covariance."""
-    if isinstance(data, Regression):
-        cross = targets.covariance(kernel, data.places) if cross is None else cross
-        return lambda seen: data.solve(seen) @ cross
-
-    def from_rows(seen: Any) -> Any:
-        cells = data.predicted(kernel, targets.grid, targets.rows, seen)
-        cells = cells.reshape(*seen.shape[:-1], -1)
-        return np.concatenate([cells, np.zeros((*seen.shape[:-1], targets.blocks))], -1)
-
-    return from_rows
+class Draws(NamedTuple):
+    rewards: Tables
+    """Expected results. For passes and fails, that is the chance of a pass."""
+    stretch: Tables
+    """Their slopes by the latent values."""
+    mean: Table
+    variance: Table
+    noise_variance: Table
+    """These three are latent. The variance is that of the draws."""
 
 
-def deviations(
-    kernel: Kernel, targets: Targets, data: Observed, predict: Predictor, normal: Normal, count: int
-) -> Float[Any, "draws latents"]:
-    """Joint posterior draws less their mean, by Matheron's rule (Wilson and others, ICML 2020).
+@hot_step
+def conditioned(key: Key, process: Process, sample: Sample) -> tuple[Posterior, Checks]:
+    """The posterior, once every result has had its slip, spike and censored value drawn."""
+    parameters, targets = process.parameters(sample.scores), process.targets
+    gram = process.usual_gram(parameters)
+    sweep_keys = jax.random.split(wrapped(key), SWEEPS)
 
-    A draw from the prior is corrected by what the posterior would make of its own noisy results.
+    def precision_at(latents: Latents) -> tuple[Matrix, Matrix]:
+        # Pending trials come last, so the first rows of the whitening know nothing of them.
+        is_heard = targets.is_observed | targets.is_pending
+        heard = process.with_outliers(gram, latents, is_heard)
+        whitening, precision = inverted(heard, ~targets.is_pending)
+        return whitening, precision + jnp.diag(targets.is_pending)
+
+    def sweep(turn: Index, state: tuple[Latents, Matrix, Matrix]) -> tuple[Latents, Matrix, Matrix]:
+        before, _, precision = state
+        values = process.latent_values(parameters, before.depths)
+
+        def swept() -> Latents:
+            return gibbs_sweep(sweep_keys[turn], process, precision, values, before)
+
+        after = _by_cell(process, jax.lax.cond(turn >= 0, swept, lambda: before))
+        is_stale = (turn < 0) | (
+            (after.slips != before.slips) | (after.spikes != before.spikes)
+        ).any()
+        whitening, precision = jax.lax.cond(is_stale, precision_at, lambda _: state[1:], after)
+        return after, whitening, precision
+
+    # The first turn only factorises, so that the factorisation is compiled once.
+    latents, whitening, precision = jax.lax.fori_loop(
+        -1, SWEEPS, sweep, (sample.latents, gram, gram)
+    )
+    values = process.latent_values(parameters, latents.depths)
+    posterior = Posterior(parameters, latents, whitening, precision @ values)
+    return posterior, _checks(process, posterior, precision, values)
+
+
+def _by_cell(process: Process, latents: Latents) -> Latents:
+    """A new or pending result takes on its cell's spike."""
+    spikes = jnp.where(process.same_cell, latents.spikes, 0).max(1)
+    slips = jnp.where(process.targets.is_observed, latents.slips, 0)
+    return latents._replace(slips=slips, spikes=spikes)
+
+
+def _checks(process: Process, posterior: Posterior, precision: Matrix, values: Vector) -> Checks:
+    parameters, targets = posterior.parameters, process.targets
+    warp = process.warp(parameters)
+    chances = rung_chances(process, precision, values, posterior.latents)
+    left_out = values - posterior.alpha / precision.diagonal()
+    noise = process.noise_variance(parameters, process.points.conditions.ids, targets.values)
+    return Checks(
+        jnp.where(targets.is_observed, chances[:, GROSS:].sum((1, 2)), 0),
+        process.link(parameters, process.points.conditions.ids).expected(left_out),
+        jnp.sqrt(noise) * warp.stretch(warp.reward(left_out)),
+    )
+
+
+@step
+def prior_paths(key: Key, scores: Scores, grid: Grid) -> Paths:
+    return Paths.drawn(wrapped(key), parameters_at(scores, grid, NOISE), grid, PAIRS)
+
+
+class Corrections(NamedTuple):
+    weights: Float[Array, "pairs t"]
+    """Matheron's rule takes these times the results' covariances off each draw of the prior."""
+    own_effects: Float[Array, "pairs t"]
+    """The prior draws of the own effects of the results' cells."""
+
+
+def corrections(key: Array, process: Process, posterior: Posterior, paths: Paths) -> Corrections:
+    """Simulates the results under each draw of the prior, and solves for them."""
+    points = process.points
+    parameters, latents = posterior.parameters, posterior.latents
+    size = len(posterior.alpha)
+    own, noise = normals(key, process.dtype, (PAIRS, size), (PAIRS, size))
+    firsts = kernel.same_cell(points, points).argmax(1)
+    own_effects = own[:, firsts] * jnp.sqrt(own_variance(process, posterior))
+    variance = process.noise_variance(parameters, points.conditions.ids, process.targets.values)
+    noise *= jnp.sqrt(variance + rung_variance(latents.slips, process.dtype))
+    simulated = paths.at(parameters, points) + own_effects + noise
+    simulated *= process.targets.is_observed | process.targets.is_pending
+    return Corrections(simulated @ posterior.whitening.T @ posterior.whitening, own_effects)
+
+
+def own_variance(process: Process, posterior: Posterior) -> Vector:
+    """Of each result's cell."""
+    usual = kernel.cell_variance(posterior.parameters, process.points.conditions)
+    return usual + rung_variance(posterior.latents.spikes, process.dtype)
+
+
+@hot_step
+def draw(key: Key, process: Process, posterior: Posterior, paths: Paths, grid: Grid) -> Draws:
+    """Joint draws of a table by Matheron's rule (Wilson and others, 2020, equation 13).
+
+    A pending trial narrows them and leaves their mean alone, which is the kriging believer of
+    Ginsbourger, Le Riche and Carraro (2010).
     """
-    xp, places, (n, m) = namespace(data.values), data.places, targets.grid.shape
+    parameters, columns = posterior.parameters, grid.conditions.ids
+    results_key, cells_key = jax.random.split(wrapped(key))
+    corrected = corrections(results_key, process, posterior, paths)
+    place = _places(process, grid)
 
-    def some(count: int) -> Any:
-        tables = prior_draws(kernel, targets.grid, places, normal, count)
-        offsets = normal((count, targets.blocks)) * targets.offsets(kernel)[None] ** 0.5
-        seen = tables[:, places.rows, places.columns] + offsets[:, places.blocks]
-        seen += normal(seen.shape) * data.noise[None] ** 0.5
-        prior = xp.concatenate([tables[:, : targets.rows].reshape(count, -1), offsets], 1)
-        return prior - predict(seen)
+    own_effects = _untried_effects(cells_key, process, posterior, grid)
+    own_effects = own_effects.at[:, *place].set(corrected.own_effects, mode="drop")
+    weights = jnp.vstack([posterior.alpha, corrected.weights])
+    explained = kernel.weighted_covariance(parameters, grid, process.points, weights)
+    explained = explained.at[:, *place].add(weights * own_variance(process, posterior), mode="drop")
+    mean = explained[0]
+    deviations = paths.on_grid(parameters, grid) + own_effects - explained[1:]
+    latent = mean + jnp.concatenate([deviations, -deviations])
 
-    step = max(4 * _CHUNK // (n * m), 1)
-    return xp.concatenate([some(min(step, count - done)) for done in range(0, count, step)])
+    link = process.link(parameters, columns)
+    rewards, stretch = jax.jvp(link.expected, (latent,), (jnp.ones_like(latent),))
+    noise = process.noise_variance(parameters, columns, process.warp(parameters).reward(mean))
+    return Draws(rewards, stretch, mean, (deviations**2).mean(0), noise)
 
 
-class TablePosterior(NamedTuple):
-    """It follows later results by rank-one updates, and its draws follow with it."""
+def _places(process: Process, grid: Grid) -> tuple[Int[Array, " t"], Int[Array, " t"]]:
+    """Each result's row and column in the grid. A result without one gets a place past the end."""
+    is_heard = process.targets.is_observed | process.targets.is_pending
 
-    mean: Latents
-    variance: Latents
-    deviations: Float[Any, "draws latents"]
-    whitened: Float[Any, "s latents"]
-    """L⁻¹K: the posterior covariance is the prior's, less its Gram matrix and that of `later`."""
-    later: Float[Any, "room latents"]
-    updates: Any
+    def place(own: Int[Array, " t"], listed: Int[Array, " p"]) -> Int[Array, " t"]:
+        is_same: Bool[Array, "t p"] = own[:, None] == listed
+        return jnp.where(is_heard & is_same.any(1), is_same.argmax(1), len(listed))
 
-    @classmethod
-    def of(
-        cls,
-        kernel: Kernel,
-        targets: Targets,
-        data: Observed,
-        normal: Normal,
-        draws: int,
-        room: int = 0,
-    ) -> Self:
-        """`room` is for later results. NumPy's buffer grows by itself.
+    points = process.points
+    rows = place(points.decisions.ids, grid.decisions.ids)
+    return rows, place(points.conditions.ids, grid.conditions.ids)
 
-        Without draws it has the mean and variance alone, and then suits a table of any size.
-        """
-        if isinstance(data, RowRegression):  # It is fitted anew for each row, and never updated.
-            predict, nothing = predictor(kernel, targets, data), np.zeros((0, 0))
-            cells = data.variance(kernel, targets.grid, targets.rows).ravel()
-            drawn = deviations(kernel, targets, data, predict, normal, draws) if draws else nothing
-            variance = np.r_[cells, targets.offsets(kernel)]
-            return cls(predict(data.values), variance, drawn, nothing, nothing, 0)
-        prior, weights = targets.prior_variance(kernel), data.solve(data.values)
-        if not draws:
-            moments = [
-                [weights @ part, (triangular_product(data.whitener, part) ** 2).sum(0)]
-                for part in targets.in_parts(kernel, data.places)
-            ]
-            xp = namespace(prior)
-            mean, explained = (xp.concatenate(own) for own in zip(*moments, strict=True))
-            nothing = xp.zeros((0, len(prior)), prior.dtype)
-            return cls(mean, xp.maximum(prior - explained, 0), nothing, nothing, nothing, 0)
-        cross = targets.covariance(kernel, data.places)
-        xp, whitened = namespace(cross), triangular_product(data.whitener, cross)
-        return cls(
-            weights @ cross,
-            xp.maximum(prior - xp.einsum("ij,ij->j", whitened, whitened), 0),
-            deviations(
-                kernel, targets, data, predictor(kernel, targets, data, cross), normal, draws
-            ),
-            whitened,
-            xp.zeros((room, len(prior)), cross.dtype),
-            xp.zeros((), int),
-        )
 
-    def covariance(self, kernel: Kernel, targets: Targets, place: Places) -> Latents:
-        """Of every latent value with what a result at this one place measures."""
-        covariance = targets.covariance(kernel, place)[0]
-        for rows in self.whitened, self.later:
-            covariance = covariance - targets.measured(rows, place)[:, 0] @ rows
-        return covariance
+def _untried_effects(key: Array, process: Process, posterior: Posterior, grid: Grid) -> Tables:
+    """Untried cells have spikes as often as the tried ones have shown."""
+    (white,) = normals(key, process.dtype, (PAIRS, *grid.shape))
+    counts = process.likelihood.spike_counts
+    shares = rung_shares(counts, posterior.latents.spikes, process.leads_cell)
+    # Another pair's numbers decide the rungs, which halves the cost of generating them.
+    luck = uniform(jnp.roll(white, 1, 0))
+    variance = kernel.cell_variance(posterior.parameters, grid.conditions)
+    for rung in range(1, len(LADDER)):
+        rise = float(LADDER[rung] ** 2 - LADDER[rung - 1] ** 2)
+        variance += jnp.where(luck < shares[rung:].sum(), rise, 0)
+    return white * jnp.sqrt(variance)
 
-    def among(self, kernel: Kernel, targets: Targets, cells: Int[Any, " c"], block: Any) -> Any:
-        """The covariance matrix of these cells and, last, of the block's offset."""
-        xp, (rows, columns) = namespace(self.mean), divmod(cells, targets.grid.shape[1])
-        prior = kernel.to_cells(targets.grid, Places(rows, columns, 0 * rows), rows, columns)
-        covariance = xp.diag(xp.append(0 * prior[0], targets.offsets(kernel)[block]))
-        covariance += xp.pad(prior, (0, 1))
-        for whitened in self.whitened, self.later:
-            part = whitened[:, xp.append(cells, targets.cells + block)]
-            covariance -= part.T @ part
-        return covariance
 
-    def observe(
-        self,
-        targets: Targets,
-        place: Places,
-        covariance: Latents,
-        value: Any,
-        noise: Any,
-        white: Any,
-    ) -> Self:
-        """`white` has one standard normal number for each draw."""
-        xp = namespace(covariance)
-        spread = xp.sqrt(xp.maximum(targets.measured(covariance, place)[0], 0) + noise)
-        whitened = covariance / spread
-        seen = targets.measured(self.deviations, place)[:, 0] + noise**0.5 * white
-        return type(self)(
-            self.mean + whitened * ((value - targets.measured(self.mean, place)[0]) / spread),
-            xp.maximum(self.variance - whitened**2, 0),
-            self.deviations - (seen / spread)[:, None] * whitened[None],
-            self.whitened,
-            written(self.later, self.updates, whitened),
-            self.updates + 1,
-        )
+@hot_step
+def joint_covariance(process: Process, posterior: Posterior, points: Points) -> Float[Array, "p p"]:
+    """The posterior covariance of the latent rewards at these points, with their blocks' offsets.
+
+    This is equation 2.24 of Rasmussen and Williams (2006).
+    """
+    parameters, results = posterior.parameters, process.points
+    is_heard = process.targets.is_observed | process.targets.is_pending
+    is_measured = kernel.same_cell(points, results) & is_heard
+    spikes = jnp.where(is_measured, posterior.latents.spikes, 0).max(1)
+    own = kernel.cell_variance(parameters, points.conditions)
+    own = (own + rung_variance(spikes, process.dtype))[:, None]
+
+    def with_points(others: Points) -> Array:
+        shared = kernel.covariance(parameters, points, others)
+        shared += kernel.block_covariance(parameters, points, others)
+        return shared + own * kernel.same_cell(points, others)
+
+    explained = (with_points(results) * is_heard) @ posterior.whitening.T
+    return with_points(points) - explained @ explained.T
+
+
+@hot_step
+def marginal_variance(process: Process, posterior: Posterior, grid: Grid) -> Table:
+    """The diagonal of `joint_covariance` over a whole table."""
+    parameters, (n, m) = posterior.parameters, grid.shape
+    rows, columns = _places(process, grid)
+    own = own_variance(process, posterior)
+    across = kernel.table_covariance(parameters, grid, process.points)
+    across = across.at[rows, columns, jnp.arange(len(own))].add(own, mode="drop")
+    across *= process.targets.is_observed | process.targets.is_pending
+    cells = jnp.broadcast_to(kernel.cell_variance(parameters, grid.conditions), (n, m))
+    prior = kernel.prior_variance(parameters, grid) + cells.at[rows, columns].set(own, mode="drop")
+    return jnp.maximum(prior - ((across @ posterior.whitening.T) ** 2).sum(2), 0)
+
+
+@step
+def typical_link(process: Process, parameters: Parameters) -> Link:
+    """The link for a condition of the usual noise."""
+    even = parameters._replace(unevenness=0 * parameters.unevenness)
+    return process.link(even, jnp.zeros((), int))

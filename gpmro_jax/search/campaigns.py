@@ -9,13 +9,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from jaxtyping import Float
 
-from gpmro_jax.algorithms.objective import ObjectivePosterior
-from gpmro_jax.models.data import Assumptions, Places, Results
+from gpmro_jax.method.outlook import Outlook
+from gpmro_jax.models.data import Grid, taken
 from gpmro_jax.search.cache import Cache
 from gpmro_jax.search.encode import Pool, grid_of
-from gpmro_jax.search.evidence import Cells, Evidence
-from gpmro_jax.search.host_model import HostModel, Subtable
-from gpmro_jax.search.inference import Inference
+from gpmro_jax.search.evidence import Cells, Evidence, assumptions, results_of
+from gpmro_jax.search.host_model import Effort, HostModel
 from gpmro_jax.search.result import Estimate
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
@@ -24,6 +23,8 @@ Campaigns = Mapping[str, Sequence[Trial]]
 Trends = Float[np.ndarray, "n m trends"]
 _PARTS = 3
 """A campaign's main effect of the decisions, that of the conditions, and their interaction."""
+_POOR = -2.0
+"""On the latent scale."""
 
 
 def campaigns_of(trials: Sequence[Trial]) -> Campaigns:
@@ -40,35 +41,44 @@ def trends_of(
     n, m, trends = len(pool.encoded), len(task.prior), []
     for name, trials in campaigns.items():
         evidence = _evidence(task, pool, trials, outcome, sign, cache)
-        host = HostModel(evidence, [task.seed], cache.part((name, outcome)), is_wary=True)
-        if not host.has_results:
+        model = HostModel(evidence, [task.seed], cache.part((name, outcome)))
+        if not model.has_results:
             trends.append(np.zeros((n, m, _PARTS)))
             continue
-        model, places = host.marginal(), evidence.results.places
-        worst = model.surrogate.hyperparameters.warp.latent(model.seen[0])
-        table = model.mean + model.doom_chance() * np.minimum(worst - model.mean, 0)
+        table = _latent_table(model)
         # The means are over the campaign's own options, so that they do not depend on our pool.
-        by_condition = table[np.unique(places.rows)].mean(0)
-        by_decision = (table - by_condition)[:, np.unique(places.columns)].mean(1, keepdims=True)
+        by_condition = table[np.unique(evidence.rows)].mean(0)
+        own_columns = np.unique(evidence.results.columns)
+        by_decision = (table - by_condition)[:, own_columns].mean(1, keepdims=True)
         parts = np.broadcast_arrays(by_decision, by_condition, table - by_decision - by_condition)
         trends.append(np.stack(parts, -1)[:n, :m])
     return np.concatenate(trends, -1).round(9)
 
 
-def agreement(
-    campaigns: Campaigns, inference: Inference, table: Subtable, objective: ObjectivePosterior
-) -> dict[str, Estimate]:
+def _latent_table(model: HostModel) -> Float[np.ndarray, "n m"]:
+    """The posterior mean, with doomed cells as low as a poor result."""
+    (n, m), parts = model.evidence.shape, []
+    for start in range(0, n, model.most_rows):
+        rows = np.arange(start, min(start + model.most_rows, n))
+        forecast = model.drawn(rows, Effort(0, [0]), min(n, model.most_rows)).forecast
+        table = forecast.mean + forecast.doom_chance * np.minimum(_POOR - forecast.mean, 0)
+        parts.append(table[: len(rows), :m])
+    return np.concatenate(parts)
+
+
+def agreement(campaigns: Campaigns, outlook: Outlook, grid: Grid) -> dict[str, Estimate]:
     """The correlation between a campaign's predictions and our table, within each condition."""
-    found, posterior = {}, table.model.surrogate.posterior
 
     def unit(tables: np.ndarray) -> np.ndarray:
-        centred = (own := objective.part(tables)) - own.mean(-2, keepdims=True)
-        return centred / (np.sqrt((centred**2).sum((-2, -1), keepdims=True)) + 1e-9)
+        own = tables[..., outlook.in_use, :][..., outlook.counted]
+        centred = own - own.mean(-2, keepdims=True)
+        return centred / (np.sqrt((centred**2).sum((-2, -1), keepdims=True)) + 1e-300)
 
+    found = {}
     for place, name in enumerate(campaigns):
-        trends = inference.evidence.grid.trends[table.rows][..., _PARTS * place :][..., :_PARTS]
-        drawn = table.model.targets.table(posterior.mean + posterior.deviations)
-        correlations = (unit(drawn) * unit(trends.sum(-1))).sum((1, 2))
+        trends = grid.trends[..., _PARTS * place :][..., :_PARTS].sum(-1)
+        drawn = np.clip(outlook.reward.undoomed, *outlook.reward.facts.seen)
+        correlations = (unit(drawn) * unit(trends)).sum((1, 2))
         found[name] = Estimate(*np.quantile(correlations, [0.1, 0.5, 0.9]).tolist())
     return found
 
@@ -90,15 +100,16 @@ def _evidence(
         [trials[place] for place in kept.tolist()], columns[kept], len(task.prior), outcome
     )
 
-    rows, values = rows[kept][cells.owners], sign * cells.values
-    places = Places(rows, cells.columns, 0 * rows)
-    order = np.lexsort(np.c_[values, cells.sides, conditions[cells.columns], decisions[rows]].T)
-    results = Results(places, values, int(sign) * cells.sides, ~cells.is_pending).take(order)
-    pairs = len(np.unique(places.cells(len(conditions))))
+    rows = rows[kept][cells.owners]
+    keys = np.c_[sign * cells.values, cells.sides, conditions[cells.columns], decisions[rows]]
+    order = np.lexsort(keys.T)
+    rows, cells = rows[order], taken(cells, order)
+    pairs = len(np.unique(rows * len(conditions) + cells.columns))
     is_full = pairs > 0.8 * len(np.unique(rows)) * len(np.unique(cells.columns))
-    grid, nothing = grid_of(task, decisions, conditions, cache, is_full), rows[:0]
+    grid, results = grid_of(task, decisions, conditions, cache), results_of(rows, cells, sign)
+    assumed = assumptions(is_wary=True)
     return Evidence(
-        grid, results, order, len(order), places.take(nothing), 1, Assumptions(), nothing, nothing
+        grid, len(conditions), results, rows, 0 * rows, order, len(rows), assumed, is_full
     )
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gpmro_jax.search.answer import suspects
 from gpmro_jax.search.campaigns import agreement, campaigns_of
 from gpmro_jax.search.conclude import Conclusion
 from gpmro_jax.search.diagnosis import caveats_of
@@ -53,40 +52,40 @@ def decode_answer(
     )
     if answer is None:
         return empty
-    lower, upper = sorted(goal.sign * float(bound) + 0.0 for bound in answer.certificate)
-    estimates = np.sort(goal.sign * answer.by_condition + 0.0, axis=0).T.tolist()
-    evidence, table, objective = inference.evidence, answer.table, answer.objective
+    view, found = answer.view, answer.assessment
+    outlook, evidence = view.outlook, inference.reward.evidence
+    lower, upper = sorted(goal.sign * float(end) + 0.0 for end in (found.lower, found.upper))
+    estimates = np.sort(goal.sign * found.by_condition + 0.0, axis=0).T.tolist()
+    columns = np.flatnonzero(outlook.counted)
+    worst_first = columns[np.argsort(found.by_condition[1, columns], kind="stable")]
     caveats = caveats_of(task, pool, inference, answer)
-    chances = dict(
-        zip((own.name for own in inference.limited), answer.limits.kept.mean(1), strict=True)
-    )
+    chances = dict(zip((own.name for own in inference.limited), found.kept.mean(1), strict=True))
     too_early = answer.too_early or len(chances) < len(task.limits)
+    untested = view.pool_cells(np.flatnonzero(found.untested))
+    average = found.by_condition[1, columns] @ outlook.goal.prior[columns]
     return replace(
         empty,
-        decisions=[pool.entries[place] for place in answer.decisions],
-        probabilities=answer.probabilities,
+        decisions=[pool.entries[row] for row in view.rows[answer.members]],
+        probabilities=answer.strategy[answer.members] / answer.strategy.sum(),
         lower=lower,
         upper=upper,
-        estimate=goal.sign * answer.estimate + 0.0,
-        by_condition=[
-            ConditionEstimate(conditions[objective.columns[j]], *estimates[j])
-            for j in np.argsort(answer.by_condition[1], kind="stable")
-        ],
-        unmeasured_conditions=[conditions[j] for j in np.flatnonzero(answer.degeneracies.dropped)],
+        estimate=goal.sign * float(found.estimate) + 0.0,
+        by_condition=[ConditionEstimate(conditions[j], *estimates[j]) for j in worst_first],
+        unmeasured_conditions=[conditions[j] for j in np.flatnonzero(view.degeneracies.dropped)],
         disproved_bounds=[end for caveat in caveats for end in caveat.facts.get("bounds", ())],
-        single_decision=pool.entries[answer.single],
-        single_estimate=goal.sign * answer.single_estimate + 0.0,
+        single_decision=pool.entries[view.rows[found.single]],
+        single_estimate=goal.sign * float(found.single_estimate) + 0.0,
         warnings=[caveat.worded() for caveat in caveats],
         caveats=caveats,
-        suspects=np.unique(evidence.ids[suspects(inference, table)]).tolist(),
-        untested=[_pair(task, pool, cell) for cell in answer.untested.tolist()],
-        average=goal.sign * float(answer.by_condition[1] @ objective.goal.prior) + 0.0,
+        suspects=np.unique(evidence.ids[view.review.is_suspect]).tolist(),
+        untested=[_pair(task, pool, cell) for cell in untested.tolist()],
+        average=goal.sign * float(average) + 0.0,
         too_early=too_early,
         limits=[
             LimitEstimate(name, *ends, float(chances.get(name, np.nan)))
             for name, ends in task.limits.items()
         ],
-        agreement=agreement(campaigns_of(trials), inference, table, objective),
+        agreement=agreement(campaigns_of(trials), outlook, view.known.grid),
         new_condition=None if too_early else new_condition(task.sign, answer),
     )
 

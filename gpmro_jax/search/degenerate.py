@@ -6,9 +6,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from gpmro_jax.games.goals import BLANK_SHARE, Goal
-from gpmro_jax.models.hyperparameters import Hyperparameters
-from gpmro_jax.models.likelihood import Kind, Kinds
-from gpmro_jax.models.stated import NOISE_MARGIN, result_noise
+from gpmro_jax.models.cells import NOISE_MARGIN, Review
 from gpmro_jax.search.encode import Scope
 from gpmro_jax.search.evidence import Evidence
 
@@ -30,22 +28,21 @@ class Degeneracies(NamedTuple):
     """They set the worst case, with the same result whatever was tried."""
 
 
-def degeneracies(
-    evidence: Evidence, kinds: Kinds, model: Hyperparameters, goal: Goal, scope: Scope
-) -> Degeneracies:
-    columns, m = evidence.results.places.columns, len(goal.prior)
+def degeneracies(evidence: Evidence, review: Review, goal: Goal, scope: Scope) -> Degeneracies:
+    results, columns, m = evidence.results, evidence.results.columns, evidence.m
+    is_finished, has_worked = ~results.is_pending, results.has_value & ~review.is_penalty
 
     def count(chosen: np.ndarray) -> np.ndarray:
         return np.bincount(columns[chosen], minlength=m)
 
-    tried = evidence.tally()[scope.decisions] > 0
-    hopeless = scope.conditions & (count(kinds < Kind.PENALTY) == 0) & (count(kinds >= 0) > 0)
+    tried = evidence.tally(is_finished)[scope.decisions] > 0
+    hopeless = scope.conditions & (count(has_worked) == 0) & (count(is_finished) > 0)
     unproven = hopeless & ~tried.all(0)
     is_known = tried.sum(0) >= min(_ENOUGH, len(tried))
-    dropped = hopeless & np.where(unproven, tried.sum(0) >= 3, count(kinds == Kind.PENALTY) == 0)
+    dropped = hopeless & np.where(unproven, tried.sum(0) >= 3, count(review.is_penalty) == 0)
 
-    trusted = (kinds == Kind.USUAL) | (kinds == Kind.PENALTY)
-    values, noise = evidence.results.values, result_noise(model, evidence.results, kinds)
+    trusted = review.is_usual | review.is_penalty
+    values, noise = results.values, review.noise_std
     ratioless = np.zeros(m, bool)
     if goal.relative == "ratio":
         given = goal.reward_sign * values
@@ -62,12 +59,12 @@ def degeneracies(
     flat = counted & is_known & (tried.sum(0) > 1)
     if goal.chi < 1 or goal.tail is not None or goal.relative or not flat.any():
         return Degeneracies(counted, unproven, dropped, ratioless, flat & False)
-    trusted &= counted[columns] & scope.decisions[evidence.results.places.rows]
+    trusted &= counted[columns] & scope.decisions[evidence.rows]
     highest, lowest = np.full((2, m), np.nan)
     np.fmax.at(highest, columns[trusted], goal.scores(values[trusted]))
     np.fmin.at(lowest, columns[trusted], goal.scores(values[trusted]))
     value = np.fmin.reduce(highest)
-    near = BLANK_SHARE * abs(value) + 6 * np.median(noise) * (goal.threshold is None)
+    near = BLANK_SHARE * abs(value) + 6 * np.median(noise[has_worked]) * (goal.threshold is None)
     near = min(near, 2 * BLANK_SHARE * (np.fmax.reduce(highest) - value))
     flat &= (highest - lowest <= near) & (highest <= value + near)
     return Degeneracies(counted, unproven, dropped, ratioless, flat & ~flat[counted].all())

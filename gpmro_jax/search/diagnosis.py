@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from gpmro_jax.algorithms.objective import RISK
 from gpmro_jax.caveats import Caveat
 from gpmro_jax.games.remarks import flat_caveat, threshold_caveat
-from gpmro_jax.models.draws import INFLATION, calibration
-from gpmro_jax.models.likelihood import ODD, Kind
-from gpmro_jax.models.stated import LEAST_PAIRS, reward_range
-from gpmro_jax.search.answer import crashes, suspects
+from gpmro_jax.method.certificate import RISK
+from gpmro_jax.models.reading import LEAST_PAIRS
 from gpmro_jax.search.conclude import Conclusion
 from gpmro_jax.search.encode import Pool
-from gpmro_jax.search.inference import Inference
+from gpmro_jax.search.evidence import Evidence
+from gpmro_jax.search.inference import Inference, View
+from gpmro_jax.search.limit_findings import nearest_if_hopeless
 from gpmro_jax.spaces.descriptors import column_name
 from gpmro_jax.spaces.matching import Column
 from gpmro_jax.spaces.outcomes import limits_in_words
@@ -38,59 +37,57 @@ def caveats_of(task: Task, pool: Pool, inference: Inference, answer: Conclusion)
 
 
 def _about_results(task: Task, inference: Inference, answer: Conclusion) -> Iterator[Caveat]:
-    evidence, table, fit = inference.evidence, answer.table, inference.fitted.rewards
-    results, model = evidence.results, fit.hyperparameters
+    model, review, facts = inference.reward, answer.view.review, answer.view.outlook.reward.facts
+    evidence, results = model.evidence, model.evidence.results
 
     def about(kind: str, chosen: np.ndarray, **facts: Any) -> Iterator[Caveat]:
         if chosen.any():
-            yield Caveat(
-                kind, {"trials": np.unique(evidence.ids[: len(chosen)][chosen]).tolist(), **facts}
-            )
+            yield Caveat(kind, {"trials": np.unique(evidence.ids[chosen]).tolist(), **facts})
 
-    doubted, usual = suspects(inference, table), table.kinds == Kind.USUAL
-    is_refuted = evidence.tally(usual)[results.places[:2]] > 0
-    named = sorted(np.flatnonzero(doubted), key=evidence.ids.__getitem__)[:_MOST_OUTLIERS]
-    for place in (place for place in named if place < evidence.basis):
-        group = inference.fitted.fitter.groups.of_result[place]
-        expected = model.warp.reward(fit.left_out[0][group])
-        if is_refuted[place]:
-            same = results.places.cells(len(task.prior))
-            expected = results.values[usual & (same == same[place])].mean()
-        side, value = task.sign * results.sides[place], task.sign * results.values[place]
-        under = describe(task.conditions.entries[results.places.columns[place]])
-        facts = {
-            "trial": int(evidence.ids[place]),
-            "expected": float(task.sign * expected),
-            "result": f"{_SIGNS[int(side)]}{value:.4g}" + f" under {under}" * task.all_conditions,
-        }
-        yield Caveat("refuted" if is_refuted[place] else "outlier", facts)
-    yield from about("more_outliers", doubted & ~np.isin(np.arange(len(doubted)), named))
-    yield from about("crashes", crashes(inference, table))
-    yield from about("noise_disproved", inference.fitted.against_noise, noise_std=task.noise_std)
-
-    penalties = (table.kinds == Kind.PENALTY) & ~doubted & ~crashes(inference, table)
-    is_confirmed = evidence.tally(penalties).max() > 1 or results.sides[penalties].any()
+    suspects = np.flatnonzero(review.is_suspect)
+    named = suspects[np.argsort(evidence.ids[suspects], kind="stable")][:_MOST_OUTLIERS]
+    yield from (_about_a_suspect(task, evidence, answer.view, place) for place in named)
     yield from about(
-        "unconfirmed_penalties", penalties & (not is_confirmed) & (not inference.is_exact)
+        "more_outliers", review.is_suspect & ~np.isin(np.arange(len(evidence.ids)), named)
     )
-    bounds, past = reward_range(model, results, table.kinds, evidence.assumed.bounds)
-    gone = [s for s, end in zip(evidence.assumed.bounds, bounds, strict=True) if np.isinf(end)]
-    ends = sorted(task.sign * end + 0.0 for end in gone if np.isfinite(end))
-    yield from about("bounds_disproved", past, bounds=ends)
-    if calibration(fit)[0] > 1.5 * INFLATION:
-        yield from about("misfit", (fit.kinds == Kind.USUAL) & (abs(fit.surprises) > ODD))
+    yield from about("noise_disproved", model.against_noise, noise_std=task.noise_std)
 
-    goal, values = task.goal, results.values[results.has_value]
-    if len(values) < min(2 * LEAST_PAIRS - 4, math.prod(evidence.grid.shape)):
+    penalties = review.is_penalty & ~review.is_suspect
+    penalties &= ~answer.view.degeneracies.ratioless[results.columns]
+    is_confirmed = evidence.tally(penalties).max() > 1 or results.sides[penalties].any()
+    if facts.crashes:
+        yield from about("crashes", penalties)
+    elif not (is_confirmed or model.is_exact):
+        yield from about("unconfirmed_penalties", penalties)
+    stated = evidence.assumed.bounds
+    gone = np.sort(task.sign * stated[np.isfinite(stated) & np.isinf(facts.bounds)]) + 0.0
+    yield from about("bounds_disproved", review.is_past_bounds, bounds=gone.tolist())
+
+    values, sides = results.values[results.has_value], results.sides[results.has_value]
+    if len(values) < min(2 * LEAST_PAIRS - 4, math.prod(evidence.shape)):
         return
-    if results.sides[results.has_value].all() and np.ptp(values) == 0:
+    if sides.all() and np.ptp(values) == 0:
         yield Caveat("only_bounds", {})
-    elif not goal.relative and not results.sides.any():
-        yield from threshold_caveat(goal, goal.scores(values))
+    elif not task.goal.relative and not sides.any():
+        yield from threshold_caveat(task.goal, task.goal.scores(values))
+
+
+def _about_a_suspect(task: Task, evidence: Evidence, view: View, place: int) -> Caveat:
+    results, review = evidence.results, view.review
+    replicates = review.is_usual & (results.first == results.first[place])
+    expected = results.values[replicates].mean() if replicates.any() else review.left_out[place]
+    side, value = task.sign * results.sides[place], task.sign * results.values[place]
+    under = describe(task.conditions.entries[results.columns[place]])
+    facts = {
+        "trial": int(evidence.ids[place]),
+        "expected": float(task.sign * expected),
+        "result": f"{_SIGNS[int(side)]}{value:.4g}" + f" under {under}" * task.all_conditions,
+    }
+    return Caveat("refuted" if replicates.any() else "outlier", facts)
 
 
 def _about_conditions(task: Task, inference: Inference, answer: Conclusion) -> Iterator[Caveat]:
-    evidence, odd, results = inference.evidence, answer.degeneracies, inference.evidence.results
+    evidence, odd = inference.reward.evidence, answer.view.degeneracies
 
     def named(chosen: np.ndarray) -> list[str]:
         return [describe(task.conditions.entries[j]) for j in np.flatnonzero(chosen)]
@@ -100,8 +97,8 @@ def _about_conditions(task: Task, inference: Inference, answer: Conclusion) -> I
     # Numeric conditions can be told from their neighbours, once there are enough of those.
     if not evidence.grid.conditions.labels.size and np.count_nonzero(tried) >= LEAST_PAIRS:
         untried &= False
-    hidden &= tried >= min(evidence.grid.shape[0], LEAST_PAIRS - 2)
-    hidden &= ~evidence.tally(task.sign * results.sides >= 0).any(0)
+    hidden &= tried >= min(evidence.shape[0], LEAST_PAIRS - 2)
+    hidden &= ~evidence.tally(task.sign * evidence.results.sides >= 0).any(0)
     for kind, chosen in [
         ("unproven_conditions", odd.unproven),
         ("dropped_conditions", odd.dropped & ~odd.unproven),
@@ -118,26 +115,26 @@ def _about_conditions(task: Task, inference: Inference, answer: Conclusion) -> I
 def _about_the_answer(
     task: Task, pool: Pool, inference: Inference, answer: Conclusion
 ) -> Iterator[Caveat]:
-    evidence, table = inference.evidence, answer.table
+    evidence, view, found = inference.reward.evidence, answer.view, answer.assessment
 
     def such_as(kind: str, rows: Any) -> Iterator[Caveat]:
         if len(rows):
             yield Caveat(kind, {"decision": describe(pool.entries[rows[0]])})
 
-    if answer.risk > RISK:
-        yield Caveat("may_fail", {"chance": answer.risk})
-    if answer.estimate < answer.single_estimate:
+    if found.risk > RISK:
+        yield Caveat("may_fail", {"chance": float(found.risk)})
+    if found.estimate < found.single_estimate:
         yield Caveat("worse_than_single", {})
-    in_scope = table.rows[inference.scope.decisions[table.rows]]
-    yield from such_as("ruled_out", np.setdiff1d(in_scope, table.rows[answer.objective.rows]))
+    is_out = inference.scope.decisions[view.rows] & ~view.outlook.in_use[: len(view.rows)]
+    yield from such_as("ruled_out", view.rows[is_out])
     if answer.too_early:
         return
-    if np.isinf(answer.certificate).any():
+    if np.isinf([found.lower, found.upper]).any():
         yield Caveat("open_certificate", {})
-    yield from such_as("untested_rival", [] if answer.hopeful is None else [answer.hopeful])
-    is_unknown = np.zeros(evidence.grid.shape[0], bool)
+    yield from such_as("untested_rival", [] if found.hopeful < 0 else [view.rows[found.hopeful]])
+    is_unknown = np.zeros(evidence.shape[0], bool)
     for labels in evidence.grid.decisions.labels.T:
-        is_unknown |= ~np.isin(labels, labels[evidence.results.places.rows])
+        is_unknown |= ~np.isin(labels, labels[evidence.rows])
     kind = "unknown_best" if task.goal.relative else "unknown_labels"
     yield from such_as(kind, np.flatnonzero(is_unknown & inference.scope.decisions))
 
@@ -145,12 +142,12 @@ def _about_the_answer(
 def _about_limits(
     task: Task, pool: Pool, inference: Inference, answer: Conclusion
 ) -> Iterator[Caveat]:
-    found, names = answer.limits, [own.name for own in inference.limited]
+    found, names = answer.assessment, [own.name for own in inference.limited]
     for name in task.limits:
         if name not in names:
             yield Caveat("unchecked_limit", {"outcome": describe(name)})
-    if found.nearest is not None:
-        nearest = describe(pool.entries[found.nearest])
+    if (row := nearest_if_hopeless(answer.view.outlook)) is not None:
+        nearest = describe(pool.entries[answer.view.rows[row]])
         yield Caveat(
             "no_decision_keeps", {"limits": limits_in_words(task.limits), "decision": nearest}
         )
@@ -165,14 +162,15 @@ def _about_limits(
 
 def _about_blocks(task: Task, pool: Pool, inference: Inference) -> Iterator[Caveat]:
     """A column is confounded if it never varies within a block, and few of its levels have two."""
-    places = inference.evidence.results.places
-    places = places.take(inference.evidence.results.has_value & (places.blocks > 0))
-    if (count := len(np.unique(places.blocks))) < 2:
+    evidence = inference.reward.evidence
+    kept = evidence.results.has_value & (evidence.blocks > 0)
+    if (count := len(np.unique(evidence.blocks[kept]))) < 2:
         return
-    sides = pool.encoded[places.rows], task.conditions.encoded[places.columns]
+    rows, columns = evidence.rows[kept], evidence.results.columns[kept]
+    sides = pool.encoded[rows], task.conditions.encoded[columns]
     for role, encoded in zip(task.spaces, sides, strict=True):
         for place, codes in enumerate(encoded.T):
-            pairs = np.unique(np.c_[places.blocks, codes], axis=0)
+            pairs = np.unique(np.c_[evidence.blocks[kept], codes], axis=0)
             if len(pairs) == count < 2 * len(np.unique(codes)) and np.ptp(codes):
                 name = column_name(task.spaces, Column(role, place))
                 yield Caveat("confounded", {"column": describe(name)})

@@ -1,5 +1,6 @@
 """Lets an algorithm of the engine choose, and report, on the search's own model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,39 +8,34 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State, Support
-from gpmro_jax.algorithms.names import algorithm_of
-from gpmro_jax.algorithms.objective import ObjectivePosterior
+from gpmro_jax.algorithms.names import DEFAULT, algorithm_of
 from gpmro_jax.algorithms.reports import Game, rounds_left_out
 from gpmro_jax.arrays import cast_floats
 from gpmro_jax.errors import NumericalError
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief, beta_at
-from gpmro_jax.gp.posterior import Tabulated
-from gpmro_jax.models.likelihood import Kind
-from gpmro_jax.search.host_model import Subtable
-from gpmro_jax.search.inference import Inference
-from gpmro_jax.search.method import Method
+from gpmro_jax.method.bounds import moments_of
+from gpmro_jax.models.data import Cells
+from gpmro_jax.programs import wrapped
+from gpmro_jax.programs.arrays import Index, Key
+from gpmro_jax.search.encode import Pool
+from gpmro_jax.search.inference import View
+from gpmro_jax.search.padding import Places
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage.trials import Trial
 
-_LATENTS = np.linspace(-16, 16, 4097)
-_ROW_STEP = 256
 
+class Rounds(NamedTuple):
+    """What a named algorithm has done so far."""
 
-class _Link(eqx.Module):
-    """The warp, as a table."""
-
-    rewards: Float[Array, " k"]
-
-    def __call__(self, latent: Array) -> Array:
-        place = (jnp.clip(latent, _LATENTS[0], _LATENTS[-2]) - _LATENTS[0]) / (
-            _LATENTS[1] - _LATENTS[0]
-        )
-        below = place.astype(jnp.int32)
-        return self.rewards[below] + (place - jnp.floor(place)) * (
-            self.rewards[below + 1] - self.rewards[below]
-        )
+    payoffs: Float[np.ndarray, "rounds m"]
+    """What it hoped for in each of its rounds."""
+    played: Places
+    """The pool's rows of those rounds that are completed, or else of all completed trials."""
+    horizon: int | None
 
 
 class _Information(NamedTuple):
@@ -52,119 +48,116 @@ class _Information(NamedTuple):
     covariance: Any
 
 
+def rounds_of(task: Task, pool: Pool, trials: Sequence[Trial], horizon: int | None) -> Rounds:
+    m, is_named = len(task.prior), task.algorithm != DEFAULT
+    own = [t for t in trials if is_named and t.state in ("pending", "completed") and not t.earlier]
+    rounds = [trial for trial in own if len(trial.payoffs or ()) == m]
+    played = [t for t in rounds if t.state == "completed"] or [
+        t for t in own if t.state == "completed"
+    ]
+    payoffs = np.array([trial.payoffs for trial in rounds], float).reshape(-1, m)
+    return Rounds(payoffs, np.array([pool.index(t.decision) for t in played], int), horizon)
+
+
 def select(
-    inference: Inference,
-    table: Subtable,
-    objective: ObjectivePosterior,
-    method: Method,
-    allowed: Bool[np.ndarray, "n m"],
-    settled: Bool[np.ndarray, "n m"],
-    rng: np.random.Generator,
-) -> tuple[int, tuple[float, ...]]:
-    """A cell of the objective's table, and its decision's upper bounds under every condition."""
-    seeds, settled = rng.integers(2**32, size=2, dtype=np.uint32), settled & ~allowed
-    with jax.enable_x64(True):
-        on_offer = allowed.sum(1) > 0
-        rows, rule, state, belief = _situation(
-            inference, table, objective, method, on_offer, settled
-        )
-        choice = jax.device_get(_select(rule, state, belief, seeds))
+    key: Key, view: View, algorithm: Any, rounds: Rounds, allowed: Cells
+) -> tuple[int, int, tuple[float, ...]]:
+    """A row and a column of the view, and that row's upper bounds under every condition."""
+    is_settled = ~allowed & ~view.outlook.reward.tallies.is_new
+    rows, rule, state, belief = _situation(view, algorithm, rounds, allowed.any(1), is_settled)
+    choice = jax.device_get(_select(rule, state, belief, key))
     if not np.isfinite(choice.payoffs).all():
         raise NumericalError("The confidence bounds are not finite. Check beta and the rewards.")
-    row, column = rows[choice.decision], int(choice.condition)
+    columns = np.flatnonzero(view.outlook.counted)
+    row, column = rows[choice.decision], columns[choice.condition]
     if not allowed[row, column]:
-        column = int(np.argmax(allowed[row] * (1 + objective.part(table.model.std)[row])))
-    payoffs = np.full(table.model.mean.shape[1], choice.payoffs.max())
-    payoffs[objective.columns] = choice.payoffs
-    return int(row * allowed.shape[1] + column), tuple(payoffs.tolist())
+        column = np.argmax(allowed[row] * (1 + view.outlook.reward.variance[row]))
+    payoffs = np.full(rounds.payoffs.shape[1], choice.payoffs.max())
+    payoffs[columns] = choice.payoffs
+    return int(row), int(column), tuple(payoffs.tolist())
 
 
-def reported(
-    inference: Inference, table: Subtable, objective: ObjectivePosterior, method: Method
-) -> Float[np.ndarray, " n"] | None:
+def reported(view: View, algorithm: Any, rounds: Rounds) -> Float[np.ndarray, " n"] | None:
     """The algorithm's own strategy. None if it leaves that to the game, or cannot know the goal."""
-    goal, report = objective.goal, algorithm_of(method.algorithm).report
+    outlook, report, played = view.outlook, algorithm_of(algorithm).report, rounds.played
+    goal, n = outlook.goal, len(outlook.in_use)
     if report == Game() or goal.relative or goal.threshold is not None or goal.most_decisions:
         return None
-    evidence, results = inference.evidence, inference.evidence.results
-    played = evidence.played if len(evidence.played) else results.places.rows[results.has_value]
     if report.burn_in:
-        played = played[int(rounds_left_out(report.burn_in, _on_host(len(played), np.int32))) :]
-    allowed = (objective.loss_chance() < 0.5).all(1)
-    allowed |= not allowed.any()
-    visits = np.bincount(played, minlength=evidence.grid.shape[0])[table.rows[objective.rows]]
-    if report.averages and (visits := visits * allowed).any():
+        played = played[int(rounds_left_out(report.burn_in, _count(len(played)))) :]
+    is_lost = (np.asarray(outlook.loss_chance) >= 0.5)[:, outlook.counted].any(1)
+    allowed = outlook.in_use & ~is_lost if (outlook.in_use & ~is_lost).any() else outlook.in_use
+    visits = np.pad((view.rows[:, None] == played).sum(1), (0, n - len(view.rows))) * allowed
+    if report.averages and visits.any():
         return visits / visits.sum()
-    nothing = np.zeros((len(allowed), len(goal.prior)), bool)
-    with jax.enable_x64(True):
-        rows, *situation = _situation(inference, table, objective, method, allowed, nothing)
-        support = jax.device_get(_report(*situation))
-    return np.bincount(rows[support.decisions], support.probabilities, len(allowed))
+    rows, *situation = _situation(view, algorithm, rounds, allowed, np.zeros_like(outlook.cells))
+    support = jax.device_get(_report(*situation))
+    strategy = np.bincount(rows[support.decisions], support.probabilities, n)
+    return np.where(strategy > 1e-6, strategy, 0) / strategy[strategy > 1e-6].sum()
 
 
 def _situation(
-    inference: Inference,
-    table: Subtable,
-    objective: ObjectivePosterior,
-    method: Method,
+    view: View,
+    algorithm: Any,
+    rounds: Rounds,
     allowed: Bool[np.ndarray, " n"],
-    settled: Bool[np.ndarray, "n m"],
+    is_settled: Bool[np.ndarray, "n m"],
 ) -> Any:
     """Rows that are ruled out become copies of others, so that nothing has to compile again."""
-    evidence, model, goal = inference.evidence, table.model, method.goal
-    fitted, n = model.surrogate.hyperparameters, len(table.rows)
-    rows = np.resize(np.flatnonzero(allowed), n if n < _ROW_STEP else n + -n % _ROW_STEP)
-    mean, std = objective.part(model.mean)[rows], objective.part(model.std)[rows]
-    doomed = objective.loss_chance()[rows]
-    noise = fitted.latent_noise(fitted.warp.reward(mean), objective.columns)
-    mean, std = np.where(doomed > 0.5, _LATENTS[0], mean), std * (doomed <= 0.5) * ~settled[rows]
-    (low, high), (least, most), span = inference.bounds(table), model.seen, model.span
-    limits = [low if low > -np.inf else least - span, high if high < np.inf else most + span]
-
-    measured = evidence.results.places.rows[evidence.results.has_value]
-    decisions, rounds = table.rows[objective.rows[rows]], len(evidence.payoffs)
-    visited, last = np.isin(decisions, measured), [*measured, *evidence.played][-1]
+    outlook, moments = view.outlook, moments_of(view.known)
+    rows, columns = (
+        np.resize(np.flatnonzero(allowed), len(allowed)),
+        np.flatnonzero(outlook.counted),
+    )
+    cells = np.ix_(rows, columns)
+    moments = moments._replace(
+        mean=moments.mean[cells],
+        variance=(moments.variance * ~is_settled)[cells],
+        noise_variance=moments.noise_variance[cells],
+    )
+    visited = outlook.reward.tallies.measured[rows].any(1)
     state = State(
-        rounds=_on_host(rounds, np.int32),
-        horizon=_on_host(method.horizon or rounds + 1, np.int32),
-        total_payoffs=evidence.payoffs.sum(0)[objective.columns],
-        visited=_on_host(visited if visited.any() else ~visited),
-        last=_on_host(np.argmax(decisions == last), np.int32),
+        rounds=_count(len(rounds.payoffs)),
+        horizon=_count(rounds.horizon or len(rounds.payoffs) + 1),
+        total_payoffs=rounds.payoffs.sum(0)[columns],
+        visited=visited if visited.any() else ~visited,
+        last=_count(np.argmax(view.rows[rows] == rounds.played[-1])),
     )
-    algorithm = cast_floats(algorithm_of(method.algorithm), np.float64)
-    beta: Any = algorithm.beta
+    rule = cast_floats(algorithm_of(algorithm), np.float64)
+    beta: Any = rule.beta
     if not isinstance(beta, np.ndarray):
-        beta = beta_at(beta, state.rounds + 1, _information(inference))
-    belief = Belief(
-        Tabulated(mean, _on_host(std**2)),
-        beta,
-        _on_host(limits),
-        _on_host(high - low if np.isfinite(high - low) else span),
-        noise,
-        _Link(_on_host(fitted.warp.reward(_LATENTS))),
+        beta = beta_at(beta, state.rounds + 1, _information(view))
+    tradeoff = Tradeoff.of(outlook.goal.chi, outlook.goal.prior[columns], outlook.goal.tail)
+    return (
+        rows,
+        replace(rule, tradeoff=cast_floats(tradeoff, np.float64)),
+        state,
+        moments.belief(beta),
     )
-    tradeoff = Tradeoff.of(goal.chi, objective.goal.prior, goal.tail)
-    return rows, replace(algorithm, tradeoff=cast_floats(tradeoff, np.float64)), state, belief
 
 
-def _on_host(value: Any, dtype: Any = None) -> Any:
+def _count(number: Any) -> Index:
     """A NumPy array, which `jit` takes wherever it takes one of JAX's, and sooner."""
-    return np.asarray(value, dtype)
+    return np.asarray(number, np.int32)
 
 
-def _information(inference: Inference) -> Any:
-    fit = inference.fitted.rewards
-    noise, prior = fit.data.noise, 1 + fit.hyperparameters.kernel.variances.sum()
-    gain = fit.data.information_gain
-    count = np.count_nonzero(fit.kinds == Kind.USUAL)
+def _information(view: View) -> Any:
+    """The gain is ½ log det(I + K / σ²), with the typical noise for σ."""
+    processes, posteriors = view.known.given
+    is_observed, noise = (
+        processes.targets.is_observed,
+        np.median(view.outlook.reward.noise_variance),
+    )
+    pivots = posteriors.whitening.diagonal(0, 1, 2)[is_observed] ** -2
+    gain = np.log(np.maximum(pivots / noise, 1)).sum() / 2
     return _Information(
-        jnp.asarray(gain), np.median(noise), count, jnp.zeros(1), lambda a, b: prior + a
+        jnp.asarray(gain), noise, is_observed.sum(), jnp.zeros(1), lambda a, b: 1 + a
     )
 
 
 @eqx.filter_jit
-def _select(algorithm: Algorithm, state: State, belief: Belief, seeds: Any) -> Choice:
-    return algorithm.select(jax.random.wrap_key_data(seeds), state, belief)[0]
+def _select(algorithm: Algorithm, state: State, belief: Belief, key: Key) -> Choice:
+    return algorithm.select(wrapped(key), state, belief)[0]
 
 
 @eqx.filter_jit

@@ -34,14 +34,13 @@ class Evaluations:
             with progress_bar("Evaluating", self._budget, show) as advance:
                 advance(len(self.finished), "")
                 history, reason = self._search.history(self._known), "budget"
-                result = self._progress()
+                concluded, (lower, upper), result = len(self.finished), *self._progress()
                 while True:
                     trials = [*self._known, *self._pending.values()]
                     wanted = min(
                         in_flight - workers.busy, self._budget - len(trials) + len(self.earlier)
                     )
-                    gap = result.upper - result.lower
-                    if self._tolerance is not None and gap <= self._tolerance:
+                    if result is not None:
                         proposals = self._search.checks(trials, result)[: max(wanted, 0)]
                         reason = "tolerance"
                     else:
@@ -55,10 +54,10 @@ class Evaluations:
                         workers.start(self._as_sent(trial))
                     if workers.busy:
                         workers.collect()
-                    if self._is_time_to_conclude(len(result.evaluations)):
-                        result = self._progress()
-                        history.append((len(self.finished), result.lower, result.upper))
-                    advance(len(self.finished), f"[{result.lower:.4g}, {result.upper:.4g}]")
+                    if self._is_time_to_conclude(concluded):
+                        concluded, (lower, upper), result = len(self.finished), *self._progress()
+                        history.append((concluded, lower, upper))
+                    advance(len(self.finished), f"[{lower:.4g}, {upper:.4g}]")
         except BaseException as error:
             workers.close(patient=isinstance(error, Exception))
             raise
@@ -78,11 +77,14 @@ class Evaluations:
     def _known(self) -> list[Trial]:
         return self.earlier + self.finished
 
-    def _progress(self) -> Result:
-        """A quick result, unless it is narrow enough to end the run."""
-        result = self._search.result(self._known, is_quick=True)
-        may_end = self._tolerance is not None and result.upper - result.lower <= self._tolerance
-        return self._search.result(self._known) if may_end else result
+    def _progress(self) -> tuple[tuple[float, float], Result | None]:
+        """The certificate's ends, and the result if they are close enough to end the run."""
+        lower, upper = self._search.interim(self._known)
+        if self._tolerance is None or not upper - lower <= self._tolerance:
+            return (lower, upper), None
+        result = self._search.result(self._known)
+        is_close = result.upper - result.lower <= self._tolerance
+        return (result.lower, result.upper), result if is_close else None
 
     def _as_sent(self, trial: Trial) -> Trial:
         task = self._task

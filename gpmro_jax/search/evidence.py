@@ -1,5 +1,6 @@
 """Trials become arrays here: one result for each cell that a trial has measured."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from gpmro_jax.algorithms.names import DEFAULT
-from gpmro_jax.models.data import Assumptions, Grid, Places, Results
-from gpmro_jax.models.fit import refit_count
+from gpmro_jax.method.schedule import refit_count
+from gpmro_jax.models.data import Assumptions, Grid, Results, taken
 from gpmro_jax.search.cache import Cache
 from gpmro_jax.search.encode import Pool
 from gpmro_jax.spaces.task import Task
@@ -20,42 +20,61 @@ _SIDES = {None: 0, "<": -1, ">": 1}
 
 
 class Evidence(NamedTuple):
-    """The trials as arrays, on a pool's decisions and in the sign that is maximised."""
+    """What the trials say of one outcome, on a pool's decisions and in the sign that is maximised.
+
+    First come the results that the parameters rest on, in an order of their own. The later results
+    follow, and then the pending trials.
+    """
 
     grid: Grid
+    m: int
+    """How many of the grid's conditions are not padding."""
     results: Results
-    ids: Int[np.ndarray, " t"]
+    rows: Indices
+    blocks: Indices
+    ids: Indices
     basis: int
-    """How many of the first results the parameters rest on. They are in an order of their own."""
-    pending: Places
-    blocks: int
     assumed: Assumptions
-    payoffs: Float[np.ndarray, "rounds m"]
-    """What a named algorithm hoped for in each of its rounds."""
-    played: Int[np.ndarray, " k"]
-    """The decisions of those rounds that are completed."""
+    in_rows: bool
     next_block: int = 0
 
-    def tally(self, chosen: Any = True, pending: bool = False) -> Int[np.ndarray, "n m"]:
-        """Counts the chosen results in each cell, and perhaps the pending trials too."""
-        n, m = self.grid.shape
-        cells = self.results.places.cells(m)[self.results.present & chosen]
-        cells = np.r_[cells, self.pending.cells(m)] if pending else cells
-        return np.bincount(cells, minlength=n * m).reshape(n, m)
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.grid.shape[0], self.m
+
+    def tally(self, chosen: Any = True) -> Int[np.ndarray, "n m"]:
+        """Counts the chosen results in each cell."""
+        cells = (self.rows * self.m + self.results.columns)[self.results.present & chosen]
+        return np.bincount(cells, minlength=math.prod(self.shape)).reshape(self.shape)
+
+    def head(self, count: int) -> "Evidence":
+        arrays = {name: getattr(self, name)[:count] for name in ("rows", "blocks", "ids")}
+        return self._replace(results=taken(self.results, slice(count)), **arrays)
 
 
-def basis_size(task: Task, finished: Sequence[Trial]) -> int:
-    """How many of the first trials a search fits its parameters to. It only updates on the rest.
+def results_of(rows: Indices, cells: "Cells", sign: float) -> Results:
+    values, sides = sign * cells.values, int(sign) * cells.sides
+    low = np.where(cells.is_pending | (sides < 0), -np.inf, values)
+    high = np.where(cells.is_pending | (sides > 0), np.inf, values)
+    keys = rows * (cells.columns.max(initial=0) + 1) + cells.columns
+    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+    return Results(low, high, np.ones(len(rows), bool), cells.columns, firsts[groups])
 
-    It takes in every trial that the rule did not choose, so the order of an import cannot matter,
-    and whatever the model needs in order to exist: two values that differ, and a second failure.
+
+def assumptions(
+    bounds: Any = (-np.inf, np.inf), noise_std: float | None = None, is_wary: bool = False
+) -> Assumptions:
+    noise = np.float64(np.nan if noise_std is None else noise_std)
+    return Assumptions(np.sort(np.asarray(bounds, float)), noise, np.bool_(is_wary))
+
+
+def basis_size(finished: Sequence[Trial]) -> int:
+    """How many of the first trials the parameters are sampled on. The draws see every one.
+
+    It takes in every trial that the rule did not choose, so the order of an import cannot matter.
     """
-    count = refit_count(len(finished))
-    if task.all_conditions or len({trial.reward for trial in finished[:count]} - {None}) < 2:
-        return len(finished)
-    failures = [place for place, trial in enumerate(finished, 1) if trial.state == "failed"]
     unchosen = [place for place, trial in enumerate(finished, 1) if trial.payoffs is None]
-    return max(count, *failures[1:2], *unchosen[-1:], 0)
+    return max(refit_count(len(finished)), *unchosen[-1:], 0)
 
 
 class Cells(NamedTuple):
@@ -117,29 +136,26 @@ def evidence_of(
     is_basis = is_finished & (np.cumsum(is_finished) <= basis)
     blocks, next_block = _blocks(task, trials, is_basis, block)
     cells = Cells.of(trials, columns, m, outcome)
-    owners, values, is_pending = cells.owners, sign * cells.values, cells.is_pending
-    places, in_basis = Places(rows[owners], cells.columns, blocks[owners]), is_basis[owners]
-    if outcome is not None and (grid.in_rows or len(np.unique(values[in_basis])) < 2):
-        in_basis = ~is_pending
-
-    first, sides = np.flatnonzero(in_basis), int(sign) * cells.sides
-    keys = np.c_[values, sides, places.blocks, cells.columns, pool.encoded[places.rows]][first]
-    order = np.r_[first[np.lexsort(keys.T)], np.flatnonzero(~in_basis & ~is_pending)]
-    is_round = np.array([len(t.payoffs or ()) == m and t.state != "failed" for t in trials], bool)
-    is_round &= task.algorithm != DEFAULT
-    low, high = sorted(sign * end for end in task.bounds)
+    in_basis = is_basis[cells.owners] & ~cells.is_pending
+    encoded = pool.encoded[rows[cells.owners]]
+    keys = np.c_[sign * cells.values, cells.sides, blocks[cells.owners], cells.columns, encoded]
+    first = np.flatnonzero(in_basis)[np.lexsort(keys[in_basis].T)]
+    later = np.flatnonzero(~in_basis & ~cells.is_pending)
+    cells = taken(cells, np.r_[first, later, np.flatnonzero(cells.is_pending)])
+    if outcome is None:
+        assumed = assumptions(np.multiply(sign, task.bounds), task.noise_std)
+    else:
+        assumed = assumptions(is_wary=True)
     return Evidence(
         grid,
-        Results(places, values, sides, ~is_pending).take(order),
-        np.array([trial.id for trial in trials], int)[owners[order]],
+        m,
+        results_of(rows[cells.owners], cells, sign),
+        rows[cells.owners],
+        blocks[cells.owners],
+        np.array([trial.id for trial in trials], int)[cells.owners],
         len(first),
-        places.take(is_pending),
-        max(int(blocks.max(initial=0)), next_block) + 1,
-        Assumptions((low, high), task.noise_std) if outcome is None else Assumptions(),
-        np.array([trials[i].payoffs for i in np.flatnonzero(is_round).tolist()], float).reshape(
-            -1, m
-        ),
-        rows[is_round & is_finished],
+        assumed,
+        task.all_conditions,
         next_block,
     )
 

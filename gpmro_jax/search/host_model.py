@@ -1,213 +1,161 @@
-"""Runs the default model on the host: fits it now and then, and updates it in between."""
+"""Hands one outcome's evidence to the model, padded, and keeps its samples between trials."""
 
-from collections.abc import Hashable
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool
 
 from gpmro_jax.errors import NumericalError
-from gpmro_jax.models import draws
-from gpmro_jax.models.censoring import censored_ranges
-from gpmro_jax.models.data import Mask, Places, ReplicateGroups, Results
-from gpmro_jax.models.draws import DRAWS, Predictive, Tables
-from gpmro_jax.models.fit import Fitter, RewardFit, has_hazard
-from gpmro_jax.models.host_fit import maximise
-from gpmro_jax.models.likelihood import Kind, Kinds, kinds_by_scale
-from gpmro_jax.models.model import Surrogate
-from gpmro_jax.models.posterior import Observed, Targets
-from gpmro_jax.models.stated import LEAST_PAIRS, against_noise, reward_range
-from gpmro_jax.namespace import Normal
-from gpmro_jax.search.cache import Cache, Same
+from gpmro_jax.models import outcome
+from gpmro_jax.models.cells import Review
+from gpmro_jax.models.data import Grid
+from gpmro_jax.models.outcome import Conditioned, Fit, Forecast, Layout, Outcome
+from gpmro_jax.models.reading import read
+from gpmro_jax.programs.arrays import Key
+from gpmro_jax.search import padding
+from gpmro_jax.search.cache import Cache
+from gpmro_jax.search.encode import most_rows
 from gpmro_jax.search.evidence import Evidence
+from gpmro_jax.search.padding import Places
+from gpmro_jax.search.stated_noise import against_noise
 
-Rows = Int[np.ndarray, " k"]
-
-
-class Fitted(NamedTuple):
-    """It is on the measured decisions alone, so that it serves every pool."""
-
-    fitter: Fitter
-    rewards: RewardFit
-    hazard: Any
-    against_noise: Mask
+_FEW_GROUPS = 2
+_REPEATS = 4
+"""With more than a few groups of results, each sample gives this many times the draws."""
+_MOST_RESERVED = 256
 
 
-class Subtable(NamedTuple):
-    """The model on some of the pool's decisions."""
+class Effort(NamedTuple):
+    """Which draws to make. Equal efforts give the same random functions, on any table."""
 
-    rows: Rows
-    places: Int[np.ndarray, " n"]
-    """Where each of the pool's decisions stands in the model's grid."""
-    model: Predictive
-    kinds: Kinds
+    number: int
+    samples: Sequence[int]
+    chains: int = 1
+
+
+class Drawn(NamedTuple):
+    forecast: Forecast
+    review: Review
+    """Without padding."""
+    given: Conditioned
+    grid: Grid
+    layout: Layout
+
+
+def key_of(*numbers: int) -> Key:
+    return np.random.SeedSequence(numbers).generate_state(2)
 
 
 class HostModel:
     """All that the evidence says of one outcome, computed when first needed. It needs a result.
 
     Args:
-        is_wary: Believe an outlier until a repeat refutes it, as one must if it breaks a limit.
+        expected: How many results there will be. Room for them now saves compiling again later.
     """
 
-    def __init__(self, evidence: Evidence, seed: Any, cache: Cache, is_wary: bool = False) -> None:
-        self.evidence, self._seed, self._cache, self._is_wary = evidence, seed, cache, is_wary
-        self._basis = basis = evidence.results.take(slice(evidence.basis))
-        rows, first = np.unique(basis.places.rows, return_index=True)
-        self._measured = rows[np.argsort(first)]
-        self.has_results = bool(basis.has_value.any())
+    def __init__(
+        self, evidence: Evidence, seed: Sequence[int], cache: Cache, expected: int = 0
+    ) -> None:
+        self.evidence, self._seed, self._cache = evidence, seed, cache
+        self._size = padding.room_for(max(len(evidence.rows), min(expected, _MOST_RESERVED)))
+        self.has_results = bool(evidence.results.has_value.any())
 
-    def normal(self, *key: int) -> Normal:
-        return np.random.default_rng([*self._seed, *key]).standard_normal
+    @property
+    def outcome(self) -> Outcome:
+        return self._read[0]
 
-    @cached_property
-    def fitted(self) -> Fitted:
-        grid, assumed = self.evidence.grid.take(self._measured), self.evidence.assumed
-        results = _moved(self._basis, self._places_of(self._measured))
-        arrays = *grid.decisions[:2], *results.places, results.values, results.sides, grid.trends
-
-        def fit() -> Fitted:
-            on_scale = kinds_by_scale(results, grid.shape[1]) == Kind.USUAL
-            against = against_noise(results, on_scale, assumed.noise_std)
-            upheld = assumed._replace(noise_std=None) if against.any() else assumed
-            fitter = Fitter(grid, results, ReplicateGroups.of(results), upheld, maximise)
-            rewards = fitter.rewards()
-            if not np.isfinite(rewards.surprises).all():
-                raise NumericalError("The model could not be fitted. Check the rewards for a typo.")
-            hazard = fitter.hazard(rewards.kinds) if has_hazard(rewards.kinds) else None
-            return Fitted(fitter, rewards, hazard, against)
-
-        self._key: Hashable = assumed, *(array.tobytes() for array in arrays)
-        return self._cache.recall("fit", self._key, fit)
+    @property
+    def against_noise(self) -> Bool[np.ndarray, " r"]:
+        return self._read[1][: len(self.evidence.rows)]
 
     @property
     def is_exact(self) -> bool:
         """Whether results are stated to have no noise, and no replicate says otherwise."""
-        assumed = self.fitted.fitter.assumed if self.has_results else self.evidence.assumed
-        return assumed.noise_std == 0 and not self.evidence.results.places.blocks.any()
+        return bool((self.outcome if self.has_results else self.evidence).assumed.noise_std == 0)
 
     @property
-    def recent_rows(self) -> Rows:
-        """Those of the results since the last fit, and of the pending trials."""
-        evidence = self.evidence
-        return np.r_[evidence.results.places.rows[evidence.basis :], evidence.pending.rows]
+    def most_rows(self) -> int:
+        """How many decisions can be drawn at once."""
+        return most_rows(self.evidence.m)
 
-    def marginal(self) -> Predictive:
-        """Each cell's own posterior, for the whole pool and as of the last fit."""
-        rows, kinds = np.arange(self.evidence.grid.shape[0]), self.fitted.rewards.kinds
+    @cached_property
+    def identity(self) -> tuple[bytes, ...]:
+        """Of all that the parameters rest on."""
+        basis = self._basis
+        points = basis.grid.points(basis.rows, basis.results.columns, basis.blocks)
+        arrays = *points.decisions[:2], points.trends, basis.blocks, *basis.results, *basis.assumed
+        return tuple(np.asarray(array).tobytes() for array in arrays)
 
-        def compute() -> Predictive:
-            targets, _, surrogate = self._surrogate(rows, 0)
-            return self._predictive(targets, surrogate, self._basis, kinds)
+    def at_basis(self) -> "HostModel":
+        """The model as it stood when its parameters were last sampled."""
+        basis = self._basis._replace(basis=len(self._basis.rows))
+        return HostModel(basis, self._seed, self._cache, self._size)
 
-        return self._cache.recall("marginals", (self._key, Same(self.evidence.grid)), compute)
+    def fitted(self, chains: int) -> Fit:
+        def fit() -> Fit:
+            known, _ = self._outcome_of(self._basis)
+            key = key_of(*self._seed, 0, len(self._basis.rows))
+            return outcome.fit(key, known, padding.sampled_subset(self._basis), chains, chains)
 
-    def on_rows(self, rows: Rows) -> Subtable:
-        """The model with its draws, after the later results and the pending trials."""
-        evidence, fitted = self.evidence, self.fitted
-        later = evidence.results.take(slice(evidence.basis, None))
-        key = self._key, Same(evidence.grid), evidence.blocks, rows.tobytes()
-        targets, places, start = self._cache.recall(
-            "table", key, lambda: self._surrogate(rows, DRAWS)
+        return self._cache.recall(f"{chains} chains", self.identity, fit)
+
+    def key(self, effort: Effort) -> Key:
+        return key_of(*self._seed, 1, effort.number)
+
+    def drawn(self, rows: Places, effort: Effort, least_rows: int = 0) -> Drawn:
+        """Tables on these rows of the pool, padded to at least `least_rows`."""
+        grid = padding.table_of(self.evidence.grid, rows, least_rows)
+        layout = padding.layout_of(self.evidence, rows, grid, self._size)
+        samples, repeats = self.spared(effort, layout)
+        fit = self.fitted(effort.chains)
+        forecast, review, given = outcome.forecast(
+            self.key(effort), self.outcome, fit, grid, layout, samples, repeats=repeats
         )
-        results, pending = _moved(evidence.results, places), evidence.pending
+        if np.isnan(forecast.tables).any():
+            raise NumericalError("The model could not be fitted. Check the rewards for a typo.")
+        review = jax.tree.map(lambda array: array[: len(self.evidence.rows)], review)
+        return Drawn(forecast, review, given, grid, layout)
 
-        def observe(state: tuple[Surrogate, Kinds], _: Any) -> tuple[Surrogate, Kinds]:
-            (surrogate, kinds), count = state, len(state[1])
-            result, earlier = results.take([count]), (results.take(slice(count)), kinds)
-            surrogate, kind = surrogate.observe(
-                targets, result, earlier, fitted.fitter.assumed, self.normal(1, count)
+    @staticmethod
+    def spared(effort: Effort, layout: Layout) -> tuple[Places, int]:
+        """The samples to draw at, and how often at each. Many results leave them little room."""
+        repeats = min(_REPEATS, len(effort.samples)) if len(layout.members) > _FEW_GROUPS else 1
+        return np.array(effort.samples[: len(effort.samples) // repeats]), repeats
+
+    @cached_property
+    def _read(self) -> tuple[Outcome, Bool[np.ndarray, " r"]]:
+        return self._outcome_of(self.evidence)
+
+    @cached_property
+    def _basis(self) -> Evidence:
+        """A later result that changes what kind of model is needed cannot wait for the next fit."""
+        evidence, results = self.evidence, self.evidence.results
+        finished, basis = int((~results.is_pending).sum()), evidence.head(evidence.basis)
+
+        def regime(known: Outcome) -> tuple[int, bool]:
+            return int(known.reading.regime), bool(np.isnan(known.assumed.noise_std))
+
+        if evidence.basis < finished:
+            key = *(np.asarray(array).tobytes() for array in basis.results), self._size
+            has_values = basis.results.has_value.any()
+            before = has_values and self._cache.recall(
+                "regime", key, lambda: regime(self._outcome_of(basis)[0])
             )
-            return surrogate, np.append(kinds, kind)
+            if before != regime(self.outcome):
+                return evidence.head(finished)
+        return basis
 
-        def expect(surrogate: Surrogate, place: tuple[int, ...]) -> Surrogate:
-            normal = self.normal(2, int(surrogate.posterior.updates))
-            return surrogate.awaiting(targets, Places(*np.array(place)[:, None]), normal)
-
-        steps = np.c_[*later.places, np.nan_to_num(later.values, nan=-np.inf), later.sides].tolist()
-        first = start, fitted.rewards.kinds
-        observed, kinds = self._cache.fold("later", key, lambda: first, steps, observe)
-        awaited = np.c_[places[pending.rows], pending.columns, pending.blocks].tolist()
-        awaited = [] if evidence.grid.in_rows else awaited  # Their rule allows for them itself.
-        surrogate = self._cache.fold("pending", Same(observed), lambda: observed, awaited, expect)
-        return Subtable(rows, places, self._predictive(targets, surrogate, results, kinds), kinds)
-
-    def drawn(self, table: Subtable, is_quick: bool = False, count: int = draws.COUNT) -> Tables:
-        """Draws that allow for uncertain parameters and an uncertain scale."""
-        fitter, fit, *_ = self.fitted
-        normal, (scale, scatter) = self.normal(3, len(table.kinds)), draws.calibration(fit)
-        if is_quick:
-            return table.model.draw(normal, DRAWS, scale * np.exp(scatter * normal((2 * DRAWS, 1))))
-
-        def members() -> list[tuple[Any, Observed]]:
-            size = draws.member_count(len(fit.data.values)) if fit.scores.any() else 1
-            centres = draws.anchors(len(fit.scores), size, self.normal(5, len(table.kinds)))
-            return (
-                [draws.member(fitter, fit.kinds, fit.scores, own) for own in centres]
-                if size > 1
-                else [fit[1:3]]
-            )
-
-        tables, ensemble = (
-            [],
-            self._cache.recall("ensemble", (self._key, len(table.kinds)), members),
-        )
-        for model, data in ensemble:
-            widths = scale * np.exp(scatter * normal((count // len(ensemble) // 2,)))
-            data = self._renumbered(table.places, data)
-            tables.append(table.model.ensemble_draw(model, data, widths, normal))
-        return np.concatenate(tables)
-
-    def knows_the_scale(self, table: Subtable) -> bool:
-        """Whether enough pairs differ for the size of the surprises to come to be guessed."""
-        counts, (low, high) = self.evidence.tally(table.kinds < Kind.FAILED), table.model.seen
-        pairs = np.count_nonzero(counts)
-        if pairs == counts.size and self.is_exact:
-            return True
-        enough = pairs >= min(LEAST_PAIRS, counts.size) and counts.sum() >= min(pairs + 2, 4)
-        return bool(enough and (low < high or table.model.surrogate.has_hazard or self._is_wary))
-
-    def bounds(self, table: Subtable) -> tuple[float, float]:
-        model, evidence = table.model.surrogate.hyperparameters, self.evidence
-        return reward_range(model, evidence.results, table.kinds, evidence.assumed.bounds)[0]
-
-    def _renumbered(self, places: Int[np.ndarray, " n"], data: Observed) -> Observed:
-        """A fit's observations, renumbered for a grid in which the pool has these places."""
-        rows = places[self._measured[data.places.rows]]
-        return data._replace(places=data.places._replace(rows=rows))
-
-    def _surrogate(self, rows: Rows, draws: int) -> tuple[Targets, Any, Surrogate]:
-        order = np.r_[rows, np.setdiff1d(self._measured, rows)]
-        targets = Targets(self.evidence.grid.take(order), len(rows), self.evidence.blocks)
-        places = self._places_of(order)
-        rewards, hazard = self.fitted.rewards, self.fitted.hazard
-        rewards = rewards._replace(data=self._renumbered(places, rewards.data))
-        hazard = hazard and hazard._replace(data=self._renumbered(places, hazard.data))
-        normal = self.normal(0, self.evidence.basis)
-        return targets, places, Surrogate.of(targets, rewards, hazard, normal, draws)
-
-    def _predictive(
-        self, targets: Targets, surrogate: Surrogate, results: Results, kinds: Kinds
-    ) -> Predictive:
-        known: Any
-        known, _ = reward_range(surrogate.hyperparameters, results, kinds, self.evidence.assumed[0])
-        if self.is_exact:  # A result that equals a threshold must meet it.
-            usual = kinds == Kind.USUAL
-            ranges = censored_ranges(results.values, results.sides, results, usual, known)
-            bounds, known = known, [np.full(targets.grid.shape, end) for end in known]
-            for table, ends in zip(known, ranges, strict=True):
-                table[results.places.take(usual)[:2]] = np.clip(ends[usual], *bounds)
-            known = known[0][: targets.rows], known[1][: targets.rows]
-        return Predictive.of(
-            targets, surrogate, results, kinds, known, self.is_exact or self._is_wary
-        )
-
-    def _places_of(self, order: Rows) -> Int[np.ndarray, " n"]:
-        places = np.full(self.evidence.grid.shape[0], -1)
-        places[order] = np.arange(len(order))
-        return places
-
-
-def _moved(results: Results, places: Int[np.ndarray, " n"]) -> Results:
-    return results._replace(places=results.places._replace(rows=places[results.places.rows]))
+    def _outcome_of(self, evidence: Evidence) -> tuple[Outcome, Bool[np.ndarray, " r"]]:
+        results, points = padding.padded_results(evidence, self._size)
+        assumed, m = evidence.assumed, evidence.grid.shape[1]
+        if assumed.noise_std == 0 and evidence.blocks.any():  # A block's offset is a kind of noise.
+            assumed = assumed._replace(noise_std=np.finfo(float).tiny)
+        reading = read(results, assumed, m=m)
+        against = against_noise(results, reading.is_usual, float(assumed.noise_std))
+        if against.any():
+            assumed = assumed._replace(noise_std=np.float64(np.nan))
+            reading = read(results, assumed, m=m)
+        return Outcome(results, points, assumed, reading), against

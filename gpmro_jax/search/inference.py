@@ -1,101 +1,144 @@
 """The models of the reward and of the limited outcomes, seen through the goal."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
-from gpmro_jax.algorithms.contenders import contenders
-from gpmro_jax.algorithms.objective import ObjectivePosterior
 from gpmro_jax.games.goals import Goal
-from gpmro_jax.models.data import steps_between
-from gpmro_jax.models.draws import MOST_CELLS, Predictive
-from gpmro_jax.models.limits import Limit
+from gpmro_jax.method.next_trial import Knowledge
+from gpmro_jax.method.outlook import Limit, Outlook, ruled_out
+from gpmro_jax.models.cells import Review
+from gpmro_jax.models.data import Grid
+from gpmro_jax.programs.arrays import Array
 from gpmro_jax.search.cache import Cache, Same
+from gpmro_jax.search.campaigns import campaigns_of, trends_of
 from gpmro_jax.search.degenerate import Degeneracies, degeneracies
-from gpmro_jax.search.encode import Scope
-from gpmro_jax.search.evidence import Evidence
-from gpmro_jax.search.host_model import HostModel, Rows, Subtable
-
-RULED_OUT = 0.9
-"""A decision is out once it is this likely to fail, or to break a limit."""
+from gpmro_jax.search.encode import Pool, Scope, grid_of, not_retired
+from gpmro_jax.search.evidence import evidence_of
+from gpmro_jax.search.host_model import Effort, HostModel
+from gpmro_jax.search.padding import Places
+from gpmro_jax.spaces.task import Task
+from gpmro_jax.storage.trials import Trial
 
 
 class Limited(NamedTuple):
     """An outcome with a limit. Its model has the sign in which a breach is low, as a penalty is."""
 
     name: str
-    host: HostModel
+    model: HostModel
     sign: float
     ends: tuple[float, float]
     """In the user's sign."""
 
 
-class Inference(HostModel):
-    def __init__(
-        self,
-        evidence: Evidence,
-        goal: Goal,
-        scope: Scope,
-        seed: int,
-        cache: Cache,
-        limited: tuple[Limited, ...] = (),
-    ) -> None:
-        super().__init__(evidence, [seed], cache)
-        self.goal, self.scope = goal, scope
-        self.limited = [own for own in limited if own.host.has_results]
+class View(NamedTuple):
+    """Drawn tables on some rows of the pool."""
 
-    def marginals(self) -> ObjectivePosterior:
-        """The goal on each cell's own posterior, for the whole pool and as of the last fit."""
-        limits = tuple(self._limit(own, own.host.marginal()) for own in self.limited)
-        goal, parts = self.goal.on(self.scope.conditions), map(np.flatnonzero, self.scope)
-        return ObjectivePosterior(self.marginal(), goal, next(parts), next(parts), limits)
+    rows: Places
+    known: Knowledge
+    review: Review
+    degeneracies: Degeneracies
 
-    def subtable(self, wanted: Bool[np.ndarray, " n"] | None = None, due: Any = ()) -> Subtable:
-        """The model on all decisions, or on the most promising ones of a large table."""
-        rows = self._shortlist(self.scope.decisions if wanted is None else wanted)
-        recent = (host.recent_rows for host in (self, *(own.host for own in self.limited)))
-        return self.on_rows(np.unique(np.r_[rows, *recent, due].astype(int)))
+    @property
+    def outlook(self) -> Outlook:
+        return self.known.outlook
 
-    def objective(
-        self, table: Subtable, has_limits: bool = True
-    ) -> tuple[ObjectivePosterior, Degeneracies]:
-        """The goal on the decisions and conditions that count, and why other conditions do not."""
-        model = table.model.surrogate.hyperparameters
-        odd = degeneracies(self.evidence, table.kinds, model, self.goal, self.scope)
-        rows = self.scope.decisions[table.rows] & ~ruled_out(table.model, odd.counted)
-        goal = self.goal.on(odd.counted) if odd.counted.any() else self.goal
-        parts = np.flatnonzero(rows), np.flatnonzero(odd.counted)
-        limits = (
-            self._limit(o, o.host.on_rows(table.rows).model, table.rows)
-            for o in self.limited * has_limits
-        )
-        return ObjectivePosterior(table.model, goal, *parts, tuple(limits)), odd
+    @property
+    def is_empty(self) -> bool:
+        return not (self.outlook.in_use.any() and self.outlook.counted.any())
 
-    def _limit(self, own: Limited, model: Predictive, rows: Any = slice(None)) -> Limit:
-        results, (low, high) = own.host.evidence.results, sorted(own.sign * e for e in own.ends)
-        # A result that equals the limit keeps it, so the line lies half a step further out.
-        slack = (steps_between(results.values, results.present)[1] or model.span) / 2
-        low, high = low - slack * (low in results.values), high + slack * (high in results.values)
-        is_awaited = self.evidence.tally(pending=True) > own.host.evidence.tally()
-        return Limit(model, low, high, is_awaited[rows])
+    def padded(self, table: Bool[np.ndarray, "pool m"]) -> Bool[np.ndarray, "n m"]:
+        """A mask of the pool's cells, for this table."""
+        return on_table(table, self.rows, self.known.grid)
 
-    def _shortlist(self, wanted: Bool[np.ndarray, " n"]) -> Rows:
-        most, rows = max(MOST_CELLS // len(self.goal.prior), 16), self.scope.decisions
-        if rows.sum() <= most:
-            return np.flatnonzero(rows)
-        marginals = self.marginals()
-        models = Same(marginals.model), *(Same(limit.model) for limit in marginals.limits)
-        key = *models, Same(self.goal), rows.tobytes(), marginals.columns.tobytes()
-        ranked = self._cache.recall(
-            "ranking", key, lambda: marginals.rows[contenders(marginals, (2.0, -1.0))]
-        )
-        return np.r_[ranked[:most], ranked[wanted[ranked]][: most // 2]]
+    def pool_cells(self, cells: Int[Array, "*k"]) -> Int[np.ndarray, "*k"]:
+        rows, columns = np.divmod(cells, self.known.grid.shape[1])
+        return self.rows[rows] * len(self.degeneracies.counted) + columns
 
 
-def ruled_out(model: Predictive, conditions: Bool[np.ndarray, " m"]) -> Bool[np.ndarray, " n"]:
-    """The decisions that have failed under a condition more often than bad luck explains."""
-    if not model.has_mishaps:
-        return np.zeros(model.targets.rows, bool)
-    fails = (model.mishaps.real > RULED_OUT) & (model.mishaps.levels == -np.inf)
-    return fails[:, conditions].any(1)
+def on_table(
+    mask: Bool[np.ndarray, "pool m"], rows: Places, table: Grid
+) -> Bool[np.ndarray, "n m"]:
+    padded = np.zeros(table.shape, bool)
+    padded[: len(rows), : mask.shape[1]] = mask[rows]
+    return padded
+
+
+class Inference(NamedTuple):
+    reward: HostModel
+    limited: tuple[Limited, ...]
+    """Those that have a result."""
+    goal: Goal
+    scope: Scope
+
+    @property
+    def models(self) -> list[HostModel]:
+        return [self.reward, *(own.model for own in self.limited)]
+
+    def at_basis(self) -> "Inference":
+        limited = tuple(own._replace(model=own.model.at_basis()) for own in self.limited)
+        return self._replace(reward=self.reward.at_basis(), limited=limited)
+
+    def view(self, rows: Places, effort: Effort, least_rows: int = 0) -> View:
+        forecast, review, given, grid, layout = self.reward.drawn(rows, effort, least_rows)
+        odd = degeneracies(self.reward.evidence, review, self.goal, self.scope)
+        (n, m), facts = grid.shape, forecast.facts
+        counted = np.pad(odd.counted, (0, m - len(odd.counted)))
+        in_use = np.pad(self.scope.decisions[rows], (0, n - len(rows))) & ~ruled_out(facts, counted)
+        prior = np.zeros(m)
+        prior[counted] = self.goal.on(odd.counted).prior if counted.any() else ()
+        limits = tuple(_limit(own, rows, effort, least_rows) for own in self.limited)
+        outlook = Outlook(replace(self.goal, prior=prior), forecast, limits, in_use, counted)
+        return View(rows, Knowledge(outlook, given, grid, layout), review, odd)
+
+
+def _limit(own: Limited, rows: Places, effort: Effort, least_rows: int) -> Limit:
+    forecast, results = (
+        own.model.drawn(rows, effort, least_rows).forecast,
+        own.model.evidence.results,
+    )
+    low, high = sorted(own.sign * end for end in own.ends)
+    # A number that equals the limit keeps it, so the line lies half a step further out.
+    numbers = np.unique(results.values[results.has_value & (results.sides == 0)])
+    slack = np.diff(numbers).min(initial=forecast.facts.span) / 2
+    return Limit(forecast, low - slack * (low in numbers), high + slack * (high in numbers))
+
+
+def inference_of(
+    task: Task,
+    pool: Pool,
+    trials: Sequence[Trial],
+    basis: int,
+    cache: Cache,
+    horizon: int | None = None,
+    block: str | None = None,
+) -> Inference:
+    """Puts together all that is known: the trials, descriptors, earlier campaigns and limits.
+
+    The parameters rest on the first `basis` finished trials. The next trial is in `block`.
+    """
+    own, campaigns = [trial for trial in trials if not trial.earlier], campaigns_of(trials)
+    encoded = pool.encoded, task.conditions.encoded
+    plain = cache.recall("grid", pool, lambda: grid_of(task, *encoded, cache))
+    expected = (horizon or 0) * (len(task.prior) if task.all_conditions else 1)
+
+    def model(number: int, outcome: str | None, sign: float) -> HostModel:
+        def with_trends() -> Grid:
+            trends = trends_of(task, pool, campaigns, outcome, sign, cache)
+            padding = (0, 0), (0, plain.shape[1] - len(task.prior)), (0, 0)
+            return plain._replace(trends=np.pad(trends, padding))
+
+        part, key = cache.part(outcome), (Same(plain), *(t for t in trials if t.earlier))
+        grid = part.recall("grid", key, with_trends) if campaigns else plain
+        evidence = evidence_of(task, grid, pool, own, basis, cache, outcome, sign, block)
+        return HostModel(evidence, [task.seed, number], part, expected)
+
+    limited = []
+    for number, (name, ends) in enumerate(task.limits.items(), 1):
+        sign = 1.0 if ends[1] == np.inf else -1.0
+        limited.append(Limited(name, model(number, name, sign), sign, ends))
+    measured = tuple(own for own in limited if own.model.has_results)
+    return Inference(model(0, None, task.sign), measured, task.goal, not_retired(task, pool))

@@ -1,23 +1,21 @@
-"""What the draws say of the limits: whether the answer keeps them, and what each one costs."""
+"""What the draws say of the limits: whether any decision keeps them, and what each one costs."""
 
-from functools import reduce
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float
 
-from gpmro_jax.algorithms.objective import ObjectivePosterior, Worlds
-from gpmro_jax.games.quick import quick_answer
-from gpmro_jax.search.inference import Inference
+from gpmro_jax.games.sampled import answer_to, values_of
+from gpmro_jax.method.outlook import Limit, Outlook
+from gpmro_jax.models.outcome import DRAWS
+from gpmro_jax.programs import step
+from gpmro_jax.programs.arrays import Array
+from gpmro_jax.search.inference import Limited
 
 _HOPELESS = 0.05
-_DRAWS, _STEPS = 8, 12
-
-
-class LimitFindings(NamedTuple):
-    kept: Bool[np.ndarray, "limits draws"]
-    nearest: int | None
-    """The decision that comes nearest, if most likely none keeps every limit."""
+_STEPS = 12
 
 
 class Frontier(NamedTuple):
@@ -31,48 +29,44 @@ class Frontier(NamedTuple):
     """The least, the median and the greatest of a few draws, in the user's sign."""
 
 
-def limit_findings(
-    objective: ObjectivePosterior, worlds: Worlds, members: Int[np.ndarray, " k"]
-) -> LimitFindings:
-    if not worlds.excesses:
-        return LimitFindings(np.ones((0, len(worlds.rewards)), bool), None)
-    enough = np.any if objective.loses_cells else np.all
-    kept = [enough(excess[:, members] <= 0, axis=1).all(1) for excess in worlds.excesses]
-    distance = _by_decision(objective, reduce(np.maximum, worlds.excesses))
-    is_hopeless = (distance <= 0).any(1).mean() < _HOPELESS
-    return LimitFindings(np.array(kept), int(distance.mean(0).argmin()) if is_hopeless else None)
+def nearest_if_hopeless(outlook: Outlook) -> int | None:
+    """The row that comes nearest, if most likely none keeps every limit."""
+    if not outlook.limits:
+        return None
+    distances = _distances(outlook)
+    is_hopeless = (distances <= 0).any(1).mean() < _HOPELESS
+    return int(distances.mean(0).argmin()) if is_hopeless else None
 
 
-def frontiers(inference: Inference) -> list[Frontier]:
-    if not (inference.limited and all(side.any() for side in inference.scope)):
-        return []
-    objective, normal = inference.objective(inference.subtable())[0], inference.normal(4)
-    if not (len(objective.rows) and len(objective.columns)):
-        return []
-    goal, found = objective.goal, []
-    worlds = objective.worlds(lambda own: own.draw(normal, _DRAWS // 2))
-    for place, (own, limit) in enumerate(zip(inference.limited, objective.limits, strict=True)):
-        excess, others = (
-            worlds.excesses[place],
-            worlds.excesses[:place] + worlds.excesses[place + 1 :],
-        )
-        needed = np.sort(_by_decision(objective, excess), 1)
+def frontiers(outlook: Outlook, limited: Sequence[Limited]) -> list[Frontier]:
+    outlook, found = outlook.head(DRAWS), []
+    for place, (own, limit) in enumerate(zip(limited, outlook.limits, strict=True)):
+        needed = np.sort(_distances(outlook._replace(limits=(limit,)))[:, outlook.in_use], 1)
         # From where one decision keeps it in every draw, to where most do.
         spread = np.quantile(needed, np.linspace(0, 0.9, _STEPS))
         shifts = np.unique(np.maximum(np.r_[spread, 0], needed[:, 0].max()))
-        values = np.zeros((len(shifts), len(excess)))
-        for step, shift in enumerate(shifts):
-            scores = objective.scores(Worlds(worlds.rewards, (excess - shift, *others)))
-            for draw, table in enumerate(scores):
-                values[step, draw] = goal.value(
-                    goal.outcomes(quick_answer(table, goal).strategy, table)
-                )
-        is_upper = own.sign < 0
-        ends = np.quantile(goal.sign * values, [0, 0.5, 1], axis=1).T
-        limits = own.sign * (limit.low - shifts * limit.model.span)
-        found.append(Frontier(own.name, own.ends[is_upper], is_upper, limits, ends))
+        shifts *= limit.forecast.facts.span
+        values = []
+        for shift in shifts:
+            limits = list(outlook.limits)
+            limits[place] = Limit(limit.forecast, limit.low - shift, limit.high + shift)
+            values.append(outlook.goal.sign * _best_values(outlook._replace(limits=tuple(limits))))
+        is_upper, ends = own.sign < 0, np.quantile(values, [0, 0.5, 1], axis=1).T
+        places = own.sign * (limit.low - shifts)
+        found.append(Frontier(own.name, own.ends[is_upper], is_upper, places, ends))
     return found
 
 
-def _by_decision(objective: ObjectivePosterior, excess: np.ndarray) -> Float[np.ndarray, "draws n"]:
-    return excess.min(2) if objective.loses_cells else excess.max(2)
+@step
+def _distances(outlook: Outlook) -> Float[Array, "draws n"]:
+    """How far each decision is past the limits. It is infinite for one that is not in use."""
+    excess = outlook.excess.min(2) if outlook.goal.loses_cells else outlook.excess.max(2)
+    return jax.numpy.where(outlook.in_use, excess, np.inf)
+
+
+@step
+def _best_values(outlook: Outlook) -> Float[Array, " draws"]:
+    def best_value(table: Float[Array, "n m"]) -> Float[Array, ""]:
+        return values_of(outlook.goal, answer_to(outlook.goal, table, outlook.in_use)[0], table)
+
+    return jax.lax.map(best_value, outlook.scores(outlook.finite(outlook.hoped_rewards())))

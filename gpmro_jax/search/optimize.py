@@ -103,7 +103,9 @@ def optimize(
         own = algorithm_of(algorithm).tradeoff
         chi, prior, tail = float(own.chi), own.prior, own.tail  # type: ignore[assignment]
     if not isinstance(algorithm, str) and type(algorithm) is type(algorithm_of(DEFAULT)):
-        algorithm = DEFAULT
+        aims, algorithm = vars(algorithm), DEFAULT
+        relative, at_most = relative or aims["relative"], at_most or aims["at_most"]
+        threshold = aims["threshold"] if threshold is None else threshold
     with progress_bar("Preparing", show=progress):
         task = Task.of(
             decisions,

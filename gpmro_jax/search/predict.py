@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from gpmro_jax.models.draws import MOST_CELLS, calibration
-from gpmro_jax.models.likelihood import Kind
-from gpmro_jax.search.answer import suspects
-from gpmro_jax.search.conclude import censored_extremes
+from gpmro_jax.games.sampled import TAIL
+from gpmro_jax.method.certificate import knows_the_scale
+from gpmro_jax.method.outlook import RULED_OUT
+from gpmro_jax.method.schedule import CHAINS
+from gpmro_jax.search.conclude import FINAL, final_view
 from gpmro_jax.search.encode import Pool
-from gpmro_jax.search.host_model import Subtable
-from gpmro_jax.search.inference import RULED_OUT, Inference
+from gpmro_jax.search.inference import Inference, View
 from gpmro_jax.search.limit_findings import Frontier, frontiers
+from gpmro_jax.search.propose import Method
 from gpmro_jax.spaces.task import Task
 
-_DRAWS = 96
-_WIDTH = 2.33
-"""Deviations, which leave out 1 % on each side as the certificate does."""
+_KEPT_DRAWS = 96
+_FEW_TABLES = 3
+"""A pool that fills more tables than this is predicted from fewer draws."""
 
 
 class Prediction(NamedTuple):
@@ -42,36 +43,35 @@ class Prediction(NamedTuple):
     frontiers: list[Frontier]
 
 
-def predict(task: Task, pool: Pool, inference: Inference) -> Prediction | None:
-    if not inference.has_results:
+def predict(task: Task, pool: Pool, inference: Inference, method: Method) -> Prediction | None:
+    model, evidence = inference.reward, inference.reward.evidence
+    if not model.has_results:
         return None
-    evidence, fit, model = inference.evidence, inference.fitted.rewards, inference.marginals().model
-    every = np.arange(len(pool.entries))
-    table = Subtable(every, every, model, fit.kinds)
-    scale, scatter = calibration(fit)
-    width = float(_WIDTH * scale * np.exp(scatter))
-    # A decision that fails has no reward to estimate, so show what its neighbours suggest.
-    usual = model._replace(has_mishaps=False)
-    ends, plain = (np.stack([own.at(w) for w in (-width, 0.0, width)]) for own in (model, usual))
-    lower, estimate, upper = np.where(ends > -np.inf, ends, plain)
-    lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
-    cells, lower[cells], upper[cells] = censored_extremes(inference, table)
-    if not inference.knows_the_scale(table):
-        lower, upper = (np.full(estimate.shape, end) for end in inference.bounds(table))
-    estimate = np.clip(estimate, lower, upper)
+    (n, m), size = evidence.shape, method.most_rows
+    is_large = n > _FEW_TABLES * size
+    effort = FINAL._replace(samples=range(CHAINS)) if is_large else FINAL
+    every, ends, in_use = np.arange(n), np.zeros((3, n, m)), np.zeros((2, n), bool)
+    for start in range(0, n, size):
+        view = inference.view(every[start : start + size], effort, min(n, size))
+        ends[:, view.rows], in_use[:, view.rows] = _quantiles(view), _in_use(view)
+    if not knows_the_scale(model.outcome, n * m):
+        ends[0], ends[2] = view.outlook.reward.facts.bounds
+    lower, estimate, upper = ends[0], np.clip(ends[1], ends[0], ends[2]), ends[2]
     lower, upper = (-upper, -lower) if task.minimize else (lower, upper)
-    objective, odd = inference.objective(table, has_limits=False)
-    groups, kept = inference.fitted.fitter.groups.of_result, fit.kinds == Kind.USUAL
-    left_out = task.sign * fit.hyperparameters.warp.reward(fit.left_out[0])[groups][kept]
-    keys = np.c_[evidence.ids, evidence.results.places.columns]
-    in_use = np.isin(every, objective.rows)
-    for limit in inference.marginals().limits * (not objective.loses_cells):
-        in_use &= (1 - limit.chance()[:, objective.columns]).prod(1) > 1 - RULED_OUT
-    in_use = in_use if in_use.any() else np.isin(every, objective.rows)
+    is_used = in_use[1] if in_use[1].any() else in_use[0]
 
-    rows, most = np.flatnonzero(in_use), max(MOST_CELLS // len(task.prior), 16)
-    rows = np.sort(np.random.default_rng(task.seed).permutation(rows)[:most])
-    draws = inference.drawn(inference.on_rows(rows), count=_DRAWS) if len(rows) else estimate[:0]
+    drawn_rows, draws = every[:0], estimate[:0]
+    if is_used.any():
+        rows = np.sort(np.random.default_rng(task.seed).permutation(every[is_used])[:size])
+        view = view if n <= size else inference.view(rows, effort, size)
+        places, forecast = np.flatnonzero(is_used[view.rows]), view.outlook.reward
+        some = forecast.tables[:: max(len(forecast.tables) // _KEPT_DRAWS, 1), places, :m]
+        reach = forecast.facts.seen + forecast.facts.span * np.array([-1, 1])
+        drawn_rows, draws = view.rows[places], np.clip(some, *reach)
+
+    review, keys = view.review, np.c_[evidence.ids, evidence.results.columns]
+    left_out = task.sign * review.left_out[review.is_usual]
+    best = final_view(inference, method) if inference.limited else None
     return Prediction(
         pool.entries,
         task.conditions.entries,
@@ -79,11 +79,38 @@ def predict(task: Task, pool: Pool, inference: Inference) -> Prediction | None:
         lower,
         upper,
         evidence.tally(evidence.results.has_value),
-        in_use,
-        inference.scope.conditions & ~odd.dropped,
-        dict(zip(map(tuple, keys[kept].tolist()), left_out.tolist(), strict=True)),
-        set(map(tuple, keys[suspects(inference, table)].tolist())),
-        rows,
-        np.clip(draws, model.seen[0] - model.span, model.seen[1] + model.span),
-        frontiers(inference),
+        is_used,
+        inference.scope.conditions & ~view.degeneracies.dropped,
+        dict(zip(map(tuple, keys[review.is_usual].tolist()), left_out.tolist(), strict=True)),
+        set(map(tuple, keys[review.is_suspect].tolist())),
+        drawn_rows,
+        draws,
+        frontiers(best.outlook, inference.limited) if best else [],
     )
+
+
+def _quantiles(view: View) -> Float[np.ndarray, "3 n m"]:
+    """A decision that fails has no reward to estimate, so it shows what its neighbours suggest."""
+    forecast = view.outlook.reward
+    cells = ..., slice(len(view.rows)), slice(len(view.degeneracies.counted))
+    shown, fails = forecast.tables[cells], forecast.tables[cells] == -np.inf
+    tables = np.where(fails, forecast.undoomed[cells], shown)
+    rank = int(TAIL * len(tables))
+    ordered = np.sort(tables, 0)
+    middle = (ordered[len(tables) // 2 - 1] + ordered[len(tables) // 2]) / 2
+    low, high = forecast.facts.open_ends[cells]
+    is_open = ~np.isnan(low)
+    return np.stack(
+        [np.where(is_open, low, ordered[rank]), middle, np.where(is_open, high, ordered[-1 - rank])]
+    )
+
+
+def _in_use(view: View) -> Bool[np.ndarray, "2 n"]:
+    """The rows that are not ruled out, and those of them that may well keep the limits too."""
+    outlook = view.outlook
+    may_keep = outlook.in_use.copy()
+    for limit in outlook.limits * (not outlook.goal.loses_cells):
+        tables = limit.forecast.tables[..., outlook.counted]
+        is_kept = ((tables >= limit.low) & (tables <= limit.high)).all(2)
+        may_keep &= is_kept.mean(0) > 1 - RULED_OUT
+    return np.stack([outlook.in_use, may_keep])[:, : len(view.rows)]

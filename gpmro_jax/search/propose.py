@@ -1,124 +1,169 @@
-"""The next pair to evaluate."""
+"""The next trial: puts the request to the method, in masks."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool
 
-from gpmro_jax.algorithms.acquisition import is_noiseless, most_informative
-from gpmro_jax.algorithms.closing import closing_cells
 from gpmro_jax.algorithms.names import DEFAULT
-from gpmro_jax.search.answer import tie_broken, unrepeated_suspects
+from gpmro_jax.method.answer import tie_broken
+from gpmro_jax.method.eligibility import Request, eligible
+from gpmro_jax.method.first_trials import NONE, REPLICATES, Kind, first_trial
+from gpmro_jax.method.next_trial import next_trial, samples_needed
+from gpmro_jax.models.cells import Tallies, tallied
+from gpmro_jax.models.outcome import DRAWS
+from gpmro_jax.models.sampler import SAMPLES
+from gpmro_jax.search import padding
+from gpmro_jax.search.cache import Cache
 from gpmro_jax.search.encode import Scope
-from gpmro_jax.search.host_model import Subtable
-from gpmro_jax.search.inference import Inference
-from gpmro_jax.search.initial_design import initial_cell
-from gpmro_jax.search.method import Method
+from gpmro_jax.search.engine_rule import Rounds, select
+from gpmro_jax.search.host_model import Effort, key_of
+from gpmro_jax.search.inference import Inference, View, on_table
+from gpmro_jax.search.shortlist import shortlist
 
 Mask = Bool[np.ndarray, "n m"]
-PROBES = 1.5
-"""A condition under which nothing has worked gets this many trials, times √(all trials)."""
+_SMALL_GRID = 100
+
+
+class Method(NamedTuple):
+    """How a search goes about its task."""
+
+    algorithm: Any
+    """A name from ALGORITHMS, or an algorithm itself."""
+    kind: Kind
+    seed: int
+    horizon: int | None
+    """The number of trials after which the search ends, if that is known."""
+    most_rows: int
+    """How many decisions are drawn together."""
+    is_finite: bool
+    cache: Cache
 
 
 class Proposal(NamedTuple):
     cell: int
+    """In the pool's table. Where a trial cannot set its condition, it is the first of its row."""
     payoffs: tuple[float, ...] | None = None
 
 
 def propose(
-    number: int, inference: Inference, method: Method, wanted: Scope, due: Sequence[int] = ()
+    number: int,
+    inference: Inference,
+    method: Method,
+    wanted: Scope,
+    due: Sequence[int],
+    rounds: Rounds,
 ) -> Proposal | None:
     """The proposal for trial `number`, among the `wanted` pairs, or None if none is left.
 
     The cells that are `due` come first.
     """
-    rng, evidence = np.random.default_rng([method.seed, number]), inference.evidence
-    scope = Scope(*(mine & theirs for mine, theirs in zip(inference.scope, wanted, strict=True)))
-    offered, m = np.outer(*scope), len(scope.conditions)
-    asked = evidence.tally(pending=True)
-    is_due = np.isin(np.arange(asked.size), due).reshape(asked.shape) if len(due) else False
-    is_pending = asked > evidence.tally()
-    is_due = is_due & offered & ~is_pending
-    is_new = ~is_pending & (evidence.tally(evidence.results.has_value) == 0)
-    is_exhausted = inference.is_exact and not (offered & is_new).any()
+    model, evidence, m = inference.reward, inference.reward.evidence, inference.reward.evidence.m
+    decisions = inference.scope.decisions & wanted.decisions
+    conditions = inference.scope.conditions & (wanted.conditions | (method.kind != "pair"))
+    offered = np.outer(decisions, conditions)
+    is_pending = evidence.tally(evidence.results.is_pending) > 0
+    is_new = offered & ~is_pending & (evidence.tally(evidence.results.has_value) == 0)
+    if model.is_exact and method.kind != "pair":
+        offered &= is_new.any(1, keepdims=True)
     if not offered.any():
         return None
+    is_due = np.zeros_like(offered)
+    is_due.flat[list(due)] = method.kind != "observed"
+    is_due &= offered & ~(is_pending if method.kind == "pair" else is_pending.any(1, keepdims=True))
+    if is_due.any() and method.kind == "row":
+        return Proposal(int(is_due.any(1).argmax()) * m)
+    is_exhausted = model.is_exact and not is_new.any()
     is_free = not (is_exhausted or is_due.any())
-    if is_free and (cell := initial_cell(evidence, scope, method.horizon, rng)) is not None:
-        return Proposal(cell)
-    if not inference.has_results:
+    if is_free and (first := _first_trial(number, inference, method, offered)) is not None:
+        return Proposal(first)
+    if not model.has_results:
         return None
 
-    table = inference.subtable(scope.decisions, np.flatnonzero(is_due.any(1)))
-    objective, odd = inference.objective(table)
-    objective = objective._replace(goal=tie_broken(objective.goal, odd.flat.any()))
-    cells = objective.part(table.rows[:, None] * m + np.arange(m))
-    allowed = offered.ravel()[cells]
+    budget = method.horizon or 0
+    left = budget - len(evidence.rows) if method.kind == "pair" else budget
+    request = Request(
+        offered, is_due, conditions, model.is_exact, evidence.next_block, left, budget
+    )
+    due_rows = np.flatnonzero(is_due.any(1))
+    rows = shortlist(inference, decisions, method.most_rows, 1, method.cache, due_rows)
+    view = inference.view(rows, _effort(number, inference, method, request))
+    unproven = np.pad(view.degeneracies.unproven, (0, view.known.grid.shape[1] - m))
+    request = request._replace(
+        offered=view.padded(offered), due=view.padded(is_due), unproven=unproven
+    )
+    if method.algorithm != DEFAULT:
+        return _by_name(number, inference, view, method, request, rounds)
 
-    if is_due.ravel()[cells].any():
-        allowed = is_due.ravel()[cells]
-    elif is_due.any():
-        return Proposal(int(is_due.argmax()))
-    else:
-        doubted = evidence.results.places.cells(m)[unrepeated_suspects(inference, table, asked)]
-        if len(doubted := doubted[offered.flat[doubted]]):
-            return Proposal(int(doubted[0]))
-        if is_exhausted:
-            return None
-        has_turn = odd.unproven & (asked.sum(0) < PROBES * np.sqrt(asked.sum()))
-        probes = offered & (asked == 0) & (has_turn if allowed.any() else odd.unproven)
-        if (probes := probes[table.rows]).any():
-            row, column = _likeliest_to_work(table, probes, rng)
-            return Proposal(int(table.rows[row] * m + column), hopes(table, row))
+    goal = tie_broken(view.outlook.goal, view.degeneracies.flat.any())
+    known = view.known._replace(outlook=view.outlook._replace(goal=goal))
+    cell, _ = next_trial(known, request, method.kind)
+    return None if cell == NONE else Proposal(int(view.pool_cells(cell)), _hopes(view, cell))
+
+
+def _effort(number: int, inference: Inference, method: Method, request: Request) -> Effort:
+    """The closing keeps its random numbers between fits, so that only results change its answer."""
+    count = samples_needed(request, inference.scope.conditions.sum(), method.kind)
+    if count > 1 and method.kind == "pair":
+        return Effort(inference.reward.evidence.basis, range(count))
+    return Effort(number, [(number + turn) % SAMPLES for turn in range(count)])
+
+
+def _first_trial(number: int, inference: Inference, method: Method, offered: Mask) -> int | None:
+    """Of a large pool it sees the decisions with most trials, and a sample of the others."""
+    evidence, size = inference.reward.evidence, method.most_rows
+    rows = np.arange(evidence.shape[0])
+    if len(rows) > size:
+        trials = evidence.tally().sum(1) + evidence.tally(evidence.results.has_value).sum(1)
+        luck = np.random.default_rng([method.seed, number]).random(len(rows))
+        tried = np.argsort(-trials, kind="stable")[: min(np.count_nonzero(trials), size // 2)]
+        luck = np.where(np.isin(rows, tried), -2, luck - offered.any(1) + trials)
+        rows = np.sort(np.argpartition(luck, size)[:size])
+    table = padding.table_of(evidence.grid, rows)
+
+    replicates = REPLICATES[method.kind]
+    if method.kind == "row" and not np.isnan(evidence.assumed.noise_std):
+        replicates = 0
+    elif evidence.assumed.noise_std == 0:
+        # A claim of no noise is tested on a list, unless the budget may be meant to cover it.
+        is_large = offered.size > max(_SMALL_GRID, method.horizon or 0)
+        replicates = min(replicates, is_large and method.is_finite)
+    key, tallies = key_of(method.seed, number), _tallies(inference, rows, table.shape)
+    cell = first_trial(
+        key, table, tallies, on_table(offered, rows, table), int(replicates), kind=method.kind
+    )
+    row, column = divmod(int(cell), table.shape[1])
+    return None if cell == NONE else int(rows[row]) * evidence.m + column
+
+
+def _tallies(inference: Inference, rows: padding.Places, shape: tuple[int, int]) -> Tallies:
+    evidence = inference.reward.evidence
+    if not len(evidence.rows):
+        return Tallies(*np.zeros((4, *shape), int), *np.zeros((2, *shape)))
+    results = inference.reward.outcome.results
+    places = padding.rows_in_table(evidence, rows, shape[0], len(results.low))
+    return tallied(results, places, shape=shape)
+
+
+def _by_name(
+    number: int, inference: Inference, view: View, method: Method, request: Request, rounds: Rounds
+) -> Proposal | None:
+    allowed, urgent = request.offered & view.outlook.cells, NONE
+    if method.kind == "pair":
+        allowed, urgent = eligible(view.outlook.head(DRAWS), request)
+    if urgent != NONE:
+        return Proposal(int(view.pool_cells(urgent)))
     if not allowed.any():
         return None
-
-    # A repeat teaches nothing if there is no noise, or if it would give only a bound again.
-    repeats = evidence.results.equal_repeats(*asked.shape)[table.rows]
-    is_exact = objective.part(is_noiseless(table.model, repeats)) & (not evidence.next_block)
-    is_mute = evidence.tally(evidence.results.sides != 0).ravel()[cells] > 0
-    is_spent = ~is_new.ravel()[cells] & (is_mute | is_exact)
-    is_spent &= objective.part(table.model.doom_chance()) == 0
-    is_spent &= not (table.model.has_mishaps and table.model.mishaps.crashes)
-    for limit in objective.limits:  # That outcome may be noisy where the reward is not.
-        is_spent &= objective.part(limit.doubt()) < 1e-3
-    if inference.is_exact:
-        is_spent = ~is_new.ravel()[cells]
-    if (allowed & ~is_spent).any():
-        allowed = allowed & ~is_spent
-    elif inference.is_exact:
-        return None
-
-    if method.algorithm != DEFAULT:
-        from gpmro_jax.search.engine_rule import select  # The default needs no JAX.
-
-        place, payoffs = select(inference, table, objective, method, allowed, is_spent, rng)
-        return Proposal(int(cells.flat[place]), payoffs)
-    if method.horizon:
-        budget = method.horizon - asked.sum(), method.horizon
-        allowed = closing_cells(
-            objective, allowed, is_new.ravel()[cells], *budget, rng.standard_normal
-        )
-    known = {
-        "is_pending": is_pending.ravel()[cells],
-        "is_mute": is_mute,
-        "block": evidence.next_block,
-    }
-    place = most_informative(objective, allowed, rng.standard_normal, **known)
-    return Proposal(int(cells.flat[place]), hopes(table, objective.rows[place // cells.shape[1]]))
+    key = key_of(method.seed, number)
+    row, column, payoffs = select(key, view, method.algorithm, rounds, allowed)
+    m = inference.reward.evidence.m
+    return Proposal(int(view.rows[row]) * m + column * (method.kind == "pair"), payoffs)
 
 
-def _likeliest_to_work(table: Subtable, probes: Mask, rng: np.random.Generator) -> tuple[int, int]:
-    model, risks = table.model, 1e-6 * rng.random(probes.shape)
-    if model.surrogate.has_hazard:
-        mean, variance = map(model.targets.table, model.surrogate.hazard.posterior[:2])
-        risks += mean / np.sqrt(variance + 1e-12)
-    return divmod(int(np.where(probes, risks, np.inf).argmin()), probes.shape[1])
-
-
-def hopes(table: Subtable, row: int) -> tuple[float, ...]:
+def _hopes(view: View, cell: int) -> tuple[float, ...]:
     """The decision's optimistic rewards, which a trial keeps as the mark of the rule's choice."""
-    model = table.model
-    hopes = model.surrogate.hyperparameters.warp.reward(model.mean[row] + model.std[row])
-    return tuple(np.minimum(hopes, model.seen[1] + model.span).tolist())
+    forecast, row = view.outlook.reward, cell // view.known.grid.shape[1]
+    hopes = forecast.undoomed[:, row, : len(view.degeneracies.counted)].max(0)
+    return tuple(np.minimum(hopes, forecast.facts.seen[1] + forecast.facts.span).tolist())

@@ -86,7 +86,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     """What is doubtful, and what to do about it."""
     suspects: list[int] = field(default_factory=list)
-    """The ids of the trials that the model holds to be wrong. It leaves them out."""
+    """The ids of the trials that the model holds to be more likely wrong than right."""
     untested: list[tuple[Any, Any]] = field(default_factory=list)
     """The pairs of one of `decisions` and a condition that have no result."""
     average: float = math.nan
@@ -196,7 +196,7 @@ class Result:
         ends = f"[{self._amount(self.lower)}, {self._amount(self.upper)}]"
         if self.too_early:
             return f"Certificate: so far the best {self.goal_name} may be anywhere in {ends}."
-        best = "the best on the candidates searched" if self.is_continuous else "the best possible"
+        best = "the best that the model can find" if self.is_continuous else "the best possible"
         return f"Certificate: that value and {best} both lie in {ends}"
 
     def _assessment(self) -> list[str]:

@@ -1,26 +1,32 @@
 """The search: entries become arrays, the model is asked, and arrays become entries."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.linalg  # noqa: F401  JAX calls its LAPACK, which must be loaded to be limited.
 
 from gpmro_jax.algorithms.names import DEFAULT, algorithm_of
 from gpmro_jax.blas import one_blas_thread
-from gpmro_jax.search.assemble import inference_of
+from gpmro_jax.method.certificate import known_beforehand
+from gpmro_jax.method.first_trials import Kind
+from gpmro_jax.programs import on_host
 from gpmro_jax.search.cache import Cache
-from gpmro_jax.search.candidates import pool_for
-from gpmro_jax.search.conclude import conclude
+from gpmro_jax.search.candidates import POOL, pool_for
+from gpmro_jax.search.conclude import Conclusion, conclude, interim
 from gpmro_jax.search.decode import decode_answer, decode_proposal
-from gpmro_jax.search.encode import Pool, cell_of, wanted
+from gpmro_jax.search.encode import Pool, cell_of, most_rows, wanted
+from gpmro_jax.search.engine_rule import rounds_of
 from gpmro_jax.search.evidence import basis_size
-from gpmro_jax.search.inference import Inference
-from gpmro_jax.search.method import Method
+from gpmro_jax.search.inference import Inference, inference_of
 from gpmro_jax.search.predict import Prediction, predict
-from gpmro_jax.search.propose import propose
-from gpmro_jax.search.propose_decision import propose_decision
+from gpmro_jax.search.propose import Method, propose
 from gpmro_jax.search.result import Result
+from gpmro_jax.search.whole_space import upper_anywhere
 from gpmro_jax.spaces.matching import Column, Match
+from gpmro_jax.spaces.sampling import sobol_entries
 from gpmro_jax.spaces.space import identity
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import BATCH, Trial
@@ -39,8 +45,17 @@ class Search:
             algorithm_of(task.algorithm)
         self._task, self._cache = task, Cache()
         self.cells = len(task.decisions.entries) * len(task.prior)
-        sets_conditions = not (task.all_conditions or task.observed)
-        self._method = Method(task.algorithm, task.goal, task.seed, horizon, sets_conditions)
+        kind: Kind = "row" if task.all_conditions else "observed" if task.observed else "pair"
+        rows = POOL if task.decisions.is_continuous else most_rows(len(task.prior))
+        self._method = Method(
+            task.algorithm,
+            kind,
+            task.seed,
+            horizon,
+            rows,
+            not task.decisions.is_continuous,
+            self._cache,
+        )
 
     def propose(
         self,
@@ -61,7 +76,6 @@ class Search:
         task, method, where = self._task, self._method, dict(where or {})
         known, next_id = list(trials), _next_id(trials)
         promised = self.result(trials).untested if last and method.algorithm == DEFAULT else []
-        rule = propose if method.sets_conditions else propose_decision
         name = (
             block
             if isinstance(block, str)
@@ -69,11 +83,14 @@ class Search:
             if block and count > 1
             else None
         )
-        with one_blas_thread():
+        with _computing():
             for number in range(next_id, next_id + count):
                 pool, inference = self._infer(known, where, [x for x, _ in promised], block=name)
                 due = [cell_of(task, pool, Trial(0, *pair)) for pair in promised]
-                proposal = rule(number, inference, method, wanted(task, pool, where), due)
+                rounds = rounds_of(task, pool, known, method.horizon)
+                proposal = propose(
+                    number, inference, method, wanted(task, pool, where), due, rounds
+                )
                 if proposal is None:
                     break
                 known.append(trial := decode_proposal(task, pool, number, proposal, name))
@@ -93,20 +110,33 @@ class Search:
             return []
         return [Trial(number, *pair) for number, pair in enumerate(due, _next_id(trials))]
 
-    def result(self, trials: Sequence[Trial], is_quick: bool = False) -> Result:
-        """What to do, given these trials. With nothing to recommend, its strategy is empty.
+    def result(self, trials: Sequence[Trial]) -> Result:
+        """What to do, given these trials. With nothing to recommend, its strategy is empty."""
+        task, method, answered = self._task, self._method, _answered(trials)
+        with _computing():
+            pool, inference = self._infer(answered, {}, refit=True)
+            answer = conclude(inference, method, rounds_of(task, pool, answered, method.horizon))
+            if answer and task.decisions.is_continuous:
+                answer = self._over_whole_space(answered, pool, answer)
+            return decode_answer(task, pool, trials, inference, answer)
 
-        A quick one shows progress. It keeps the search's last fit, and takes few draws.
-        """
-        with one_blas_thread():
-            pool, inference = self._infer(_answered(trials), {}, refit=not is_quick)
-            answer = conclude(inference, self._method, is_quick)
-            return decode_answer(self._task, pool, trials, inference, answer)
+    def interim(self, trials: Sequence[Trial]) -> tuple[float, float]:
+        """A rough certificate, which shows progress for a fraction of the work of a result."""
+        task = self._task
+        with _computing():
+            ends = interim(self._infer(_answered(trials), {})[1], self._method)
+        known = known_beforehand(task.goal, np.sort(np.multiply(task.sign, task.bounds)))
+        lower, upper = sorted(task.goal.sign * float(end) + 0.0 for end in ends or known)
+        return lower, upper
 
     def predict(self, trials: Sequence[Trial]) -> Prediction | None:
         """What the model expects of every pair. None until a trial has a result."""
-        with one_blas_thread():
-            return predict(self._task, *self._infer(_answered(trials), {}, refit=True))
+        with _computing():
+            # The candidates crowd around the best, and a picture of the whole space needs a spread.
+            space, rng = self._task.decisions, np.random.default_rng(self._task.seed)
+            spread = sobol_entries(space, POOL, rng) if space.is_continuous else []
+            pool, inference = self._infer(_answered(trials), {}, spread, refit=True)
+            return predict(self._task, pool, inference, self._method)
 
     def history(self, trials: Sequence[Trial]) -> list[tuple[int, float, float]]:
         """(evaluations, lower, upper) at some points along the finished trials."""
@@ -116,12 +146,28 @@ class Search:
             counts = np.linspace(1, len(finished), min(len(finished), 20))
         else:
             counts = len(finished) / 2.0 ** np.arange(7)
-        results = (
-            (int(n), self.result(earlier + finished[:n], n < len(finished)))
-            for n in np.unique(counts.astype(int)).tolist()
-            if n
-        )
-        return [(count, result.lower, result.upper) for count, result in results]
+        points = []
+        for count in filter(None, np.unique(counts.astype(int)).tolist()):
+            known = earlier + finished[:count]
+            if count < len(finished):
+                points.append((count, *self.interim(known)))
+            else:
+                points.append((count, (result := self.result(known)).lower, result.upper))
+        return points
+
+    def _over_whole_space(
+        self, trials: Sequence[Trial], pool: Pool, answer: Conclusion
+    ) -> Conclusion:
+        def infer(own: Pool) -> Inference:
+            return inference_of(
+                self._task, own, trials, len(trials), self._cache, self._method.horizon
+            )
+
+        found = answer.assessment
+        if not np.isfinite(found.upper) or answer.view.outlook.goal.most_decisions not in (None, 1):
+            return answer
+        upper = max(found.upper, upper_anywhere(self._task.decisions, pool, infer, answer))
+        return answer._replace(assessment=found._replace(upper=upper))
 
     def _infer(
         self,
@@ -133,10 +179,11 @@ class Search:
     ) -> tuple[Pool, Inference]:
         task, trials = self._task, [trial for trial in trials if trial.state != "withdrawn"]
         finished, earlier = _finished(trials), [trial for trial in trials if trial.earlier]
-        basis = len(finished) if refit else basis_size(task, finished)
+        horizon = self._method.horizon
+        basis = len(finished) if refit else basis_size(finished)
         asked = [*(trial.decision for trial in trials if not trial.earlier), *extra]
-        pool = pool_for(task, earlier + finished[:basis], asked, where, self._cache)
-        return pool, inference_of(task, pool, trials, basis, self._cache, block)
+        pool = pool_for(task, earlier + finished[:basis], asked, where, self._cache, horizon)
+        return pool, inference_of(task, pool, trials, basis, self._cache, horizon, block)
 
 
 def still_to_test(task: Task, trials: Sequence[Trial], result: Result) -> list[tuple[Any, Any]]:
@@ -156,8 +203,19 @@ def _finished(trials: Sequence[Trial]) -> list[Trial]:
 
 
 def _answered(trials: Sequence[Trial]) -> list[Trial]:
-    return [trial for trial in trials if trial.state in ("completed", "failed")]
+    """A pending trial counts for the other outcomes that it already has."""
+    return [
+        replace(trial, state="completed") if trial.state == "pending" else trial
+        for trial in trials
+        if trial.state in ("completed", "failed") or (trial.state == "pending" and trial.outcomes)
+    ]
 
 
 def _next_id(trials: Sequence[Trial]) -> int:
     return max((trial.id for trial in trials), default=0) + 1
+
+
+@contextmanager
+def _computing() -> Iterator[None]:
+    with one_blas_thread(), on_host():
+        yield

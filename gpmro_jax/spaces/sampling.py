@@ -1,4 +1,4 @@
-"""Entries of a continuous space: spread over it, or near others. All can be set as they stand."""
+"""Entries of a continuous space: spread over it, or moved. All can be set as they stand."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -24,13 +24,12 @@ _ON_BOUNDARY = 0.25
 _KINDS_SAMPLED = 1024
 
 
-def around(
-    space: Space, entries: list[Any], steps: Sequence[float], rng: np.random.Generator
-) -> list[Any]:
-    """For each entry, one neighbour per step size. Labels and listed levels stay."""
-    starts = np.repeat(_rows_of(space, entries), len(steps), axis=0)
-    moves = np.array(steps)[:, None] * rng.normal(size=(len(entries), len(steps), starts.shape[1]))
-    shares = np.clip(space.encode(entries)[:, None] + moves, 0, 1).reshape(starts.shape)
+def moved_to(space: Space, entries: list[Any], shares: Float[np.ndarray, "p d"]) -> list[Any]:
+    """Each entry with its Intervals as near to these encoded places as the constraints allow.
+
+    Labels and listed levels stay.
+    """
+    starts = _rows_of(space, entries)
     nearby, held = starts.copy(), []
     for place, factor in enumerate(space.factors):
         if factor.interval is None:

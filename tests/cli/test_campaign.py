@@ -113,14 +113,14 @@ def test_a_whole_campaign_from_a_version_1_file(gpmro):
     assert "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines() == played
 
 
-def test_the_default_algorithm_needs_no_jax(tmp_path):
+def test_commands_that_need_no_model_load_no_jax(tmp_path):
     study = gm.Study.create(tmp_path / "s", gm.Interval(0, 1), ["wet", "dry", "hot"])
-    for trial in study.ask(12):
+    for trial in study.ask(6)[1:]:
         study.tell(trial.id, trial.id % 5)
     code = """
 import sys
 from gpmro_jax.cli import main
-for line in "retire s condition=hot", "goal s --tail 0.5", "ask s", "status s", "export s":
+for line in "tell s 1 3", "retire s condition=hot", "goal s --tail 0.5", "export s", "--help":
     sys.argv[1:] = line.split()
     try:
         main()

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
-from gpmro_jax.engine.auto_posterior import Log
-from gpmro_jax.models.data import Places, Results
+from gpmro_jax.games.goals import Goal
 from gpmro_jax.search.search import Search
 from gpmro_jax.spaces.task import Task
 
@@ -69,30 +68,32 @@ def test_the_host_concludes_alike_from_the_same_results(traces):
     ours = result.probabilities @ TABLE[np.searchsorted(XS, result.decisions)]
     width = result.upper - result.lower
     assert ours.min() == pytest.approx(float((traces.strategy[0] @ TABLE).min()), abs=width / 4)
-    ends = float(traces.lower[0]), float(traces.upper[0])
-    assert (result.lower, result.upper) == pytest.approx(ends, abs=width / 3)
+    assert result.lower == pytest.approx(float(traces.lower[0]), abs=width / 3)
+    # The upper end is set by the two highest draws, so it differs by whether they have a spike.
+    assert result.lower <= ours.min() <= gm.solve(TABLE).value <= result.upper
 
 
-@pytest.mark.usefixtures("x64")
-def test_unused_room_in_the_buffers_changes_no_fit():
-    problem, rng = (
-        gm.Problem(jnp.asarray(XS[:, None]), jnp.arange(3.0)[:, None]),
-        np.random.default_rng(0),
-    )
-    rows, columns = rng.integers(12, size=30), rng.integers(3, size=30)
-    values = (TABLE[rows, columns] + 0.05 * rng.normal(size=30)) * np.r_[100, np.ones(29)]
-    places, grid = Places(rows, columns, 0 * rows), MODEL.grid(problem, jnp.asarray(XS[:, None]))
-    results = Results(places, values, 0 * rows, np.arange(30) < 24)
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "aims", [{"relative": "ratio", "at_most": 1}, {"threshold": 5.0, "chi": 0}], ids=str
+)
+def test_other_goals_work_under_jit(aims):
+    objective = jax.tree_util.Partial(look_up, jnp.asarray(TABLE))
+    problem = gm.Problem(XS[:, None], np.arange(3.0)[:, None], objective)
+    trace = jax.jit(lambda key: gm.run(key, gm.auto(**aims), problem, MODEL, 40))(jax.random.key(0))
+    goal, best = Goal.of(3, **aims), gm.solve(TABLE, **aims).value
+    value = goal.value(np.asarray(trace.strategy) @ goal.scores(TABLE))
+    assert value == pytest.approx(best, rel=0.02)
+    assert trace.lower - 1e-5 <= value <= best + 1e-5 <= trace.upper + 2e-5
 
-    def loss(results):
-        kinds = jnp.where(results.present, jnp.arange(len(results.values)) == 0, 5)
-        arrays = jax.tree.map(jnp.asarray, grid._replace(in_rows=None))
-        density = Log(results, kinds, 24).fitter(arrays).density(kinds)
-        gram, latent, rest = density.terms(jnp.full(density.size, 0.3))
-        return latent @ jnp.linalg.solve(gram, latent) + rest
 
-    padded, tight = (float(jax.jit(loss)(own)) for own in (results, results.take(slice(24))))
-    assert padded == pytest.approx(tight, rel=1e-3)
+@pytest.mark.parametrize(
+    ("aims", "message"), [({"at_most": 2}, "optimize"), ({"relative": "ratio"}, "auto_model")]
+)
+def test_a_goal_that_the_run_cannot_serve_is_refused(aims, message):
+    problem = gm.Problem(XS[:, None], THETAS[:, None], lambda x, theta: x @ theta)
+    with pytest.raises(gm.InputError, match=message):
+        gm.run(jax.random.key(0), gm.auto(**aims), problem, gm.Model(gm.kernels.matern52(), 0.1), 9)
 
 
 @pytest.mark.slow

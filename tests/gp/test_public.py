@@ -191,7 +191,7 @@ def test_the_docstrings_examples(name):
 
 def test_the_exact_solver_starts_without_jax():
     script = (
-        "import sys, gpmro_jax as gm, gpmro_jax.games.quick; gm.games; gm.solve([[1.0]]); "
+        "import sys, gpmro_jax as gm, gpmro_jax.games.exact; gm.games; gm.solve([[1.0]]); "
         "sys.exit('jax' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,8 +1,5 @@
 """The search under each goal, against the exact solver."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -74,8 +71,3 @@ def test_a_ratio_of_rewards_that_change_sign_is_refused_early():
     with pytest.raises(gm.InputError, match="difference") as caught:
         gm.optimize(lambda x, theta: reward(x, theta) - 2, XS, THETAS, 60, relative="ratio")
     assert len(caught.value.evaluations) < 15
-
-
-def test_the_default_search_needs_no_jax():
-    program = "import sys, gpmro_jax as gm; gm.optimize(max, range(9), range(3), 14); "
-    subprocess.run([sys.executable, "-c", program + "assert 'jax' not in sys.modules"], check=True)

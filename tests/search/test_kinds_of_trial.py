@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
+from gpmro_jax.search import inference
 from gpmro_jax.search.search import Search
 from gpmro_jax.spaces.task import Task
 
@@ -65,19 +66,21 @@ def test_the_best_decision_that_keeps_a_limit_is_found():
 
 
 def test_a_faint_doubt_about_a_limit_does_not_make_a_poor_decision_the_answer(monkeypatch):
-    def excess(_, tables):
+    def doubtful(*arguments):
         """The better decision breaks the limit in 3 % of the draws."""
-        found = np.full(tables.shape, -1.0)
-        if tables.ndim == 3:
-            found[: int(0.03 * len(tables)), 0] = 0.01
-        return found
+        limit = limit_of(*arguments)
+        tables = limit.forecast.tables.copy()
+        tables[: int(0.03 * len(tables)), 0] = limit.low - 0.01
+        return limit._replace(forecast=limit.forecast._replace(tables=tables))
 
     def f(x, theta):
         return {"y": 20.0 * theta + 10 * (x == "good"), "z": theta + len(x)}
 
-    monkeypatch.setattr("gpmro_jax.models.limits.Limit.excess", excess)
+    limit_of = inference._limit
+    monkeypatch.setattr(inference, "_limit", doubtful)
     found = gm.optimize(f, ["good", "poor"], range(4), 20, reward="y", limits={"z": (None, 10)})
     assert found.decisions == ["good"]
+    assert found.limits[0].chance < 0.98
 
 
 def test_a_condition_that_has_rarely_come_up_keeps_the_certificate_wide():

@@ -95,7 +95,7 @@ def trials_at(cells):
 @pytest.mark.parametrize("seed", range(3))
 def test_stops_at_the_tolerance_before_all_is_measured(seed):
     earlier = trials_at([(i, j) for i, j in np.ndindex(TABLE.shape) if i % 2 == 0])
-    close = optimize(budget=200, tolerance=0.05, bounds=(0, 1), resume=earlier, seed=seed)
+    close = optimize(budget=120, tolerance=0.05, bounds=(0, 1), resume=earlier, seed=seed)
     assert (close.stop_reason, len(close.evaluations) < 63) == ("tolerance", True)
     assert 0 <= close.lower <= close.upper <= close.lower + 0.05
 
@@ -104,7 +104,7 @@ def test_stops_at_the_tolerance_before_all_is_measured(seed):
 def test_without_noise_it_measures_what_is_left_once_and_stops(seed):
     left = [(0, 2), (7, 1), (20, 0)]
     earlier = trials_at([cell for cell in np.ndindex(TABLE.shape) if cell not in left])
-    everything = optimize(budget=200, noise_std=0, resume=earlier, seed=seed)
+    everything = optimize(budget=120, noise_std=0, resume=earlier, seed=seed)
     assert everything.stop_reason == "exhausted"
     assert sorted(pairs(everything.evaluations[len(earlier) :])) == pairs(trials_at(left))
 
@@ -212,9 +212,9 @@ def test_continuous_decisions_beside_labels():
     assert all(0 <= trial.decision["place"] <= 10 for trial in found.evaluations)
 
 
-def test_a_longer_budget_compiles_nothing_new(result, caplog):
+def test_another_problem_of_a_like_size_compiles_nothing_new(result, caplog):
     with jax.log_compiles(), caplog.at_level(logging.WARNING):
-        optimize(budget=130)
+        gm.optimize(guard, XS[:17], [*THETAS, 0.3, 0.7], 47, seed=1)
         assert "Compiling" not in caplog.text
         jax.jit(lambda x: x + 1)(1)
         assert "Compiling" in caplog.text

@@ -8,7 +8,7 @@ import pytest
 
 import gpmro_jax as gm
 from gpmro_jax.spaces.matching import Column, Range, in_use
-from gpmro_jax.spaces.sampling import around, set_to, sobol_entries
+from gpmro_jax.spaces.sampling import moved_to, set_to, sobol_entries
 from gpmro_jax.spaces.space import Space
 
 SHARE = gm.Interval(0, 100)
@@ -53,7 +53,9 @@ def near(value, target):
 def test_every_sample_is_feasible(given, texts, holds):
     space, rng = Space(given, "decisions", constraints=texts), np.random.default_rng(0)
     spread = sobol_entries(space, 128, rng)
-    nearby = around(space, spread[:16], [0.01, 0.1, 0.3], rng)
+    starts, steps = spread[:16] * 3, np.repeat([0.01, 0.1, 0.3], 16)[:, None]
+    moves = steps * rng.normal(size=(len(starts), len(space.factors)))
+    nearby = moved_to(space, starts, np.clip(space.encode(starts) + moves, 0, 1))
     moved = set_to(space, spread, {Column("decisions", 3): [Range(1, 3, is_low_strict=True)]})
     assert len({tuple(x.values()) for x in spread}) > 40  # The thinnest region has few settings.
     assert len({tuple(x.values()) for x in nearby}) > 24

@@ -8,7 +8,7 @@ import pytest
 
 import gpmro_jax as gm
 from gpmro_jax.spaces.ruled_out import among_options, among_runs
-from gpmro_jax.spaces.sampling import around, sobol_entries
+from gpmro_jax.spaces.sampling import moved_to, sobol_entries
 from gpmro_jax.spaces.space import Space
 
 SHARE, UNIT = gm.Interval(0, 100), gm.Interval(0, 1)
@@ -68,7 +68,8 @@ def test_neighbours_lie_near_on_each_parts_own_scale():
     parts = {"a": gm.Interval(1e-6, 10, log=True), "b": gm.Interval(0, 0.5), "c": SHARE, "d": SHARE}
     space = decisions(parts, "a + b + c + d = 100")
     start = {"a": 3e-5, "b": 0.2, "c": 40, "d": 59.79997}
-    nearby = space.encode(around(space, [start], [0.02] * 200, np.random.default_rng(0)))
+    wanted = np.random.default_rng(0).normal(space.encode([start]), 0.02, (200, 4))
+    nearby = space.encode(moved_to(space, [start] * 200, wanted))
     spreads = np.sqrt(((nearby - space.encode([start])) ** 2).mean(0))
     assert spreads[:2] == pytest.approx(0.02, rel=0.2)
 

@@ -198,6 +198,7 @@ def test_too_early_comes_first_and_shows_no_recipe(tmp_path):
     assert (top.get_title("left")[:9], list(top.patches)) == ("Too early", [])
 
 
+@pytest.mark.slow
 def test_a_large_grid_keeps_the_answer_and_says_what_it_leaves_out(tmp_path):
     study = gm.Study.create(tmp_path / "s", list(range(400)), list(range(70)), chi=0, noise_std=0)
     study.add((x, c, x + c / 10) for x in (0, 100, 250, 399) for c in range(0, 70, 7))
@@ -240,11 +241,11 @@ def test_a_plot_draws_any_script_without_a_missing_glyph(tmp_path, recwarn):
     assert len({label.get_text() for label in figure.axes[1].get_yticklabels()}) == len(labels)
 
 
-def test_the_report_needs_neither_jax_nor_a_notebooks_backend(study):
+def test_the_report_needs_no_notebooks_backend(study):
     program = (
         "import sys, gpmro_jax, gpmro_jax.cli\n"
         "try: gpmro_jax.cli.main()\n"
-        "except SystemExit as stop: print(stop.code, {'jax', 'matplotlib'} & sys.modules.keys())\n"
+        "except SystemExit as stop: print(stop.code, {'matplotlib'} & sys.modules.keys())\n"
         "import matplotlib  # As the commands that draw do."
     )
     printed = subprocess.check_output(

@@ -1,0 +1,212 @@
+"""Puts a run's position to the method: for a round's move, and for the conclusion."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from gpmro_jax.algorithms.auto import Auto
+from gpmro_jax.algorithms.base import Algorithm, State
+from gpmro_jax.arrays import Index
+from gpmro_jax.engine.auto_log import Log
+from gpmro_jax.engine.auto_pool import FixedPool, Points
+from gpmro_jax.engine.box import Box
+from gpmro_jax.engine.problem import Problem
+from gpmro_jax.games.goals import Goal
+from gpmro_jax.gp.confidence import Belief, beta_at
+from gpmro_jax.method import certificate, pool
+from gpmro_jax.method.answer import answer, tie_broken
+from gpmro_jax.method.bounds import moments_of
+from gpmro_jax.method.certificate import RISK, Assessment
+from gpmro_jax.method.eligibility import Request
+from gpmro_jax.method.first_trials import Kind
+from gpmro_jax.method.next_trial import MANY_SAMPLES, Knowledge, next_trial, samples_needed
+from gpmro_jax.method.outlook import Outlook, ruled_out
+from gpmro_jax.method.pool import LEADERS
+from gpmro_jax.method.schedule import ANSWER_SAMPLES, CHAINS
+from gpmro_jax.models import outcome
+from gpmro_jax.models.data import Grid, taken
+from gpmro_jax.models.outcome import DRAWS, Fit, Outcome
+from gpmro_jax.models.sampler import SAMPLES
+from gpmro_jax.programs import folded, wrapped
+from gpmro_jax.programs.arrays import Key
+
+Strategy = Float[Array, " k"]
+_CLIMBED_SAMPLES = 8
+
+
+class Position(NamedTuple):
+    problem: Problem
+    whole: Grid
+    pool: FixedPool
+    log: Log
+    grid: Grid
+    """Of the pool."""
+    outcome: Outcome
+
+
+class Move(NamedTuple):
+    cell: Index
+    payoffs: Float[Array, " m"]
+    leader: Strategy
+    successor: FixedPool
+
+
+def grid_at(problem: Problem, whole: Grid, points: Points, ids: Int[Array, " k"]) -> Grid:
+    if not isinstance(box := problem.decisions, Box):
+        return whole.take(ids)
+    grid = whole.take(0 * ids)
+    numbers = (points - box.low) / (box.high - box.low)
+    return grid._replace(decisions=grid.decisions._replace(numbers=numbers, ids=ids))
+
+
+def goal_of(algorithm: Algorithm, m: int) -> Goal:
+    return replace(
+        algorithm.tradeoff.goal(m), **algorithm.aims if isinstance(algorithm, Auto) else {}
+    )
+
+
+def _knowledge(
+    key: Key, position: Position, fit: Fit, goal: Goal, samples: Int[Array, " s"], count: Any = None
+) -> Knowledge:
+    grid, layout = position.grid, position.log.layout(position.grid)
+    forecast, _, given = outcome.forecast(key, position.outcome, fit, grid, layout, samples, count)
+    counted = jnp.ones(grid.shape[1], bool)
+    is_out = ruled_out(forecast.facts, counted)
+    outlook = Outlook(goal, forecast, (), ~is_out | is_out.all(), counted)
+    return Knowledge(outlook, given, grid, layout)
+
+
+def move(
+    key: Key, position: Position, fit: Fit, algorithm: Algorithm, state: State, kind: Kind
+) -> Move:
+    (n, m), is_auto = position.grid.shape, isinstance(algorithm, Auto)
+    offered, left = jnp.ones((n, m), bool), state.horizon - state.rounds
+    request = Request(
+        offered, ~offered, ~offered[0], jnp.asarray(False), jnp.int32(0), left, state.horizon
+    )
+    # One chain's samples lie as far apart as a fit has room for chains.
+    samples = (state.rounds + jnp.arange(MANY_SAMPLES if is_auto else 1)) % SAMPLES * CHAINS
+    goal = tie_broken(goal_of(algorithm, m))
+    known = _knowledge(key, position, fit, goal, samples, samples_needed(request, m, kind))
+    successor = _renewed(key, position, known, taken(fit.samples, (0, samples[0])), state.rounds)
+    if is_auto:
+        cell, leader = next_trial(known, request, kind)
+        return Move(cell.clip(0).astype(jnp.int32), jnp.zeros(m, leader.dtype), leader, successor)
+    belief = _belief(known, algorithm, state, position.problem)
+    choice, _ = algorithm.select(wrapped(folded(key, 101)), state, belief)
+    leader = _reported(algorithm, algorithm.update(state, choice), belief)
+    return Move(choice.decision * m + choice.condition, choice.payoffs, leader, successor)
+
+
+def _belief(known: Knowledge, algorithm: Algorithm, state: State, problem: Problem) -> Belief:
+    moments = moments_of(known)
+    process: Any = SimpleNamespace(points=moments.limits)  # A schedule asks it only for the dtype.
+    return moments.belief(
+        beta_at(algorithm.beta, state.rounds + 1, process), problem.all_conditions
+    )
+
+
+def _reported(algorithm: Algorithm, state: State, belief: Belief) -> Strategy:
+    support, _ = algorithm.report(state, belief, algorithm.tradeoff)
+    return (
+        jnp.zeros(len(state.visited), belief.span.dtype)
+        .at[support.decisions]
+        .add(support.probabilities)
+    )
+
+
+def _renewed(key: Key, position: Position, known: Knowledge, sample: Any, turn: Index) -> FixedPool:
+    """New candidates: for a box, some uphill, some near the leaders and some from anywhere."""
+    problem, own = position.problem, position.pool
+    given, size = problem.decisions, len(own.ids)
+    if not isinstance(given, Box) and size == len(given):
+        return own
+    order, adversaries = pool.ranked(known.outlook.head(DRAWS))
+    fresh_key = folded(key, 100)
+    if not isinstance(given, Box):
+        return own.with_sample(wrapped(fresh_key), order, jnp.asarray(given), size // 2)
+    starts, goal = position.grid.take(jnp.resize(order, (LEADERS,))), known.outlook.goal
+    directions = jnp.eye(given.dims, dtype=problem.dtype)
+    aims = pool.aims_of(goal, adversaries[turn % 2], turn % 2)
+    uphill = pool.uphill(
+        outcome.sample_key(key, 0), goal, known.given, sample, starts, aims, directions
+    )
+    nearby = pool.neighbours(fresh_key, starts.decisions.numbers, directions)
+    nearby = nearby.reshape(-1, *uphill.shape)[
+        (turn + jnp.arange(LEADERS)) % len(pool.NEIGHBOURS), jnp.arange(LEADERS)
+    ]
+    anywhere = jax.random.uniform(wrapped(key), uphill.shape, uphill.dtype)
+    shares = jnp.stack([uphill, nearby, anywhere], 1).reshape(-1, given.dims)
+    return own.with_points(order, _in_box(given, shares[: max(given.pool // 2, 1)]))
+
+
+def _in_box(box: Box, shares: Points) -> Points:
+    return jnp.clip(box.low + shares * (box.high - box.low), box.low, box.high)
+
+
+def known_range(position: Position, algorithm: Algorithm) -> Float[Array, " 2"]:
+    goal = goal_of(algorithm, position.grid.shape[1])
+    return jnp.array(certificate.known_beforehand(goal, position.outcome.assumed.bounds))
+
+
+def concluded(
+    key: Key,
+    position: Position,
+    fit: Fit,
+    algorithm: Algorithm,
+    state: State,
+    may_report: Bool[Array, " k"],
+    strategy: Strategy | None,
+) -> tuple[Strategy, Float[Array, " 2"]]:
+    """The answer, unless one is given, and its certificate."""
+    goal = goal_of(algorithm, position.grid.shape[1])
+    known = _knowledge(key, position, fit, goal, jnp.arange(ANSWER_SAMPLES))
+    outlook = known.outlook
+    if strategy is None and isinstance(algorithm, Auto):
+        strategy = answer(outlook._replace(goal=tie_broken(goal)), may_report)
+    elif strategy is None:
+        strategy = _reported(algorithm, state, _belief(known, algorithm, state, position.problem))
+        strategy = jnp.where(may_report & (strategy > 0), strategy, 0)
+    strategy = jnp.where(strategy.any(), strategy, jnp.arange(len(strategy)) == state.last)
+    strategy /= strategy.sum()
+
+    found = certificate.assessed(outlook, strategy)
+    upper = found.upper
+    if isinstance(position.problem.decisions, Box):
+        upper = jnp.maximum(upper, _upper_anywhere(key, position, fit, known, found))
+    # A trace has no room for caveats, so a risk of failure opens the certificate.
+    ends = jnp.stack([jnp.where(found.risk > RISK / 5, -jnp.inf, found.lower), upper])
+    is_known = certificate.knows_the_scale(position.outcome, outlook.cells.size) & ~found.is_unsafe
+    unknown = jnp.array(certificate.known_beforehand(goal, outlook.reward.facts.bounds))
+    return strategy, jnp.where(is_known, ends, unknown)
+
+
+def _upper_anywhere(
+    key: Key, position: Position, fit: Fit, known: Knowledge, found: Assessment
+) -> Array:
+    """Climbs the highest samples' draws, and draws the same functions again at the summits."""
+    problem, own, goal = position.problem, position.pool, known.outlook.goal
+    box: Any = problem.decisions
+    _, turns = jax.lax.top_k(found.optima.reshape(-1, DRAWS).max(1), _CLIMBED_SAMPLES)
+    model, directions = (
+        (position.outcome, fit, known.layout),
+        jnp.eye(box.dims, dtype=problem.dtype),
+    )
+
+    def climbed(turn: Index) -> Points:
+        starts = position.grid.take(found.responses.reshape(-1, DRAWS)[turn])
+        return pool.summits(key, goal, model, turn, starts, found.adversary, directions)
+
+    points = jnp.vstack(
+        [own.points, _in_box(box, jax.lax.map(climbed, turns).reshape(-1, box.dims))]
+    )
+    wider = position._replace(
+        grid=grid_at(problem, position.whole, points, jnp.arange(len(points)))
+    )
+    return certificate.rough_certificate(
+        _knowledge(key, wider, fit, goal, jnp.arange(ANSWER_SAMPLES)).outlook
+    )[1]
