@@ -201,7 +201,7 @@ def _untried_effects(key: Array, process: Process, posterior: Posterior, grid: G
     luck = uniform(jnp.roll(white, 1, 0))
     variance = kernel.cell_variance(posterior.parameters, grid.conditions)
     for rung in range(1, len(LADDER)):
-        rise = float(LADDER[rung] ** 2 - LADDER[rung - 1] ** 2)
+        rise = LADDER[rung] ** 2 - LADDER[rung - 1] ** 2
         variance += jnp.where(luck < shares[rung:].sum(), rise, 0)
     return white * jnp.sqrt(variance)
 

@@ -18,12 +18,13 @@ from gpmro_jax.programs.arrays import Array, Scalar
 
 Scores = Float[Array, " parameters"]
 
-LADDER = np.array([0, 0.3, 1, 3, 10, 30])
+# These are tuples, since JAX may remember a NumPy array at the precision of its first use.
+LADDER = 0.0, 0.3, 1.0, 3.0, 10.0, 30.0
 """The deviations that a slip or a spike may have. Most results stand on the first rung."""
-SLIP_COUNTS = np.array([100, 0.2, 0.2, 0.1, 0.05, 0.02])
-SPIKE_COUNTS = np.array([100, 0.2, 0.1, 0.03, 0.012, 0.005])
+SLIP_COUNTS = 100.0, 0.2, 0.2, 0.1, 0.05, 0.02
+SPIKE_COUNTS = 100.0, 0.2, 0.1, 0.03, 0.012, 0.005
 """Dirichlet pseudo-counts for the shares of the results, and of the cells, on each rung."""
-NO_OUTLIERS = np.array([1.0, 0, 0, 0, 0, 0])
+NO_OUTLIERS = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0
 GROSS = 2
 """From this rung up, a slip is a mistake worth naming, and not just a long tail of the noise."""
 

@@ -135,7 +135,7 @@ def learned_noise(parameters: Parameters, columns: Array) -> Array:
 
 
 def rung_variance(rungs: Array, dtype: jnp.dtype) -> Array:
-    return jnp.asarray(LADDER**2, dtype)[rungs]
+    return jnp.asarray([deviation**2 for deviation in LADDER], dtype)[rungs]
 
 
 def jitter(dtype: jnp.dtype) -> float:

@@ -97,7 +97,7 @@ def _usual_process(
         Scale.of(values, _one_for_each_cell(results, is_usual)),
         jnp.where(is_stated, 0, jnp.asarray(priors.NOISE, dtype)),
         jnp.where(is_stated, assumed.noise_std, _rounding_noise(results, is_usual, levels, step)),
-        jnp.where(is_believed, priors.NO_OUTLIERS, priors.SLIP_COUNTS).astype(dtype),
+        jnp.where(is_believed, *jnp.asarray([priors.NO_OUTLIERS, priors.SLIP_COUNTS], dtype)),
         jnp.asarray(priors.SPIKE_COUNTS, dtype),
         jnp.asarray(False),
     )

@@ -28,6 +28,7 @@ def process_on(grid, cells, values, sides=0, blocks=0, counts=priors.NO_OUTLIERS
     is_observed = np.ones(len(rows), bool)
     targets = Targets(np.array(values, float), sides + 0 * rows, is_observed, ~is_observed)
     scale = Scale(*np.array([-1.2816, 0.0, 1.2816]))
+    counts = np.array(counts)
     likelihood = Likelihood(scale, np.array(noise), np.zeros(()), counts, counts, np.False_)
     return Process(grid.points(rows, columns, blocks), targets, likelihood)
 

@@ -52,7 +52,7 @@ def test_slips_and_spikes_have_their_exact_posterior():
     process = process_on(GRID, cells, [0.2, 2.5, -9.0], counts=COMMON_OUTLIERS)
     scores, gram, values = at_the_priors_centre(process)
     states = np.array(list(itertools.product(range(len(LADDER)), repeat=5)))
-    variances = LADDER[states] ** 2
+    variances = np.array(LADDER)[states] ** 2
     grams = gram + variances[:, :3, None] * np.eye(3)
     grams += variances[:, 3 + owners, None] * (owners[:, None] == owners)
     logs = -(np.linalg.slogdet(grams)[1] + np.linalg.inv(grams) @ values @ values) / 2

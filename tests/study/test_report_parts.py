@@ -115,6 +115,7 @@ def test_noise_alone_seldom_shows_a_factor_or_any_skill(tmp_path):
     assert text.count("does not clearly beat that guess") >= 3
 
 
+@pytest.mark.slow
 def test_a_continuous_factor_is_not_credited_with_the_effect_of_another(tmp_path):
     space = {"rate": gm.Interval(1e-5, 1, log=True), "idle": gm.Interval(0, 1)}
     study, rng = (
