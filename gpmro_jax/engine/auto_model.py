@@ -49,7 +49,10 @@ class AutoModel(eqx.Module):
         codes = jax.vmap(_codes, 1, 1)(rows[:, is_label])
         counts = codes.max(0) + 1
         widths = jnp.array([(~is_label).sum(), is_label.sum()])
-        return Entries(scaled, codes + counts.cumsum() - counts, jnp.arange(len(rows)), widths)
+        ids = jnp.arange(len(rows))
+        return Entries(
+            scaled, codes + counts.cumsum() - counts, ids, ids, widths, jnp.asarray(True)
+        )
 
 
 def _codes(column: Float[Array, " p"]) -> Int[Array, " p"]:

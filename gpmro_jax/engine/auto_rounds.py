@@ -60,7 +60,8 @@ def grid_at(problem: Problem, whole: Grid, points: Points, ids: Int[Array, " k"]
         return whole.take(ids)
     grid = whole.take(0 * ids)
     numbers = (points - box.low) / (box.high - box.low)
-    return grid._replace(decisions=grid.decisions._replace(numbers=numbers, ids=ids))
+    decisions = grid.decisions._replace(numbers=numbers, ids=ids, kinds=ids)
+    return grid._replace(decisions=decisions._replace(is_listed=jnp.asarray(False)))
 
 
 def goal_of(algorithm: Algorithm, m: int) -> Goal:

@@ -26,12 +26,15 @@ class Limit(NamedTuple):
     forecast: Forecast
     low: Scalar
     high: Scalar
+    is_judged: Bool[Array, " m"]
+    """False for a condition under which the outcome is never measured."""
 
     @property
     def excess(self) -> Tables:
         """How far each cell is past the limit, in ranges of the results."""
         tables = self.forecast.tables
-        return jnp.maximum(self.low - tables, tables - self.high) / self.forecast.facts.span
+        excess = jnp.maximum(self.low - tables, tables - self.high) / self.forecast.facts.span
+        return jnp.where(self.is_judged, excess, -FAILURE_DEPTH)
 
     @property
     def chance(self) -> Table:
@@ -61,8 +64,10 @@ class Outlook(NamedTuple):
     @property
     def is_tested(self) -> Cells:
         """Whether every outcome that matters has a result there which the model believes."""
-        forecasts = self.reward, *(limit.forecast for limit in self.limits)
-        return reduce(jnp.logical_and, (own.facts.is_believed for own in forecasts))
+        is_tested = self.reward.facts.is_believed
+        for limit in self.limits:
+            is_tested &= limit.forecast.facts.is_believed | ~limit.is_judged
+        return is_tested
 
     @property
     def loss_chance(self) -> Table:

@@ -135,11 +135,11 @@ def climbed(
     """
     parameters, size = posterior.parameters, starts.shape[0]
     widths, weights, alone = aims
-    pairs, columns = jnp.arange(size) % PAIRS, starts.conditions.ids
+    pairs = jnp.arange(size) % PAIRS
     signs = widths * jnp.where(jnp.arange(size) // PAIRS % 2, -1, 1)
     corrected = corrections(jax.random.split(wrapped(key))[0], process, posterior, paths).weights
     alphas = posterior.alpha - signs[:, None] * corrected[pairs]
-    link = process.link(parameters, columns)
+    link = process.link(parameters, starts.conditions.kinds)
 
     def rewards_at(numbers: Numbers) -> Float[Array, "p m"]:
         grid = starts._replace(decisions=starts.decisions._replace(numbers=numbers))

@@ -30,16 +30,27 @@ class Entries(NamedTuple):
     labels: Int[Array, "p labels"]
     """Codes that no two columns share."""
     ids: Int[Array, " p"]
-    """Equal for equal entries. A condition's id is its column in the table."""
+    """Equal for equal entries."""
+    kinds: Int[Array, " p"]
+    """Entries of one kind share what is an option's own, such as its amount of noise.
+
+    Most entries are a kind by themselves. Those that differ only in where they lie in a range of
+    conditions, or in a setting that is perturbed, are of one kind.
+    """
     widths: Int[Array, " 2"]
     """How many columns of numbers, and of labels, are not padding."""
+    is_listed: Flag
     embeddings: tuple[Embedding, ...] = ()
+    offsets: Float[Array, "p moved"] | None = None
+    """How far each condition perturbs a decision's numbers. Only conditions that range have any."""
 
     def take(self, places: Int[Array, " q"]) -> Self:
         return self._replace(
             numbers=self.numbers[places],
             labels=self.labels[places],
             ids=self.ids[places],
+            kinds=self.kinds[places],
+            offsets=None if self.offsets is None else self.offsets[places],
             embeddings=tuple(own._replace(levels=own.levels[places]) for own in self.embeddings),
         )
 

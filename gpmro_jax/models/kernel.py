@@ -13,16 +13,18 @@ from jaxtyping import Bool, Float
 
 from gpmro_jax.models.data import Entries, Grid, Points, Tables
 from gpmro_jax.models.priors import CONDITION_SLOTS, LABEL_SLOTS, Parameters, SideParameters
-from gpmro_jax.programs.arrays import Array, Scalar
+from gpmro_jax.programs.arrays import Array, Index, Scalar
 
 Matrix = Float[Array, "p q"]
 _FARTHEST = 150.0
 """Squared distances stop here, since the subnormal numbers beyond are slow."""
+_BATCH = 16
 
 
 def covariance(parameters: Parameters, a: Points, b: Points) -> Matrix:
     """Of the latent rewards, without the cells' own effects."""
-    on_decisions = side_kernel(parameters, parameters.decisions, *_moved(parameters, a, b))
+    moved = _moved(parameters, a), _moved(parameters, b)
+    on_decisions = side_kernel(parameters, parameters.decisions, *moved)
     on_conditions = condition_kernel(parameters, a.conditions, b.conditions)
     amplitudes = jnp.outer(amplitude(parameters, a), amplitude(parameters, b))
     trends = (a.trends * parameters.trend_variances) @ b.trends.T
@@ -32,26 +34,56 @@ def covariance(parameters: Parameters, a: Points, b: Points) -> Matrix:
 
 def table_covariance(parameters: Parameters, grid: Grid, points: Points) -> Float[Array, "n m q"]:
     """`covariance` for every cell of a grid."""
-    n, m = grid.shape
-    rows, columns = jnp.divmod(jnp.arange(n * m), m)
-    return covariance(parameters, grid.points(rows, columns, 0), points).reshape(n, m, -1)
+    on_conditions = condition_kernel(parameters, grid.conditions, points.conditions)
+    level, factor = _by_conditions(parameters, on_conditions)
+    on_decisions = _decision_kernels(parameters, grid, points).transpose(2, 0, 1)
+    amplitudes = _amplitudes(parameters, grid)[..., None] * amplitude(parameters, points)
+    trends = (grid.trends * parameters.trend_variances) @ points.trends.T
+    return level + amplitudes * on_decisions * factor + trends
 
 
 def weighted_covariance(
     parameters: Parameters, grid: Grid, points: Points, weights: Float[Array, "draws q"]
 ) -> Tables:
-    """Weighted sums of `table_covariance`. Without shifts, they never form it."""
-    if parameters.shifts.size:
-        # The barrier keeps XLA from transposing the large factor, where it could the small product.
-        sums = table_covariance(parameters, grid, points) @ weights.T
-        return jnp.moveaxis(jax.lax.optimization_barrier(sums), -1, 0)
-    on_decisions = side_kernel(parameters, parameters.decisions, grid.decisions, points.decisions)
+    """Weighted sums of `table_covariance`, without forming it."""
     on_conditions = condition_kernel(parameters, grid.conditions, points.conditions)
     level, factor = _by_conditions(parameters, on_conditions)
     across = (weights * amplitude(parameters, points))[:, None] * factor
-    varying = (across @ on_decisions.T).swapaxes(1, 2) * _amplitudes(parameters, grid)
+    if has_shifts(parameters, grid.conditions):
+        varying = _shifted_sums(parameters, grid, points, across)
+    else:
+        varying = across @ _decision_kernels(parameters, grid, points)[0]
+    varying = varying.swapaxes(1, 2) * _amplitudes(parameters, grid)
     slopes = weights @ points.trends * parameters.trend_variances
     return varying + (weights @ level.T)[:, None] + jnp.einsum("dk,nmk->dnm", slopes, grid.trends)
+
+
+def _shifted_sums(
+    parameters: Parameters, grid: Grid, points: Points, weights: Float[Array, "draws m q"]
+) -> Float[Array, "draws m n"]:
+    """Each condition has a kₓ of its own, which is costly. So this stops where padding begins."""
+    (n, m), size = grid.shape, weights.shape[2]
+    used = jnp.max(jnp.arange(size), where=weights.any((0, 1)), initial=0) + 1
+
+    def add(batch: Index, sums: Float[Array, "m draws n"]) -> Float[Array, "m draws n"]:
+        places = batch * _BATCH + jnp.arange(_BATCH)
+        own = weights.take(places, 2, mode="fill", fill_value=0).swapaxes(0, 1)
+        return sums + own @ _decision_kernels(parameters, grid, points.take(places % size))
+
+    zeros = jnp.zeros((m, len(weights), n), weights.dtype)
+    return jax.lax.fori_loop(0, -(-used // _BATCH), add, zeros).swapaxes(0, 1)
+
+
+def _decision_kernels(parameters: Parameters, grid: Grid, points: Points) -> Float[Array, "#m q n"]:
+    """kₓ between the points and the grid's decisions, as each of its conditions shifts them."""
+    own = _moved(parameters, points)
+
+    def shifted_by(move: Array) -> Matrix:
+        relative = own._replace(numbers=own.numbers - move)
+        return side_kernel(parameters, parameters.decisions, relative, grid.decisions)
+
+    moves = shift(parameters, grid.conditions)
+    return jax.vmap(shifted_by)(moves if has_shifts(parameters, grid.conditions) else moves[:1])
 
 
 def prior_variance(parameters: Parameters, grid: Grid) -> Float[Array, "n m"]:
@@ -79,7 +111,7 @@ def side_kernel(parameters: Parameters, side: SideParameters, a: Entries, b: Ent
     """kₓ or k_θ: a weighted mean of correlations.
 
     The first is a radial kernel on the numbers, times one correlation for each column of labels.
-    The second is the entry's own identity. Each further one comes from a table of descriptors.
+    The second is the identity of its kind. Each further one comes from a table of descriptors.
     """
     alike = jnp.ones((), side.number_rates.dtype)
     if side.number_rates.size:
@@ -87,7 +119,7 @@ def side_kernel(parameters: Parameters, side: SideParameters, a: Entries, b: Ent
         alike *= _radial(_squared_distances(*scaled), roughness(parameters))
     if side.label_rates.size:
         alike *= jnp.exp(-_column_sum(a.labels[:, None] != b.labels, side.label_rates))
-    total = alike + side.identity_weight * (a.ids[:, None] == b.ids)
+    total = alike + side.identity_weight * (a.kinds[:, None] == b.kinds)
     for place, (left, right) in enumerate(zip(a.embeddings, b.embeddings, strict=True)):
         # What the descriptors leave unexplained is the label's own.
         described = left.features[left.levels] @ right.features[right.levels].T
@@ -126,16 +158,24 @@ def _column_sum(differs: Bool[Array, "p q d"], rates: Float[Array, " d"]) -> Mat
     return (differs * rates).sum(-1)
 
 
-def _moved(parameters: Parameters, *sides: Points) -> list[Entries]:
-    """Each side's decisions, as its conditions shift them."""
-    return [
-        own.decisions._replace(numbers=own.decisions.numbers + shift(parameters, own.conditions))
-        for own in sides
-    ]
+def _moved(parameters: Parameters, points: Points) -> Entries:
+    """The points' decisions, as their conditions shift them."""
+    numbers = points.decisions.numbers + shift(parameters, points.conditions)
+    return points.decisions._replace(numbers=numbers)
 
 
 def shift(parameters: Parameters, conditions: Entries) -> Float[Array, "p numbers"]:
-    return conditions.numbers[:, : len(parameters.shifts)] @ parameters.shifts
+    """The part that is learned, and the perturbation that was stated."""
+    learned = conditions.numbers[:, : len(parameters.shifts)] @ parameters.shifts
+    return learned + conditions.offsets if _is_perturbed(conditions) else learned
+
+
+def has_shifts(parameters: Parameters, conditions: Entries) -> bool:
+    return parameters.shifts.size > 0 or _is_perturbed(conditions)
+
+
+def _is_perturbed(conditions: Entries) -> bool:
+    return conditions.offsets is not None and conditions.offsets.size > 0
 
 
 def amplitude(parameters: Parameters, points: Points) -> Float[Array, " p"]:
@@ -153,7 +193,7 @@ def label_amplitude(parameters: Parameters, decisions: Entries) -> Float[Array, 
 
 
 def condition_amplitude(parameters: Parameters, conditions: Entries) -> Float[Array, " p"]:
-    own = parameters.condition_amplitudes[conditions.ids % CONDITION_SLOTS]
+    own = parameters.condition_amplitudes[conditions.kinds % CONDITION_SLOTS]
     return jnp.exp(own)
 
 

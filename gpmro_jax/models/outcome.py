@@ -141,7 +141,7 @@ def _without_guesses(
 
     Its own parameters would be mere draws of the prior, which those results could not correct.
     """
-    slots, nothing = results.columns % CONDITION_SLOTS, jnp.zeros(CONDITION_SLOTS, bool)
+    slots, nothing = points.conditions.kinds % CONDITION_SLOTS, jnp.zeros(CONDITION_SLOTS, bool)
     has_results = nothing.at[slots].max(results.has_value)
     is_seen = nothing.at[slots[subset]].max(subset >= 0)
     return with_usual_conditions(scores, points, has_results & ~is_seen)

@@ -108,13 +108,13 @@ def _by_cell(process: Process, latents: Latents) -> Latents:
 
 def _checks(process: Process, posterior: Posterior, precision: Matrix, values: Vector) -> Checks:
     parameters, targets = posterior.parameters, process.targets
-    warp = process.warp(parameters)
+    warp, kinds = process.warp(parameters), process.points.conditions.kinds
     chances = rung_chances(process, precision, values, posterior.latents)
     left_out = values - posterior.alpha / precision.diagonal()
-    noise = process.noise_variance(parameters, process.points.conditions.ids, targets.values)
+    noise = process.noise_variance(parameters, kinds, targets.values)
     return Checks(
         jnp.where(targets.is_observed, chances[:, GROSS:].sum((1, 2)), 0),
-        process.link(parameters, process.points.conditions.ids).expected(left_out),
+        process.link(parameters, kinds).expected(left_out),
         jnp.sqrt(noise) * warp.stretch(warp.reward(left_out)),
     )
 
@@ -139,7 +139,7 @@ def corrections(key: Array, process: Process, posterior: Posterior, paths: Paths
     own, noise = normals(key, process.dtype, (PAIRS, size), (PAIRS, size))
     firsts = kernel.same_cell(points, points).argmax(1)
     own_effects = own[:, firsts] * jnp.sqrt(own_variance(process, posterior))
-    variance = process.noise_variance(parameters, points.conditions.ids, process.targets.values)
+    variance = process.noise_variance(parameters, points.conditions.kinds, process.targets.values)
     noise *= jnp.sqrt(variance + rung_variance(latents.slips, process.dtype))
     simulated = paths.at(parameters, points) + own_effects + noise
     simulated *= process.targets.is_observed | process.targets.is_pending
@@ -159,7 +159,7 @@ def draw(key: Key, process: Process, posterior: Posterior, paths: Paths, grid: G
     A pending trial narrows them and leaves their mean alone, which is the kriging believer of
     Ginsbourger, Le Riche and Carraro (2010).
     """
-    parameters, columns = posterior.parameters, grid.conditions.ids
+    parameters, kinds = posterior.parameters, grid.conditions.kinds
     results_key, cells_key = jax.random.split(wrapped(key))
     corrected = corrections(results_key, process, posterior, paths)
     place = _places(process, grid)
@@ -173,9 +173,9 @@ def draw(key: Key, process: Process, posterior: Posterior, paths: Paths, grid: G
     deviations = paths.on_grid(parameters, grid) + own_effects - explained[1:]
     latent = mean + jnp.concatenate([deviations, -deviations])
 
-    link = process.link(parameters, columns)
+    link = process.link(parameters, kinds)
     rewards, stretch = jax.jvp(link.expected, (latent,), (jnp.ones_like(latent),))
-    noise = process.noise_variance(parameters, columns, process.warp(parameters).reward(mean))
+    noise = process.noise_variance(parameters, kinds, process.warp(parameters).reward(mean))
     return Draws(rewards, stretch, mean, (deviations**2).mean(0), noise)
 
 
@@ -193,9 +193,14 @@ def _places(process: Process, grid: Grid) -> tuple[Int[Array, " t"], Int[Array, 
 
 
 def _untried_effects(key: Array, process: Process, posterior: Posterior, grid: Grid) -> Tables:
-    """Untried cells have spikes as often as the tried ones have shown."""
+    """Untried cells have spikes as often as the tried ones have shown.
+
+    Only a listed cell is suspected of one beforehand. In a continuous space, that suspicion would
+    grow with the number of candidates, which says nothing of the reward.
+    """
     (white,) = normals(key, process.dtype, (PAIRS, *grid.shape))
-    counts = process.likelihood.spike_counts
+    is_listed = grid.decisions.is_listed & grid.conditions.is_listed
+    counts = process.likelihood.spike_counts.at[1:].multiply(is_listed)
     shares = rung_shares(counts, posterior.latents.spikes, process.leads_cell)
     # Another pair's numbers decide the rungs, which halves the cost of generating them.
     luck = uniform(jnp.roll(white, 1, 0))

@@ -88,8 +88,8 @@ class Process(NamedTuple):
     def warp(self, parameters: Parameters) -> Warp:
         return Warp.of(parameters, self.likelihood.scale, self.likelihood.known_noise)
 
-    def link(self, parameters: Parameters, columns: Array) -> Link:
-        noise, likelihood = learned_noise(parameters, columns), self.likelihood
+    def link(self, parameters: Parameters, kinds: Array) -> Link:
+        noise, likelihood = learned_noise(parameters, kinds), self.likelihood
         noise = jnp.maximum(noise, jitter(self.dtype) ** 0.5)
         return Link(self.warp(parameters), noise, likelihood.is_chance, likelihood.scale.middle)
 
@@ -97,15 +97,15 @@ class Process(NamedTuple):
         values, sides, is_observed, _ = self.targets
         return jnp.where(is_observed, self.warp(parameters).latent(values) + sides * depths, 0)
 
-    def noise_variance(self, parameters: Parameters, columns: Array, rewards: Array) -> Array:
+    def noise_variance(self, parameters: Parameters, kinds: Array, rewards: Array) -> Array:
         """Of one result of about this size, on the latent scale and without a slip."""
         known = self.likelihood.known_noise / self.warp(parameters).stretch(rewards)
-        return learned_noise(parameters, columns) ** 2 + known**2 + jitter(self.dtype)
+        return learned_noise(parameters, kinds) ** 2 + known**2 + jitter(self.dtype)
 
     def usual_gram(self, parameters: Parameters) -> Matrix:
         """The covariance of the results' latent values, if none is an outlier."""
         points = self.points
-        noise = self.noise_variance(parameters, points.conditions.ids, self.targets.values)
+        noise = self.noise_variance(parameters, points.conditions.kinds, self.targets.values)
         own = kernel.cell_variance(parameters, points.conditions)
         gram = kernel.covariance(parameters, points, points)
         gram += kernel.block_covariance(parameters, points, points)
@@ -129,8 +129,8 @@ class Process(NamedTuple):
         return _log_normal(gram, self.latent_values(parameters, latents.depths)) + log_jacobian
 
 
-def learned_noise(parameters: Parameters, columns: Array) -> Array:
-    unevenness = jnp.clip(parameters.unevenness[columns % CONDITION_SLOTS], -4, 4)
+def learned_noise(parameters: Parameters, kinds: Array) -> Array:
+    unevenness = jnp.clip(parameters.unevenness[kinds % CONDITION_SLOTS], -4, 4)
     return parameters.noise * jnp.exp(UNEVENNESS * jnp.sinh(unevenness))
 
 

@@ -146,6 +146,17 @@ def _about_limits(
     for name in task.limits:
         if name not in names:
             yield Caveat("unchecked_limit", {"outcome": describe(name)})
+    counted = answer.view.degeneracies.counted
+    for own in inference.limited:
+        if unjudged := [
+            describe(task.conditions.entries[j]) for j in np.flatnonzero(counted & ~own.is_judged)
+        ]:
+            facts = {
+                "outcome": describe(own.name),
+                "count": len(unjudged),
+                "of": int(counted.sum()),
+            }
+            yield Caveat("unmeasured_outcome", facts | {"conditions": unjudged})
     if (row := nearest_if_hopeless(answer.view.outlook)) is not None:
         nearest = describe(pool.entries[answer.view.rows[row]])
         yield Caveat(

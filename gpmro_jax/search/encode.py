@@ -104,7 +104,9 @@ def entries_of(task: Task, space: Space, encoded: Encoded, cache: Cache) -> Entr
         _widened(encoded[:, is_numeric]),
         _widened(labels),
         np.arange(len(encoded)),
+        np.arange(len(encoded)),
         np.array([is_numeric.sum(), len(sizes)]),
+        np.bool_(not space.is_continuous),
         tuple(_embeddings(task, space, encoded, cache)),
     )
 

@@ -17,11 +17,14 @@ from gpmro_jax.search.cache import Cache, Same
 from gpmro_jax.search.campaigns import campaigns_of, trends_of
 from gpmro_jax.search.degenerate import Degeneracies, degeneracies
 from gpmro_jax.search.encode import Pool, Scope, grid_of, not_retired
-from gpmro_jax.search.evidence import evidence_of
+from gpmro_jax.search.evidence import Evidence, evidence_of
 from gpmro_jax.search.host_model import Effort, HostModel
 from gpmro_jax.search.padding import Places
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
+
+_WITHOUT_OUTCOME = 4
+"""Once so many rewards under a condition have come without an outcome, none is expected."""
 
 
 class Limited(NamedTuple):
@@ -32,6 +35,7 @@ class Limited(NamedTuple):
     sign: float
     ends: tuple[float, float]
     """In the user's sign."""
+    is_judged: Bool[np.ndarray, " m"]
 
 
 class View(NamedTuple):
@@ -104,7 +108,15 @@ def _limit(own: Limited, rows: Places, effort: Effort, least_rows: int) -> Limit
     # A number that equals the limit keeps it, so the line lies half a step further out.
     numbers = np.unique(results.values[results.has_value & (results.sides == 0)])
     slack = np.diff(numbers).min(initial=forecast.facts.span) / 2
-    return Limit(forecast, low - slack * (low in numbers), high + slack * (high in numbers))
+    low, high = low - slack * (low in numbers), high + slack * (high in numbers)
+    padding = forecast.mean.shape[1] - len(own.is_judged)
+    return Limit(forecast, low, high, np.pad(own.is_judged, (0, padding)))
+
+
+def _is_judged(reward: Evidence, outcome: Evidence) -> Bool[np.ndarray, " m"]:
+    """As in `solve`, a limit is not judged under a condition where its outcome is never given."""
+    rewards, outcomes = (own.tally(own.results.has_value).sum(0) for own in (reward, outcome))
+    return (outcomes > 0) | (rewards < _WITHOUT_OUTCOME)
 
 
 def inference_of(
@@ -136,9 +148,11 @@ def inference_of(
         evidence = evidence_of(task, grid, pool, own, basis, cache, outcome, sign, block)
         return HostModel(evidence, [task.seed, number], part, expected)
 
-    limited = []
+    reward, limited = model(0, None, task.sign), []
     for number, (name, ends) in enumerate(task.limits.items(), 1):
         sign = 1.0 if ends[1] == np.inf else -1.0
-        limited.append(Limited(name, model(number, name, sign), sign, ends))
+        own_model = model(number, name, sign)
+        is_judged = _is_judged(reward.evidence, own_model.evidence)
+        limited.append(Limited(name, own_model, sign, ends, is_judged))
     measured = tuple(own for own in limited if own.model.has_results)
-    return Inference(model(0, None, task.sign), measured, task.goal, not_retired(task, pool))
+    return Inference(reward, measured, task.goal, not_retired(task, pool))

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from gpmro_jax.games.sampled import answer_to, values_of
-from gpmro_jax.method.outlook import Limit, Outlook
+from gpmro_jax.method.outlook import Outlook
 from gpmro_jax.models.outcome import DRAWS
 from gpmro_jax.programs import step
 from gpmro_jax.programs.arrays import Array
@@ -49,7 +49,7 @@ def frontiers(outlook: Outlook, limited: Sequence[Limited]) -> list[Frontier]:
         values = []
         for shift in shifts:
             limits = list(outlook.limits)
-            limits[place] = Limit(limit.forecast, limit.low - shift, limit.high + shift)
+            limits[place] = limit._replace(low=limit.low - shift, high=limit.high + shift)
             values.append(outlook.goal.sign * _best_values(outlook._replace(limits=tuple(limits))))
         is_upper, ends = own.sign < 0, np.quantile(values, [0, 0.5, 1], axis=1).T
         places = own.sign * (limit.low - shifts)

@@ -110,7 +110,7 @@ def _in_use(view: View) -> Bool[np.ndarray, "2 n"]:
     outlook = view.outlook
     may_keep = outlook.in_use.copy()
     for limit in outlook.limits * (not outlook.goal.loses_cells):
-        tables = limit.forecast.tables[..., outlook.counted]
+        tables = limit.forecast.tables[..., outlook.counted & limit.is_judged]
         is_kept = ((tables >= limit.low) & (tables <= limit.high)).all(2)
         may_keep &= is_kept.mean(0) > 1 - RULED_OUT
     return np.stack([outlook.in_use, may_keep])[:, : len(view.rows)]

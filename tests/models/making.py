@@ -16,7 +16,8 @@ def entries(rng, size, numbers, labels, described=False):
     embeddings = (Embedding(features, rng.integers(4, size=size)),) * described
     codes = rng.integers(3, size=(size, labels)) + 3 * np.arange(labels)
     widths = np.array([numbers, labels])
-    return Entries(rng.random((size, numbers)), codes, np.arange(size), widths, embeddings)
+    ids = np.arange(size)
+    return Entries(rng.random((size, numbers)), codes, ids, ids, widths, np.True_, embeddings)
 
 
 def grid_of(decisions, conditions):

@@ -98,3 +98,13 @@ def test_a_condition_that_has_rarely_come_up_keeps_the_certificate_wide():
         return found.upper - found.lower
 
     assert width([4]) > 10 * width(range(10))
+
+
+def test_a_limit_is_not_judged_under_a_condition_where_it_is_never_measured():
+    def f(x, theta):
+        return {"y": 10.0 * x + theta} | ({"z": x**2 / 10} if theta else {})
+
+    found = gm.optimize(f, range(12), [0, 1, 2], 40, reward="y", limits={"z": (None, 5.5)})
+    assert (found.decisions, found.too_early, found.untested) == ([7], False, [])
+    assert found.caveats[0].kind == "unmeasured_outcome"
+    assert found.caveats[0].facts["conditions"] == ["0"]
