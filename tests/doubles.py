@@ -30,7 +30,7 @@ class InTurn:
         first = self.task.decisions.entries[:1]
         return Result(first, np.ones(1), 0, np.inf, own, False, 1, False, too_early=True)
 
-    def predict(self, trials):
+    def predict(self, trials, result=None):
         return None
 
     def history(self, trials):

@@ -11,6 +11,7 @@ from gpmro_jax.cli import table_options as flags
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_options import (
     OPTIONS,
+    ConditionIntervals,
     Describe,
     Intervals,
     RewardName,
@@ -46,6 +47,7 @@ def extend(
         list[Path] | None, typer.Option(help="A table of new conditions.", rich_help_panel=OPTIONS)
     ] = None,
     interval: Intervals = None,
+    condition_interval: ConditionIntervals = None,
     describe: Describe = None,
     smiles: Smiles = None,
     prior: Annotated[
@@ -75,7 +77,7 @@ def extend(
     from gpmro_jax.study.sheets.new_options import read_new_options
     from gpmro_jax.tables import ReadOptions, limits
 
-    if not (decisions or conditions or interval or describe or smiles) or (
+    if not (decisions or conditions or interval or condition_interval or describe or smiles) or (
         prior and len(conditions or []) != 1
     ):
         raise InputError(
@@ -97,13 +99,14 @@ def extend(
         more.setdefault(role, []).extend(entries)
         for remark in notes:
             note(f"{file}: {remark}")
-    for name, span in intervals_of(interval or [], may_choose_log=False).items():
+    for name, span in intervals_of(
+        [*(interval or []), *(condition_interval or [])], may_choose_log=False
+    ).items():
         field = field_named(fields_of(task), name)
-        if not field.factor.interval or field.column.role != "decisions":
+        if not field.factor.interval:
             raise InputError(f"Column {field.heading!r} has no interval to widen.")
-        more.setdefault("decisions", []).append(
-            {(task.decisions.names or ())[field.column.place]: span}
-        )
+        role, place = field.column
+        more.setdefault(role, []).append({(task.spaces[role].names or ())[place]: span})
     with warnings_as_notes(), smiles_located(xs + thetas):
         change = study.extend(**more, describe=descriptors_of(describe, options), smiles=smiles)
     _show(change, "The study has all of these already.", as_json)

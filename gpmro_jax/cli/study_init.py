@@ -15,8 +15,10 @@ from gpmro_jax.cli.study_options import (
     OPTIONS,
     TRIALS,
     AllConditions,
+    ConditionIntervals,
     Describe,
     Intervals,
+    Perturb,
     RewardName,
     Smiles,
     descriptors_of,
@@ -46,9 +48,11 @@ def _listing(role: str) -> Any:
 
 def init(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="The file to create.")],
-    conditions: Annotated[list[Path], _listing("condition")],
     decisions: Annotated[list[Path] | None, _listing("decision")] = None,
+    conditions: Annotated[list[Path] | None, _listing("condition")] = None,
     interval: Intervals = None,
+    condition_interval: ConditionIntervals = None,
+    perturb: Perturb = None,
     constraint: Annotated[
         list[str] | None,
         typer.Option(
@@ -121,15 +125,19 @@ def init(
     as_json: JsonFlag = False,
 ) -> None:
     """Start a study from your lists of decisions and conditions."""
-    from gpmro_jax.study.goals import in_words
+    from gpmro_jax.study.goals import in_words, ranges_in_words
     from gpmro_jax.study.sheets import Layout, decisions_in, read_lists
     from gpmro_jax.study.sheets.describing import smiles_located
-    from gpmro_jax.study.sheets.options import named_after, weighted_conditions
+    from gpmro_jax.study.sheets.options import named_after, tolerances_in, weighted_conditions
     from gpmro_jax.tables import ReadOptions
     from gpmro_jax.tables.account import left_out, options_line
     from gpmro_jax.tables.limits import CONDITIONS
 
-    decisions = decisions or []
+    decisions, conditions = decisions or [], conditions or []
+    if not (conditions or condition_interval or perturb):
+        raise InputError(
+            "Give the conditions with --conditions FILE, --condition-interval or --perturb."
+        )
     if not decisions and not interval:
         raise InputError("Give the decisions with --decisions FILE, --interval or both.")
     goal = goals.keywords(
@@ -159,7 +167,9 @@ def init(
         xs, thetas = read_lists(decisions, conditions, options, prior)
         choices = decisions_in([named_after(t, "decision") for t in xs], ranges)
         cases, weights = weighted_conditions(
-            [named_after(t, "condition", prior) for t in thetas], prior
+            [named_after(t, "condition", prior) for t in thetas],
+            prior,
+            intervals_of(condition_interval or [], flag="--condition-interval"),
         )
     except InputError as error:
         if decisions and any(flag in str(error) for flag in ("--header-row", "--no-header")):
@@ -183,8 +193,9 @@ def init(
             constraints=constraint,
             all_conditions=all_conditions,
             observed=observed,
-            describe=descriptors_of(describe, options[0]),
+            describe=descriptors_of(describe, [*options, ReadOptions()][0]),
             smiles=smiles,
+            perturb=tolerances_in(perturb or []),
             **goal,
         ).task
     layout, count = Layout(task), len(task.decisions.entries) or None
@@ -192,7 +203,9 @@ def init(
         options_line("Decisions", task.decisions.entries)
         if count and not interval
         else f"Decisions: {count or 'continuous'} ({', '.join(layout.decisions.names)})",
-        options_line("Conditions", task.conditions.entries),
+        f"Conditions: {ranges_in_words(task)}"
+        if task.has_ranges
+        else options_line("Conditions", task.conditions.entries),
     ]
     if as_json:
         note("\n".join(account))
@@ -200,7 +213,7 @@ def init(
             {
                 "study": str(study),
                 "decisions": count,
-                "conditions": len(task.prior),
+                "conditions": None if task.has_ranges else len(task.prior),
                 "decision_columns": layout.decisions.names,
                 "condition_columns": layout.conditions.names,
                 "goal": goal_json(task),

@@ -23,6 +23,24 @@ Intervals = Annotated[
         rich_help_panel=OPTIONS,
     ),
 ]
+ConditionIntervals = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--condition-interval",
+        metavar="NAME=LOW:HIGH",
+        help="A condition's range, written as for --interval. May be repeated.",
+        rich_help_panel=OPTIONS,
+    ),
+]
+Perturb = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--perturb",
+        metavar="NAME=AMOUNT",
+        help="A setting that may be off by this much, either way. May be repeated.",
+        rich_help_panel=OPTIONS,
+    ),
+]
 KNOWLEDGE, TRIALS = "What you already know", "Trials and their results"
 Describe = Annotated[
     list[str] | None,
@@ -114,7 +132,9 @@ def values_by_column(study: Study, texts: list[str]) -> dict[str, list[str]]:
     return found
 
 
-def intervals_of(texts: list[str], may_choose_log: bool = True) -> dict[str, Any]:
+def intervals_of(
+    texts: list[str], may_choose_log: bool = True, flag: str = "--interval"
+) -> dict[str, Any]:
     from gpmro_jax.spaces.interval import Interval
     from gpmro_jax.tables import parse_number
 
@@ -123,16 +143,15 @@ def intervals_of(texts: list[str], may_choose_log: bool = True) -> dict[str, Any
         steps = _STEP.findall(text)
         name, _, span = map(str.strip, _STEP.sub("", text).rpartition("="))
         parts = span.split(":")
-        low, high = ends_of(":".join(parts[:2]), "--interval", "temperature=20:80")
+        low, high = ends_of(":".join(parts[:2]), flag, "temperature=20:80")
         words = {word.strip().lower() for word in parts[2:]}
         if not name or name in intervals or low is None or high is None:
             raise InputError(
-                f"--interval takes a new name and two ends, as in temperature=20:80, not "
-                f"{text!r:.60}."
+                f"{flag} takes a new name and two ends, as in temperature=20:80, not {text!r:.60}."
             )
         if not words <= set(_SCALES) or words >= {"log", "linear"}:
             raise InputError(
-                f"After its ends, --interval takes :log or :linear, :integer and :step=0.5, as in "
+                f"After its ends, {flag} takes :log or :linear, :integer and :step=0.5, as in "
                 f"rate=1e-6:1:log, not {text!r:.60}."
             )
         integer = bool(words & {"integer", "int"})

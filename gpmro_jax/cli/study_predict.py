@@ -62,8 +62,10 @@ def predict(
 def _check_size(study: Study, is_workbook: bool) -> None:
     """A file is built in memory. A continuous decision has at most 5,000 tried values or so."""
     task = study.task
-    pairs = (len(task.decisions.entries) or len(study.trials) + 500) * len(task.prior)
-    cells = pairs * (len(task.decisions.factors) + len(task.conditions.factors) + 4)
+    pairs = (len(task.decisions.entries) or len(study.trials) + 500) * (
+        64 if task.has_ranges else len(task.prior)
+    )
+    cells = pairs * (len(task.decisions.factors) + len(task.adversary.factors) + 4)
     most = _MOST_WORKBOOK_CELLS if is_workbook else _MOST_SHEET_CELLS
     if cells > most:
         remedy = "leave out --output and send what is printed to a file, with > FILE.csv"

@@ -24,7 +24,7 @@ def status_json(
     task: Task, trials: Sequence[Trial], result: Result, steps: Sequence[Step], total: int | None
 ) -> dict[str, Any]:
     layout = Layout(task)
-    decision, condition = layout.decisions.cells, layout.conditions.cells
+    decision, condition = layout.decisions.cells, layout.adversary.cells
     strategy = strategy_json(map(decision, result.decisions), result.probabilities)
     if total and strategy:
         strategy = [
@@ -43,6 +43,7 @@ def status_json(
             | {name: finite_or_none(getattr(row, name)) for name in figures[:3]}
             for row in result.by_condition
         ],
+        "hardest": list(map(condition, result.hardest)),
         "limits": [
             {"outcome": own.outcome, "chance": finite_or_none(own.chance)} for own in result.limits
         ],

@@ -89,7 +89,9 @@ def assess(
             raise InputError(
                 f"strategy must have one probability for each of {shape[0]} decisions."
             )
-    setup = Setup(gp_mro(beta, chi=chi, prior=prior, tail=tail), problem, model, seen)
+    setup = Setup(
+        gp_mro(beta, chi=chi, prior=problem.prior_for(prior), tail=tail), problem, model, seen
+    )
     assessment, checks = _assess(*cast_floats((setup, strategy), problem.dtype))
     status, reward_range, missed = checks = jax.lax.stop_gradient(checks)
     if not is_traced(checks):

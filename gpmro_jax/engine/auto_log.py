@@ -52,7 +52,9 @@ class Log(NamedTuple):
         )
         assumed = Assumptions(bounds, jnp.asarray(jnp.nan, self.rewards.dtype), jnp.asarray(False))
         points = grid.points(self.rows, self.columns, 0)
-        return Outcome(results, points, assumed, read(results, assumed, m=grid.shape[1]))
+        by_kind = results._replace(columns=points.conditions.kinds)
+        reading = read(by_kind, assumed, grid.is_listed, m=grid.shape[1])
+        return Outcome(results, points, assumed, reading)
 
     def layout(self, grid: Grid) -> Layout:
         """All results form one group."""

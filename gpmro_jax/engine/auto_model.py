@@ -26,6 +26,8 @@ class AutoModel(eqx.Module):
                 f"labels lists column {max(self.labels)}, but concatenate([x, theta]) has only "
                 f"{width} columns, counted from 0."
             )
+        if problem.condition_box and max(self.labels, default=-1) >= dx:
+            raise InputError("The conditions are a Box, so they are numbers. List none in labels.")
         if box and min(self.labels, default=dx) < dx:
             raise InputError(
                 f"The first {dx} columns belong to a Box, so they are numbers. List only columns "
@@ -39,6 +41,13 @@ class AutoModel(eqx.Module):
             jnp.stack([given.low, given.high]) if isinstance(given, Box) else jnp.asarray(given)
         )
         conditions = self._entries(jnp.asarray(problem.conditions), decisions.shape[1])
+        if (box := problem.condition_box) is not None:
+            conditions = conditions._replace(
+                numbers=(problem.conditions - box.low) / (box.high - box.low),
+                kinds=0 * conditions.kinds,
+                is_listed=jnp.asarray(False),
+                offsets=conditions.numbers[:, :0],
+            )
         trends = jnp.zeros((len(decisions), len(conditions.ids), 0), problem.dtype)
         return Grid(self._entries(decisions, 0), conditions, trends)
 

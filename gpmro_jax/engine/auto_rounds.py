@@ -16,11 +16,13 @@ from gpmro_jax.engine.auto_pool import FixedPool, Points
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.problem import Problem
 from gpmro_jax.games.goals import Goal
+from gpmro_jax.games.sampled import left_out, values_of
 from gpmro_jax.gp.confidence import Belief, beta_at
-from gpmro_jax.method import certificate, pool
+from gpmro_jax.method import certificate, climbing, pool
 from gpmro_jax.method.answer import answer, tie_broken
 from gpmro_jax.method.bounds import moments_of
 from gpmro_jax.method.certificate import RISK, Assessment
+from gpmro_jax.method.climbing import Functions
 from gpmro_jax.method.eligibility import Request
 from gpmro_jax.method.first_trials import Kind
 from gpmro_jax.method.next_trial import MANY_SAMPLES, Knowledge, next_trial, samples_needed
@@ -35,7 +37,7 @@ from gpmro_jax.programs import folded, wrapped
 from gpmro_jax.programs.arrays import Key
 
 Strategy = Float[Array, " k"]
-_CLIMBED_SAMPLES = 8
+_FOLLOWED_SAMPLES = 8
 
 
 class Position(NamedTuple):
@@ -87,7 +89,14 @@ def move(
     (n, m), is_auto = position.grid.shape, isinstance(algorithm, Auto)
     offered, left = jnp.ones((n, m), bool), state.horizon - state.rounds
     request = Request(
-        offered, ~offered, ~offered[0], jnp.asarray(False), jnp.int32(0), left, state.horizon
+        offered=offered,
+        due=~offered,
+        unproven=~offered[0],
+        finalists=offered[:, 0],
+        is_exact=jnp.asarray(False),
+        block=jnp.int32(0),
+        left=left,
+        budget=state.horizon,
     )
     # One chain's samples lie as far apart as a fit has room for chains.
     samples = (state.rounds + jnp.arange(MANY_SAMPLES if is_auto else 1)) % SAMPLES * CHAINS
@@ -126,19 +135,18 @@ def _renewed(key: Key, position: Position, known: Knowledge, sample: Any, turn: 
     given, size = problem.decisions, len(own.ids)
     if not isinstance(given, Box) and size == len(given):
         return own
-    order, adversaries = pool.ranked(known.outlook.head(DRAWS))
+    order, adversaries, _ = pool.ranked(known.outlook.head(DRAWS))
     fresh_key = folded(key, 100)
     if not isinstance(given, Box):
         return own.with_sample(wrapped(fresh_key), order, jnp.asarray(given), size // 2)
     starts, goal = position.grid.take(jnp.resize(order, (LEADERS,))), known.outlook.goal
     directions = jnp.eye(given.dims, dtype=problem.dtype)
-    aims = pool.aims_of(goal, adversaries[turn % 2], turn % 2)
-    uphill = pool.uphill(
-        outcome.sample_key(key, 0), goal, known.given, sample, starts, aims, directions
-    )
-    nearby = pool.neighbours(fresh_key, starts.decisions.numbers, directions)
+    aims = climbing.aims_of(goal, adversaries[turn % 2], turn % 2)
+    functions = Functions.of(outcome.sample_key(key, 0), known.given, sample, starts)
+    uphill = climbing.uphill(functions, goal, starts, aims, directions)
+    nearby = climbing.neighbours(fresh_key, starts.decisions.numbers, directions)
     nearby = nearby.reshape(-1, *uphill.shape)[
-        (turn + jnp.arange(LEADERS)) % len(pool.NEIGHBOURS), jnp.arange(LEADERS)
+        (turn + jnp.arange(LEADERS)) % len(climbing.NEIGHBOURS), jnp.arange(LEADERS)
     ]
     anywhere = jax.random.uniform(wrapped(key), uphill.shape, uphill.dtype)
     shares = jnp.stack([uphill, nearby, anywhere], 1).reshape(-1, given.dims)
@@ -176,38 +184,76 @@ def concluded(
     strategy /= strategy.sum()
 
     found = certificate.assessed(outlook, strategy)
-    upper = found.upper
-    if isinstance(position.problem.decisions, Box):
-        upper = jnp.maximum(upper, _upper_anywhere(key, position, fit, known, found))
+    lower, upper = _over_the_boxes(key, position, fit, known, strategy, found)
     # A trace has no room for caveats, so a risk of failure opens the certificate.
-    ends = jnp.stack([jnp.where(found.risk > RISK / 5, -jnp.inf, found.lower), upper])
+    ends = jnp.stack([jnp.where(found.risk > RISK / 5, -jnp.inf, lower), upper])
     is_known = certificate.knows_the_scale(position.outcome, outlook.cells.size) & ~found.is_unsafe
     unknown = jnp.array(certificate.known_beforehand(goal, outlook.reward.facts.bounds))
     return strategy, jnp.where(is_known, ends, unknown)
 
 
-def _upper_anywhere(
-    key: Key, position: Position, fit: Fit, known: Knowledge, found: Assessment
-) -> Array:
-    """Climbs the highest samples' draws, and draws the same functions again at the summits."""
-    problem, own, goal = position.problem, position.pool, known.outlook.goal
-    box: Any = problem.decisions
-    _, turns = jax.lax.top_k(found.optima.reshape(-1, DRAWS).max(1), _CLIMBED_SAMPLES)
-    model, directions = (
-        (position.outcome, fit, known.layout),
-        jnp.eye(box.dims, dtype=problem.dtype),
+def _over_the_boxes(
+    key: Key, position: Position, fit: Fit, known: Knowledge, strategy: Strategy, found: Assessment
+) -> tuple[Array, Array]:
+    """The certificate's ends, once the extreme draws have been followed beyond the pools.
+
+    The same functions are drawn again at the decisions and conditions where that ends.
+    """
+    problem, grid, goal = position.problem, position.grid, known.outlook.goal
+    if not (isinstance(problem.decisions, Box) or problem.condition_box):
+        return found.lower, found.upper
+    model = position.outcome, fit, known.layout
+    if isinstance(box := problem.decisions, Box):
+        points = jnp.vstack(
+            [position.pool.points, _in_box(box, _summits(key, model, grid, goal, found))]
+        )
+        grid = grid_at(problem, position.whole, points, jnp.arange(len(points)))
+    if problem.condition_box:
+        numbers = jnp.vstack(
+            [grid.conditions.numbers, _pits(key, model, position.grid, strategy, found)]
+        )
+        grid = grid.under(0 * (ids := jnp.arange(len(numbers))))
+        grid = grid._replace(conditions=grid.conditions._replace(numbers=numbers, ids=ids))
+        goal = replace(goal, prior=jnp.pad(goal.prior, (0, len(ids) - len(goal.prior))))
+    outlook = _knowledge(
+        key, position._replace(grid=grid), fit, goal, jnp.arange(ANSWER_SAMPLES)
+    ).outlook
+    upper = jnp.maximum(found.upper, certificate.rough_certificate(outlook)[1])
+    if not problem.condition_box:
+        return found.lower, upper
+    strategy = jnp.pad(strategy, (0, grid.shape[0] - len(strategy)))
+    values = values_of(goal, strategy, certificate.certificate_scores(outlook))
+    return jnp.minimum(found.lower, jnp.sort(values)[left_out(len(values))]), upper
+
+
+def _summits(key: Key, model: Any, grid: Grid, goal: Goal, found: Assessment) -> Points:
+    _, turns = jax.lax.top_k(found.optima.reshape(-1, DRAWS).max(1), _FOLLOWED_SAMPLES)
+    numbers = grid.decisions.numbers
+    aims, directions = (
+        climbing.aims_of(goal, found.adversary, 1),
+        jnp.eye(numbers.shape[1], dtype=numbers.dtype),
     )
 
     def climbed(turn: Index) -> Points:
-        starts = position.grid.take(found.responses.reshape(-1, DRAWS)[turn])
-        return pool.summits(key, goal, model, turn, starts, found.adversary, directions)
+        starts = grid.take(found.responses.reshape(-1, DRAWS)[turn])
+        return climbing.uphill(
+            Functions.behind_answer(key, model, turn, starts), goal, starts, aims, directions
+        )
 
-    points = jnp.vstack(
-        [own.points, _in_box(box, jax.lax.map(climbed, turns).reshape(-1, box.dims))]
-    )
-    wider = position._replace(
-        grid=grid_at(problem, position.whole, points, jnp.arange(len(points)))
-    )
-    return certificate.rough_certificate(
-        _knowledge(key, wider, fit, goal, jnp.arange(ANSWER_SAMPLES)).outlook
-    )[1]
+    return jnp.concatenate(jax.lax.map(climbed, turns))
+
+
+def _pits(key: Key, model: Any, grid: Grid, strategy: Strategy, found: Assessment) -> Points:
+    _, turns = jax.lax.top_k(-found.values.reshape(-1, DRAWS).min(1), _FOLLOWED_SAMPLES)
+    shares, members = jax.lax.top_k(strategy, min(LEADERS, len(strategy)))
+    is_free = jnp.ones_like(grid.conditions.numbers[0])
+    targets = jnp.tile(shares, (LEADERS, 1))
+    attack = climbing.Attack(jnp.ones(LEADERS, shares.dtype), targets, is_free, is_free[:0])
+
+    def descended(turn: Index) -> Points:
+        starts = grid.take(members).under(found.attacks.reshape(-1, DRAWS)[turn])
+        return climbing.downhill(Functions.behind_answer(key, model, turn, starts), starts, attack)[
+            0
+        ]
+
+    return jnp.concatenate(jax.lax.map(descended, turns))

@@ -1,8 +1,9 @@
-"""Continuous decisions."""
+"""Continuous decisions, or conditions."""
 
 from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -14,17 +15,20 @@ _MOST_POOL, _MOST_STEPS = 65_536, 1_000
 
 
 class Box(eqx.Module):
-    """Every decision between two corners, as the `decisions` of a `Problem`.
+    """Every point between two corners, as the `decisions` or the `conditions` of a `Problem`.
 
     A best response climbs the gradient of the confidence bound from the most promising of a pool
     of decisions, and takes the best of that point and the pool. The kernel and the features must
     be differentiable in the decision. The objective need not be.
 
+    As conditions, it stands for a pool of its corners and of points spread over it, which becomes
+    `problem.conditions`. The certificate of `auto_model()` goes on to cover the whole box.
+
     Args:
         low: The least value of each coordinate. One number serves for all.
         high: The greatest.
-        pool: How many decisions are kept to start from. Half of them stay spread over the box,
-            and the rest give way to decisions that were played.
+        pool: How many points stand for the box. Among decisions, half of them stay spread over it,
+            and the rest give way to those that were played.
         steps: Gradient steps per best response. A few are enough, since the next round can climb
             on from where this one stopped. More steps reach further, and so explore more.
 
@@ -71,3 +75,25 @@ class Box(eqx.Module):
 
         unit = qmc.Sobol(self.dims, rng=0).random_base2((self.pool - 1).bit_length())
         return self.low + unit[: self.pool].astype(self.dtype) * (self.high - self.low)
+
+    @property
+    def corner_count(self) -> int:
+        """How many of a pool of conditions are corners, where a worst case often lies."""
+        return min(2**self.dims, self.pool // 2)
+
+    def as_conditions(self) -> Float[Array, "pool dc"]:
+        """Spread points, and then corners. If not all of those fit, they are opposite pairs."""
+        count = self.corner_count
+        if count == 2**self.dims:
+            is_high = np.arange(count)[:, None] >> np.arange(self.dims) & 1
+        else:
+            some = np.random.default_rng(0).integers(2, size=(count, self.dims))
+            is_high = np.stack([some, 1 - some], 1).reshape(-1, self.dims)[:count]
+        xp = jnp if is_traced(self) else np
+        corners = xp.where(is_high == 1, self.high, self.low)
+        return xp.concatenate([self.spread()[: self.pool - count], corners])
+
+    def measure(self) -> Float[np.ndarray, " pool"]:
+        """The uniform measure on the box, as weights of those. A corner has next to none."""
+        weights = np.where(np.arange(self.pool) < self.pool - self.corner_count, 1, 1e-9)
+        return weights / weights.sum()

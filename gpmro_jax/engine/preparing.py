@@ -1,7 +1,9 @@
 """Checks the arguments of `init`, `run` and `run_many`, and chooses the learner and its path."""
 
+from dataclasses import replace
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, PRNGKeyArray
@@ -64,6 +66,11 @@ def prepare(
     rounds = checked_count("rounds", rounds, MOST_ORACLE_ROUNDS)
     if observations is not None:
         observations = checked_observations(observations, problem, kind.takes_failures)
+    if problem.condition_box is not None:
+        prior = problem.prior_for(algorithm.tradeoff.prior)
+        algorithm = eqx.tree_at(
+            lambda own: own.tradeoff, algorithm, replace(algorithm.tradeoff, prior=prior)
+        )
     setup = cast_floats(Setup(algorithm, problem, model, observations), problem.dtype)
     sharing = 1 if problem.batch_shape else (runs or 1) // jax.device_count()
     path = kind.plan(setup, rounds, sharing, float(non_negative("cache_mb", cache_mb)))

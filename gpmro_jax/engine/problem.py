@@ -61,14 +61,14 @@ def call_traced(objective: Objective, arguments: Any, shape: tuple[int, ...], dt
 
 
 class Problem(eqx.Module):
-    """A reward over decisions and a finite set of conditions.
+    """A reward over decisions and conditions.
 
     Problems that `jax.vmap` has built, or whose arrays are stacked, are a batch for `run_many`.
 
     Args:
         decisions: An (n, dx) array, or a `Box`. With `conditions`, it sets the dtype of a run.
             Integers become floats, so index with `x.astype(int)`.
-        conditions: An (m, dθ) array.
+        conditions: An (m, dθ) array, or a `Box`, which becomes the array of its pool.
         objective: A traceable `(x, theta) -> reward`, or None for `ask` and `tell`. If it is a
             pytree, such as a `jax.tree_util.Partial`, new values of its arrays do not recompile.
         noise_std: The standard deviation of the Gaussian noise that `run` adds to each reward.
@@ -81,6 +81,7 @@ class Problem(eqx.Module):
 
     decisions: Float[Array, "n dx"] | Box
     conditions: Float[Array, "m dc"]
+    condition_box: Box | None
     objective: Objective | None
     noise_std: Scalar
     bounds: Float[Array, " 2"] | None
@@ -98,8 +99,10 @@ class Problem(eqx.Module):
         takes_key: bool = False,
         all_conditions: bool = False,
     ) -> None:
-        if isinstance(conditions, Box):
-            raise InputError("Only decisions may be a Box. Give conditions as an (m, dθ) array.")
+        box = conditions if isinstance(conditions, Box) else None
+        if box and all_conditions:
+            raise InputError("A Box has no end of conditions, so all_conditions needs an array.")
+        conditions = box.as_conditions() if box else conditions
         rows = range(decisions.pool) if isinstance(decisions, Box) else decisions
         if not all(hasattr(s, "__len__") and getattr(s, "ndim", 1) for s in (rows, conditions)):
             raise InputError("decisions and conditions must be arrays with one row per entry.")
@@ -119,6 +122,7 @@ class Problem(eqx.Module):
             cast_floats(decisions, dtype) if isinstance(decisions, Box) else decisions.astype(dtype)
         )
         self.conditions = conditions.astype(dtype)
+        self.condition_box = cast_floats(box, dtype)
         self.objective = None if objective is None else as_pytree(objective)
         self.noise_std = non_negative("noise_std", noise_std)
         self.bounds = checked_bounds(bounds)
@@ -154,8 +158,19 @@ class Problem(eqx.Module):
 
     def is_valid(self) -> Bool[Array, ""]:
         """For traced values, which could not be checked when they were given."""
-        valid, box = self.limits[0] < self.limits[1], self.decisions
-        return valid & (box.low < box.high).all() if isinstance(box, Box) else valid
+        valid = self.limits[0] < self.limits[1]
+        for box in self.decisions, self.condition_box:
+            if isinstance(box, Box):
+                valid &= (box.low < box.high).all()
+        return valid
+
+    def prior_for(self, given: Any) -> Any:
+        """Over a box of conditions, an average is over its uniform measure."""
+        if self.condition_box is None:
+            return given
+        if given is not None:
+            raise InputError("Over a Box of conditions every part weighs alike. Give no prior.")
+        return self.condition_box.measure()
 
     def warn_if_out_of_bounds(self, rewards: Float[ArrayLike, "..."], queried: Any) -> None:
         """Warn if a queried reward lies further outside `bounds` than the noise explains."""

@@ -26,6 +26,8 @@ Rows = Bool[Array, " n"]
 SMALL_SHARE = 0.03
 PRICE = 0.1
 """What a simpler answer may cost, in deviations of the best answer's value."""
+_NEGLIGIBLE = 1e-4
+"""It may always cost this share of the scores' range, or exact results would mix near copies."""
 
 
 def best_answer(goal: Goal, scores: Tables, allowed: Rows, cuts: Index | int = CUTS) -> Strategy:
@@ -68,6 +70,7 @@ def answer(outlook: Outlook, may_report: Rows) -> Strategy:
         found = best_answer(goal, scores, state.offered, jnp.where(is_first, CUTS, CUTS // 3))
         values = values_of(goal, found, scores)
         price = PRICE * (_deviation(values) + _deviation(alone.max(1))) / 2
+        price = jnp.maximum(price, _NEGLIGIBLE * outlook.unit)
         least = jnp.maximum(values.mean() - price, alone.mean(0).max())
         least -= 100 * jnp.finfo(least.dtype).eps * jnp.abs(least)
         least = jnp.where(is_first, least, state.least)

@@ -49,6 +49,10 @@ class Assessment(NamedTuple):
     """The mean weight of each condition in the answer's value."""
     responses: Int[Array, " draws"]
     """Each draw's best decision against it."""
+    attacks: Int[Array, " draws"]
+    """Each draw's worst condition for the answer."""
+    threat: Float[Array, " m"]
+    """The mean weight of each condition in the answer's worst case, or in its worst tail."""
 
 
 @step
@@ -129,6 +133,8 @@ def assessed(outlook: Outlook, strategy: Strategy) -> Assessment:
         optima=bounds,
         adversary=adversary,
         responses=(goal.value(whole) if goal.at_most == 1 else whole @ adversary).argmax(1),
+        attacks=outcomes.argmin(1),
+        threat=goal.adversary(outcomes).mean(0, where=works[:, None]),
     )
 
 

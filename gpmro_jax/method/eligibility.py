@@ -32,6 +32,8 @@ class Request(NamedTuple):
     """These come first."""
     unproven: Bool[Array, " m"]
     """The conditions under which nothing has worked yet."""
+    finalists: Bool[Array, " n"]
+    """The decisions that the closing may settle on."""
     is_exact: Flag
     """Whether no pair may be run twice."""
     block: Index
@@ -74,21 +76,27 @@ def _is_spent(outlook: Outlook, request: Request) -> Cells:
 
 
 @step
-def closing_cells(outlook: Outlook, allowed: Cells, left: Index) -> Cells:
+def closing_cells(outlook: Outlook, allowed: Cells, request: Request, is_listed: Flag) -> Cells:
     """The untested cells of the answer and of the best single decision, once they are needed.
 
-    Until then it is all that are `allowed`.
+    Until then it is all that are `allowed`. A range cannot be measured everywhere, so there it is
+    the places at which they are likeliest to fail.
     """
     goal, forecast, m = outlook.goal, outlook.reward, outlook.counted.sum()
+    left, finalists = request.left, outlook.in_use & request.finalists
     # A favourite that may be doomed is worth testing while there is time to test another.
     is_feared = (forecast.doom_chance > 0.5) | (left <= m + 1)
     tables = jnp.where(is_feared, forecast.tables, forecast.undoomed)
     scores = outlook._replace(reward=forecast._replace(tables=tables)).deciding_scores()
 
-    strategy = best_answer(goal, scores, outlook.in_use, cuts=6)
+    strategy = best_answer(goal, scores, finalists, cuts=6)
     is_member = strategy >= jnp.minimum(SMALL_SHARE, strategy.max())
-    is_single = best_single(goal, scores, outlook.in_use) > 0
+    is_single = best_single(goal, scores, finalists) > 0
     untested = allowed & forecast.tallies.is_new
+    is_worst = goal.adversary(jnp.stack([strategy, is_single]) @ scores).any((0, 1)) & (
+        goal.chi > 0
+    )
+    untested &= is_listed | is_worst | (outlook.loss_chance > 0)
     own, both = untested & is_member[:, None], untested & (is_member | is_single)[:, None]
     # The answer may yet change, so some trials are kept in reserve.
     is_time = (left <= 1.3 * both.sum() + jnp.minimum(m, 6) + 1) & (own.sum() <= 2 * left + 6)

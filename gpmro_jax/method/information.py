@@ -118,7 +118,7 @@ def _linearised(
     outlook: Outlook, is_offered: Bool[Array, " n"], stretch: Tables
 ) -> tuple[Float[Array, "functions n m"], Float[Array, " n"], Strategy]:
     """The linear functions, the squared regret that hangs on each decision, and the leader."""
-    goal, span = outlook.goal, outlook.reward.facts.span
+    goal, span, unit = outlook.goal, outlook.reward.facts.span, outlook.unit
     # The size of a penalty must not drown all else.
     rewards = outlook.finite(outlook.hoped_rewards(), depth=1.0)
     scores = outlook.scores(rewards)
@@ -132,7 +132,6 @@ def _linearised(
     _, strategies = jax.lax.scan(solved, outlook.in_use, tables)
     leader, rivals = strategies[0], strategies[1:]
 
-    unit = 1.0 if goal.threshold is not None or goal.relative == "ratio" else span
     slopes = jax.vmap(_slopes, (None, None, None, 0))(outlook, rewards, scores, strategies)
     slopes *= stretch * (span / unit)
     # A rival's mean gradient in the other draws points to the cells that may let it down.

@@ -45,7 +45,8 @@ def next_trial(known: Knowledge, request: Request, kind: Kind) -> tuple[Index, S
     if kind == "pair":
         allowed, urgent = eligible(outlook.head(DRAWS), request)
         is_closing = request.is_closing(outlook.counted.sum()) & ~request.due.any()
-        allowed = when(is_closing, lambda: closing_cells(outlook, allowed, request.left), allowed)
+        closing = outlook, allowed, request, known.grid.conditions.is_listed
+        allowed = when(is_closing, lambda: closing_cells(*closing), allowed)
         shortlist, gains, leader = _cell_gains(known, allowed, request.block)
         return _first_of(urgent, shortlist.cells[gains.argmax()], allowed.any()), leader
 

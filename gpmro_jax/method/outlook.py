@@ -62,6 +62,12 @@ class Outlook(NamedTuple):
         return self.in_use[:, None] & self.counted
 
     @property
+    def unit(self) -> Scalar | float:
+        """The usual range of the scores."""
+        is_share = self.goal.threshold is not None or self.goal.relative == "ratio"
+        return 1.0 if is_share else self.reward.facts.span
+
+    @property
     def is_tested(self) -> Cells:
         """Whether every outcome that matters has a result there which the model believes."""
         is_tested = self.reward.facts.is_believed

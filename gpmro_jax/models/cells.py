@@ -76,6 +76,8 @@ class Facts(NamedTuple):
     """For those, the chance that they are doomed. For untried ones, that if the process says so."""
     levels: Table
     """A doomed cell's reward, which is −∞ for a failure."""
+    edge: Scalar
+    """A cell that is drawn below it is doomed."""
     crashes: Flag
     crash_level: Scalar
 
@@ -177,6 +179,7 @@ def reviewed(
         has_strikes=has_strikes,
         doom=doom,
         levels=levels,
+        edge=reading.edge,
         crashes=reading.crashes,
         crash_level=crash_level,
     )
@@ -242,6 +245,7 @@ def expected_rewards(
     rewards = usual + rates * (facts.crash_level - usual)
 
     may_be_doomed = facts.has_strikes | (has_hazard & ~facts.crashes & (works < 0.5))
+    may_be_doomed |= usual < facts.edge
     # Whether strikes are luck is one question for all cells. The draws answer it in proportion.
     luck = (_GOLDEN_RATIO * jnp.arange(1, len(usual) + 1) % 1).astype(usual.dtype)
     is_doomed = may_be_doomed & (luck[:, None, None] < facts.doom)

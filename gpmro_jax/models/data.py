@@ -85,6 +85,10 @@ class Grid(NamedTuple):
     def shape(self) -> tuple[int, int]:
         return len(self.decisions.ids), len(self.conditions.ids)
 
+    @property
+    def is_listed(self) -> Flag:
+        return self.decisions.is_listed & self.conditions.is_listed
+
     def points(self, rows: Int[Array, " p"], columns: Int[Array, " p"], blocks: Any) -> Points:
         decisions, conditions = self.decisions.take(rows), self.conditions.take(columns)
         return Points(decisions, conditions, self.trends[rows, columns], blocks + 0 * rows)

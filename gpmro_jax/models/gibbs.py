@@ -167,9 +167,8 @@ def _rungs(
         precision = _downdated(precision, is_result, is_cell, slip, spike)
         return _Pass(new, precision, jnp.where(moves.any(), place + 1, size))
 
-    may_move = (
-        process.likelihood.spike_counts[1:].any() | latents.slips.any() | latents.spikes.any()
-    )
+    counts = process.likelihood.slip_counts + process.likelihood.spike_counts
+    may_move = counts[1:].any() | latents.slips.any() | latents.spikes.any()
     first = _Pass(latents, precision, jnp.where(may_move, 0, size).astype(int))
     return jax.lax.while_loop(lambda state: state.start < size, jump, first).latents
 

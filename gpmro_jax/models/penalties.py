@@ -1,26 +1,32 @@
 """Tells penalties from usual results, by their size alone.
 
 A penalty of 10¹² is no sample of the same process as the results near 1, and no warp could make it
-one. So such a result only tells a second process that the trial did not work.
+one. So such a result only tells a second process that the trial did not work. But a cost that
+diverges gives warning, for it rises steeply first. Its penalties are bounds: "past the edge".
 """
 
 import jax.numpy as jnp
 from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.models.data import Results, distinct_values
-from gpmro_jax.programs.arrays import Array, Scalar
+from gpmro_jax.programs.arrays import Array, Flag, Scalar
 
 GAP = 2.0
 """A gap parts off penalties if it is this many times as wide as the range above it."""
+CONTINUOUS_GAP = 10.0
+"""The same in a continuous space, where a search can crowd any number of results near the top."""
 DIVERGENCE = 100.0
 """Costs that diverge leave no gap. They begin this many usual shortfalls below the best."""
 CAP = 4.0
 """Nor do costs that are cut off. Their shared value lies this many shortfalls below the median."""
+EDGE = 4.0
+"""Where costs rise all the way to their penalties, these begin so many shortfalls down."""
 _ENOUGH = 6
 """With fewer distinct values than this, such as pass and fail, each is a result like any other."""
 
 
-def penalties(results: Results, m: int) -> Bool[Array, " r"]:
+def penalties(results: Results, m: int, is_listed: Flag) -> tuple[Bool[Array, " r"], Scalar]:
+    """Which results are penalties, and the edge that they lie past. It is −∞ without a slope."""
     # A result that is only known to lie above its value may be of any size.
     results = results._replace(present=results.present & (results.sides <= 0))
     values, has_value = results.values, results.has_value
@@ -32,15 +38,24 @@ def penalties(results: Results, m: int) -> Bool[Array, " r"]:
     median, near_top = ordered[count // 2], ordered[(count + 12) // 20]
     top = jnp.minimum(ordered[0], near_top + (near_top - median))
 
-    fence = _fence(ordered, count, top, _hardest_best(results, m, top))
+    gap = jnp.where(is_listed, GAP, CONTINUOUS_GAP).astype(top.dtype)
+    hardest = _hardest_best(results, m, top)
+    fence = _fence(ordered, count, top, hardest, gap)
     is_least = has_value & (values == ordered[-1])
     is_shared = (is_least & (results.first != results.first[is_least.argmax()])).any()
     is_capped = is_shared & (count >= _ENOUGH) & (median - ordered[-1] > CAP * (top - median))
     is_capped &= ~(is_least & (results.sides != 0)).any()
-    return has_value & ((values < fence) | (is_least & is_capped))
+    is_penalty = has_value & ((values < fence) | (is_least & is_capped))
+
+    edge = top - EDGE * (top - jnp.minimum(median, hardest))
+    on_the_slope = (has_value & ~is_penalty & (values < edge)).sum()
+    edge = jnp.where(~is_listed & is_penalty.any() & (on_the_slope > 1), edge, -jnp.inf)
+    return is_penalty | (has_value & (values < edge)), edge
 
 
-def _fence(ordered: Float[Array, " r"], count: Array, top: Scalar, hardest: Scalar) -> Scalar:
+def _fence(
+    ordered: Float[Array, " r"], count: Array, top: Scalar, hardest: Scalar, gap: Scalar
+) -> Scalar:
     """The value above the first gap that dwarfs the range above it, as in Dixon's test (1950)."""
     above = jnp.arange(1, len(ordered) + 1).astype(ordered.dtype)
     gaps = -jnp.diff(ordered, append=ordered[-1:])
@@ -50,7 +65,7 @@ def _fence(ordered: Float[Array, " r"], count: Array, top: Scalar, hardest: Scal
     # by a factor of ten for each eighth by which those above it fall short of half of all values,
     # and for each two by which they fall short of enough.
     decades = 8 * jnp.maximum(0.5 - above / count, 0) + jnp.maximum(_ENOUGH - above, 0) / 2
-    is_gap = (gaps > GAP * 10**decades * shortfalls) & (shortfalls > 0)
+    is_gap = (gaps > gap * 10**decades * shortfalls) & (shortfalls > 0)
 
     usual = jnp.maximum(shortfalls[count // 2], top - hardest)
     diverges = (above >= _ENOUGH) & (shortfalls + gaps > DIVERGENCE * usual)

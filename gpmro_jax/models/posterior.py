@@ -193,14 +193,9 @@ def _places(process: Process, grid: Grid) -> tuple[Int[Array, " t"], Int[Array, 
 
 
 def _untried_effects(key: Array, process: Process, posterior: Posterior, grid: Grid) -> Tables:
-    """Untried cells have spikes as often as the tried ones have shown.
-
-    Only a listed cell is suspected of one beforehand. In a continuous space, that suspicion would
-    grow with the number of candidates, which says nothing of the reward.
-    """
+    """Untried cells have spikes as often as the tried ones have shown."""
     (white,) = normals(key, process.dtype, (PAIRS, *grid.shape))
-    is_listed = grid.decisions.is_listed & grid.conditions.is_listed
-    counts = process.likelihood.spike_counts.at[1:].multiply(is_listed)
+    counts = process.likelihood.spike_counts
     shares = rung_shares(counts, posterior.latents.spikes, process.leads_cell)
     # Another pair's numbers decide the rungs, which halves the cost of generating them.
     luck = uniform(jnp.roll(white, 1, 0))

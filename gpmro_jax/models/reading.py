@@ -31,6 +31,8 @@ class Reading(NamedTuple):
     """Both have a leading axis for the two processes."""
     is_usual: Bool[Array, " r"]
     is_penalty: Bool[Array, " r"]
+    edge: Scalar
+    """If it is finite, the first process sees each penalty as a result below it."""
     has_hazard: Flag
     """Whether the second process is needed. One failure or penalty shows no pattern."""
     crashes: Flag
@@ -44,8 +46,8 @@ class Reading(NamedTuple):
 
 
 @step
-def read(results: Results, assumed: Assumptions, *, m: int) -> Reading:
-    is_penalty = penalties(results, m)
+def read(results: Results, assumed: Assumptions, is_listed: Flag, *, m: int) -> Reading:
+    is_penalty, edge = penalties(results, m, is_listed)
     is_usual = results.has_value & ~is_penalty
     is_struck = is_penalty | results.has_failed
     has_worked = results.in_cell(is_usual) > 0
@@ -60,22 +62,38 @@ def read(results: Results, assumed: Assumptions, *, m: int) -> Reading:
     # One penalty at a cell that works is a slip, unless nothing may be taken for one.
     by_luck = jnp.where(is_penalty, jnp.where(has_worked, 1, luck**strikes), 0).sum()
     crashes = (is_penalty & has_worked).any() & ((by_luck > 1.5) | assumed.is_wary)
-    has_hazard = (is_struck.sum() > 1) | crashes
+    is_bound = is_penalty & (edge > -jnp.inf) & ~has_worked
+    has_hazard = ((is_struck & ~is_bound).sum() > 1) | crashes
 
-    usual = _usual_process(results, is_usual, assumed)
+    # On such a slope, a result that is far worse than its neighbours is no slip.
+    wary = assumed._replace(is_wary=assumed.is_wary | is_bound.any())
+    targets, likelihood = _usual_process(results, is_usual, wary, is_listed)
+    bounds = Targets(edge, -1, True, False)
+    usual = jax.tree.map(lambda *both: jnp.where(is_bound, *both), bounds, targets), likelihood
     counts_against = (is_struck & ~has_worked) | (is_penalty & crashes)
     works = _works_process(results, is_usual, counts_against, crashes)
     targets, likelihoods = jax.tree.map(lambda *both: jnp.stack(both), usual, works)
     low, high = extremes(results.values, is_usual)
-    regime = has_hazard + 2 * crashes + 4 * usual[1].is_chance + 8 * (low < high)
+    regime = (
+        has_hazard + 2 * crashes + 4 * usual[1].is_chance + 8 * (low < high) + 16 * is_bound.any()
+    )
     persistence = 1 - recovered / (retried + 1)
     return Reading(
-        targets, likelihoods, is_usual, is_penalty, has_hazard, crashes, luck, persistence, regime
+        targets,
+        likelihoods,
+        is_usual,
+        is_penalty,
+        edge,
+        has_hazard,
+        crashes,
+        luck,
+        persistence,
+        regime,
     )
 
 
 def _usual_process(
-    results: Results, is_usual: Bool[Array, " r"], assumed: Assumptions
+    results: Results, is_usual: Bool[Array, " r"], assumed: Assumptions, is_listed: Flag
 ) -> tuple[Targets, Likelihood]:
     values, sides, dtype = results.values, results.sides, results.low.dtype
     low, high = extremes(values, is_usual)
@@ -98,7 +116,8 @@ def _usual_process(
         jnp.where(is_stated, 0, jnp.asarray(priors.NOISE, dtype)),
         jnp.where(is_stated, assumed.noise_std, _rounding_noise(results, is_usual, levels, step)),
         jnp.where(is_believed, *jnp.asarray([priors.NO_OUTLIERS, priors.SLIP_COUNTS], dtype)),
-        jnp.asarray(priors.SPIKE_COUNTS, dtype),
+        # In a continuous space, a spike would keep a cliff from warning the points beside it.
+        jnp.where(is_listed, *jnp.asarray([priors.SPIKE_COUNTS, priors.NO_OUTLIERS], dtype)),
         jnp.asarray(False),
     )
     chance = _pass_or_fail(middle, jnp.asarray(priors.CHANCE_NOISE, dtype))

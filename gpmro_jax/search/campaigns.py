@@ -12,7 +12,7 @@ from jaxtyping import Float
 from gpmro_jax.method.outlook import Outlook
 from gpmro_jax.models.data import Grid, taken
 from gpmro_jax.search.cache import Cache
-from gpmro_jax.search.encode import Pool, grid_of
+from gpmro_jax.search.encode import Pools, grid_of
 from gpmro_jax.search.evidence import Cells, Evidence, assumptions, results_of
 from gpmro_jax.search.host_model import Effort, HostModel
 from gpmro_jax.search.result import Estimate
@@ -36,11 +36,11 @@ def campaigns_of(trials: Sequence[Trial]) -> Campaigns:
 
 
 def trends_of(
-    task: Task, pool: Pool, campaigns: Campaigns, outcome: str | None, sign: float, cache: Cache
+    task: Task, pools: Pools, campaigns: Campaigns, outcome: str | None, sign: float, cache: Cache
 ) -> Trends:
-    n, m, trends = len(pool.encoded), len(task.prior), []
+    n, m, trends = len(pools.decisions.entries), pools.m, []
     for name, trials in campaigns.items():
-        evidence = _evidence(task, pool, trials, outcome, sign, cache)
+        evidence = _evidence(task, pools, trials, outcome, sign, cache)
         model = HostModel(evidence, [task.seed], cache.part((name, outcome)))
         if not model.has_results:
             trends.append(np.zeros((n, m, _PARTS)))
@@ -84,21 +84,24 @@ def agreement(campaigns: Campaigns, outlook: Outlook, grid: Grid) -> dict[str, E
 
 
 def _evidence(
-    task: Task, pool: Pool, trials: Sequence[Trial], outcome: str | None, sign: float, cache: Cache
+    task: Task,
+    pools: Pools,
+    trials: Sequence[Trial],
+    outcome: str | None,
+    sign: float,
+    cache: Cache,
 ) -> Evidence:
     """On a grid of our pool and conditions, followed by those that only the campaign has."""
     is_row = np.array([task.all_conditions and t.condition is None for t in trials])
     is_named = ~is_row & np.array([t.condition is not None or not task.observed for t in trials])
     foreign = task.decisions.encode_foreign(trial.decision for trial in trials)
-    decisions, rows = _joined(pool.encoded, foreign)
+    decisions, rows = _joined(pools.decisions.encoded, foreign)
     named = [trials[place].condition for place in np.flatnonzero(is_named).tolist()]
     columns = np.full(len(trials), -1)
-    foreign = task.conditions.encode_foreign(named)
-    conditions, columns[is_named] = _joined(task.conditions.encoded, foreign)
+    foreign = task.adversary.encode_foreign(named)
+    conditions, columns[is_named] = _joined(pools.conditions.encoded, foreign)
     kept = np.flatnonzero(is_row | is_named)
-    cells = Cells.of(
-        [trials[place] for place in kept.tolist()], columns[kept], len(task.prior), outcome
-    )
+    cells = Cells.of([trials[place] for place in kept.tolist()], columns[kept], pools.m, outcome)
 
     rows = rows[kept][cells.owners]
     keys = np.c_[sign * cells.values, cells.sides, conditions[cells.columns], decisions[rows]]
@@ -109,7 +112,16 @@ def _evidence(
     grid, results = grid_of(task, decisions, conditions, cache), results_of(rows, cells, sign)
     assumed = assumptions(is_wary=True)
     return Evidence(
-        grid, len(conditions), results, rows, 0 * rows, order, len(rows), assumed, is_full
+        grid,
+        len(conditions),
+        len(conditions),
+        results,
+        rows,
+        0 * rows,
+        order,
+        len(rows),
+        assumed,
+        is_full,
     )
 
 

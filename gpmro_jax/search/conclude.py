@@ -16,17 +16,32 @@ from gpmro_jax.method.certificate import RISK, Assessment
 from gpmro_jax.method.next_trial import MANY_SAMPLES
 from gpmro_jax.method.schedule import ANSWER_SAMPLES, CHAINS
 from gpmro_jax.programs.arrays import Array
+from gpmro_jax.search.encode import Pools
 from gpmro_jax.search.engine_rule import Rounds, reported
 from gpmro_jax.search.host_model import Effort, HostModel
 from gpmro_jax.search.inference import Inference, View
 from gpmro_jax.search.padding import Places
 from gpmro_jax.search.propose import Method
-from gpmro_jax.search.shortlist import ranking_of, shortlist
+from gpmro_jax.search.shortlist import finalists, ranking_of, shortlist
 
 FINAL = Effort(0, range(ANSWER_SAMPLES), CHAINS)
 _FEW_DRAWS_WIDENING = 1.5
 """The best of a screening's 16 draws lies 1.8 deviations out, and a certificate's end 2.6."""
 _NO_ROWS = np.zeros(0, int)
+
+
+class Check(NamedTuple):
+    """The table on which an answer was assessed under each condition."""
+
+    pools: Pools
+    view: View
+    strategy: Float[np.ndarray, " n"]
+    assessment: Assessment
+
+    @property
+    def dangers(self) -> Float[np.ndarray, " m"]:
+        """Each column's chance of being the answer's worst, or of dooming a member."""
+        return self.assessment.threat + self.view.outlook.loss_chance[self.strategy > 0].max(0)
 
 
 class Conclusion(NamedTuple):
@@ -36,6 +51,8 @@ class Conclusion(NamedTuple):
     strategy: Float[np.ndarray, " n"]
     assessment: Assessment
     too_early: bool
+    check: Check
+    """Over a range, it has many more conditions than the view."""
 
     @property
     def members(self) -> Places:
@@ -52,11 +69,13 @@ def final_view(inference: Inference, method: Method, effort: Effort = FINAL) -> 
     return None if view.is_empty else view
 
 
-def conclude(inference: Inference, method: Method, rounds: Rounds) -> Conclusion | None:
+def conclude(
+    pools: Pools, inference: Inference, method: Method, rounds: Rounds
+) -> Conclusion | None:
     if (view := final_view(inference, method)) is None:
         return None
-    outlook, odd = view.outlook, view.degeneracies
-    strategy = _strategy(view, method, rounds)
+    outlook = view.outlook
+    strategy = _strategy(inference, view, method, rounds)
     found = certificate.assessed(outlook, strategy)
     if np.isnan([found.lower, found.upper, found.estimate]).any():
         raise NumericalError("The model gave no finite strategy. Check the rewards for a typo.")
@@ -66,7 +85,13 @@ def conclude(inference: Inference, method: Method, rounds: Rounds) -> Conclusion
         found = found._replace(upper=_best_subset_bound(view, found))
     if len(view.rows) < inference.scope.decisions.sum():
         found = found._replace(upper=max(found.upper, _beyond_the_shortlist(inference, method)))
+    found, too_early = judged(inference, view, found)
+    return Conclusion(view, strategy, found, too_early, Check(pools, view, strategy, found))
 
+
+def judged(inference: Inference, view: View, found: Assessment) -> tuple[Assessment, bool]:
+    """The assessment, with no certificate if there can be none, and whether it is too early."""
+    outlook, odd = view.outlook, view.degeneracies
     too_early = bool(found.is_guess or found.risk > RISK or odd.unproven.any())
     too_early |= odd.ratioless[odd.counted].any()
     too_early |= outlook.goal.threshold is not None and (found.lower, found.upper) == (0, 1)
@@ -75,7 +100,7 @@ def conclude(inference: Inference, method: Method, rounds: Rounds) -> Conclusion
     if found.is_unsafe or not _knows_the_scale(inference.reward):
         lower, upper = certificate.known_beforehand(outlook.goal, outlook.reward.facts.bounds)
         found, too_early = found._replace(lower=lower, upper=upper), True
-    return Conclusion(view, strategy, found, bool(too_early))
+    return found, bool(too_early)
 
 
 def interim(inference: Inference, method: Method) -> tuple[float, float] | None:
@@ -87,12 +112,14 @@ def interim(inference: Inference, method: Method) -> tuple[float, float] | None:
     return view and tuple(certificate.rough_certificate(view.outlook).tolist())
 
 
-def _strategy(view: View, method: Method, rounds: Rounds) -> Float[Array, " n"]:
+def _strategy(
+    inference: Inference, view: View, method: Method, rounds: Rounds
+) -> Float[Array, " n"]:
     own = None if method.algorithm == DEFAULT else reported(view, method.algorithm, rounds)
     if own is not None:
         return own
     goal = tie_broken(view.outlook.goal, view.degeneracies.flat.any())
-    return answer(view.outlook._replace(goal=goal), view.outlook.in_use)
+    return answer(view.outlook._replace(goal=goal), finalists(inference, view))
 
 
 def _beyond_the_shortlist(inference: Inference, method: Method) -> float:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from gpmro_jax.search.campaigns import agreement, campaigns_of
 from gpmro_jax.search.conclude import Conclusion
 from gpmro_jax.search.diagnosis import caveats_of
-from gpmro_jax.search.encode import Pool
+from gpmro_jax.search.encode import Pools
+from gpmro_jax.search.hardest import hardest_of, untested_places, worst_first
 from gpmro_jax.search.inference import Inference
 from gpmro_jax.search.new_condition import new_condition
 from gpmro_jax.search.propose import Proposal
@@ -19,17 +19,21 @@ from gpmro_jax.storage.trials import Trial
 
 
 def decode_proposal(
-    task: Task, pool: Pool, number: int, proposal: Proposal, block: str | None
+    task: Task, pools: Pools, number: int, proposal: Proposal, block: str | None
 ) -> Trial:
-    decision, condition = _pair(task, pool, proposal.cell)
+    decision, condition = pools.pair_at(proposal.cell)
     condition = None if task.all_conditions or task.observed else condition
     return Trial(number, decision, condition, payoffs=proposal.payoffs, block=block)
 
 
 def decode_answer(
-    task: Task, pool: Pool, trials: Sequence[Trial], inference: Inference, answer: Conclusion | None
+    task: Task,
+    pools: Pools,
+    trials: Sequence[Trial],
+    inference: Inference,
+    answer: Conclusion | None,
 ) -> Result:
-    goal, conditions = task.goal, task.conditions.entries
+    goal = task.goal
     is_plain = goal.relative is None and goal.threshold is None
     empty = Result(
         decisions=[],
@@ -49,36 +53,46 @@ def decode_answer(
         is_kit=goal.best_of is not None,
         value_sign=goal.sign,
         too_early=True,
+        has_ranges=task.has_ranges,
     )
     if answer is None:
         return empty
     view, found = answer.view, answer.assessment
     outlook, evidence = view.outlook, inference.reward.evidence
     lower, upper = sorted(goal.sign * float(end) + 0.0 for end in (found.lower, found.upper))
-    estimates = np.sort(goal.sign * found.by_condition + 0.0, axis=0).T.tolist()
-    columns = np.flatnonzero(outlook.counted)
-    worst_first = columns[np.argsort(found.by_condition[1, columns], kind="stable")]
-    caveats = caveats_of(task, pool, inference, answer)
+    check, conditions = answer.check, answer.check.pools.conditions.entries
+    estimates = np.sort(goal.sign * check.assessment.by_condition + 0.0, axis=0).T.tolist()
+    columns, hardest = worst_first(check), hardest_of(check)
+    caveats = caveats_of(task, pools, inference, answer)
     chances = dict(zip((own.name for own in inference.limited), found.kept.mean(1), strict=True))
     too_early = answer.too_early or len(chances) < len(task.limits)
-    untested = view.pool_cells(np.flatnonzero(found.untested))
-    average = found.by_condition[1, columns] @ outlook.goal.prior[columns]
+    if task.has_ranges:
+        listed, untested = hardest, untested_places(check, pools, evidence)
+    else:
+        listed = columns
+        untested = list(
+            map(pools.pair_at, view.pool_cells(np.flatnonzero(found.untested)).tolist())
+        )
+    average = check.assessment.by_condition[1, columns] @ check.view.outlook.goal.prior[columns]
     return replace(
         empty,
-        decisions=[pool.entries[row] for row in view.rows[answer.members]],
+        decisions=[pools.decisions.entries[row] for row in view.rows[answer.members]],
         probabilities=answer.strategy[answer.members] / answer.strategy.sum(),
         lower=lower,
         upper=upper,
         estimate=goal.sign * float(found.estimate) + 0.0,
-        by_condition=[ConditionEstimate(conditions[j], *estimates[j]) for j in worst_first],
-        unmeasured_conditions=[conditions[j] for j in np.flatnonzero(view.degeneracies.dropped)],
+        by_condition=[ConditionEstimate(conditions[j], *estimates[j]) for j in listed],
+        hardest=[conditions[j] for j in hardest],
+        unmeasured_conditions=[
+            pools.conditions.entries[j] for j in np.flatnonzero(view.degeneracies.dropped)
+        ],
         disproved_bounds=[end for caveat in caveats for end in caveat.facts.get("bounds", ())],
-        single_decision=pool.entries[view.rows[found.single]],
+        single_decision=pools.decisions.entries[view.rows[found.single]],
         single_estimate=goal.sign * float(found.single_estimate) + 0.0,
         warnings=[caveat.worded() for caveat in caveats],
         caveats=caveats,
         suspects=np.unique(evidence.ids[view.review.is_suspect]).tolist(),
-        untested=[_pair(task, pool, cell) for cell in untested.tolist()],
+        untested=untested,
         average=goal.sign * float(average) + 0.0,
         too_early=too_early,
         limits=[
@@ -86,10 +100,5 @@ def decode_answer(
             for name, ends in task.limits.items()
         ],
         agreement=agreement(campaigns_of(trials), outlook, view.known.grid),
-        new_condition=None if too_early else new_condition(task.sign, answer),
+        new_condition=None if too_early or task.has_ranges else new_condition(task.sign, answer),
     )
-
-
-def _pair(task: Task, pool: Pool, cell: int) -> tuple[Any, Any]:
-    row, column = divmod(cell, len(task.prior))
-    return pool.entries[row], task.conditions.entries[column]

@@ -29,13 +29,22 @@ class Degeneracies(NamedTuple):
 
 
 def degeneracies(evidence: Evidence, review: Review, goal: Goal, scope: Scope) -> Degeneracies:
-    results, columns, m = evidence.results, evidence.results.columns, evidence.m
+    """Over a range they are judged by kind, since no single place in it has many results."""
+    kinds = evidence.kinds
+    in_scope = np.bincount(kinds, scope.conditions) > 0
+    found = _by_kind(evidence, review, goal, scope._replace(conditions=in_scope))
+    return Degeneracies(*(own[kinds] & scope.conditions for own in found))
+
+
+def _by_kind(evidence: Evidence, review: Review, goal: Goal, scope: Scope) -> Degeneracies:
+    results, columns = evidence.results, evidence.kinds[evidence.results.columns]
+    m = len(scope.conditions)
     is_finished, has_worked = ~results.is_pending, results.has_value & ~review.is_penalty
 
     def count(chosen: np.ndarray) -> np.ndarray:
         return np.bincount(columns[chosen], minlength=m)
 
-    tried = evidence.tally(is_finished)[scope.decisions] > 0
+    tried = evidence.by_kind(is_finished)[scope.decisions] > 0
     hopeless = scope.conditions & (count(has_worked) == 0) & (count(is_finished) > 0)
     unproven = hopeless & ~tried.all(0)
     is_known = tried.sum(0) >= min(_ENOUGH, len(tried))

@@ -11,7 +11,7 @@ from gpmro_jax.games.remarks import flat_caveat, threshold_caveat
 from gpmro_jax.method.certificate import RISK
 from gpmro_jax.models.reading import LEAST_PAIRS
 from gpmro_jax.search.conclude import Conclusion
-from gpmro_jax.search.encode import Pool
+from gpmro_jax.search.encode import Pools
 from gpmro_jax.search.evidence import Evidence
 from gpmro_jax.search.inference import Inference, View
 from gpmro_jax.search.limit_findings import nearest_if_hopeless
@@ -25,18 +25,20 @@ _MOST_OUTLIERS = 7
 _SIGNS = {-1: "<", 0: "", 1: ">"}
 
 
-def caveats_of(task: Task, pool: Pool, inference: Inference, answer: Conclusion) -> list[Caveat]:
+def caveats_of(task: Task, pools: Pools, inference: Inference, answer: Conclusion) -> list[Caveat]:
     found = [
-        *_about_results(task, inference, answer),
-        *_about_conditions(task, inference, answer),
-        *_about_the_answer(task, pool, inference, answer),
-        *_about_limits(task, pool, inference, answer),
-        *_about_blocks(task, pool, inference),
+        *_about_results(task, pools, inference, answer),
+        *_about_conditions(task, pools, inference, answer),
+        *_about_the_answer(task, pools, inference, answer),
+        *_about_limits(task, pools, inference, answer),
+        *_about_blocks(task, pools, inference),
     ]
     return sorted(found, key=lambda caveat: caveat.rank)
 
 
-def _about_results(task: Task, inference: Inference, answer: Conclusion) -> Iterator[Caveat]:
+def _about_results(
+    task: Task, pools: Pools, inference: Inference, answer: Conclusion
+) -> Iterator[Caveat]:
     model, review, facts = inference.reward, answer.view.review, answer.view.outlook.reward.facts
     evidence, results = model.evidence, model.evidence.results
 
@@ -46,7 +48,7 @@ def _about_results(task: Task, inference: Inference, answer: Conclusion) -> Iter
 
     suspects = np.flatnonzero(review.is_suspect)
     named = suspects[np.argsort(evidence.ids[suspects], kind="stable")][:_MOST_OUTLIERS]
-    yield from (_about_a_suspect(task, evidence, answer.view, place) for place in named)
+    yield from (_about_a_suspect(task, pools, evidence, answer.view, place) for place in named)
     yield from about(
         "more_outliers", review.is_suspect & ~np.isin(np.arange(len(evidence.ids)), named)
     )
@@ -55,6 +57,7 @@ def _about_results(task: Task, inference: Inference, answer: Conclusion) -> Iter
     penalties = review.is_penalty & ~review.is_suspect
     penalties &= ~answer.view.degeneracies.ratioless[results.columns]
     is_confirmed = evidence.tally(penalties).max() > 1 or results.sides[penalties].any()
+    is_confirmed |= bool(facts.edge > -np.inf)
     if facts.crashes:
         yield from about("crashes", penalties)
     elif not (is_confirmed or model.is_exact):
@@ -72,12 +75,14 @@ def _about_results(task: Task, inference: Inference, answer: Conclusion) -> Iter
         yield from threshold_caveat(task.goal, task.goal.scores(values))
 
 
-def _about_a_suspect(task: Task, evidence: Evidence, view: View, place: int) -> Caveat:
+def _about_a_suspect(
+    task: Task, pools: Pools, evidence: Evidence, view: View, place: int
+) -> Caveat:
     results, review = evidence.results, view.review
     replicates = review.is_usual & (results.first == results.first[place])
     expected = results.values[replicates].mean() if replicates.any() else review.left_out[place]
     side, value = task.sign * results.sides[place], task.sign * results.values[place]
-    under = describe(task.conditions.entries[results.columns[place]])
+    under = describe(pools.conditions.entries[results.columns[place]])
     facts = {
         "trial": int(evidence.ids[place]),
         "expected": float(task.sign * expected),
@@ -86,13 +91,15 @@ def _about_a_suspect(task: Task, evidence: Evidence, view: View, place: int) -> 
     return Caveat("refuted" if replicates.any() else "outlier", facts)
 
 
-def _about_conditions(task: Task, inference: Inference, answer: Conclusion) -> Iterator[Caveat]:
+def _about_conditions(
+    task: Task, pools: Pools, inference: Inference, answer: Conclusion
+) -> Iterator[Caveat]:
     evidence, odd = inference.reward.evidence, answer.view.degeneracies
 
     def named(chosen: np.ndarray) -> list[str]:
-        return [describe(task.conditions.entries[j]) for j in np.flatnonzero(chosen)]
+        return [describe(pools.conditions.entries[j]) for j in np.flatnonzero(chosen)]
 
-    tried = np.count_nonzero(evidence.tally(), axis=0)
+    tried = np.count_nonzero(evidence.by_kind(), axis=0)[evidence.kinds]
     untried, hidden = odd.counted & (tried == 0), odd.counted & (task.goal.relative == "ratio")
     # Numeric conditions can be told from their neighbours, once there are enough of those.
     if not evidence.grid.conditions.labels.size and np.count_nonzero(tried) >= LEAST_PAIRS:
@@ -113,13 +120,13 @@ def _about_conditions(task: Task, inference: Inference, answer: Conclusion) -> I
 
 
 def _about_the_answer(
-    task: Task, pool: Pool, inference: Inference, answer: Conclusion
+    task: Task, pools: Pools, inference: Inference, answer: Conclusion
 ) -> Iterator[Caveat]:
     evidence, view, found = inference.reward.evidence, answer.view, answer.assessment
 
     def such_as(kind: str, rows: Any) -> Iterator[Caveat]:
         if len(rows):
-            yield Caveat(kind, {"decision": describe(pool.entries[rows[0]])})
+            yield Caveat(kind, {"decision": describe(pools.decisions.entries[rows[0]])})
 
     if found.risk > RISK:
         yield Caveat("may_fail", {"chance": float(found.risk)})
@@ -140,7 +147,7 @@ def _about_the_answer(
 
 
 def _about_limits(
-    task: Task, pool: Pool, inference: Inference, answer: Conclusion
+    task: Task, pools: Pools, inference: Inference, answer: Conclusion
 ) -> Iterator[Caveat]:
     found, names = answer.assessment, [own.name for own in inference.limited]
     for name in task.limits:
@@ -149,7 +156,7 @@ def _about_limits(
     counted = answer.view.degeneracies.counted
     for own in inference.limited:
         if unjudged := [
-            describe(task.conditions.entries[j]) for j in np.flatnonzero(counted & ~own.is_judged)
+            describe(pools.conditions.entries[j]) for j in np.flatnonzero(counted & ~own.is_judged)
         ]:
             facts = {
                 "outcome": describe(own.name),
@@ -158,7 +165,7 @@ def _about_limits(
             }
             yield Caveat("unmeasured_outcome", facts | {"conditions": unjudged})
     if (row := nearest_if_hopeless(answer.view.outlook)) is not None:
-        nearest = describe(pool.entries[answer.view.rows[row]])
+        nearest = describe(pools.decisions.entries[answer.view.rows[row]])
         yield Caveat(
             "no_decision_keeps", {"limits": limits_in_words(task.limits), "decision": nearest}
         )
@@ -171,14 +178,15 @@ def _about_limits(
         )
 
 
-def _about_blocks(task: Task, pool: Pool, inference: Inference) -> Iterator[Caveat]:
+def _about_blocks(task: Task, pools: Pools, inference: Inference) -> Iterator[Caveat]:
     """A column is confounded if it never varies within a block, and few of its levels have two."""
     evidence = inference.reward.evidence
     kept = evidence.results.has_value & (evidence.blocks > 0)
     if (count := len(np.unique(evidence.blocks[kept]))) < 2:
         return
     rows, columns = evidence.rows[kept], evidence.results.columns[kept]
-    sides = pool.encoded[rows], task.conditions.encoded[columns]
+    stated = len(task.adversary.factors) - len(task.perturb)
+    sides = pools.decisions.encoded[rows], pools.conditions.encoded[columns, :stated]
     for role, encoded in zip(task.spaces, sides, strict=True):
         for place, codes in enumerate(encoded.T):
             pairs = np.unique(np.c_[evidence.blocks[kept], codes], axis=0)

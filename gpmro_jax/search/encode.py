@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -13,38 +14,69 @@ from gpmro_jax.models.data import Embedding, Entries, Grid
 from gpmro_jax.models.descriptors import features_of
 from gpmro_jax.search.cache import Cache
 from gpmro_jax.spaces.matching import Match, in_use, matching
+from gpmro_jax.spaces.ranges import kinds_in
 from gpmro_jax.spaces.space import Space, identity
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.storage.trials import Trial
+from gpmro_jax.spaces.tolerances import unit_of
 
-_FEWEST_CONDITIONS = 8
+FEWEST_CONDITIONS = 8
 Encoded = Float[np.ndarray, "p d"]
 
 
 class Pool:
-    """The decisions in play: all of a finite space, or candidates from a continuous one."""
+    """The entries in play: all of a finite space, or candidates from a continuous one."""
 
     def __init__(self, space: Space, candidates: Sequence[Any] | None = None) -> None:
-        self._space = space
-        self.entries = space.entries if candidates is None else candidates
+        self.space = space
+        self.entries = space.entries if candidates is None else list(candidates)
         self.encoded = space.encoded if candidates is None else space.encode(candidates)
 
     @cached_property
     def places(self) -> dict[Any, int]:
         return {identity(entry): place for place, entry in enumerate(self.entries)}
 
+    def lacking(self, entries: Sequence[Any]) -> list[Any]:
+        """The distinct ones among these that it does not have."""
+        distinct = {identity(entry): entry for entry in entries}
+        return [entry for key, entry in distinct.items() if key not in self.places]
+
     def extended(self, entries: Sequence[Any]) -> "Pool":
         """With those of these candidates that are new, after its own."""
-        new = {identity(entry): entry for entry in entries if identity(entry) not in self.places}
-        wider = Pool(self._space, list(new.values()))
+        if not (entries and (new := self.lacking(entries))):
+            return self
+        wider = Pool(self.space, new)
         wider.entries = [*self.entries, *wider.entries]
         wider.encoded = np.r_[self.encoded, wider.encoded]
         return wider
 
     def index(self, entry: Any) -> int:
-        if self._space.is_continuous:
+        if self.space.is_continuous:
             return self.places[identity(entry)]
-        return self._space.index(entry)
+        return self.space.index(entry)
+
+
+@dataclass(frozen=True, eq=False)
+class Pools:
+    """The rows and the columns of the table."""
+
+    decisions: Pool
+    conditions: Pool
+    prior: Float[np.ndarray, " width"]
+    """Of the first conditions, which are the ones that are drawn.
+
+    Over a range, any further ones are only there for their results.
+    """
+
+    @property
+    def m(self) -> int:
+        return len(self.conditions.entries)
+
+    def cell_of(self, decision: Any, condition: Any) -> int:
+        return self.decisions.index(decision) * self.m + self.conditions.index(condition)
+
+    def pair_at(self, cell: int) -> tuple[Any, Any]:
+        row, column = divmod(cell, self.m)
+        return self.decisions.entries[row], self.conditions.entries[column]
 
 
 class Scope(NamedTuple):
@@ -52,22 +84,16 @@ class Scope(NamedTuple):
     conditions: Bool[np.ndarray, " m"]
 
 
-def cell_of(task: Task, pool: Pool, trial: Trial) -> int:
-    return pool.index(trial.decision) * len(task.prior) + task.conditions.index(trial.condition)
+def not_retired(task: Task, pools: Pools) -> Scope:
+    """Conditions that are not drawn are out of scope too."""
+    sides = pools.decisions, pools.conditions
+    rows, columns = (in_use(own.space, own.encoded, task.retirements) for own in sides)
+    return Scope(rows, columns & (np.arange(pools.m) < len(pools.prior)))
 
 
-def not_retired(task: Task, pool: Pool) -> Scope:
-    return Scope(
-        in_use(task.decisions, pool.encoded, task.retirements),
-        in_use(task.conditions, task.conditions.encoded, task.retirements),
-    )
-
-
-def wanted(task: Task, pool: Pool, where: Match) -> Scope:
-    return Scope(
-        matching(task.decisions, pool.encoded, where),
-        matching(task.conditions, task.conditions.encoded, where),
-    )
+def wanted(pools: Pools, where: Match) -> Scope:
+    sides = pools.decisions, pools.conditions
+    return Scope(*(matching(own.space, own.encoded, where) for own in sides))
 
 
 def padded_size(count: int, least: int) -> int:
@@ -78,27 +104,55 @@ def padded_size(count: int, least: int) -> int:
 
 def most_rows(m: int) -> int:
     """How many decisions are drawn together. It is a power of two."""
-    return max(1 << (MOST_CELLS // padded_size(m, _FEWEST_CONDITIONS)).bit_length() - 1, 32)
+    return max(1 << (MOST_CELLS // padded_size(m, FEWEST_CONDITIONS)).bit_length() - 1, 32)
 
 
 def grid_of(task: Task, decisions: Encoded, conditions: Encoded, cache: Cache) -> Grid:
     """All of these decisions. The conditions are padded with copies of the first."""
-    m = padded_size(len(conditions), _FEWEST_CONDITIONS)
+    m = padded_size(len(conditions), FEWEST_CONDITIONS)
     padded = conditions[np.arange(m) * (np.arange(m) < len(conditions))]
-    return Grid(
-        entries_of(task, task.decisions, decisions, cache),
-        entries_of(task, task.conditions, padded, cache),
-        np.zeros((len(decisions), m, 0)),
-    )
+    rows = _entries_of(task, task.decisions, decisions, cache)
+    if task.perturb:  # Settings that differ only in their numbers have nothing of their own.
+        rows = rows._replace(kinds=0 * rows.kinds)
+    stated = padded[:, : padded.shape[1] - len(task.perturb)]
+    columns = _entries_of(task, task.adversary, stated, cache)
+    if task.has_ranges:
+        offsets = _offsets(task, padded, rows.numbers.shape[1])
+        kinds = kinds_in(task.adversary, padded)
+        columns = columns._replace(kinds=kinds, is_listed=np.False_, offsets=offsets)
+    return Grid(rows, columns, np.zeros((len(decisions), m, 0)))
 
 
 def numeric_columns(space: Space) -> Bool[np.ndarray, " d"]:
     return np.array([factor.is_numeric for factor in space.factors])
 
 
-def entries_of(task: Task, space: Space, encoded: Encoded, cache: Cache) -> Entries:
-    is_numeric = numeric_columns(space)
-    sizes = np.array([len(factor.levels) for factor in space.factors])[~is_numeric]
+def perturbed_columns(task: Task) -> list[tuple[int, int, float]]:
+    """For each offset: its place in a condition and among a decision's numbers, and its unit."""
+    first, numbers = (
+        len(task.adversary.factors) - len(task.perturb),
+        numeric_columns(task.decisions),
+    )
+    return [
+        (first + turn, int(numbers[:place].sum()), unit_of(task.decisions.factors[place]))
+        for turn, place in enumerate(task.perturb)
+    ]
+
+
+def _offsets(task: Task, conditions: Encoded, width: int) -> Encoded:
+    offsets = np.zeros((len(conditions), width * bool(task.perturb)))
+    for column, number, unit in perturbed_columns(task):
+        offsets[:, number] = unit * task.adversary.factors[column].decode(conditions[:, column])
+    return offsets
+
+
+def _entries_of(task: Task, space: Space, encoded: Encoded, cache: Cache) -> Entries:
+    """Of the first columns of a space, as many as are encoded."""
+    factors, is_numeric = (
+        space.factors[: encoded.shape[1]],
+        numeric_columns(space)[: encoded.shape[1]],
+    )
+    sizes = np.array([len(factor.levels) for factor in factors], int)[~is_numeric]
     labels = encoded[:, ~is_numeric].astype(int) + np.cumsum(sizes) - sizes
     return Entries(
         _widened(encoded[:, is_numeric]),

@@ -21,7 +21,7 @@ from gpmro_jax.method.bounds import moments_of
 from gpmro_jax.models.data import Cells
 from gpmro_jax.programs import wrapped
 from gpmro_jax.programs.arrays import Index, Key
-from gpmro_jax.search.encode import Pool
+from gpmro_jax.search.encode import Pools
 from gpmro_jax.search.inference import View
 from gpmro_jax.search.padding import Places
 from gpmro_jax.spaces.task import Task
@@ -48,7 +48,7 @@ class _Information(NamedTuple):
     covariance: Any
 
 
-def rounds_of(task: Task, pool: Pool, trials: Sequence[Trial], horizon: int | None) -> Rounds:
+def rounds_of(task: Task, pools: Pools, trials: Sequence[Trial], horizon: int | None) -> Rounds:
     m, is_named = len(task.prior), task.algorithm != DEFAULT
     own = [t for t in trials if is_named and t.state in ("pending", "completed") and not t.earlier]
     rounds = [trial for trial in own if len(trial.payoffs or ()) == m]
@@ -56,7 +56,9 @@ def rounds_of(task: Task, pool: Pool, trials: Sequence[Trial], horizon: int | No
         t for t in own if t.state == "completed"
     ]
     payoffs = np.array([trial.payoffs for trial in rounds], float).reshape(-1, m)
-    return Rounds(payoffs, np.array([pool.index(t.decision) for t in played], int), horizon)
+    return Rounds(
+        payoffs, np.array([pools.decisions.index(t.decision) for t in played], int), horizon
+    )
 
 
 def select(

@@ -88,7 +88,7 @@ class Evaluations:
 
     def _as_sent(self, trial: Trial) -> Trial:
         task = self._task
-        if task.all_conditions or task.observed:
+        if task.all_conditions or task.observed or task.lacks_conditions:
             return replace(trial, condition=Call(()))
         has_outcomes = task.reward is not None or task.outcomes
         return replace(trial, condition=Call((trial.condition,))) if has_outcomes else trial

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 from gpmro_jax.method.schedule import refit_count
 from gpmro_jax.models.data import Assumptions, Grid, Results, taken
 from gpmro_jax.search.cache import Cache
-from gpmro_jax.search.encode import Pool
+from gpmro_jax.search.encode import Pools
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial, is_batch
 
@@ -29,6 +29,8 @@ class Evidence(NamedTuple):
     grid: Grid
     m: int
     """How many of the grid's conditions are not padding."""
+    width: int
+    """How many of those are drawn."""
     results: Results
     rows: Indices
     blocks: Indices
@@ -46,6 +48,19 @@ class Evidence(NamedTuple):
         """Counts the chosen results in each cell."""
         cells = (self.rows * self.m + self.results.columns)[self.results.present & chosen]
         return np.bincount(cells, minlength=math.prod(self.shape)).reshape(self.shape)
+
+    @property
+    def kinds(self) -> Int[np.ndarray, " m"]:
+        return self.grid.conditions.kinds[: self.m]
+
+    def by_kind(self, chosen: Any = True) -> Int[np.ndarray, "n kinds"]:
+        """As `tally`, with the conditions of one kind taken together."""
+        counts, kept = (
+            np.zeros((self.shape[0], self.kinds.max() + 1), int),
+            self.results.present & chosen,
+        )
+        np.add.at(counts, (self.rows[kept], self.kinds[self.results.columns[kept]]), 1)
+        return counts
 
     def head(self, count: int) -> "Evidence":
         arrays = {name: getattr(self, name)[:count] for name in ("rows", "blocks", "ids")}
@@ -121,7 +136,7 @@ def _spread(values: Any, sides: Any, m: int) -> list[tuple[Any, Any]]:
 def evidence_of(
     task: Task,
     grid: Grid,
-    pool: Pool,
+    pools: Pools,
     trials: Sequence[Trial],
     basis: int,
     cache: Cache,
@@ -130,15 +145,16 @@ def evidence_of(
     block: str | None = None,
 ) -> Evidence:
     """The parameters rest on the first `basis` finished trials. The next trial is in `block`."""
-    m, sign = len(task.prior), task.sign if sign is None else sign
-    rows, columns = _pairs(task, pool, trials, cache)
+    m, sign = pools.m, task.sign if sign is None else sign
+    rows, columns = _pairs(task, pools, trials, cache)
     is_finished = np.array([trial.state != "pending" for trial in trials], bool)
     is_basis = is_finished & (np.cumsum(is_finished) <= basis)
     blocks, next_block = _blocks(task, trials, is_basis, block)
     cells = Cells.of(trials, columns, m, outcome)
     in_basis = is_basis[cells.owners] & ~cells.is_pending
-    encoded = pool.encoded[rows[cells.owners]]
-    keys = np.c_[sign * cells.values, cells.sides, blocks[cells.owners], cells.columns, encoded]
+    under = pools.conditions.encoded[cells.columns] if task.has_ranges else cells.columns
+    encoded = pools.decisions.encoded[rows[cells.owners]]
+    keys = np.c_[sign * cells.values, cells.sides, blocks[cells.owners], under, encoded]
     first = np.flatnonzero(in_basis)[np.lexsort(keys[in_basis].T)]
     later = np.flatnonzero(~in_basis & ~cells.is_pending)
     cells = taken(cells, np.r_[first, later, np.flatnonzero(cells.is_pending)])
@@ -149,6 +165,7 @@ def evidence_of(
     return Evidence(
         grid,
         m,
+        len(pools.prior),
         results_of(rows[cells.owners], cells, sign),
         rows[cells.owners],
         blocks[cells.owners],
@@ -161,16 +178,17 @@ def evidence_of(
 
 
 def _pairs(
-    task: Task, pool: Pool, trials: Sequence[Trial], cache: Cache
+    task: Task, pools: Pools, trials: Sequence[Trial], cache: Cache
 ) -> tuple[Indices, Indices]:
     """A trial whose observed condition is not named counts under the most common one."""
 
     def pair(trial: Trial) -> tuple[int, int]:
         is_open = trial.condition is None and (task.all_conditions or task.observed)
-        return pool.index(trial.decision), -1 if is_open else task.conditions.index(trial.condition)
+        column = -1 if is_open else pools.conditions.index(trial.condition)
+        return pools.decisions.index(trial.decision), column
 
     # Each trial is kept beside its pair, so that its id() cannot pass to another object.
-    before: dict[int, tuple[Trial, Any]] = cache.recall("pairs", pool, dict)
+    before: dict[int, tuple[Trial, Any]] = cache.recall("pairs", pools, dict)
     now = {id(t): before.get(id(t)) or (t, pair(t)) for t in trials}
     before.clear()
     before.update(now)

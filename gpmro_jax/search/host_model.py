@@ -9,9 +9,10 @@ import numpy as np
 from jaxtyping import Bool
 
 from gpmro_jax.errors import NumericalError
+from gpmro_jax.method.climbing import Functions
 from gpmro_jax.models import outcome
 from gpmro_jax.models.cells import Review
-from gpmro_jax.models.data import Grid
+from gpmro_jax.models.data import Grid, taken
 from gpmro_jax.models.outcome import Conditioned, Fit, Forecast, Layout, Outcome
 from gpmro_jax.models.reading import read
 from gpmro_jax.programs.arrays import Key
@@ -21,6 +22,7 @@ from gpmro_jax.search.encode import most_rows
 from gpmro_jax.search.evidence import Evidence
 from gpmro_jax.search.padding import Places
 from gpmro_jax.search.stated_noise import against_noise
+from gpmro_jax.spaces.ranges import MOST_KINDS
 
 _FEW_GROUPS = 2
 _REPEATS = 4
@@ -79,15 +81,17 @@ class HostModel:
     @property
     def most_rows(self) -> int:
         """How many decisions can be drawn at once."""
-        return most_rows(self.evidence.m)
+        return most_rows(self.evidence.width)
 
     @cached_property
     def identity(self) -> tuple[bytes, ...]:
         """Of all that the parameters rest on."""
         basis = self._basis
         points = basis.grid.points(basis.rows, basis.results.columns, basis.blocks)
-        arrays = *points.decisions[:2], points.trends, basis.blocks, *basis.results, *basis.assumed
-        return tuple(np.asarray(array).tobytes() for array in arrays)
+        results, under = basis.results, points.conditions
+        pairs = *points.decisions[:2], under.numbers, under.kinds, under.offsets, points.trends
+        arrays = *pairs, basis.blocks, results.low, results.high, results.first, *basis.assumed
+        return tuple(np.asarray(array).tobytes() for array in arrays if array is not None)
 
     def at_basis(self) -> "HostModel":
         """The model as it stood when its parameters were last sampled."""
@@ -107,7 +111,7 @@ class HostModel:
 
     def drawn(self, rows: Places, effort: Effort, least_rows: int = 0) -> Drawn:
         """Tables on these rows of the pool, padded to at least `least_rows`."""
-        grid = padding.table_of(self.evidence.grid, rows, least_rows)
+        grid = padding.table_of(self.evidence, rows, least_rows)
         layout = padding.layout_of(self.evidence, rows, grid, self._size)
         samples, repeats = self.spared(effort, layout)
         fit = self.fitted(effort.chains)
@@ -118,6 +122,15 @@ class HostModel:
             raise NumericalError("The model could not be fitted. Check the rewards for a typo.")
         review = jax.tree.map(lambda array: array[: len(self.evidence.rows)], review)
         return Drawn(forecast, review, given, grid, layout)
+
+    def functions(self, effort: Effort, given: Conditioned, grid: Grid) -> Functions:
+        """The draws of an effort's first sample, which has been conditioned already."""
+        sample = taken(self.fitted(effort.chains).samples, (0, effort.samples[0]))
+        return Functions.of(outcome.sample_key(self.key(effort), 0), given, sample, grid)
+
+    def functions_behind(self, effort: Effort, layout: Layout, turn: int, grid: Grid) -> Functions:
+        model = self.outcome, self.fitted(effort.chains), layout
+        return Functions.behind_answer(self.key(effort), model, turn, grid)
 
     @staticmethod
     def spared(effort: Effort, layout: Layout) -> tuple[Places, int]:
@@ -150,12 +163,13 @@ class HostModel:
 
     def _outcome_of(self, evidence: Evidence) -> tuple[Outcome, Bool[np.ndarray, " r"]]:
         results, points = padding.padded_results(evidence, self._size)
-        assumed, m = evidence.assumed, evidence.grid.shape[1]
+        assumed, by_kind = evidence.assumed, results._replace(columns=points.conditions.kinds)
+        m = evidence.grid.shape[1] if evidence.grid.conditions.is_listed else MOST_KINDS
         if assumed.noise_std == 0 and evidence.blocks.any():  # A block's offset is a kind of noise.
             assumed = assumed._replace(noise_std=np.finfo(float).tiny)
-        reading = read(results, assumed, m=m)
+        reading = read(by_kind, assumed, evidence.grid.is_listed, m=m)
         against = against_noise(results, reading.is_usual, float(assumed.noise_std))
         if against.any():
             assumed = assumed._replace(noise_std=np.float64(np.nan))
-            reading = read(results, assumed, m=m)
+            reading = read(by_kind, assumed, evidence.grid.is_listed, m=m)
         return Outcome(results, points, assumed, reading), against

@@ -5,21 +5,22 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, Shaped
 
 from gpmro_jax.games.goals import Goal
 from gpmro_jax.method.next_trial import Knowledge
 from gpmro_jax.method.outlook import Limit, Outlook, ruled_out
-from gpmro_jax.models.cells import Review
+from gpmro_jax.models.cells import Facts, Review
 from gpmro_jax.models.data import Grid
 from gpmro_jax.programs.arrays import Array
 from gpmro_jax.search.cache import Cache, Same
 from gpmro_jax.search.campaigns import campaigns_of, trends_of
 from gpmro_jax.search.degenerate import Degeneracies, degeneracies
-from gpmro_jax.search.encode import Pool, Scope, grid_of, not_retired
+from gpmro_jax.search.encode import Pools, Scope, grid_of, not_retired
 from gpmro_jax.search.evidence import Evidence, evidence_of
 from gpmro_jax.search.host_model import Effort, HostModel
 from gpmro_jax.search.padding import Places
+from gpmro_jax.spaces.matching import in_use
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
 
@@ -67,8 +68,12 @@ def on_table(
     mask: Bool[np.ndarray, "pool m"], rows: Places, table: Grid
 ) -> Bool[np.ndarray, "n m"]:
     padded = np.zeros(table.shape, bool)
-    padded[: len(rows), : mask.shape[1]] = mask[rows]
+    padded[: len(rows), : mask.shape[1]] = mask[rows, : table.shape[1]]
     return padded
+
+
+def on_columns(values: Shaped[np.ndarray, " pool"], table: Grid) -> Shaped[np.ndarray, " m"]:
+    return np.pad(values, (0, table.shape[1]))[: table.shape[1]]
 
 
 class Inference(NamedTuple):
@@ -77,6 +82,8 @@ class Inference(NamedTuple):
     """Those that have a result."""
     goal: Goal
     scope: Scope
+    counts: Bool[np.ndarray, " m"]
+    """The conditions that are not retired, be they drawn or not."""
 
     @property
     def models(self) -> list[HostModel]:
@@ -90,38 +97,46 @@ class Inference(NamedTuple):
         forecast, review, given, grid, layout = self.reward.drawn(rows, effort, least_rows)
         odd = degeneracies(self.reward.evidence, review, self.goal, self.scope)
         (n, m), facts = grid.shape, forecast.facts
-        counted = np.pad(odd.counted, (0, m - len(odd.counted)))
-        in_use = np.pad(self.scope.decisions[rows], (0, n - len(rows))) & ~ruled_out(facts, counted)
+        counted, may_use = on_columns(odd.counted, grid), self.scope.decisions
+        if self.reward.evidence.width < self.reward.evidence.m:
+            may_use = may_use & ~self._lost_elsewhere(review, facts)
+        in_use = np.pad(may_use[rows], (0, n - len(rows))) & ~ruled_out(facts, counted)
         prior = np.zeros(m)
         prior[counted] = self.goal.on(odd.counted).prior if counted.any() else ()
         limits = tuple(_limit(own, rows, effort, least_rows) for own in self.limited)
         outlook = Outlook(replace(self.goal, prior=prior), forecast, limits, in_use, counted)
         return View(rows, Knowledge(outlook, given, grid, layout), review, odd)
 
+    def _lost_elsewhere(self, review: Review, facts: Facts) -> Bool[np.ndarray, " pool"]:
+        """The decisions that are probably doomed at a place in the range that is not drawn."""
+        evidence, goal = self.reward.evidence, self.goal
+        is_fatal = goal.chi > 0.9 and goal.tail is None and not (goal.loses_cells or facts.crashes)
+        strikes = evidence.tally(evidence.results.has_failed | (review.is_penalty & is_fatal))
+        is_doomed = self.reward.outcome.reading.luck**strikes < 0.5
+        is_doomed &= evidence.tally(review.is_usual) == 0
+        return (is_doomed & self.counts)[:, evidence.width :].any(1)
+
 
 def _limit(own: Limited, rows: Places, effort: Effort, least_rows: int) -> Limit:
-    forecast, results = (
-        own.model.drawn(rows, effort, least_rows).forecast,
-        own.model.evidence.results,
-    )
+    drawn, results = own.model.drawn(rows, effort, least_rows), own.model.evidence.results
+    forecast = drawn.forecast
     low, high = sorted(own.sign * end for end in own.ends)
     # A number that equals the limit keeps it, so the line lies half a step further out.
     numbers = np.unique(results.values[results.has_value & (results.sides == 0)])
     slack = np.diff(numbers).min(initial=forecast.facts.span) / 2
     low, high = low - slack * (low in numbers), high + slack * (high in numbers)
-    padding = forecast.mean.shape[1] - len(own.is_judged)
-    return Limit(forecast, low, high, np.pad(own.is_judged, (0, padding)))
+    return Limit(forecast, low, high, on_columns(own.is_judged, drawn.grid))
 
 
 def _is_judged(reward: Evidence, outcome: Evidence) -> Bool[np.ndarray, " m"]:
     """As in `solve`, a limit is not judged under a condition where its outcome is never given."""
-    rewards, outcomes = (own.tally(own.results.has_value).sum(0) for own in (reward, outcome))
-    return (outcomes > 0) | (rewards < _WITHOUT_OUTCOME)
+    rewards, outcomes = (own.by_kind(own.results.has_value).sum(0) for own in (reward, outcome))
+    return ((outcomes > 0) | (rewards < _WITHOUT_OUTCOME))[reward.kinds]
 
 
 def inference_of(
     task: Task,
-    pool: Pool,
+    pools: Pools,
     trials: Sequence[Trial],
     basis: int,
     cache: Cache,
@@ -133,19 +148,19 @@ def inference_of(
     The parameters rest on the first `basis` finished trials. The next trial is in `block`.
     """
     own, campaigns = [trial for trial in trials if not trial.earlier], campaigns_of(trials)
-    encoded = pool.encoded, task.conditions.encoded
-    plain = cache.recall("grid", pool, lambda: grid_of(task, *encoded, cache))
+    encoded = pools.decisions.encoded, pools.conditions.encoded
+    plain = cache.recall("grid", pools, lambda: grid_of(task, *encoded, cache))
     expected = (horizon or 0) * (len(task.prior) if task.all_conditions else 1)
 
     def model(number: int, outcome: str | None, sign: float) -> HostModel:
         def with_trends() -> Grid:
-            trends = trends_of(task, pool, campaigns, outcome, sign, cache)
-            padding = (0, 0), (0, plain.shape[1] - len(task.prior)), (0, 0)
+            trends = trends_of(task, pools, campaigns, outcome, sign, cache)
+            padding = (0, 0), (0, plain.shape[1] - pools.m), (0, 0)
             return plain._replace(trends=np.pad(trends, padding))
 
         part, key = cache.part(outcome), (Same(plain), *(t for t in trials if t.earlier))
         grid = part.recall("grid", key, with_trends) if campaigns else plain
-        evidence = evidence_of(task, grid, pool, own, basis, cache, outcome, sign, block)
+        evidence = evidence_of(task, grid, pools, own, basis, cache, outcome, sign, block)
         return HostModel(evidence, [task.seed, number], part, expected)
 
     reward, limited = model(0, None, task.sign), []
@@ -155,4 +170,6 @@ def inference_of(
         is_judged = _is_judged(reward.evidence, own_model.evidence)
         limited.append(Limited(name, own_model, sign, ends, is_judged))
     measured = tuple(own for own in limited if own.model.has_results)
-    return Inference(reward, measured, task.goal, not_retired(task, pool))
+    goal = replace(task.goal, prior=np.pad(pools.prior, (0, pools.m - len(pools.prior))))
+    counts = in_use(task.adversary, pools.conditions.encoded, task.retirements)
+    return Inference(reward, measured, goal, not_retired(task, pools), counts)

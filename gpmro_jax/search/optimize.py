@@ -45,6 +45,7 @@ def optimize(
     observed: bool = False,
     describe: Mapping[str, Any] | None = None,
     smiles: Sequence[str] | None = None,
+    perturb: Mapping[str, float] | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     noise_std: float | None = None,
     tolerance: float | None = None,
@@ -59,7 +60,8 @@ def optimize(
         f: `f(decision, condition)` gives a reward. None, NaN or infinity is a failed evaluation.
         decisions: An array of rows, a list of labels, a list of dicts, or a dict of name to
             levels, for their product. A level list may be an `Interval`.
-        conditions: The same forms, without Interval.
+        conditions: The same forms. Over an Interval the worst case is that of the whole range, and
+            an average is uniform. With `perturb` it may be None, and `f` then takes one argument.
         budget: The most evaluations in all, those in `resume` included.
         minimize: Treat `f` as a cost.
         algorithm: The default, "gp-mro" (the paper's), "stable-opt", "gp-ucb", "rand-max-min",
@@ -82,6 +84,8 @@ def optimize(
         describe: By column, the numbers that describe each label: a dict of label to numbers, or a
             DataFrame indexed by the labels. A plain list's column is "decision" or "condition".
         smiles: The columns whose labels are molecules. This needs the extra `chem`.
+        perturb: By column, how far a setting may be off, either way. `f` gets the setting as it is
+            perturbed, and the answer is a nominal one. Intervals and constraints bind the latter.
         bounds: The range of the noise-free reward, if known. Either end may be None.
         noise_std: The noise's standard deviation, if known. Otherwise it is learned.
         tolerance: Stop once the certificate is at most this wide, and the answer is measured
@@ -129,6 +133,7 @@ def optimize(
             observed=observed,
             describe=describe,
             smiles=smiles,
+            perturb=perturb,
         )
         known = resumed(task, resume.evaluations if isinstance(resume, Result) else resume)
         run = Evaluations(task, Search(task, budget), known, budget, tolerance)

@@ -6,7 +6,7 @@ from jaxtyping import Int
 from gpmro_jax.method.schedule import MOST_SAMPLED
 from gpmro_jax.models.data import Grid, Points, Results, taken
 from gpmro_jax.models.outcome import Layout
-from gpmro_jax.search.encode import padded_size
+from gpmro_jax.search.encode import FEWEST_CONDITIONS, padded_size
 from gpmro_jax.search.evidence import Evidence
 
 Places = Int[np.ndarray, " k"]
@@ -35,8 +35,15 @@ def padded_results(evidence: Evidence, size: int) -> tuple[Results, Points]:
     return results._replace(present=places >= 0, first=first), points
 
 
-def table_of(grid: Grid, rows: Places, least: int = 0) -> Grid:
-    """These rows of a pool's grid, and then padding that no result belongs to."""
+def drawn_columns(evidence: Evidence) -> Grid:
+    if evidence.width == evidence.m:
+        return evidence.grid
+    return evidence.grid.under(np.arange(padded_size(evidence.width, FEWEST_CONDITIONS)))
+
+
+def table_of(evidence: Evidence, rows: Places, least: int = 0) -> Grid:
+    """These rows of the pool, and then padding that no result belongs to."""
+    grid = drawn_columns(evidence)
     places = padded(rows, padded_size(len(rows), max(least, _FEWEST_ROWS)))
     decisions = grid.decisions.take(places)
     ids = np.where(places >= 0, decisions.ids, -1 - np.arange(len(places)))

@@ -11,9 +11,10 @@ from gpmro_jax.method.certificate import knows_the_scale
 from gpmro_jax.method.outlook import RULED_OUT
 from gpmro_jax.method.schedule import CHAINS
 from gpmro_jax.search.conclude import FINAL, final_view
-from gpmro_jax.search.encode import Pool
+from gpmro_jax.search.encode import Pools
 from gpmro_jax.search.inference import Inference, View
 from gpmro_jax.search.limit_findings import Frontier, frontiers
+from gpmro_jax.search.profiles import Profile
 from gpmro_jax.search.propose import Method
 from gpmro_jax.spaces.task import Task
 
@@ -26,6 +27,7 @@ class Prediction(NamedTuple):
     decisions: Sequence[Any]
     """All of them, or for continuous decisions those tried and the present candidates."""
     conditions: Sequence[Any]
+    """All of them, or over a range some spread points and the hardest."""
     estimate: Float[np.ndarray, "n m"]
     lower: Float[np.ndarray, "n m"]
     upper: Float[np.ndarray, "n m"]
@@ -35,25 +37,30 @@ class Prediction(NamedTuple):
     """Neither retired nor ruled out by failures."""
     conditions_in_use: Bool[np.ndarray, " m"]
     left_out: dict[tuple[int, int], float]
-    """By trial id and condition, the prediction without that result, if the model believes it."""
-    suspects: set[tuple[int, int]]
+    """By trial id and condition, the prediction without that result, if the model believes it.
+
+    Over a range, the condition is always 0.
+    """
+    suspects: dict[tuple[int, int], float]
+    """The same for those that it does not."""
     drawn_rows: Int[np.ndarray, " k"]
     draws: Float[np.ndarray, "draws k m"]
     """Tables that could be true, on some or all decisions and in the sign that is maximised."""
     frontiers: list[Frontier]
+    profiles: Sequence[Profile] = ()
 
 
-def predict(task: Task, pool: Pool, inference: Inference, method: Method) -> Prediction | None:
+def predict(task: Task, pools: Pools, inference: Inference, method: Method) -> Prediction | None:
     model, evidence = inference.reward, inference.reward.evidence
     if not model.has_results:
         return None
-    (n, m), size = evidence.shape, method.most_rows
+    n, m, size = evidence.shape[0], evidence.width, method.most_rows
     is_large = n > _FEW_TABLES * size
     effort = FINAL._replace(samples=range(CHAINS)) if is_large else FINAL
     every, ends, in_use = np.arange(n), np.zeros((3, n, m)), np.zeros((2, n), bool)
     for start in range(0, n, size):
         view = inference.view(every[start : start + size], effort, min(n, size))
-        ends[:, view.rows], in_use[:, view.rows] = _quantiles(view), _in_use(view)
+        ends[:, view.rows], in_use[:, view.rows] = _quantiles(view, m), _in_use(view)
     if not knows_the_scale(model.outcome, n * m):
         ends[0], ends[2] = view.outlook.reward.facts.bounds
     lower, estimate, upper = ends[0], np.clip(ends[1], ends[0], ends[2]), ends[2]
@@ -69,30 +76,35 @@ def predict(task: Task, pool: Pool, inference: Inference, method: Method) -> Pre
         reach = forecast.facts.seen + forecast.facts.span * np.array([-1, 1])
         drawn_rows, draws = view.rows[places], np.clip(some, *reach)
 
-    review, keys = view.review, np.c_[evidence.ids, evidence.results.columns]
-    left_out = task.sign * review.left_out[review.is_usual]
+    review = view.review
+    keys = np.c_[evidence.ids, evidence.results.columns * (not task.has_ranges)]
+
+    def left_out(chosen: Bool[np.ndarray, " r"]) -> dict[Any, float]:
+        guesses = task.sign * review.left_out[chosen]
+        return dict(zip(map(tuple, keys[chosen].tolist()), guesses.tolist(), strict=True))
+
     best = final_view(inference, method) if inference.limited else None
     return Prediction(
-        pool.entries,
-        task.conditions.entries,
+        pools.decisions.entries,
+        pools.conditions.entries[:m],
         task.sign * estimate,
         lower,
         upper,
-        evidence.tally(evidence.results.has_value),
+        evidence.tally(evidence.results.has_value)[:, :m],
         is_used,
-        inference.scope.conditions & ~view.degeneracies.dropped,
-        dict(zip(map(tuple, keys[review.is_usual].tolist()), left_out.tolist(), strict=True)),
-        set(map(tuple, keys[review.is_suspect].tolist())),
+        (inference.scope.conditions & ~view.degeneracies.dropped)[:m],
+        left_out(review.is_usual),
+        left_out(review.is_suspect),
         drawn_rows,
         draws,
         frontiers(best.outlook, inference.limited) if best else [],
     )
 
 
-def _quantiles(view: View) -> Float[np.ndarray, "3 n m"]:
+def _quantiles(view: View, m: int) -> Float[np.ndarray, "3 n m"]:
     """A decision that fails has no reward to estimate, so it shows what its neighbours suggest."""
     forecast = view.outlook.reward
-    cells = ..., slice(len(view.rows)), slice(len(view.degeneracies.counted))
+    cells = ..., slice(len(view.rows)), slice(m)
     shown, fails = forecast.tables[cells], forecast.tables[cells] == -np.inf
     tables = np.where(fails, forecast.undoomed[cells], shown)
     rank = int(TAIL * len(tables))

@@ -9,7 +9,7 @@ from jaxtyping import Bool
 from gpmro_jax.algorithms.names import DEFAULT
 from gpmro_jax.method.answer import tie_broken
 from gpmro_jax.method.eligibility import Request, eligible
-from gpmro_jax.method.first_trials import NONE, REPLICATES, Kind, first_trial
+from gpmro_jax.method.first_trials import NONE, REPLICATES, SPREAD, Kind, first_trial
 from gpmro_jax.method.next_trial import next_trial, samples_needed
 from gpmro_jax.models.cells import Tallies, tallied
 from gpmro_jax.models.outcome import DRAWS
@@ -19,11 +19,12 @@ from gpmro_jax.search.cache import Cache
 from gpmro_jax.search.encode import Scope
 from gpmro_jax.search.engine_rule import Rounds, select
 from gpmro_jax.search.host_model import Effort, key_of
-from gpmro_jax.search.inference import Inference, View, on_table
-from gpmro_jax.search.shortlist import shortlist
+from gpmro_jax.search.inference import Inference, View, on_columns, on_table
+from gpmro_jax.search.shortlist import finalists, shortlist
 
 Mask = Bool[np.ndarray, "n m"]
 _SMALL_GRID = 100
+_DESIGN = SPREAD["pair"] + REPLICATES["pair"]
 
 
 class Method(NamedTuple):
@@ -76,6 +77,9 @@ def propose(
         return Proposal(int(is_due.any(1).argmax()) * m)
     is_exhausted = model.is_exact and not is_new.any()
     is_free = not (is_exhausted or is_due.any())
+    if not evidence.grid.conditions.is_listed:
+        # Soon most results lie at places that are not drawn, where the design cannot count them.
+        is_free &= len(evidence.rows) < _DESIGN or evidence.results.has_value.sum() < _DESIGN // 3
     if is_free and (first := _first_trial(number, inference, method, offered)) is not None:
         return Proposal(first)
     if not model.has_results:
@@ -84,14 +88,17 @@ def propose(
     budget = method.horizon or 0
     left = budget - len(evidence.rows) if method.kind == "pair" else budget
     request = Request(
-        offered, is_due, conditions, model.is_exact, evidence.next_block, left, budget
+        offered, is_due, conditions, decisions, model.is_exact, evidence.next_block, left, budget
     )
     due_rows = np.flatnonzero(is_due.any(1))
     rows = shortlist(inference, decisions, method.most_rows, 1, method.cache, due_rows)
     view = inference.view(rows, _effort(number, inference, method, request))
-    unproven = np.pad(view.degeneracies.unproven, (0, view.known.grid.shape[1] - m))
+    unproven = on_columns(view.degeneracies.unproven, view.known.grid)
     request = request._replace(
-        offered=view.padded(offered), due=view.padded(is_due), unproven=unproven
+        offered=view.padded(offered),
+        due=view.padded(is_due),
+        unproven=unproven,
+        finalists=finalists(inference, view, left),
     )
     if method.algorithm != DEFAULT:
         return _by_name(number, inference, view, method, request, rounds)
@@ -99,7 +106,12 @@ def propose(
     goal = tie_broken(view.outlook.goal, view.degeneracies.flat.any())
     known = view.known._replace(outlook=view.outlook._replace(goal=goal))
     cell, _ = next_trial(known, request, method.kind)
-    return None if cell == NONE else Proposal(int(view.pool_cells(cell)), _hopes(view, cell))
+    if cell == NONE:
+        return None
+    return Proposal(
+        int(view.pool_cells(cell)),
+        _hopes(view, cell, m if evidence.grid.conditions.is_listed else 1),
+    )
 
 
 def _effort(number: int, inference: Inference, method: Method, request: Request) -> Effort:
@@ -120,7 +132,7 @@ def _first_trial(number: int, inference: Inference, method: Method, offered: Mas
         tried = np.argsort(-trials, kind="stable")[: min(np.count_nonzero(trials), size // 2)]
         luck = np.where(np.isin(rows, tried), -2, luck - offered.any(1) + trials)
         rows = np.sort(np.argpartition(luck, size)[:size])
-    table = padding.table_of(evidence.grid, rows)
+    table = padding.table_of(evidence, rows)
 
     replicates = REPLICATES[method.kind]
     if method.kind == "row" and not np.isnan(evidence.assumed.noise_std):
@@ -162,8 +174,8 @@ def _by_name(
     return Proposal(int(view.rows[row]) * m + column * (method.kind == "pair"), payoffs)
 
 
-def _hopes(view: View, cell: int) -> tuple[float, ...]:
+def _hopes(view: View, cell: int, count: int) -> tuple[float, ...]:
     """The decision's optimistic rewards, which a trial keeps as the mark of the rule's choice."""
     forecast, row = view.outlook.reward, cell // view.known.grid.shape[1]
-    hopes = forecast.undoomed[:, row, : len(view.degeneracies.counted)].max(0)
+    hopes = forecast.undoomed[:, row, :count].max(0)
     return tuple(np.minimum(hopes, forecast.facts.seen[1] + forecast.facts.span).tolist())

@@ -71,7 +71,12 @@ class Result:
     estimate: float = math.nan
     """The model's best guess at the strategy's value."""
     by_condition: list[ConditionEstimate] = field(default_factory=list)
-    """Worst first."""
+    """Worst first. Over a range, only for `hardest`."""
+    hardest: list[Any] = field(default_factory=list)
+    """The conditions under which the answer does worst, or may well do, from the worst on. With
+    `perturb` each is a dict, in which a perturbed column says how far that setting is off."""
+    has_ranges: bool = False
+    """Whether a condition is a range, or a setting is perturbed."""
     unmeasured_conditions: list[Any] = field(default_factory=list)
     """Conditions under which every evaluation failed. The certificate does not cover them."""
     disproved_bounds: list[float] = field(default_factory=list)
@@ -88,7 +93,8 @@ class Result:
     suspects: list[int] = field(default_factory=list)
     """The ids of the trials that the model holds to be more likely wrong than right."""
     untested: list[tuple[Any, Any]] = field(default_factory=list)
-    """The pairs of one of `decisions` and a condition that have no result."""
+    """The pairs of one of `decisions` and a condition that have no result. Over a range, those
+    with one of `hardest` that have no result nearby."""
     average: float = math.nan
     """The strategy's estimated average over the conditions: what its safety costs."""
     too_early: bool = False
@@ -231,7 +237,9 @@ class Result:
             f"a correlation of about {middle:.2f} ({low:.2f} to {high:.2f})"
             for name, (low, middle, high) in self.agreement.items()
         ]
-        if self.untested:
+        if self.untested and self.has_ranges:
+            lines.append(f"Untested: {len(self.untested):,} of the {what}'s hardest places")
+        elif self.untested:
             pairs = len(self.decisions) * len(self.by_condition)
             lines.append(f"Untested: {len(self.untested):,} of the {what}'s {pairs:,} pairs")
         header = "expected", "bounds", "condition"

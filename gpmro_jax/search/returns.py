@@ -31,7 +31,9 @@ def evaluated(task: Task, trial: Trial, returned: Any) -> Trial:
         try:
             condition = task.conditions.find(entry_named(task.conditions, returned[0]))
         except InputError as error:
-            raise InputError(f"f named a condition that is not listed. {error}") from None
+            raise InputError(
+                f"f named a condition that is not among those given. {error}"
+            ) from None
         return _with_results(task, replace(trial, condition=condition), returned[1])
     is_open = task.all_conditions or task.observed
     return _with_results(task, replace(trial, condition=None) if is_open else trial, returned)
@@ -52,7 +54,11 @@ def resumed(task: Task, given: Any) -> list[Trial]:
 
 
 def _own(task: Task, item: Any) -> Trial:
-    if isinstance(item, tuple | list) and len(item) == 2 and task.all_conditions:
+    if (
+        isinstance(item, tuple | list)
+        and len(item) == 2
+        and (task.all_conditions or task.lacks_conditions)
+    ):
         item = item[0], None, item[1]
     if isinstance(item, tuple | list) and len(item) == 3:
         decision, condition, results = item
@@ -79,12 +85,14 @@ def _own(task: Task, item: Any) -> Trial:
 
 
 def _in_task(task: Task, trial: Trial) -> Trial:
-    find = Space.find_foreign if trial.earlier else Space.find
+    def find(space: Space, entry: Any) -> Any:
+        return space.find_foreign(entry) if trial.earlier else space.find(entry)
+
     if task.all_conditions and trial.condition is not None and not trial.earlier:
         raise InputError("each evaluation must be a whole row, as (decision, rewards).")
     is_open = trial.condition is None and (task.all_conditions or task.observed)
     condition = None if is_open else find(task.conditions, trial.condition)
-    return replace(trial, decision=find(task.decisions, trial.decision), condition=condition)
+    return replace(trial, decision=find(task.as_run, trial.decision), condition=condition)
 
 
 def _with_results(task: Task, trial: Trial, given: Any) -> Trial:

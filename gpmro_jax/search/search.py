@@ -13,22 +13,25 @@ from gpmro_jax.blas import one_blas_thread
 from gpmro_jax.method.certificate import known_beforehand
 from gpmro_jax.method.first_trials import Kind
 from gpmro_jax.programs import on_host
+from gpmro_jax.search.adversaries import Infer
 from gpmro_jax.search.cache import Cache
-from gpmro_jax.search.candidates import POOL, pool_for
-from gpmro_jax.search.conclude import Conclusion, conclude, interim
+from gpmro_jax.search.candidates import POOL, Needs, adversary_for, pools_for, rows_for
+from gpmro_jax.search.conclude import conclude, interim
 from gpmro_jax.search.decode import decode_answer, decode_proposal
-from gpmro_jax.search.encode import Pool, cell_of, most_rows, wanted
+from gpmro_jax.search.encode import Pools, wanted
 from gpmro_jax.search.engine_rule import rounds_of
 from gpmro_jax.search.evidence import basis_size
-from gpmro_jax.search.inference import Inference, inference_of
+from gpmro_jax.search.inference import inference_of
 from gpmro_jax.search.predict import Prediction, predict
+from gpmro_jax.search.profiles import profiles_of
 from gpmro_jax.search.propose import Method, propose
 from gpmro_jax.search.result import Result
-from gpmro_jax.search.whole_space import upper_anywhere
+from gpmro_jax.search.whole_space import over_all_decisions, over_the_range
 from gpmro_jax.spaces.matching import Column, Match
 from gpmro_jax.spaces.sampling import sobol_entries
 from gpmro_jax.spaces.space import identity
 from gpmro_jax.spaces.task import Task
+from gpmro_jax.spaces.unfolding import folded, unfolded
 from gpmro_jax.storage.trials import BATCH, Trial
 
 
@@ -46,13 +49,12 @@ class Search:
         self._task, self._cache = task, Cache()
         self.cells = len(task.decisions.entries) * len(task.prior)
         kind: Kind = "row" if task.all_conditions else "observed" if task.observed else "pair"
-        rows = POOL if task.decisions.is_continuous else most_rows(len(task.prior))
         self._method = Method(
             task.algorithm,
             kind,
             task.seed,
             horizon,
-            rows,
+            rows_for(task),
             not task.decisions.is_continuous,
             self._cache,
         )
@@ -74,7 +76,7 @@ class Search:
         `block` names the plate that they share, and True makes them a block of their own.
         """
         task, method, where = self._task, self._method, dict(where or {})
-        known, next_id = list(trials), _next_id(trials)
+        known, next_id = self._unfolded(trials), _next_id(trials)
         promised = self.result(trials).untested if last and method.algorithm == DEFAULT else []
         name = (
             block
@@ -85,19 +87,19 @@ class Search:
         )
         with _computing():
             for number in range(next_id, next_id + count):
-                pool, inference = self._infer(known, where, [x for x, _ in promised], block=name)
-                due = [cell_of(task, pool, Trial(0, *pair)) for pair in promised]
-                rounds = rounds_of(task, pool, known, method.horizon)
-                proposal = propose(
-                    number, inference, method, wanted(task, pool, where), due, rounds
-                )
+                needs = Needs(known, where, *zip(*promised, strict=True))
+                pools, infer = self._model(needs, block=name)
+                inference, due = infer(pools), _cells(pools, promised)
+                rounds = rounds_of(task, pools, known, method.horizon)
+                proposal = propose(number, inference, method, wanted(pools, where), due, rounds)
                 if proposal is None:
                     break
-                known.append(trial := decode_proposal(task, pool, number, proposal, name))
-                for column in same:
-                    entry = trial.decision if column.role == "decisions" else trial.condition
-                    where[column] = [task.spaces[column.role].values(entry)[column.place]]
-        return known[len(trials) :]
+                known.append(trial := decode_proposal(task, pools, number, proposal, name))
+                values = {"decisions": task.decisions.values(trial.decision)}
+                if trial.condition is not None:
+                    values["conditions"] = task.adversary.values(trial.condition)
+                where |= {column: [values[column.role][column.place]] for column in same}
+        return [folded(task, trial) for trial in known[len(trials) :]]
 
     def checks(self, trials: Sequence[Trial], result: Result) -> list[Trial]:
         """New trials for the answer's untested pairs, if the budget has room for them all.
@@ -108,35 +110,50 @@ class Search:
         algorithm, horizon = self._method.algorithm, self._method.horizon
         if algorithm != DEFAULT or (horizon is not None and spent + len(due) > horizon):
             return []
-        return [Trial(number, *pair) for number, pair in enumerate(due, _next_id(trials))]
+        numbered = enumerate(due, _next_id(trials))
+        return [folded(self._task, Trial(number, *pair)) for number, pair in numbered]
 
     def result(self, trials: Sequence[Trial]) -> Result:
         """What to do, given these trials. With nothing to recommend, its strategy is empty."""
-        task, method, answered = self._task, self._method, _answered(trials)
+        task, method, answered = self._task, self._method, self._unfolded(_answered(trials))
         with _computing():
-            pool, inference = self._infer(answered, {}, refit=True)
-            answer = conclude(inference, method, rounds_of(task, pool, answered, method.horizon))
+            pools, infer = self._model(Needs(answered), refit=True)
+            inference, rounds = infer(pools), rounds_of(task, pools, answered, method.horizon)
+            answer = conclude(pools, inference, method, rounds)
             if answer and task.decisions.is_continuous:
-                answer = self._over_whole_space(answered, pool, answer)
-            return decode_answer(task, pool, trials, inference, answer)
+                answer = over_all_decisions(pools, infer, answer, method.most_rows)
+            if answer and task.has_ranges:
+                answer = over_the_range(task, adversary_for(task, answered), pools, infer, answer)
+            return decode_answer(task, pools, trials, inference, answer)
 
     def interim(self, trials: Sequence[Trial]) -> tuple[float, float]:
         """A rough certificate, which shows progress for a fraction of the work of a result."""
         task = self._task
         with _computing():
-            ends = interim(self._infer(_answered(trials), {})[1], self._method)
+            pools, infer = self._model(Needs(self._unfolded(_answered(trials))))
+            ends = interim(infer(pools), self._method)
         known = known_beforehand(task.goal, np.sort(np.multiply(task.sign, task.bounds)))
         lower, upper = sorted(task.goal.sign * float(end) + 0.0 for end in ends or known)
         return lower, upper
 
-    def predict(self, trials: Sequence[Trial]) -> Prediction | None:
-        """What the model expects of every pair. None until a trial has a result."""
+    def predict(self, trials: Sequence[Trial], result: Result | None = None) -> Prediction | None:
+        """What the model expects of every pair. None until a trial has a result.
+
+        Given the trials' `result`, it also follows that answer along each range of the conditions.
+        """
+        task, answered = self._task, self._unfolded(_answered(trials))
+        # The candidates crowd around the best, and a picture of the whole space needs a spread.
+        space, rng = task.decisions, np.random.default_rng(task.seed)
+        spread = sobol_entries(space, POOL, rng) if space.is_continuous else []
         with _computing():
-            # The candidates crowd around the best, and a picture of the whole space needs a spread.
-            space, rng = self._task.decisions, np.random.default_rng(self._task.seed)
-            spread = sobol_entries(space, POOL, rng) if space.is_continuous else []
-            pool, inference = self._infer(_answered(trials), {}, spread, refit=True)
-            return predict(self._task, pool, inference, self._method)
+            pools, infer = self._model(Needs(answered, decisions=spread), refit=True)
+            prediction = predict(task, pools, infer(pools), self._method)
+            if not (prediction and task.has_ranges and result and not result.too_early):
+                return prediction
+            profiles = profiles_of(
+                task, adversary_for(task, answered), pools.decisions, infer, result
+            )
+            return prediction._replace(profiles=profiles)
 
     def history(self, trials: Sequence[Trial]) -> list[tuple[int, float, float]]:
         """(evaluations, lower, upper) at some points along the finished trials."""
@@ -155,35 +172,21 @@ class Search:
                 points.append((count, (result := self.result(known)).lower, result.upper))
         return points
 
-    def _over_whole_space(
-        self, trials: Sequence[Trial], pool: Pool, answer: Conclusion
-    ) -> Conclusion:
-        def infer(own: Pool) -> Inference:
-            return inference_of(
-                self._task, own, trials, len(trials), self._cache, self._method.horizon
-            )
+    def _unfolded(self, trials: Sequence[Trial]) -> list[Trial]:
+        return [unfolded(self._task, trial) for trial in trials]
 
-        found = answer.assessment
-        if not np.isfinite(found.upper) or answer.view.outlook.goal.most_decisions not in (None, 1):
-            return answer
-        upper = max(found.upper, upper_anywhere(self._task.decisions, pool, infer, answer))
-        return answer._replace(assessment=found._replace(upper=upper))
-
-    def _infer(
-        self,
-        trials: Sequence[Trial],
-        where: Match,
-        extra: Sequence[Any] = (),
-        refit: bool = False,
-        block: str | None = None,
-    ) -> tuple[Pool, Inference]:
-        task, trials = self._task, [trial for trial in trials if trial.state != "withdrawn"]
+    def _model(
+        self, needs: Needs, refit: bool = False, block: str | None = None
+    ) -> tuple[Pools, Infer]:
+        """The pools for these trials, and the way to model the trials on those or on any others."""
+        task, cache, horizon = self._task, self._cache, self._method.horizon
+        trials = [trial for trial in needs.trials if trial.state != "withdrawn"]
         finished, earlier = _finished(trials), [trial for trial in trials if trial.earlier]
-        horizon = self._method.horizon
         basis = len(finished) if refit else basis_size(finished)
-        asked = [*(trial.decision for trial in trials if not trial.earlier), *extra]
-        pool = pool_for(task, earlier + finished[:basis], asked, where, self._cache, horizon)
-        return pool, inference_of(task, pool, trials, basis, self._cache, horizon, block)
+        pools = pools_for(
+            task, earlier + finished[:basis], needs._replace(trials=trials), cache, horizon
+        )
+        return pools, lambda own: inference_of(task, own, trials, basis, cache, horizon, block)
 
 
 def still_to_test(task: Task, trials: Sequence[Trial], result: Result) -> list[tuple[Any, Any]]:
@@ -192,10 +195,14 @@ def still_to_test(task: Task, trials: Sequence[Trial], result: Result) -> list[t
         return []
     pairs = [(x, None if task.all_conditions else theta) for x, theta in result.untested]
     due = {tuple(map(identity, pair)): pair for pair in pairs}
-    for trial in trials:
-        if trial.state == "pending":
-            due.pop((identity(trial.decision), identity(trial.condition)), None)
+    for trial in (unfolded(task, trial) for trial in trials if trial.state == "pending"):
+        due.pop((identity(trial.decision), identity(trial.condition)), None)
     return list(due.values())
+
+
+def _cells(pools: Pools, pairs: Sequence[tuple[Any, Any]]) -> list[int]:
+    """Of those pairs whose conditions the table has room for."""
+    return [pools.cell_of(*pair) for pair in pairs if identity(pair[1]) in pools.conditions.places]
 
 
 def _finished(trials: Sequence[Trial]) -> list[Trial]:

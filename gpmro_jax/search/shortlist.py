@@ -13,6 +13,7 @@ from gpmro_jax.search.inference import Inference, View
 from gpmro_jax.search.padding import Places
 
 Rows = Bool[np.ndarray, " n"]
+_FINALIST_PLACES, _TRIALS_PER_PLACE = 3, 4
 _MOST_TABLES = 8
 _MOST_SCREENED = 2**18
 """During a search, a larger table offers a new sample of this many cells at each fit."""
@@ -24,6 +25,8 @@ class Ranking(NamedTuple):
     view: View
     """The last table, which holds them all."""
     adversaries: Float[np.ndarray, "2 m"]
+    leader: Float[np.ndarray, " rows"]
+    """The survivors' shares in the best mix."""
 
 
 def screening(inference: Inference, chains: int) -> Effort:
@@ -44,10 +47,12 @@ def tournament(inference: Inference, rows: Places, size: int, effort: Effort) ->
         view = inference.view(np.r_[survivors, entrants], effort, width)
         if view.is_empty:
             order, adversaries = np.arange(len(view.rows)), np.tile(view.outlook.goal.prior, (2, 1))
+            leader = 1.0 * (order == 0)
         else:
-            order, adversaries = ranked(view.outlook)
-        survivors = view.rows[order[order < len(view.rows)][:size]]
-    return Ranking(survivors, view, adversaries)
+            order, adversaries, leader = ranked(view.outlook)
+        order = order[order < len(view.rows)][:size]
+        survivors = view.rows[order]
+    return Ranking(survivors, view, adversaries, leader[order])
 
 
 def ranking_of(inference: Inference, wanted: Rows, size: int, chains: int, cache: Cache) -> Ranking:
@@ -57,7 +62,7 @@ def ranking_of(inference: Inference, wanted: Rows, size: int, chains: int, cache
         basis, evidence = inference.at_basis(), inference.reward.evidence
         rows = np.random.default_rng(evidence.basis).permutation(np.flatnonzero(wanted))
         is_measured = np.isin(rows, basis.reward.evidence.rows)
-        most = None if chains > 1 else _MOST_SCREENED // evidence.m
+        most = None if chains > 1 else _MOST_SCREENED // evidence.width
         rows = np.r_[rows[is_measured], rows[~is_measured][:most]]
         return tournament(basis, rows, size, screening(inference, chains))
 
@@ -87,3 +92,18 @@ def shortlist(
 
 def _distinct(rows: Places) -> Places:
     return rows[np.sort(np.unique(rows, return_index=True)[1])]
+
+
+def finalists(inference: Inference, view: View, left: int = 0) -> Bool[np.ndarray, " rows"]:
+    """The rows that may be the answer, when so many trials are left.
+
+    Beside a cliff, a smooth model is too sure of a decision from its neighbours. A list of
+    conditions shows that as untested pairs. Over a range, the answer must have been tried itself.
+    """
+    model, in_use = inference.reward, view.outlook.in_use
+    reading, evidence = model.outcome.reading, model.evidence
+    if evidence.grid.conditions.is_listed or not (reading.has_hazard or reading.edge > -np.inf):
+        return in_use
+    places = np.count_nonzero(evidence.tally()[view.rows], axis=1)
+    places = np.pad(places, (0, len(in_use) - len(places))) * in_use
+    return in_use & (places >= min(_FINALIST_PLACES - left // _TRIALS_PER_PLACE, places.max()))

@@ -125,7 +125,7 @@ def check_count(count: int, most: int, role: str, is_exact: bool = True) -> None
         raise InputError(
             f"There are {number} {role}, past the limit of {MOST_CELLS:,} cells (decisions × "
             f"conditions) and {MOST_CONDITIONS:,} conditions, which leaves room for {most:,}. Use "
-            f"fewer{', or an Interval for a numeric column' * (role == 'decisions')}."
+            "fewer, or an Interval for a numeric column."
         )
 
 

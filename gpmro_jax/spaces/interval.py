@@ -1,4 +1,4 @@
-"""A range of a decision, and its place on the unit scale that the model sees."""
+"""A range of a decision or a condition, and its place on the unit scale that the model sees."""
 
 import math
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ Values = Float[np.ndarray, " p"]
 
 @dataclass(frozen=True)
 class Interval:
-    """A range of a decision, both ends included.
+    """A range of a decision or a condition, both ends included.
 
     Args:
         log: Search each decade equally, as suits a learning rate or a concentration. Left out, the

@@ -25,10 +25,15 @@ from gpmro_jax.spaces.forms import MOST_CELLS, MOST_CONDITIONS
 from gpmro_jax.spaces.labelled import in_order
 from gpmro_jax.spaces.matching import Column, Match
 from gpmro_jax.spaces.outcomes import Limits, OutcomeSchema, active, checked_name
+from gpmro_jax.spaces.ranges import check_kinds, is_absent, refuse_over_ranges, with_offsets
 from gpmro_jax.spaces.ruled_out import among_options
 from gpmro_jax.spaces.sampling import check_feasible
 from gpmro_jax.spaces.space import Space
+from gpmro_jax.spaces.tolerances import AsRun, Tolerances, checked_tolerances
 from gpmro_jax.spaces.values import is_number
+
+_CELLS_OF_A_RANGE = 100
+"""Towards the limit on cells, a range counts as this many conditions."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Task:
     """A name from ALGORITHMS, or an algorithm itself."""
     chi: float
     prior: Float[np.ndarray, " m"]
-    """Over the distinct conditions."""
+    """Over the distinct conditions. With ranges it is a lone 1, for their uniform measure."""
     bounds: tuple[float, float]
     """Infinite where unknown."""
     noise_std: float | None
@@ -64,6 +69,7 @@ class Task:
     """Whether conditions happen, and cannot be set."""
     descriptions: Mapping[Column, Description] = field(default_factory=dict)
     """The tables behind `descriptors`, as they were given."""
+    perturb: Tolerances = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -85,6 +91,7 @@ class Task:
         observed: bool = False,
         describe: Any = None,
         smiles: Any = None,
+        perturb: Any = None,
         is_stored: bool = False,
         **aims: Any,
     ) -> "Task":
@@ -100,10 +107,14 @@ class Task:
             raise InputError(
                 f"noise_std must be a finite number, 0 or more, not {noise_std!r:.60}."
             )
-        thetas = Space(conditions, "conditions", MOST_CONDITIONS)
-        if thetas.is_continuous:
-            raise InputError("Conditions must be finite. List levels in place of the Interval.")
-        xs = Space(decisions, "decisions", MOST_CELLS // len(thetas.entries), constraints)
+        if conditions is None and not perturb:
+            raise InputError("Give the conditions, or with perturb= the settings that may be off.")
+        thetas = Space([None] if conditions is None else conditions, "conditions", MOST_CONDITIONS)
+        xs = Space(decisions, "decisions", most_decisions(thetas, perturb), constraints)
+        tolerances = checked_tolerances(xs, perturb)
+        has_ranges = thetas.is_continuous or bool(tolerances)
+        if has_ranges and prior is not None:
+            raise refuse_over_ranges("prior")
         check_feasible(xs)
         _check_kind_of_trial(thetas, all_conditions, observed)
         results = OutcomeSchema(None if reward is None else checked_name(reward))
@@ -112,14 +123,14 @@ class Task:
         warn_of(without_rows(spaces, descriptions))
         for sentence in [] if is_stored else among_options(xs):
             warn_caller(sentence)
-        return cls(
+        task = cls(
             decisions=xs,
             conditions=thetas,
             seed=int(seed),
             minimize=bool(minimize),
             algorithm=algorithm_name(algorithm) if isinstance(algorithm, str) else algorithm,
             chi=goal.chi,
-            prior=checked_prior(prior, thetas),
+            prior=np.ones(1) if has_ranges else checked_prior(prior, thetas),
             bounds=_checked_bounds(bounds),
             noise_std=None if noise_std is None else float(noise_std),
             reward=results.reward,
@@ -128,8 +139,47 @@ class Task:
             all_conditions=bool(all_conditions),
             observed=bool(observed),
             descriptions=descriptions,
+            perturb=tolerances,
             **{name: getattr(goal, name) for name in KEYWORDS},
         )
+        return task.checked_for_ranges()
+
+    def checked_for_ranges(self) -> "Task":
+        """Refuses what needs a list of conditions, if there is none."""
+        if not self.has_ranges:
+            return self
+        asked = {
+            "all_conditions": self.all_conditions,
+            "relative": self.relative,
+            "best_of": self.best_of,
+            "algorithm": self.algorithm != DEFAULT,
+            "observed": self.observed and self.perturb,
+        }
+        for name in filter(asked.get, asked):
+            raise refuse_over_ranges(name)
+        check_kinds(self.adversary)
+        _ = self.as_run
+        return self
+
+    @property
+    def has_ranges(self) -> bool:
+        return self.conditions.is_continuous or bool(self.perturb)
+
+    @property
+    def lacks_conditions(self) -> bool:
+        return bool(self.perturb) and is_absent(self.conditions)
+
+    @cached_property
+    def adversary(self) -> Space:
+        """All that the adversary chooses from: the conditions, and then any offsets."""
+        if not self.perturb:
+            return self.conditions
+        return with_offsets(self.conditions, self.decisions, self.perturb)
+
+    @cached_property
+    def as_run(self) -> Space:
+        """The settings that a trial may have."""
+        return AsRun(self.decisions, self.perturb) if self.perturb else self.decisions
 
     @cached_property
     def goal(self) -> Goal:
@@ -158,6 +208,12 @@ class Task:
     def sign(self) -> float:
         """Rewards times this are to be maximised."""
         return -1.0 if self.minimize else 1.0
+
+
+def most_decisions(conditions: Space, perturb: Any = None) -> int:
+    """How many listed decisions there is room for."""
+    has_ranges = conditions.is_continuous or perturb
+    return MOST_CELLS // (_CELLS_OF_A_RANGE if has_ranges else len(conditions.entries))
 
 
 def checked_prior(prior: Any, conditions: Space) -> Float[np.ndarray, " m"]:

@@ -13,7 +13,7 @@ from urllib.parse import quote_from_bytes
 from gpmro_jax.errors import InputError
 
 APPLICATION_ID = int.from_bytes(b"GPMR")
-NEWEST_VERSION = 3
+NEWEST_VERSION = 4
 Receipt = tuple[str, int, int]
 """A written row's table, rowid and checksum."""
 _BUSY_SECONDS = 60.0

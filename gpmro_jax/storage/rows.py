@@ -20,7 +20,7 @@ def trial_row(trial: Trial, imported: bool) -> Row:
     pair, payoffs = (codec.dumps(trial.decision), codec.dumps(trial.condition)), trial.payoffs
     packed = None if payoffs is None else struct.pack(f"<{len(payoffs)}d", *payoffs)
     reward, censored, row = _result(trial)
-    details = {name: value for name in DETAILS if (value := _stored(trial, name))}
+    details = {name: value for name in DETAILS if (value := _stored(trial, name)) or value == 0}
     return (
         trial.id,
         *pair,

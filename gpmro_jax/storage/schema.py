@@ -40,6 +40,8 @@ _TABLES = {
         "CREATE TABLE descriptors (about TEXT, numbers BLOB, checksum INTEGER)",
     ),
 }
+_TABLES[4] = _TABLES[3]
+"""Version 4 holds more in its settings and details, which a reader of version 3 would miss."""
 _BLOBS = ("payoffs", "numbers")
 
 
@@ -72,8 +74,8 @@ def migrate(connection: sqlite3.Connection) -> None:
 
 
 def lacking(version: int) -> Row:
-    """Blanks for the last fields of a trial or a correction. Each version has added one."""
-    return (None,) * (NEWEST_VERSION - version)
+    """Blanks for the last fields of a trial or a correction. Versions 2 and 3 each added one."""
+    return (None,) * max(3 - version, 0)
 
 
 def insert(connection: sqlite3.Connection, table: str, row: Row) -> Receipt:

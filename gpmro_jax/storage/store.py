@@ -14,7 +14,7 @@ from gpmro_jax.storage.ledger import LARGEST_ID, Ledger
 from gpmro_jax.storage.trials import Trial
 
 __all__ = ["LARGEST_ID", "Store"]
-_VERSIONS = {"study": 3, "scores": 1}
+_VERSIONS = {"study": 4, "scores": 1}
 """The format in which each kind of file is created, and the newest that is read."""
 
 

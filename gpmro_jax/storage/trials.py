@@ -10,8 +10,8 @@ Side = Literal["<", ">"]
 MOST_TRIALS = 5_000
 LARGEST_REWARD = 1e150
 """Squares of larger numbers overflow."""
-DETAILS = ("plan", "note", "date", "block", "earlier", "outcomes")
-"""The fields of a trial that format 3 brought."""
+DETAILS = ("plan", "note", "date", "block", "earlier", "outcomes", "nominal")
+"""The fields of a trial that share one column of its row."""
 BATCH = "batch-"
 """With the id of its first trial, this names the block of a batch that was given no other."""
 
@@ -54,6 +54,8 @@ class Trial:
     note: str | None = field(default=None, repr=False)
     date: str | None = field(default=None, repr=False)
     """As the imported table gave it. It tells equal results apart."""
+    nominal: Any = field(default=None, repr=False, compare=False)
+    """With `perturb`, the decision of which `decision` is a perturbation, if it was asked for."""
 
     @property
     def named_block(self) -> str | None:

@@ -2,12 +2,14 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from gpmro_jax import frames
 from gpmro_jax.errors import InputError
-from gpmro_jax.spaces.space import Space, UnknownOptionError
+from gpmro_jax.spaces.space import UnknownOptionError
+from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Ledger
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial, filled_in
 from gpmro_jax.study import extending
@@ -24,7 +26,7 @@ from gpmro_jax.study.telling import (
 )
 
 
-def checked_results(results: Iterable[Any], are_rows: bool) -> list[Sequence[Any]]:
+def checked_results(results: Iterable[Any], may_be_pairs: bool) -> list[Sequence[Any]]:
     if frames.is_frame(results):
         raise InputError(
             "add takes a list of (decision, condition, reward), not a table. Save the table and "
@@ -34,7 +36,7 @@ def checked_results(results: Iterable[Any], are_rows: bool) -> list[Sequence[Any
     if len(listed) > MOST_TRIALS:
         raise InputError(f"A study holds at most {MOST_TRIALS:,} trials. Add fewer.")
     for place, result in enumerate(listed):
-        if are_rows and isinstance(result, tuple | list) and len(result) == 2:
+        if may_be_pairs and isinstance(result, tuple | list) and len(result) == 2:
             listed[place] = result = result[0], None, result[1]
         if not (isinstance(result, tuple | list) and len(result) == 3):
             raise InputError(
@@ -55,11 +57,11 @@ def add_results(
     check_room(len(ledger.trials()), len(results))
     block, earlier = checked_label(block, "A block"), checked_campaign(earlier, extend)
     if extend:
-        is_row = store.task(ledger).all_conditions
-        conditions = [own for _, own, _ in results if not (is_row and own is None)]
-        extending.extend(ledger, store.task(ledger), [own[0] for own in results], conditions)
+        _extend_by(ledger, store.task(ledger), results)
     task, read_as, trials = store.task(ledger), read_as_of(ledger), []
-    find = Space.find_foreign if earlier else Space.find
+    find_decision, find_condition = (
+        space.find_foreign if earlier else space.find for space in (task.as_run, task.conditions)
+    )
     for decision, condition, given in results:
         is_row = task.all_conditions and condition is None
         if task.all_conditions and not (is_row or earlier):
@@ -68,10 +70,7 @@ def add_results(
                 "the conditions' order or keyed by them."
             )
         try:
-            pair = (
-                find(task.decisions, decision),
-                None if is_row else find(task.conditions, condition),
-            )
+            pair = find_decision(decision), None if is_row else find_condition(condition)
         except UnknownOptionError as error:
             raise InputError(f"{error} If it is a new option, pass extend=True.") from None
         form = task.results if is_row else replace(task.results, conditions=None)
@@ -90,6 +89,18 @@ def add_results(
     keep_names(ledger, task.results, trials)
     doubts = past_bounds(ledger, trials) + never_recommended(task, trials)
     return store.readable(ledger, trials), doubts
+
+
+def _extend_by(ledger: Ledger, task: Task, results: Sequence[Sequence[Any]]) -> None:
+    def is_perturbation(decision: Any) -> bool:
+        with suppress(InputError):
+            return bool(task.perturb) and task.as_run.find(decision) is not None
+        return False
+
+    is_open = task.all_conditions or task.lacks_conditions
+    conditions = [own for _, own, _ in results if not (is_open and own is None)]
+    decisions = [own for own, _, _ in results if not is_perturbation(own)]
+    extending.extend(ledger, task, decisions, conditions)
 
 
 def checked_campaign(earlier: Any, extend: bool) -> str | None:

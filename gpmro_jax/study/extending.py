@@ -13,10 +13,17 @@ from gpmro_jax.spaces.descriptors import Description, column_name, described, wa
 from gpmro_jax.spaces.growth import grown
 from gpmro_jax.spaces.labelled import by_place
 from gpmro_jax.spaces.matching import in_use
+from gpmro_jax.spaces.ranges import refuse_over_ranges
 from gpmro_jax.spaces.space import Space
-from gpmro_jax.spaces.task import Task
+from gpmro_jax.spaces.task import Task, most_decisions
 from gpmro_jax.storage import Change, Ledger
-from gpmro_jax.study.settings import settings_of, stored_descriptors, stored_goal, stored_part
+from gpmro_jax.study.settings import (
+    settings_of,
+    stored_descriptors,
+    stored_goal,
+    stored_part,
+    task_of,
+)
 from gpmro_jax.tables.text import some
 from gpmro_jax.text import describe
 
@@ -34,15 +41,21 @@ def extend(
     xs, thetas = task.decisions, task.conditions
     if conditions is not None:
         thetas = grown(thetas, conditions, forms.MOST_CONDITIONS)
-    if thetas.is_continuous:
+    if task.lacks_conditions and thetas is not task.conditions:
+        raise InputError("This study has no conditions, and cannot gain any. Start another.")
+    if thetas.is_continuous and not task.conditions.is_continuous:
         raise InputError("The range has too many values for a condition. Add fewer.")
     if task.all_conditions:
         thetas = _appended(task.conditions, thetas)
-    most = forms.MOST_CELLS // len(thetas.entries)
+    most = most_decisions(thetas, task.perturb)
     xs = xs if decisions is None else grown(xs, decisions, most)
     forms.check_count(len(xs.entries), most, xs.role)
-    weights = _prior(task, thetas, conditions, prior)
+    if task.has_ranges and prior is not None:
+        raise refuse_over_ranges("prior")
+    weights = task.prior if task.has_ranges else _prior(task, thetas, conditions, prior)
     extended = replace(task, decisions=xs, conditions=thetas, prior=weights)
+    if task.has_ranges:  # New options may not suit a tolerance, or be too many beside a range.
+        task_of(settings_of(extended))
     descriptions = described(extended.spaces, task.descriptions, tables, smiles)
     extended = replace(extended, descriptions=descriptions)
     is_described = descriptions and stored_descriptors(extended) != stored_descriptors(task)

@@ -74,7 +74,7 @@ def _lists_dicts(part: Any) -> bool:
 
 def in_own_terms(task: "Task", trials: Iterable[Trial]) -> list[Trial]:
     """Older versions stored a decision as it was given: 20 for 20.0, and a blend under its name."""
-    xs, thetas = task.decisions, task.conditions
+    xs, thetas = task.as_run, task.conditions
     if not (xs.has_blends or thetas.has_blends or any(factor.interval for factor in xs.factors)):
         return list(trials)
     return [

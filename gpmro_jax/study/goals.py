@@ -8,9 +8,11 @@ from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.games.goals import KEYWORDS, Goal
 from gpmro_jax.spaces.labelled import in_order
 from gpmro_jax.spaces.outcomes import active, limits_in_words, resembles
+from gpmro_jax.spaces.ranges import refuse_over_ranges
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Ledger
 from gpmro_jax.study.settings import stored_goal
+from gpmro_jax.text import describe
 
 _PLAIN: dict[str, Any] = {"chi": 1.0} | dict.fromkeys(KEYWORDS)
 _KNOWN = (*_PLAIN, "prior", "limits", "worst_case")
@@ -39,6 +41,8 @@ def with_goal(task: Task, asked: Mapping[str, Any], is_for_good: bool = False) -
         kept["chi"] = 1.0  # The average would leave the tail no weight.
     keywords = {name: asked.get(name, value) for name, value in kept.items()}
     keywords["chi"] = 1.0 if keywords["chi"] is None else keywords["chi"]
+    if task.has_ranges and keywords["prior"] is not None:
+        raise refuse_over_ranges("prior")
     keywords["prior"] = in_order(keywords["prior"], task.conditions, "prior") or keywords["prior"]
     try:
         goal = Goal.of(len(task.prior), minimize=task.minimize, **keywords)
@@ -46,7 +50,8 @@ def with_goal(task: Task, asked: Mapping[str, Any], is_for_good: bool = False) -
         is_inherited = "threshold" in asked and "relative" not in asked and kept["relative"]
         raise InputError(f"{error}{_START_OVER * bool(is_inherited)}") from None
     prior = goal.prior if "prior" in asked else task.prior
-    return replace(task, prior=prior, **{name: getattr(goal, name) for name in _PLAIN})
+    aims = {name: getattr(goal, name) for name in _PLAIN}
+    return replace(task, prior=prior, **aims).checked_for_ranges()
 
 
 def set_goal(ledger: Ledger, task: Task, asked: Mapping[str, Any]) -> Change | None:
@@ -88,3 +93,16 @@ def _aim(task: Task) -> str:
         form = "a single decision" if goal.at_most == 1 else f"a mix of at most {goal.at_most}"
         return f"{goal.name(task.reward)}, for {form}"
     return goal.name(task.reward)
+
+
+def ranges_in_words(task: Task) -> str:
+    """As in "mass from 0.5 to 2; 2 levels of road; width off by up to 0.1"."""
+    space, words = task.adversary, []
+    for place, (name, factor) in enumerate(zip(space.names or (), space.factors, strict=True)):
+        if not (span := factor.interval):
+            words.append(f"{len(factor.levels):,} levels of {describe(name)}")
+        elif place < len(space.factors) - len(task.perturb):
+            words.append(f"{describe(name)} from {span.low:g} to {span.high:g}")
+        else:
+            words.append(f"{describe(name)} off by up to {span.high:g}")
+    return "; ".join(words)

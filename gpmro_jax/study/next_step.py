@@ -11,11 +11,13 @@ from gpmro_jax.games.goals import KEYWORDS
 from gpmro_jax.search.result import Result
 from gpmro_jax.spaces.space import identity
 from gpmro_jax.spaces.task import Task
+from gpmro_jax.spaces.unfolding import unfolded
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial, readings_of
 from gpmro_jax.study.asking import pair_of
 
 _FIRST_ANSWER = 30, 2
 """An answer tends to come after this many trials, and this many more per condition."""
+_CONDITIONS_OF_A_RANGE = 8
 _NARROW = 0.05
 """A certificate this wide, as a share of the scores' range, leaves little to gain."""
 _BATCH = 8, 96
@@ -62,11 +64,18 @@ def _to_ask(
 ) -> list[Step]:
     done, m = len(result.evaluations), len(result.by_condition) or len(task.prior)
     untested = {tuple(map(identity, pair)) for pair in result.untested}
+    if task.has_ranges:
+        m = _CONDITIONS_OF_A_RANGE * sum(bool(own.interval) for own in task.adversary.factors)
+        pending = [unfolded(task, trial) for trial in pending]
     if task.all_conditions:  # One trial tests a decision under every condition.
         m, untested = 1, {(decision, identity(None)) for decision, _ in untested}
     elif task.observed:  # A pair cannot be asked for.
         untested = set()
-    cells = math.inf if task.decisions.is_continuous else len(task.decisions.entries) * m
+    cells = (
+        math.inf
+        if task.decisions.is_continuous or task.has_ranges
+        else len(task.decisions.entries) * m
+    )
     taken = {pair_of(t) for t in [*result.evaluations, *pending] if not task.observed}
     if task.noise_std == 0 and len(taken) >= cells:
         return [Step("Every pair has been asked for, and results are stated to be exact.")]
@@ -81,7 +90,8 @@ def _to_ask(
     if result.too_early:
         needed = _rough(max(usual - done, aimed / 2) - len(pending))
         if done >= usual and untested and left < needed:
-            advice = f"Measuring the favourite under every condition takes {_trials(left, 'more')}."
+            where = "where it is hardest" if task.has_ranges else "under every condition"
+            advice = f"Measuring the favourite {where} takes {_trials(left, 'more')}."
             return [Step(advice, f"{ask} {min(left, room)} --last", left)] if left else []
         if needed <= 0 and pending:
             return []

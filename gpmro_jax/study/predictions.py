@@ -51,7 +51,7 @@ def flat_rows(task: Task, prediction: Prediction) -> Iterator[tuple[Any, ...]]:
     layout = Layout(task)
     flat = prediction._replace(
         decisions=list(map(layout.decisions.cells, prediction.decisions)),
-        conditions=list(map(layout.conditions.cells, prediction.conditions)),
+        conditions=list(map(layout.adversary.cells, prediction.conditions)),
     )
     used = itertools.product(flat.decisions_in_use.tolist(), flat.conditions_in_use.tolist())
     for (x, theta, estimate, low, high, results), both in zip(pairs_of(flat), used, strict=True):
@@ -64,12 +64,12 @@ def sheet_of(task: Task, prediction: Prediction) -> tuple[list[str], Iterator[li
     layout = Layout(task)
     has_unused = not (prediction.decisions_in_use.all() and prediction.conditions_in_use.all())
     own = [*FIGURES, *[IN_USE] * has_unused]
-    roles = ["decision"] * len(layout.decisions.names) + ["condition"] * len(
-        layout.conditions.names
-    )
+    roles = ["decision"] * len(layout.decisions.names)
+    roles += ["condition"] * len(layout.adversary.names)
+    offsets = [f"{name} offset" for name in layout.adversary.names[len(layout.conditions.names) :]]
     headings = [
         f"{role}.{heading}" if fold(heading) in own else heading
-        for role, heading in zip(roles, layout.headings, strict=True)
+        for role, heading in zip(roles, layout.headings + offsets, strict=True)
     ]
     rows = (
         [*x.values(), *theta.values(), *figures, *["yes" if is_used else "no"] * has_unused]

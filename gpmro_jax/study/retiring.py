@@ -1,6 +1,6 @@
 """Takes options out of use and back, on record, and finds what is still in use."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -12,6 +12,7 @@ from gpmro_jax.spaces.matching import Column, Match, Range, in_use, matching
 from gpmro_jax.spaces.sampling import kinds_of
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.task import Task
+from gpmro_jax.spaces.unfolding import unfolded
 from gpmro_jax.storage import Change, Ledger
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.settings import settings_of, stored_match
@@ -64,7 +65,7 @@ def retired_ids(task: Task, trials: Sequence[Trial]) -> list[int]:
         return []
     xs, thetas = task.decisions, task.conditions
     trials = [trial for trial in trials if not trial.earlier]
-    retired = _retired(task, xs, xs.encode(trial.decision for trial in trials))
+    retired = _retired(task, xs, xs.encode(unfolded(task, trial).decision for trial in trials))
     is_open = task.all_conditions or task.observed
     named = [i for i, trial in enumerate(trials) if not (is_open and trial.condition is None)]
     retired[named] |= _retired(task, thetas, thetas.encode(trials[i].condition for i in named))
@@ -104,8 +105,13 @@ def checked_where(task: Task, given: Any) -> Match:
     return match
 
 
-def check_settable(task: Task, columns: Iterable[Column]) -> None:
-    """Refuse to hold a condition's column at a value where trials do not choose their condition."""
+def check_settable(task: Task, columns: Sequence[Column]) -> None:
+    """Refuse to hold a column at a value if that is not the asker's to choose."""
+    if any(column.role == "decisions" and column.place in task.perturb for column in columns):
+        raise InputError(
+            "Trials move a perturbed setting within its tolerance, so it cannot be held. To keep "
+            "away from some values, retire that range."
+        )
     if (task.all_conditions or task.observed) and any(c.role == "conditions" for c in columns):
         why = "happen" if task.observed else "are all part of every trial"
         raise InputError(f"This study's conditions {why}, so name only columns of the decisions.")
@@ -133,7 +139,7 @@ def _space_of(task: Task, match: Match) -> Space:
         interval = space.factors[column.place].interval
         if interval and not interval.spacing and not all(isinstance(v, Range) for v in values):
             raise InputError(
-                "One value of a continuous decision cannot be retired, since the values next to "
+                "One value of an Interval cannot be retired, since the values next to "
                 'it would take its place. Retire a range, such as "t>80" or t=60:70. To hold it at '
                 "another value, use `gpmro ask --where`."
             )

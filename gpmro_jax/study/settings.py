@@ -22,7 +22,7 @@ from gpmro_jax.storage import codec
 from gpmro_jax.storage.schema import Row
 
 _OPTIONS = ("seed", "minimize", "algorithm", "bounds", "noise_std", "prior", "chi", *KEYWORDS)
-_OF_VERSION_3 = ("constraints", "all_conditions", "observed")
+_LATER_OPTIONS = ("constraints", "all_conditions", "observed", "perturb")
 
 
 def settings_of(task: Task) -> dict[str, Any]:
@@ -44,6 +44,7 @@ def settings_of(task: Task) -> dict[str, Any]:
         "all_conditions": task.all_conditions,
         "observed": task.observed,
         "constraints": list(task.decisions.constraints),
+        "perturb": {(task.decisions.names or ())[at]: own for at, own in task.perturb.items()},
         "retirements": [
             {"retired": is_retired, "match": stored_match(match), "by": "column"}
             for match, is_retired in task.retirements
@@ -53,7 +54,7 @@ def settings_of(task: Task) -> dict[str, Any]:
 
 def task_of(settings: Mapping[str, Any], descriptors: Iterable[Row] = ()) -> Task:
     """What an older version lacks takes its default."""
-    options = {name: settings[name] for name in (*_OPTIONS, *_OF_VERSION_3) if name in settings}
+    options = {name: settings[name] for name in (*_OPTIONS, *_LATER_OPTIONS) if name in settings}
     decisions, conditions = _given(settings["decisions"]), _given(settings["conditions"])
     task = Task.of(decisions, conditions, **options, is_stored=True)
     retirements = tuple(

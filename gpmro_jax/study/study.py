@@ -48,6 +48,7 @@ class Study(StudyView):
         observed: bool = False,
         describe: Mapping[str, Any] | None = None,
         smiles: Sequence[str] | None = None,
+        perturb: Mapping[str, float] | None = None,
     ) -> "Study":
         """Start a study in a new file. The arguments are those of `optimize`.
 
@@ -79,6 +80,7 @@ class Study(StudyView):
             observed=observed,
             describe=describe,
             smiles=smiles,
+            perturb=perturb,
         )
         Store.create(path, KIND, settings_of(task), stored_descriptors(task))
         return cls(path)
@@ -180,7 +182,7 @@ class Study(StudyView):
         """Record (decision, condition, reward) triples that were not asked for, all or none.
 
         Each becomes a new trial. A reward is given as to `tell`, and None is a failure. A whole row
-        is a pair, (decision, rewards).
+        is a pair, (decision, rewards), and so is a result of a study without conditions.
 
         Args:
             extend: Add the decisions and conditions that the study lacks.
@@ -191,7 +193,7 @@ class Study(StudyView):
         """
         from gpmro_jax.study.adding import add_results, checked_results
 
-        checked = checked_results(results, self.task.all_conditions)
+        checked = checked_results(results, self.task.all_conditions or self.task.lacks_conditions)
         with self.store.writing() as ledger:
             trials, doubts = add_results(self.store, ledger, checked, extend, block, earlier)
         _warn(doubts)

@@ -116,7 +116,7 @@ def tell(
         task = store.task(ledger)
         if task.all_conditions and condition is not None:
             raise InputError("A whole row has every condition. Key its results by them instead.")
-        decision = _entry(task.decisions, trial.decision, decision)
+        decision = _entry(task.as_run, trial.decision, decision)
         trial = as_run(task, trial, decision, _entry(task.conditions, trial.condition, condition))
     trial = filled_in(
         with_details(trial, note, block, correct), told.readings, results.width, told.state
@@ -137,8 +137,10 @@ def tell(
 def never_recommended(task: "Task", trials: Iterable[Trial]) -> list[str]:
     """Warnings about decisions that were run, but break a constraint or miss a step."""
     from gpmro_jax.spaces.ruled_out import among_runs
+    from gpmro_jax.spaces.unfolding import unfolded
 
-    run = [trial.decision for trial in trials if trial.state == "completed" and not trial.earlier]
+    own = [trial for trial in trials if trial.state == "completed" and not trial.earlier]
+    run = [unfolded(task, trial).decision for trial in own]
     return among_runs(task.decisions, run) if run else []
 
 
@@ -175,7 +177,7 @@ def as_run(task: "Task", trial: Trial, decision: Any, condition: Any) -> Trial:
 
     def key(x: Any, theta: Any) -> tuple[Any, Any]:
         own = None if theta is None else task.conditions.find_foreign(theta)
-        return identity(task.decisions.find_foreign(x)), identity(own)
+        return identity(task.as_run.find_foreign(x)), identity(own)
 
     run, before = key(decision, condition), key(trial.decision, trial.condition)
     if run == before:

@@ -63,7 +63,8 @@ class StudyView:
     def predict(self) -> list["PredictedPair"]:
         """For each pair: `decision`, `condition`, `estimate`, `lower`, `upper` and `results`.
 
-        For continuous decisions, those are the values tried and the present candidates.
+        For continuous decisions, those are the values tried and the present candidates. Over a
+        range, the conditions are some spread points and the hardest ones.
         """
         from gpmro_jax.study.predictions import pairs_of, required
 
@@ -80,7 +81,9 @@ class StudyView:
 
         output = self.store.output(path, "report")
         task, trials, result = self._standing(goal, history=True)
-        report = render_report(self, task, trials, result, self._prediction(task, trials), total)
+        report = render_report(
+            self, task, trials, result, self._prediction(task, trials, result), total
+        )
         output.write(report.page.encode(errors="backslashreplace"))
         return Path(path)
 
@@ -98,9 +101,11 @@ class StudyView:
             points = search.history(trials) if history else []
             return task, trials, replace(search.result(trials), history=points)
 
-    def _prediction(self, task: "Task", trials: Sequence[Trial]) -> "Prediction | None":
+    def _prediction(
+        self, task: "Task", trials: Sequence[Trial], result: "Result | None" = None
+    ) -> "Prediction | None":
         with self._search_lock:
-            return self._search_for(task).predict(in_own_terms(task, trials))
+            return self._search_for(task).predict(in_own_terms(task, trials), result)
 
     def _search_for(self, task: "Task") -> "Search":
         from gpmro_jax.search.search import Search

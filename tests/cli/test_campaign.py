@@ -52,7 +52,7 @@ def test_a_whole_campaign_from_a_version_1_file(gpmro):
 
     assert (status()["too_early"], version(STUDY)) == (False, 1)
     play("ask", "--count 8 --same temperature --output plate1.xlsx")
-    assert version(STUDY) == 3  # A batch is a block, which version 1 cannot hold.
+    assert version(STUDY) == 4  # A batch is a block, which version 1 cannot hold.
     assert len({row[2] for row in run_plate("plate1.xlsx")}) == 1
     assert "8 filled in" in play("import", "plate1.xlsx")
     play("ask", "--count 4 --where ligand=SPhos --output plate2.xlsx")

@@ -7,12 +7,18 @@ import gpmro_jax as gm
 from gpmro_jax.method import information
 from gpmro_jax.models import outcome
 from gpmro_jax.programs import on_host
+from gpmro_jax.search.candidates import Needs
 from gpmro_jax.search.host_model import Effort
 from gpmro_jax.search.search import Search
 from gpmro_jax.spaces.task import Task
 from tests.reference import information as reference
 
 N, M = 7, 4
+
+
+def inference(search, trials):
+    pools, infer = search._model(Needs(trials))
+    return infer(pools)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -27,7 +33,7 @@ def test_each_cells_gain_is_the_references(seed):
     search = Search(Task.of([f"d{i}" for i in range(N)], [f"c{j}" for j in range(M)], seed=seed))
     with on_host():
         outlook, given, grid, layout = (
-            search._infer(trials, {})[1].view(np.arange(N), Effort(0, [0])).known
+            inference(search, trials).view(np.arange(N), Effort(0, [0])).known
         )
         shortlist, _ = information.shortlisted(outlook, outlook.cells, False)
         rows, columns = np.divmod(np.append(shortlist.cells, shortlist.cells[0]), grid.shape[1])

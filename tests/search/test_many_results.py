@@ -5,6 +5,7 @@ import pytest
 
 import gpmro_jax as gm
 from gpmro_jax.search import padding
+from gpmro_jax.search.candidates import Needs
 from gpmro_jax.search.search import Search
 from gpmro_jax.spaces.task import Task
 
@@ -22,9 +23,10 @@ def test_each_result_is_in_the_group_that_predicts_its_cell(counts, n):
         gm.Trial(k, f"d{rng.integers(n)}", f"c{j}", "completed", rng.normal())
         for k, j in enumerate(columns, 1)
     ]
-    evidence = Search(Task.of(labels("d", n), labels("c", 3)))._infer(trials, {})[1].reward.evidence
+    pools, infer = Search(Task.of(labels("d", n), labels("c", 3)))._model(Needs(trials))
+    evidence = infer(pools).reward.evidence
     rows = np.arange(n)
-    table = padding.table_of(evidence.grid, rows)
+    table = padding.table_of(evidence, rows)
     layout = padding.layout_of(evidence, rows, table, padding.room_for(len(trials)))
     groups, places = np.nonzero(layout.members >= 0)
     members = layout.members[groups, places]

@@ -1,4 +1,4 @@
-"""From formats 1 and 2 to 3: only when needed, and whole or not at all."""
+"""From formats 1, 2 and 3 to 4: only when needed, and whole or not at all."""
 
 import os
 import shutil
@@ -168,7 +168,7 @@ print("done")
 
 
 def test_scores_stay_at_version_1(tmp_path):
-    assert version(Store.create(tmp_path / "study", "study", {}).path) == 3
+    assert version(Store.create(tmp_path / "study", "study", {}).path) == 4
     path = Store.create(tmp_path / "scores", "scores", {}).path
     assert version(path) == 1
     with closing(sqlite3.connect(path)) as connection:

@@ -1,9 +1,12 @@
 """The answer as the report gives it: its members, its units, and the average that it gives up."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpmro_jax.spaces.space import identity
+from gpmro_jax.spaces.unfolding import unfolded
 from gpmro_jax.study.report.findings import Findings
 from gpmro_jax.study.report.numbers import PERCENT, Digits
 
@@ -12,7 +15,7 @@ class Member(NamedTuple):
     decision: dict[str, Any]
     probability: float
     measured: int
-    """Under how many of the conditions that count it has a result."""
+    """Under how many of the conditions that count it has a result, or over a range how often."""
     leads: int
     """Under how many of them it is predicted to be the best member."""
 
@@ -36,6 +39,13 @@ class PriceOfSafety(NamedTuple):
 
 def members(findings: Findings) -> list[Member]:
     rows = list(map(findings.pool.index, findings.result.decisions))
+    if findings.task.has_ranges:
+        run = [unfolded(findings.task, trial).decision for trial in findings.believed]
+        counts = Counter(map(identity, run))
+        return [
+            Member(findings.decision(row), float(findings.strategy[row]), counts[identity(x)], 0)
+            for row, x in zip(rows, findings.result.decisions, strict=True)
+        ]
     leaders = findings.gains[rows][:, findings.counted].argmax(0)
     return [
         Member(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpmro_jax.search.limit_findings import Frontier
+from gpmro_jax.search.profiles import Profile
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.report.findings import Findings, miss_of
 from gpmro_jax.study.report.numbers import Digits, NumberAxis
@@ -43,7 +44,7 @@ def check_of(findings: Findings) -> Check | None:
     if (count := len(trials := findings.believed)) < _LEAST_TO_CHECK:
         return None
     measured, predicted = np.array([(trial.reward, findings.guess(trial)) for trial in trials]).T
-    columns = np.array([findings.task.conditions.index(trial.condition) for trial in trials])
+    columns = np.array(list(map(findings.column, trials)))
     others, sums = np.bincount(columns)[columns] - 1, np.bincount(columns, measured)[columns]
     overall = (measured.sum() - measured) / (count - 1)
     naive = np.where(others > 0, (sums - measured) / np.maximum(others, 1), overall)
@@ -62,12 +63,12 @@ def check_of(findings: Findings) -> Check | None:
 
 def suspects_of(findings: Findings) -> list[tuple[Trial, float]]:
     """Each with what was expected of it."""
-    found = [
-        (trial, float(findings.prediction.estimate[cell]))
-        for cell, trials in findings.by_cell.items()
-        for trial in trials
-        if findings.doubts(trial)
-    ]
+    prediction, found = findings.prediction, []
+    for trial in filter(findings.doubts, findings.cells):
+        if findings.task.has_ranges:
+            found.append((trial, prediction.suspects[trial.id, 0]))
+        else:
+            found.append((trial, float(prediction.estimate[findings.cell(trial)])))
     return sorted(found, key=lambda pair: pair[0].id)
 
 
@@ -119,6 +120,36 @@ def frontier_chart(frontier: Frontier, digits: Digits) -> FrontierChart:
     return FrontierChart(
         frontier.outcome, frontier.is_upper, band, points(middle), x.place(frontier.now)
     )
+
+
+class ProfileChart(NamedTuple):
+    title: str
+    band: Chart
+    line: list[Point]
+    hardest: float
+
+
+def profile_charts(findings: Findings) -> list[ProfileChart]:
+    """They share the axis of the reward, so that it shows which range matters."""
+    profiles = findings.prediction.profiles
+    rewards = [np.clip(own.rewards, *findings.usual) for own in profiles]
+    y = NumberAxis.around([value for own in rewards for value in own.ravel().tolist()])
+
+    def chart(profile: Profile) -> ProfileChart:
+        span = profile.interval
+        x = NumberAxis.along(span.low, span.high, bool(span.log))
+
+        def points(values: np.ndarray) -> list[Point]:
+            pairs = zip(profile.settings, values.tolist(), strict=True)
+            return [Point(x.place(at), y.place(value)) for at, value in pairs]
+
+        least, middle, most = map(points, profile.rewards)
+        title = f"{profile.name}{', off by' * profile.is_offset}"
+        return ProfileChart(
+            title, Chart(x, y, most + least[::-1]), middle, x.place(profile.hardest)
+        )
+
+    return list(map(chart, profiles))
 
 
 def _thinned(items: list[Any]) -> list[Any]:

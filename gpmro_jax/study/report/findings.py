@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float
 
-from gpmro_jax.search.encode import Pool, Scope, cell_of, not_retired
+from gpmro_jax.search.encode import Pool, Pools, Scope, not_retired
 from gpmro_jax.search.predict import Prediction
 from gpmro_jax.search.result import Result
 from gpmro_jax.spaces.task import Task
@@ -33,7 +33,7 @@ class Findings:
         self.cells = [cell for trial in trials for cell in self._cells_of(trial)]
         """The trials that have a place in the table. A whole row is one for each of its cells."""
         self.by_cell: dict[tuple[int, int], list[Trial]] = defaultdict(list)
-        for trial in self.cells:
+        for trial in () if task.has_ranges else self.cells:
             self.by_cell[self.cell(trial)].append(trial)
         self.believed = [trial for trial in self.cells if self.guess(trial) is not None]
         """Neither suspects nor penalties."""
@@ -47,16 +47,20 @@ class Findings:
         self.digits = Digits.across(*self.usual)
 
     def cell(self, trial: Trial) -> tuple[int, int]:
-        return divmod(cell_of(self.task, self.pool, trial), len(self.task.prior))
+        return self.pool.index(trial.decision), self.column(trial)
+
+    def column(self, trial: Trial) -> int:
+        """A range has no columns, so there all results share one."""
+        return 0 if self.task.has_ranges else self.task.conditions.index(trial.condition)
 
     def guess(self, trial: Trial) -> Any:
         """The prediction without this result, or None if the model does not believe it."""
-        return self.prediction.left_out.get((trial.id, self.task.conditions.index(trial.condition)))
+        return self.prediction.left_out.get((trial.id, self.column(trial)))
 
     def doubts(self, trial: Trial) -> bool:
         if not self.prediction.suspects:
             return False
-        return (trial.id, self.task.conditions.index(trial.condition)) in self.prediction.suspects
+        return (trial.id, self.column(trial)) in self.prediction.suspects
 
     def decision(self, row: int) -> dict[str, Any]:
         return self.layout.decisions.cells(self.prediction.decisions[row])
@@ -74,7 +78,7 @@ class Findings:
 
     @cached_property
     def not_retired(self) -> Scope:
-        return not_retired(self.task, self.pool)
+        return not_retired(self.task, Pools(self.pool, Pool(self.task.conditions), self.task.prior))
 
     @cached_property
     def counted(self) -> Bool[np.ndarray, " m"]:
@@ -96,7 +100,11 @@ class Findings:
         return self.task.sign * self.prediction.estimate
 
     def _cells_of(self, trial: Trial) -> list[Trial]:
-        if trial.state == "withdrawn" or trial.earlier or not self._is_in_pool(trial):
+        if (
+            trial.state == "withdrawn"
+            or trial.earlier
+            or not (self.task.has_ranges or self._is_in_pool(trial))
+        ):
             return []
         if not self.task.all_conditions:
             return [] if self.task.observed and trial.condition is None else [trial]

@@ -44,6 +44,18 @@ class NumberAxis(NamedTuple):
     high: float
     ticks: list[tuple[float, str]]
     """Each one's place, in percent, and its text."""
+    is_log: bool = False
+
+    @classmethod
+    def along(cls, low: float, high: float, is_log: bool) -> Self:
+        """A range's axis. On a log scale it ends exactly where the range does."""
+        if not is_log:
+            return cls.around([low, high])
+        axis = cls(low, high, [], is_log)
+        marks = sorted({float(f"{low * (high / low) ** (step / 4):.1g}") for step in range(5)})
+        return axis._replace(
+            ticks=[(axis.place(at), f"{at:g}") for at in marks if low <= at <= high]
+        )
 
     @classmethod
     def around(
@@ -69,7 +81,8 @@ class NumberAxis(NamedTuple):
 
     def place(self, value: float, beyond: float = 0) -> float:
         """In percent, and outside the axis by at most `beyond` times its length."""
-        along = (float(value) - self.low) / (self.high - self.low)
+        low, value, high = map(math.log if self.is_log else float, (self.low, value, self.high))
+        along = (value - low) / (high - low)
         return round(100 * min(max(along, -beyond), 1 + beyond), 2)
 
 

@@ -17,7 +17,7 @@ from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Correction
 from gpmro_jax.storage.trials import Trial, as_typed
 from gpmro_jax.study.file import StudyFile
-from gpmro_jax.study.goals import in_words
+from gpmro_jax.study.goals import in_words, ranges_in_words
 from gpmro_jax.study.next_step import next_steps, shell_word
 from gpmro_jax.study.report import answer, charts
 from gpmro_jax.study.report.factors import effects_of, is_factorial
@@ -83,6 +83,8 @@ def render_report(
         "changes": study.changes,
         "corrections": study.corrections,
         "findings": None,
+        "ranges": ranges_in_words(task) if task.has_ranges else None,
+        "profiles": [],
     }
     if prediction is not None:
         facts |= _explained(Findings(task, trials, result, prediction))
@@ -100,7 +102,7 @@ def _explained(findings: Findings) -> dict[str, Any]:
         "findings": findings,
         "amount": findings.digits,
         "value": value,
-        "grid": grid_of(findings),
+        "grid": None if result.has_ranges else grid_of(findings),
         "check": check,
         "suspects": charts.suspects_of(findings),
         "results_chart": charts.results_chart(findings),
@@ -109,6 +111,14 @@ def _explained(findings: Findings) -> dict[str, Any]:
     }
     if result.too_early:
         return facts
+    if result.has_ranges:
+        profiles = charts.profile_charts(findings)
+        return facts | {
+            "members": answer.members(findings),
+            "tradeoff": None,
+            "effects": [],
+            "profiles": profiles,
+        }
     effects = effects_of(findings) if check else []
     return facts | {
         "members": answer.members(findings),

@@ -90,7 +90,7 @@ class _Choice:
 
 
 class _Range:
-    """The column of a continuous decision."""
+    """The column of an Interval."""
 
     def __init__(self, interval: Interval, name: str) -> None:
         self.names, self._interval = [name], interval
@@ -126,14 +126,19 @@ class Columns:
 
     Args:
         exact: The places of the factors in whose labels case counts.
+        is_absent: There are no conditions, so they take no column.
     """
 
-    def __init__(self, space: Space, role: str, exact: Collection[int]) -> None:
+    def __init__(
+        self, space: Space, role: str, exact: Collection[int], is_absent: bool = False
+    ) -> None:
         self._space = space
         self._parts: list[_Choice | _Range]
         self._is_split = space.is_continuous or space.has_blends
         if self._is_split:
             self._parts = [_part_of(space, part) for part in space.parts]
+        elif is_absent:
+            self._parts = []
         else:
             self._parts = [_Choice(space.entries, role, any(f.has_twins for f in space.factors))]
         self._columns = [(part, name) for part in self._parts for name in part.names]
@@ -166,7 +171,7 @@ class Columns:
 
     def cells(self, entry: Any) -> Entry:
         """A flat mapping of column to text or number, whatever the form of `entry`."""
-        space, values = self._space, [entry]
+        space, values = self._space, [entry] * bool(self._parts)
         if self._is_split:
             flat = space.values(entry)
             values = [
@@ -181,7 +186,7 @@ class Columns:
         parts = zip(self._parts, self._by_part(cells), strict=True)
         space, values = self._space, [part.match(own, decimal) for part, own in parts]
         if not self._is_split:
-            return values[0]
+            return values[0] if values else None
         names = [part.name for part in space.parts]
         return space.find(values[0] if space.is_bare else dict(zip(names, values, strict=True)))
 

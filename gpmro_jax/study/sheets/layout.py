@@ -33,8 +33,13 @@ class Layout:
 
     def __init__(self, task: Task, match_case: bool = False) -> None:
         self.task = task
-        self.decisions = _columns(task, task.decisions, match_case)
+        self.decisions = self.nominal = _columns(task, task.as_run, match_case)
         self.conditions = _columns(task, task.conditions, match_case)
+        self.adversary = self.conditions
+        """For the conditions in an answer, which end with the offsets of perturbed settings."""
+        if task.perturb:
+            self.nominal = _columns(task, task.decisions, match_case)
+            self.adversary = _columns(task, task.adversary, match_case)
         self.names = self.decisions.names + self.conditions.names
         self.headings = distinct(
             [
@@ -158,7 +163,8 @@ def _columns(task: Task, space: Space, match_case: bool) -> Columns:
         if table.is_fingerprint and column.role == space.role
     ]
     exact = range(len(space.factors)) if match_case else molecules
-    return Columns(space, space.role.removesuffix("s"), exact)
+    is_absent = task.lacks_conditions and space is task.conditions
+    return Columns(space, space.role.removesuffix("s"), exact, is_absent)
 
 
 def _text(cell: Value) -> str:

@@ -164,8 +164,8 @@ def _extend(ledger: Ledger, task: Task, sheet: Sheet, as_run: bool) -> str | Non
     def named(space: Space, columns: Columns, part: slice) -> list[Any]:
         reader, entries = NewOptions(space, fields, sheet.decimal), []
         for row in rows:
-            if "" in (cells := row.settings[part]):
-                with suppress(InputError):  # A known option may come without its descriptors.
+            if "" in (cells := row.settings[part]) or task.perturb:
+                with suppress(InputError):  # A known option may be perturbed, or lack descriptors.
                     columns.match(cells, sheet.decimal)
                     continue
             if any(row.cells if space is task.decisions else row.cells[part]):

@@ -96,7 +96,7 @@ def fields_of(task: Task, match_case: bool = False) -> list[Field]:
     return [
         Field(space, columns, index, next(headings))
         for space, columns in (
-            (task.decisions, layout.decisions),
+            (task.decisions, layout.nominal),
             (task.conditions, layout.conditions),
         )
         for index in range(len(columns.names))
@@ -160,9 +160,9 @@ def entries_with(
         field = field_named(fields, name)
         if others:
             raise InputError(f"Give one value for the column {shown(field.heading)}.")
-        cells[field.column.role][field.index] = (
-            parse_number(text) if field.factor.interval else text
-        )
+        side = layout.decisions if field.column.role == "decisions" else layout.conditions
+        is_range = side.is_continuous[field.index]
+        cells[field.column.role][field.index] = parse_number(text) if is_range else text
     try:
         return (
             layout.decisions.changed(decision, cells["decisions"], None)

@@ -9,8 +9,9 @@ from typing import Any
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces import forms
+from gpmro_jax.spaces.ranges import refuse_over_ranges
 from gpmro_jax.spaces.space import Interval
-from gpmro_jax.tables import Entry, Matcher, ReadOptions, Table, list_options
+from gpmro_jax.tables import Entry, Matcher, ReadOptions, Table, list_options, parse_number
 from gpmro_jax.tables.entries import check_totals
 from gpmro_jax.tables.reading import read_tables
 from gpmro_jax.tables.text import fold, listed, shown
@@ -50,16 +51,22 @@ def decisions_in(tables: Sequence[Table], intervals: Mapping[str, Interval]) -> 
     return _product(tables, list(map(list_options, tables)), intervals)
 
 
-def weighted_conditions(tables: Sequence[Table], prior: str | None) -> tuple[Any, Any]:
+def weighted_conditions(
+    tables: Sequence[Table], prior: str | None, intervals: Mapping[str, Interval]
+) -> tuple[Any, Any]:
     """Each combination of a row from every table, and its probability if there is a `prior`.
 
-    The rows of a table without that column weigh the same.
+    The rows of a table without that column weigh the same. With nothing at all, it is None.
     """
+    if prior is not None and (intervals or not tables):
+        raise refuse_over_ranges("prior")
+    if not (tables or intervals):
+        return None, None
     weighted = [table for table in tables if prior and table.lookup(prior) is not None] or tables
     found = [conditions_in(table, prior if table in weighted else None) for table in tables]
-    product = _product(tables, [entries for entries, _ in found], {})
+    product = _product(tables, [entries for entries, _ in found], intervals)
     if prior is None or len(found) == 1:
-        return product, found[0][1]
+        return product, None if prior is None else found[0][1]
     forms.check_count(
         math.prod(len(rows) for rows, _ in found), forms.MOST_CONDITIONS, "conditions"
     )
@@ -119,3 +126,16 @@ def conditions_in(table: Table, prior: str | None) -> tuple[list[Entry], list[fl
             f"Pass --ignore {listed([last])}, or --keep {listed([last])} if it is a condition."
         )
     return entries, [weight / total for weight in weights]
+
+
+def tolerances_in(texts: Sequence[str]) -> dict[str, float]:
+    """From texts such as "width=0.1" or "width = ±0.1"."""
+    tolerances = {}
+    for text in texts:
+        name, _, amount = map(str.strip, text.rpartition("="))
+        if not name or name in tolerances:
+            raise InputError(
+                f"Give each perturbed setting once, as in width=0.1, not {shown(text)}."
+            )
+        tolerances[name] = parse_number(amount.removeprefix("±").strip())
+    return tolerances

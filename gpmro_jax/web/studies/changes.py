@@ -81,10 +81,11 @@ def widen(place: int) -> ResponseReturnValue:
         abort(404, "That column has no range.")
     with refusal(f"range-{place}"):
         low, high = (required_number(f"{end}-{place}", "An end") for end in ("low", "high"))
-        name = (task.decisions.names or ())[fields[place].column.place]
-        wider = [{name: replace(interval, low=low, high=high)}]
+        role, column = fields[place].column
+        name = (task.spaces[role].names or ())[column]
+        wider: dict[str, Any] = {role: [{name: replace(interval, low=low, high=high)}]}
         with doubts_heard():
-            change = desk().study.extend(wider)
+            change = desk().study.extend(**wider)
         return _done(change, "The range covers that already, and never shrinks.")
     return _changes()
 

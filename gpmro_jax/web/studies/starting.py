@@ -11,7 +11,13 @@ from flask.typing import ResponseReturnValue
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.interval import Interval
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.study.sheets.options import decisions_in, named_after, weighted_conditions
+from gpmro_jax.study.goals import ranges_in_words
+from gpmro_jax.study.sheets.options import (
+    decisions_in,
+    named_after,
+    tolerances_in,
+    weighted_conditions,
+)
 from gpmro_jax.study.study import Study
 from gpmro_jax.tables import Entry, Table, list_options, read_table
 from gpmro_jax.tables.account import left_out
@@ -73,7 +79,7 @@ def new() -> ResponseReturnValue:
             if faults().keys() <= {"name"} and arguments.keys() >= _PREFIXES.keys():
                 with doubts_heard():
                     task = Task.of(**arguments)
-    facts = {"prefixes": _PREFIXES, "most_ranges": _MOST_RANGES}
+    facts = {"prefixes": _PREFIXES, "most_ranges": _MOST_RANGES, "ranges_in_words": ranges_in_words}
     return page("new.html", readings=readings, described=described, task=task, **facts)
 
 
@@ -86,15 +92,21 @@ def _arguments(readings: dict[str, Reading]) -> dict[str, Any]:
     )
     found["constraints"], prior = lines("constraints") or None, field("conditions-prior") or None
     with refusal("ranges"):
-        tables, intervals = _tables("decisions", None, readings), _intervals()
+        tables, intervals = _tables("decisions", None, readings), _intervals("range")
         if tables or intervals:
             found["decisions"] = decisions_in(tables, intervals)
     with refusal("conditions"):
-        if tables := _tables("conditions", prior, readings):
-            found["conditions"], found["prior"] = weighted_conditions(tables, prior)
+        tables, intervals = _tables("conditions", prior, readings), _intervals("span")
+        found["perturb"] = tolerances_in(lines("tolerances"))
+        if tables or intervals or found["perturb"]:
+            found["conditions"], found["prior"] = weighted_conditions(tables, prior, intervals)
     for role, remedy, places in (
         ("decisions", "List the decisions, or give a range.", ["ranges"]),
-        ("conditions", "List the conditions. If nothing varies, list just one.", []),
+        (
+            "conditions",
+            "List the conditions, or give a range. If nothing varies, list just one.",
+            [],
+        ),
     ):
         if not (role in found or is_preview() or faults().keys() & {*places, *_PREFIXES[role]}):
             faults()[role] = remedy
@@ -125,11 +137,12 @@ def _tables(role: str, prior: str | None, readings: dict[str, Reading]) -> list[
     return tables
 
 
-def _intervals() -> dict[str, Interval]:
+def _intervals(prefix: str) -> dict[str, Interval]:
     intervals = {}
     for place in range(_MOST_RANGES):
         name, low, high, step, scale, integer = (
-            f"range-{place}-{part}" for part in ("name", "low", "high", "step", "scale", "integer")
+            f"{prefix}-{place}-{part}"
+            for part in ("name", "low", "high", "step", "scale", "integer")
         )
         given = [field(own) for own in (name, low, high)]
         if not any(given) or (is_preview() and not all(given)):

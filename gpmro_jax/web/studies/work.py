@@ -134,7 +134,7 @@ class Desk:
                     return None
             study = self.study
             task, trials, result = study._standing(json.loads(question.goal), question.history)
-            prediction = study._prediction(task, trials)
+            prediction = study._prediction(task, trials, result)
             steps = next_steps(self.path.name, task, trials, result, study.task)
             report = render_report(study, task, trials, result, prediction, question.total)
             return FittedAnswer(task, result, prediction, steps, report)

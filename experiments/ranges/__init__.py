@@ -1,0 +1,1 @@
+"""Conditions that range, and settings with a tolerance."""
