@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from gpmro_jax.algorithms.gp_mro import gp_mro as gp_mro
     from gpmro_jax.algorithms.gp_ucb import gp_ucb as gp_ucb
     from gpmro_jax.algorithms.rand_max_min import rand_max_min as rand_max_min
+    from gpmro_jax.algorithms.rule import Belief as Belief
+    from gpmro_jax.algorithms.rule import rule as rule
     from gpmro_jax.algorithms.stable_opt import stable_opt as stable_opt
     from gpmro_jax.engine import problems as problems
     from gpmro_jax.engine import theory as theory
@@ -75,6 +77,8 @@ _HOMES = {
     "Study": "study.study",
     "Trial": "storage.trials",
     "equilibrium": "algorithms.equilibrium",
+    "rule": "algorithms.rule",
+    "Belief": "algorithms.rule",
     "auto": "algorithms.auto",
     "auto_model": "engine.auto_model",
 }

@@ -23,13 +23,16 @@ PAGES = {
 # What each tutorial says of its own result, with room for another platform's rounding.
 CLAIMS = {
     "algorithm-1": "0.34 < found <= optimum < 0.375 and table[single].min() < 0.085",
+    "own-rule": "regrets['Thompson sampling'][-1] < regrets['GP-MRO'][-1]",
+    "controller": "costs.max() < 1.1 * result.upper and not result.too_early",
     "worst-domain": "table[2].min() > 0.7 and table[:2].min(1).max() < 0.66",
     "scenarios": "policy.queries < 70 and found.mean() > 0.98 * optimum.mean()",
 }
 
 
 def compiles_long(page, code):
-    return "auto_model()" in code or page.stem in ("scenarios", "worst-domain", "getting-started")
+    tutorials = "scenarios", "worst-domain", "getting-started", "own-rule", "controller", "ranges"
+    return "auto_model()" in code or page.stem in tutorials
 
 
 def blocks(text, language):

@@ -1,6 +1,6 @@
 """The default method, as a value for `run`."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 from jaxtyping import ArrayLike
@@ -12,15 +12,26 @@ from gpmro_jax.games.goals import Goal
 
 
 class Auto(OptimisticEquilibrium):
-    """On the default model it is the rule of `method/`. A fixed `Model` gives no draws."""
+    """On the default model it is the rule of `method/`. On a fixed `Model` it uses bounds."""
 
     threshold: Scalar | None = None
     relative: str | None = eqx.field(static=True, default=None)
     at_most: int | None = eqx.field(static=True, default=None)
 
+    reads_model: ClassVar[bool] = True
+
+    def select_on_model(self, *position: Any) -> Any:
+        from gpmro_jax.method.next_trial import next_trial
+
+        return next_trial(*position)
+
+    def report_on_model(self, *position: Any) -> Any:
+        from gpmro_jax.method.answer import answer
+
+        return answer(*position)
+
     @property
     def aims(self) -> dict[str, Any]:
-        """The parts of its goal that confidence bounds cannot serve."""
         aims = {"relative": self.relative, "threshold": self.threshold, "at_most": self.at_most}
         return {name: value for name, value in aims.items() if value is not None}
 

@@ -1,7 +1,7 @@
 """The pure functions that make an algorithm: init, select, update and report."""
 
 import abc
-from typing import ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,6 +10,12 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 from gpmro_jax.arrays import Index, Scalar
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief, Beta
+
+if TYPE_CHECKING:  # A run on a fixed model needs none of these.
+    from gpmro_jax.method.eligibility import Request
+    from gpmro_jax.method.first_trials import Kind
+    from gpmro_jax.method.next_trial import Knowledge
+    from gpmro_jax.method.outlook import Outlook
 
 
 class State(NamedTuple):
@@ -89,6 +95,27 @@ class Algorithm(eqx.Module):
     """Whether it reads the true objective in place of a posterior."""
     reads_table: ClassVar[bool] = False
     """Whether `select` reads every cell's bounds, so that a lazy posterior would gain nothing."""
+    reads_draws: ClassVar[bool] = False
+    """Whether it may call `Belief.draw`."""
+    reads_model: ClassVar[bool] = False
+    """Whether it takes the default model as it is, through the two methods that say so.
+
+    Such a rule knows every goal and limit, and keeps the end of a budget to check its answer.
+    """
+
+    @property
+    def aims(self) -> dict[str, Any]:
+        """The parts of its goal that confidence bounds cannot serve."""
+        return {}
+
+    def select_on_model(
+        self, known: "Knowledge", request: "Request", kind: "Kind"
+    ) -> tuple[Index, Array]:
+        """The cell to run, and the leading answer."""
+        raise NotImplementedError
+
+    def report_on_model(self, outlook: "Outlook", may_report: Bool[Array, " n"]) -> Array:
+        raise NotImplementedError
 
     def is_valid(self) -> Bool[Array, ""]:
         """For traced settings, which could not be checked when they were given."""

@@ -61,7 +61,7 @@ class AutoLearner(Learner):
         if algorithm.needs_oracle or isinstance(algorithm.beta, LemmaBeta):
             raise InputError("clss and lemma_beta need a fixed Model(...), not auto_model().")
         model.check(problem)
-        if problem.condition_box and getattr(algorithm, "relative", None):
+        if problem.condition_box and "relative" in algorithm.aims:
             raise InputError("A relative goal needs each condition's best. Give an array of them.")
         algorithm.tradeoff.distribution(m := problem.shape[1])
         earlier = 0 if seen is None else len(seen.reward)
@@ -175,7 +175,7 @@ class AutoLearner(Learner):
         status = first_failure(
             (position.outcome.results.has_value.any(), Status.REWARD_NOT_FINITE),
             (self.algorithm.is_valid(), Status.INVALID_SETTING),
-            (lower <= upper, Status.BREAKDOWN),
+            ((lower <= upper) & jnp.isfinite(self.state.total_payoffs).all(), Status.BREAKDOWN),
         )
         return Verdict(
             self.pool.points[self.played] if is_box else problem.pool(),

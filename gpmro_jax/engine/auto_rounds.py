@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from gpmro_jax.algorithms.auto import Auto
 from gpmro_jax.algorithms.base import Algorithm, State
 from gpmro_jax.arrays import Index
 from gpmro_jax.engine.auto_log import Log
@@ -19,13 +18,13 @@ from gpmro_jax.games.goals import Goal
 from gpmro_jax.games.sampled import left_out, values_of
 from gpmro_jax.gp.confidence import Belief, beta_at
 from gpmro_jax.method import certificate, climbing, pool
-from gpmro_jax.method.answer import answer, tie_broken
-from gpmro_jax.method.bounds import moments_of
+from gpmro_jax.method.answer import tie_broken
+from gpmro_jax.method.bounds import moments_of, sampler_of
 from gpmro_jax.method.certificate import RISK, Assessment
 from gpmro_jax.method.climbing import Functions
 from gpmro_jax.method.eligibility import Request
 from gpmro_jax.method.first_trials import Kind
-from gpmro_jax.method.next_trial import MANY_SAMPLES, Knowledge, next_trial, samples_needed
+from gpmro_jax.method.next_trial import MANY_SAMPLES, Knowledge, samples_needed
 from gpmro_jax.method.outlook import Outlook, ruled_out
 from gpmro_jax.method.pool import LEADERS
 from gpmro_jax.method.schedule import ANSWER_SAMPLES, CHAINS
@@ -67,9 +66,7 @@ def grid_at(problem: Problem, whole: Grid, points: Points, ids: Int[Array, " k"]
 
 
 def goal_of(algorithm: Algorithm, m: int) -> Goal:
-    return replace(
-        algorithm.tradeoff.goal(m), **algorithm.aims if isinstance(algorithm, Auto) else {}
-    )
+    return replace(algorithm.tradeoff.goal(m), **algorithm.aims)
 
 
 def _knowledge(
@@ -86,7 +83,7 @@ def _knowledge(
 def move(
     key: Key, position: Position, fit: Fit, algorithm: Algorithm, state: State, kind: Kind
 ) -> Move:
-    (n, m), is_auto = position.grid.shape, isinstance(algorithm, Auto)
+    n, m = position.grid.shape
     offered, left = jnp.ones((n, m), bool), state.horizon - state.rounds
     request = Request(
         offered=offered,
@@ -99,12 +96,14 @@ def move(
         budget=state.horizon,
     )
     # One chain's samples lie as far apart as a fit has room for chains.
-    samples = (state.rounds + jnp.arange(MANY_SAMPLES if is_auto else 1)) % SAMPLES * CHAINS
+    samples = (
+        (state.rounds + jnp.arange(MANY_SAMPLES if algorithm.reads_model else 1)) % SAMPLES * CHAINS
+    )
     goal = tie_broken(goal_of(algorithm, m))
     known = _knowledge(key, position, fit, goal, samples, samples_needed(request, m, kind))
     successor = _renewed(key, position, known, taken(fit.samples, (0, samples[0])), state.rounds)
-    if is_auto:
-        cell, leader = next_trial(known, request, kind)
+    if algorithm.reads_model:
+        cell, leader = algorithm.select_on_model(known, request, kind)
         return Move(cell.clip(0).astype(jnp.int32), jnp.zeros(m, leader.dtype), leader, successor)
     belief = _belief(known, algorithm, state, position.problem)
     choice, _ = algorithm.select(wrapped(folded(key, 101)), state, belief)
@@ -115,9 +114,10 @@ def move(
 def _belief(known: Knowledge, algorithm: Algorithm, state: State, problem: Problem) -> Belief:
     moments = moments_of(known)
     process: Any = SimpleNamespace(points=moments.limits)  # A schedule asks it only for the dtype.
-    return moments.belief(
+    belief = moments.belief(
         beta_at(algorithm.beta, state.rounds + 1, process), problem.all_conditions
     )
+    return replace(belief, sampler=sampler_of(known, *map(jnp.arange, known.grid.shape)))
 
 
 def _reported(algorithm: Algorithm, state: State, belief: Belief) -> Strategy:
@@ -175,8 +175,8 @@ def concluded(
     goal = goal_of(algorithm, position.grid.shape[1])
     known = _knowledge(key, position, fit, goal, jnp.arange(ANSWER_SAMPLES))
     outlook = known.outlook
-    if strategy is None and isinstance(algorithm, Auto):
-        strategy = answer(outlook._replace(goal=tie_broken(goal)), may_report)
+    if strategy is None and algorithm.reads_model:
+        strategy = algorithm.report_on_model(outlook._replace(goal=tie_broken(goal)), may_report)
     elif strategy is None:
         strategy = _reported(algorithm, state, _belief(known, algorithm, state, position.problem))
         strategy = jnp.where(may_report & (strategy > 0), strategy, 0)

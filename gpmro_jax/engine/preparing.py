@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, PRNGKeyArray
 
-from gpmro_jax.algorithms.auto import Auto
 from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.arrays import cast_floats, checked_count, engine_numerics, non_negative
 from gpmro_jax.compiling import quick_jit
@@ -34,8 +33,10 @@ def learner_for(setup: Setup) -> type[Learner]:
 
         return AutoLearner
     expect(setup.model, Model, "Model(...) or auto_model()")
-    if isinstance(setup.algorithm, Auto) and (aims := setup.algorithm.aims):
-        raise InputError(f"{next(iter(aims))} needs joint draws. Use auto_model(), not a Model.")
+    if aims := setup.algorithm.aims:
+        raise InputError(
+            f"{next(iter(aims))} needs the default model. Use auto_model(), not a Model."
+        )
     return BoxLearner if isinstance(setup.problem.decisions, Box) else GridLearner
 
 

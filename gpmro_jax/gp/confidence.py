@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 from gpmro_jax.arrays import (
     Index,
@@ -21,6 +21,7 @@ from gpmro_jax.arrays import (
     positive,
 )
 from gpmro_jax.errors import InputError
+from gpmro_jax.gp.draws import deviations
 from gpmro_jax.gp.posterior import Posterior, Score, deviation
 from gpmro_jax.gp.process import GaussianProcess, noise_floor, predict
 
@@ -82,6 +83,23 @@ class Belief(eqx.Module):
     """An increasing map from the posterior's units to the reward's, if they differ."""
     whole_rows: bool = eqx.field(static=True, default=False)
     """Whether one evaluation gives a decision's reward under every condition."""
+    sampler: Callable[[PRNGKeyArray, int], Array] | None = None
+    """Draws tables of rewards, for a model whose posterior is only tabulated."""
+
+    def draw(self, key: PRNGKeyArray, count: int) -> Float[Array, "count n m"]:
+        if self.sampler is not None:
+            return self.sampler(key, count)
+        posterior: Any = self.posterior
+        mean, variance = posterior.moments()
+        tables = mean[None] + deviations(key, count, posterior.process, posterior.grid, variance)
+        return jnp.clip(tables, *self.limits)
+
+    def in_rewards(self) -> tuple[Float[Array, "n m"], Float[Array, "n m"]]:
+        """Each cell's centre and deviation, in the reward's units."""
+        mean, variance = self.posterior.moments()
+        if (link := self.link) is None:
+            return mean, deviation(variance)
+        return link(mean), (link(mean + deviation(variance)) - link(mean - deviation(variance))) / 2
 
     def table(self, width: ArrayLike | None = None) -> Bounds:
         """The bounds of every cell, `width` (by default β) standard deviations from the mean."""

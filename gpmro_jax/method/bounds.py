@@ -1,20 +1,22 @@
-"""The model as confidence bounds, which is how a named algorithm sees it."""
+"""The model as confidence bounds and draws, which is how any other algorithm sees it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
+from jaxtyping import Float, Int, PRNGKeyArray
 
 from gpmro_jax.gp.confidence import Belief
 from gpmro_jax.gp.posterior import Tabulated
 from gpmro_jax.method.next_trial import Knowledge
 from gpmro_jax.method.outlook import Outlook
 from gpmro_jax.models import outcome, posterior
-from gpmro_jax.models.data import Table, taken
+from gpmro_jax.models.data import Grid, Table, Tables, taken
+from gpmro_jax.models.outcome import Conditioned, Layout
+from gpmro_jax.models.posterior import PAIRS
 from gpmro_jax.models.warp import Link
 from gpmro_jax.programs import step
-from gpmro_jax.programs.arrays import Array, Scalar
+from gpmro_jax.programs.arrays import Array, Key, Scalar
 
 _LOST = -16.0
 """The latent value of a cell that is doomed, or breaks a limit."""
@@ -56,3 +58,34 @@ def _moments(outlook: Outlook, variance: Table, link: Link) -> Moments:
         jnp.where(jnp.isfinite(facts.bounds), facts.bounds, beyond),
         jnp.where(jnp.isfinite(width), width, facts.span),
     )
+
+
+def sampler_of(known: Knowledge, rows: Int[Array, " k"], columns: Int[Array, " w"]) -> Any:
+    """A pytree that draws these cells afresh, at the same sample as `moments_of`."""
+    facts, is_lost = known.outlook.reward.facts, known.outlook.loss_chance > 0.5
+    floor = facts.seen[0] - facts.span
+    ends = [
+        is_lost.__array_namespace__().where(is_lost, floor, own)
+        for own in (facts.lows, facts.highs)
+    ]
+    return jax.tree_util.Partial(
+        _drawn, known.given, known.grid, known.layout, ends, (rows, columns)
+    )
+
+
+def _drawn(
+    given: Conditioned,
+    grid: Grid,
+    layout: Layout,
+    ends: Any,
+    cells: Any,
+    key: PRNGKeyArray,
+    count: int,
+) -> Tables:
+    def some(key: Key) -> Tables:
+        # The second half of the draws mirrors the first.
+        return outcome.redrawn(key, given, grid, layout)[:PAIRS]
+
+    keys = jax.random.bits(key, (-(-count // PAIRS), 2), jnp.uint32)
+    tables = jnp.concatenate(jax.lax.map(some, keys))[:count]
+    return jnp.clip(tables, *ends)[:, cells[0]][:, :, cells[1]]

@@ -19,7 +19,7 @@ from gpmro_jax.models.process import Latents, Process
 from gpmro_jax.models.reading import Reading
 from gpmro_jax.models.sampler import SAMPLES, Length, Sample
 from gpmro_jax.models.warp import Scale
-from gpmro_jax.programs import each, folded, step
+from gpmro_jax.programs import each, folded, step, wrapped
 from gpmro_jax.programs.arrays import Array, Index, Key
 
 DRAWS = 2 * posterior.PAIRS
@@ -246,6 +246,18 @@ def _whole(layout: Layout, draws: Draws) -> Draws:
         return layout.assembled(flat.transpose(0, 2, 3, 1)).transpose(2, 0, 1)
 
     return Draws(*map(tables, draws[:2]), *(layout.assembled(own.mean(1)) for own in draws[2:]))
+
+
+def redrawn(key: Key, given: Conditioned, grid: Grid, layout: Layout) -> Tables:
+    """New draws of the first process, at the sample that it was conditioned on."""
+    parameters, groups = taken(given.posteriors.parameters, 0), len(layout.members)
+    paths = Paths.drawn(wrapped(key), parameters, grid, posterior.PAIRS)
+
+    def of_group(group: Any) -> Draws:
+        part = grid if groups == 1 else grid.under(layout.columns[group])
+        return taken(posterior.draw(draw_key(key, group), *taken(given, group), paths, part), None)
+
+    return _whole(layout, each(of_group, groups, groups)).rewards
 
 
 def covariance(given: Conditioned, layout: Layout, points: Points, owners: Array) -> Array:

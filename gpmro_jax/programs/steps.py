@@ -47,6 +47,11 @@ def on_host() -> Iterator[None]:
         yield
 
 
+def traced() -> contextlib.AbstractContextManager[None]:
+    """Within `on_host()`, lets a `jit` trace steps."""
+    return _host_flag(False)
+
+
 @contextlib.contextmanager
 def _host_flag(value: bool) -> Iterator[None]:
     token = _is_on_host.set(value)
@@ -82,7 +87,7 @@ def _staged(function: Callable[Arguments, Value], is_hot: bool) -> Callable[Argu
                 return function(*jax.tree.unflatten(structure, arrays), **static)
 
             optimises = is_hot or any(math.prod(a.shape[-2:]) > _SMALL_TABLE for a in arrays)
-            with _host_flag(False):
+            with traced():
                 programs[signature] = program_for(function, signature, flat, arrays, optimises)
         return jax.tree.map(np.asarray, programs[signature](*arrays))
 

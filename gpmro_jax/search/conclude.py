@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from gpmro_jax.algorithms.names import DEFAULT
 from gpmro_jax.errors import NumericalError
 from gpmro_jax.games.exact import best_value_bound
 from gpmro_jax.games.sampled import left_out
@@ -79,7 +78,7 @@ def conclude(
     found = certificate.assessed(outlook, strategy)
     if np.isnan([found.lower, found.upper, found.estimate]).any():
         raise NumericalError("The model gave no finite strategy. Check the rewards for a typo.")
-    if method.algorithm == DEFAULT:
+    if method.algorithm.reads_model:
         found = found._replace(single_estimate=min(found.single_estimate, found.estimate))
     if (outlook.goal.most_decisions or 0) > 1:
         found = found._replace(upper=_best_subset_bound(view, found))
@@ -115,7 +114,7 @@ def interim(inference: Inference, method: Method) -> tuple[float, float] | None:
 def _strategy(
     inference: Inference, view: View, method: Method, rounds: Rounds
 ) -> Float[Array, " n"]:
-    own = None if method.algorithm == DEFAULT else reported(view, method.algorithm, rounds)
+    own = None if method.algorithm.reads_model else reported(view, method.algorithm, rounds)
     if own is not None:
         return own
     goal = tie_broken(view.outlook.goal, view.degeneracies.flat.any())

@@ -138,7 +138,8 @@ def _about_the_answer(
         return
     if np.isinf([found.lower, found.upper]).any():
         yield Caveat("open_certificate", {})
-    yield from such_as("untested_rival", [] if found.hopeful < 0 else [view.rows[found.hopeful]])
+    if found.hopeful >= 0 and not task.has_ranges:  # Over a range, all are untested somewhere.
+        yield from such_as("untested_rival", [view.rows[found.hopeful]])
     is_unknown = np.zeros(evidence.shape[0], bool)
     for labels in evidence.grid.decisions.labels.T:
         is_unknown |= ~np.isin(labels, labels[evidence.rows])

@@ -11,20 +11,18 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State, Support
-from gpmro_jax.algorithms.names import DEFAULT, algorithm_of
 from gpmro_jax.algorithms.reports import Game, rounds_left_out
 from gpmro_jax.arrays import cast_floats
 from gpmro_jax.errors import NumericalError
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief, beta_at
-from gpmro_jax.method.bounds import moments_of
+from gpmro_jax.method.bounds import moments_of, sampler_of
 from gpmro_jax.models.data import Cells
-from gpmro_jax.programs import wrapped
+from gpmro_jax.programs import traced, wrapped
 from gpmro_jax.programs.arrays import Index, Key
 from gpmro_jax.search.encode import Pools
 from gpmro_jax.search.inference import View
 from gpmro_jax.search.padding import Places
-from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
 
 
@@ -48,9 +46,11 @@ class _Information(NamedTuple):
     covariance: Any
 
 
-def rounds_of(task: Task, pools: Pools, trials: Sequence[Trial], horizon: int | None) -> Rounds:
-    m, is_named = len(task.prior), task.algorithm != DEFAULT
-    own = [t for t in trials if is_named and t.state in ("pending", "completed") and not t.earlier]
+def rounds_of(
+    algorithm: Algorithm, pools: Pools, trials: Sequence[Trial], horizon: int | None
+) -> Rounds:
+    m, trials = pools.m, [] if algorithm.reads_model else trials
+    own = [t for t in trials if t.state in ("pending", "completed") and not t.earlier]
     rounds = [trial for trial in own if len(trial.payoffs or ()) == m]
     played = [t for t in rounds if t.state == "completed"] or [
         t for t in own if t.state == "completed"
@@ -62,15 +62,20 @@ def rounds_of(task: Task, pools: Pools, trials: Sequence[Trial], horizon: int | 
 
 
 def select(
-    key: Key, view: View, algorithm: Any, rounds: Rounds, allowed: Cells
+    key: Key, view: View, algorithm: Algorithm, rounds: Rounds, allowed: Cells
 ) -> tuple[int, int, tuple[float, ...]]:
     """A row and a column of the view, and that row's upper bounds under every condition."""
     is_settled = ~allowed & ~view.outlook.reward.tallies.is_new
     rows, rule, state, belief = _situation(view, algorithm, rounds, allowed.any(1), is_settled)
+    columns = np.flatnonzero(view.outlook.counted)
+    if rule.reads_draws:
+        belief = replace(belief, sampler=sampler_of(view.known, rows, columns))
     choice = jax.device_get(_select(rule, state, belief, key))
     if not np.isfinite(choice.payoffs).all():
-        raise NumericalError("The confidence bounds are not finite. Check beta and the rewards.")
-    columns = np.flatnonzero(view.outlook.counted)
+        raise NumericalError(
+            "The confidence bounds are not finite, or the rule chose an index out of range. Check "
+            "beta, the rewards and the rule."
+        )
     row, column = rows[choice.decision], columns[choice.condition]
     if not allowed[row, column]:
         column = np.argmax(allowed[row] * (1 + view.outlook.reward.variance[row]))
@@ -79,9 +84,9 @@ def select(
     return int(row), int(column), tuple(payoffs.tolist())
 
 
-def reported(view: View, algorithm: Any, rounds: Rounds) -> Float[np.ndarray, " n"] | None:
+def reported(view: View, algorithm: Algorithm, rounds: Rounds) -> Float[np.ndarray, " n"] | None:
     """The algorithm's own strategy. None if it leaves that to the game, or cannot know the goal."""
-    outlook, report, played = view.outlook, algorithm_of(algorithm).report, rounds.played
+    outlook, report, played = view.outlook, algorithm.report, rounds.played
     goal, n = outlook.goal, len(outlook.in_use)
     if report == Game() or goal.relative or goal.threshold is not None or goal.most_decisions:
         return None
@@ -100,17 +105,17 @@ def reported(view: View, algorithm: Any, rounds: Rounds) -> Float[np.ndarray, " 
 
 def _situation(
     view: View,
-    algorithm: Any,
+    algorithm: Algorithm,
     rounds: Rounds,
     allowed: Bool[np.ndarray, " n"],
     is_settled: Bool[np.ndarray, "n m"],
 ) -> Any:
     """Rows that are ruled out become copies of others, so that nothing has to compile again."""
     outlook, moments = view.outlook, moments_of(view.known)
-    rows, columns = (
-        np.resize(np.flatnonzero(allowed), len(allowed)),
-        np.flatnonzero(outlook.counted),
-    )
+    # A rule of one's own may count on the rows being those of its list.
+    is_as_listed = algorithm.reads_draws and view.known.grid.decisions.is_listed
+    rows = np.resize(np.flatnonzero(allowed), len(view.rows if is_as_listed else allowed))
+    columns = np.flatnonzero(outlook.counted)
     cells = np.ix_(rows, columns)
     moments = moments._replace(
         mean=moments.mean[cells],
@@ -125,7 +130,7 @@ def _situation(
         visited=visited if visited.any() else ~visited,
         last=_count(np.argmax(view.rows[rows] == rounds.played[-1])),
     )
-    rule = cast_floats(algorithm_of(algorithm), np.float64)
+    rule = cast_floats(algorithm, np.float64)
     beta: Any = rule.beta
     if not isinstance(beta, np.ndarray):
         beta = beta_at(beta, state.rounds + 1, _information(view))
@@ -159,7 +164,8 @@ def _information(view: View) -> Any:
 
 @eqx.filter_jit
 def _select(algorithm: Algorithm, state: State, belief: Belief, key: Key) -> Choice:
-    return algorithm.select(wrapped(key), state, belief)[0]
+    with traced():
+        return algorithm.select(wrapped(key), state, belief)[0]
 
 
 @eqx.filter_jit

@@ -65,7 +65,7 @@ def optimize(
         budget: The most evaluations in all, those in `resume` included.
         minimize: Treat `f` as a cost.
         algorithm: The default, "gp-mro" (the paper's), "stable-opt", "gp-ucb", "rand-max-min",
-            "random", or a value such as `gp_mro(beta=1.0)`.
+            "random", or a value such as `gp_mro(beta=1.0)` or `rule(select)`.
         chi: The weight of the worst case. The rest goes to the average under `prior`.
         prior: One probability per condition, in their order or by name. None is uniform.
         relative: Score a cell by its "difference" from, or "ratio" to, its condition's best.
@@ -103,13 +103,12 @@ def optimize(
     budget = checked_count("budget", budget, MOST_TRIALS)
     if tolerance is not None and not (is_number(plain(tolerance)) and 0 <= tolerance < math.inf):
         raise InputError(f"tolerance must be a finite number, 0 or more, not {tolerance!r:.60}.")
-    if not isinstance(algorithm, str) and chi == 1 and prior is None and tail is None:
-        own = algorithm_of(algorithm).tradeoff
-        chi, prior, tail = float(own.chi), own.prior, own.tail  # type: ignore[assignment]
-    if not isinstance(algorithm, str) and type(algorithm) is type(algorithm_of(DEFAULT)):
-        aims, algorithm = vars(algorithm), DEFAULT
-        relative, at_most = relative or aims["relative"], at_most or aims["at_most"]
-        threshold = aims["threshold"] if threshold is None else threshold
+    if not isinstance(algorithm, str):
+        own, aims = algorithm_of(algorithm).tradeoff, algorithm.aims
+        if chi == 1 and prior is None and tail is None:
+            chi, prior, tail = float(own.chi), own.prior, own.tail  # type: ignore[assignment]
+        relative, at_most = relative or aims.get("relative"), at_most or aims.get("at_most")
+        threshold = aims.get("threshold") if threshold is None else threshold
     with progress_bar("Preparing", show=progress):
         task = Task.of(
             decisions,

@@ -1,16 +1,16 @@
 """The next trial: puts the request to the method, in masks."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool
 
-from gpmro_jax.algorithms.names import DEFAULT
+from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.method.answer import tie_broken
 from gpmro_jax.method.eligibility import Request, eligible
 from gpmro_jax.method.first_trials import NONE, REPLICATES, SPREAD, Kind, first_trial
-from gpmro_jax.method.next_trial import next_trial, samples_needed
+from gpmro_jax.method.next_trial import samples_needed
 from gpmro_jax.models.cells import Tallies, tallied
 from gpmro_jax.models.outcome import DRAWS
 from gpmro_jax.models.sampler import SAMPLES
@@ -30,8 +30,7 @@ _DESIGN = SPREAD["pair"] + REPLICATES["pair"]
 class Method(NamedTuple):
     """How a search goes about its task."""
 
-    algorithm: Any
-    """A name from ALGORITHMS, or an algorithm itself."""
+    algorithm: Algorithm
     kind: Kind
     seed: int
     horizon: int | None
@@ -100,12 +99,12 @@ def propose(
         unproven=unproven,
         finalists=finalists(inference, view, left),
     )
-    if method.algorithm != DEFAULT:
-        return _by_name(number, inference, view, method, request, rounds)
+    if not method.algorithm.reads_model:
+        return _on_bounds(number, inference, view, method, request, rounds)
 
     goal = tie_broken(view.outlook.goal, view.degeneracies.flat.any())
     known = view.known._replace(outlook=view.outlook._replace(goal=goal))
-    cell, _ = next_trial(known, request, method.kind)
+    cell, _ = method.algorithm.select_on_model(known, request, method.kind)
     if cell == NONE:
         return None
     return Proposal(
@@ -158,12 +157,14 @@ def _tallies(inference: Inference, rows: padding.Places, shape: tuple[int, int])
     return tallied(results, places, shape=shape)
 
 
-def _by_name(
+def _on_bounds(
     number: int, inference: Inference, view: View, method: Method, request: Request, rounds: Rounds
 ) -> Proposal | None:
     allowed, urgent = request.offered & view.outlook.cells, NONE
     if method.kind == "pair":
-        allowed, urgent = eligible(view.outlook.head(DRAWS), request)
+        useful, urgent = eligible(view.outlook.head(DRAWS), request)
+        # A rule of one's own may repeat a pair to no purpose.
+        allowed = allowed if method.algorithm.reads_draws and not request.is_exact else useful
     if urgent != NONE:
         return Proposal(int(view.pool_cells(urgent)))
     if not allowed.any():

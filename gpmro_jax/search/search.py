@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg  # noqa: F401  JAX calls its LAPACK, which must be loaded to be limited.
 
-from gpmro_jax.algorithms.names import DEFAULT, algorithm_of
+from gpmro_jax.algorithms.names import algorithm_of
 from gpmro_jax.blas import one_blas_thread
 from gpmro_jax.method.certificate import known_beforehand
 from gpmro_jax.method.first_trials import Kind
@@ -44,13 +44,11 @@ class Search:
     """
 
     def __init__(self, task: Task, horizon: int | None = None) -> None:
-        if not isinstance(task.algorithm, str):
-            algorithm_of(task.algorithm)
         self._task, self._cache = task, Cache()
         self.cells = len(task.decisions.entries) * len(task.prior)
         kind: Kind = "row" if task.all_conditions else "observed" if task.observed else "pair"
         self._method = Method(
-            task.algorithm,
+            algorithm_of(task.algorithm),
             kind,
             task.seed,
             horizon,
@@ -77,7 +75,7 @@ class Search:
         """
         task, method, where = self._task, self._method, dict(where or {})
         known, next_id = self._unfolded(trials), _next_id(trials)
-        promised = self.result(trials).untested if last and method.algorithm == DEFAULT else []
+        promised = self.result(trials).untested if last and method.algorithm.reads_model else []
         name = (
             block
             if isinstance(block, str)
@@ -90,7 +88,7 @@ class Search:
                 needs = Needs(known, where, *zip(*promised, strict=True))
                 pools, infer = self._model(needs, block=name)
                 inference, due = infer(pools), _cells(pools, promised)
-                rounds = rounds_of(task, pools, known, method.horizon)
+                rounds = rounds_of(method.algorithm, pools, known, method.horizon)
                 proposal = propose(number, inference, method, wanted(pools, where), due, rounds)
                 if proposal is None:
                     break
@@ -108,7 +106,7 @@ class Search:
         """
         due, spent = still_to_test(self._task, trials, result), sum(not t.earlier for t in trials)
         algorithm, horizon = self._method.algorithm, self._method.horizon
-        if algorithm != DEFAULT or (horizon is not None and spent + len(due) > horizon):
+        if not algorithm.reads_model or (horizon is not None and spent + len(due) > horizon):
             return []
         numbered = enumerate(due, _next_id(trials))
         return [folded(self._task, Trial(number, *pair)) for number, pair in numbered]
@@ -118,7 +116,10 @@ class Search:
         task, method, answered = self._task, self._method, self._unfolded(_answered(trials))
         with _computing():
             pools, infer = self._model(Needs(answered), refit=True)
-            inference, rounds = infer(pools), rounds_of(task, pools, answered, method.horizon)
+            inference, rounds = (
+                infer(pools),
+                rounds_of(method.algorithm, pools, answered, method.horizon),
+            )
             answer = conclude(pools, inference, method, rounds)
             if answer and task.decisions.is_continuous:
                 answer = over_all_decisions(pools, infer, answer, method.most_rows)

@@ -152,7 +152,7 @@ class Task:
             "all_conditions": self.all_conditions,
             "relative": self.relative,
             "best_of": self.best_of,
-            "algorithm": self.algorithm != DEFAULT,
+            "algorithm": not getattr(self.algorithm, "reads_model", self.algorithm == DEFAULT),
             "observed": self.observed and self.perturb,
         }
         for name in filter(asked.get, asked):
