@@ -46,8 +46,10 @@ nav:
   - Tutorials:
       - A Python function: getting-started.md
       - A lab study: study.md
+      - A controller for a range of plants: tutorials/controller.md
       - In JAX:
           - GP-MRO from its pieces: tutorials/algorithm-1.md
+          - A query rule of your own: tutorials/own-rule.md
           - A network's worst domain: tutorials/worst-domain.md
           - Thousands of scenarios: tutorials/scenarios.md
   - How-to:
@@ -58,6 +60,7 @@ nav:
       - Describe your options: how-to/descriptors.md
       - Use an earlier campaign: how-to/earlier.md
       - Allow for plates and seasons: how-to/blocks.md
+      - Cover a range or a tolerance: how-to/ranges.md
       - Keep a limit: how-to/limits.md
       - Measure whole rows: how-to/rows.md
       - Observe the conditions: how-to/observed.md
@@ -73,6 +76,7 @@ nav:
       - Results:
           - The search: results.md
           - Knowledge and kinds of trial: results-lab.md
+          - Ranges and tolerances: results-ranges.md
           - Other packages: peers.md
           - Boxes and scenarios: results-engine.md
           - The paper's synthetic problems: results-synthetic.md

@@ -13,8 +13,13 @@ Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 # XLA's CPU compiler pays per kernel. Its older emitter pays less, and splitting each reduction
-# into a tree would make more kernels.
-_QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_disable_hlo_passes": "tree_reduction_rewriter"}
+# into a tree would make more kernels. LLVM's higher levels and its costly passes compile for
+# longer, and gain nothing here.
+_QUICK = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    "xla_llvm_disable_expensive_passes": True,
+}
 
 
 def quick_jit(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
@@ -24,22 +29,26 @@ def quick_jit(function: Callable[Arguments, Value]) -> Callable[Arguments, Value
     """
 
     @functools.cache
-    def compiled(is_nested: bool) -> Callable[..., Value]:
+    def compiled(is_nested: bool, optimises: bool) -> Callable[..., Value]:
         # Only the outermost program may have options.
-        options = None if is_nested else quick_options(jax.default_backend())
+        options = None if is_nested else quick_options(jax.default_backend(), optimises)
         return eqx.filter_jit(function, compiler_options=options)  # type: ignore[call-overload]
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Value:
         # Inside another program even a constant is traced.
-        return compiled(is_traced((args, kwargs, jax.device_put(0))))(*args, **kwargs)
+        is_nested = is_traced((args, kwargs, jax.device_put(0)))
+        return compiled(is_nested, not jax.config.read("jax_disable_most_optimizations"))(
+            *args, **kwargs
+        )
 
     return call
 
 
-def quick_options(backend: str) -> dict[str, Any]:
+def quick_options(backend: str, optimises: bool = True) -> dict[str, Any]:
     """The options with which this backend compiles soonest."""
-    return dict(filter(_is_known, _QUICK.items())) if backend == "cpu" else {}
+    options = _QUICK | {"xla_backend_optimization_level": int(optimises)}
+    return dict(filter(_is_known, options.items())) if backend == "cpu" else {}
 
 
 @functools.cache

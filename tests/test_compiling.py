@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -12,3 +16,18 @@ def test_it_runs_at_the_top_and_inside_any_transform(options, monkeypatch):
     assert double(one) == jax.jit(double)(one) == jax.grad(double)(one) == 2
     assert jax.jit(lambda: double(one))() == 2
     assert jax.lax.map(lambda _: double(one), np.ones(1)) == jax.vmap(double)(np.ones(1)) == 2
+
+
+def test_a_run_compiled_with_the_options_that_users_get_makes_the_same_picks():
+    code = """
+import jax, gpmro_jax as gm
+problem, model = gm.problems.gp_sample(jax.random.key(0))
+for is_plain in False, True:
+    jax.config.update("jax_disable_most_optimizations", is_plain)
+    print(gm.run(jax.random.key(1), gm.gp_mro(), problem, model, 12).decision_index)
+"""
+    environment = os.environ | {"XLA_FLAGS": "", "JAX_ENABLE_X64": "1"}
+    output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    optimised, plain = output.splitlines()
+    assert optimised == plain
+    assert len(set(plain.split())) > 3

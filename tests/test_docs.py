@@ -24,7 +24,7 @@ PAGES = {
 CLAIMS = {
     "algorithm-1": "0.34 < found <= optimum < 0.375 and table[single].min() < 0.085",
     "own-rule": "regrets['Thompson sampling'][-1] < regrets['GP-MRO'][-1]",
-    "controller": "costs.max() < 1.1 * result.upper and not result.too_early",
+    "controller": "costs.max() <= result.upper and not result.too_early",
     "worst-domain": "table[2].min() > 0.7 and table[:2].min(1).max() < 0.66",
     "scenarios": "policy.queries < 70 and found.mean() > 0.98 * optimum.mean()",
 }
@@ -48,6 +48,8 @@ def blocks(text, language):
     ],
 )
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
+    if "import control" in PAGES[page]:
+        pytest.importorskip("control", reason="it is in the dependency group `control`")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     exec("\n".join(blocks(PAGES[page], "python")), names)

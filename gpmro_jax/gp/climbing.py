@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float
 from gpmro_jax.arrays import Index, Scalar
 from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.posterior import Row, Score, Tabulated
-from gpmro_jax.gp.process import GaussianProcess, on_filled_part, smooth_deviation
+from gpmro_jax.gp.process import GaussianProcess, smooth_deviation
 
 Decision = Float[Array, " dx"]
 _FIRST_STEP, _GROWTH, _SHRINKAGE = 0.01, 2.0, 0.3
@@ -42,14 +42,11 @@ class Climbing(Tabulated):
             return super().best(score, width, scale, jnp.pad(among, (0, n - len(among))))
         start = self.grid.decisions[super().best(score, jnp.zeros_like(width), scale)[0]]
 
-        def climb(process: GaussianProcess) -> tuple[Decision, tuple[Row, Row]]:
-            def height(x: Decision) -> tuple[Scalar, tuple[Row, Row]]:
-                mean, variance = process.predict(self.grid.points_of(x))
-                return score((mean + width * smooth_deviation(variance))[None])[0], (mean, variance)
+        def height(x: Decision) -> tuple[Scalar, tuple[Row, Row]]:
+            mean, variance = self.process.predict(self.grid.points_of(x))
+            return score((mean + width * smooth_deviation(variance))[None])[0], (mean, variance)
 
-            return ascend(height, start, self.low, self.high, self.steps)
-
-        x, (mean, variance) = on_filled_part(climb, self.process)
+        x, (mean, variance) = ascend(height, start, self.low, self.high, self.steps)
         joined = replace(
             self,
             mean=jnp.vstack([self.mean, mean]),

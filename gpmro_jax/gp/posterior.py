@@ -17,7 +17,6 @@ from gpmro_jax.gp.process import (
     GaussianProcess,
     is_valid_variance,
     observe,
-    on_filled_part,
     smooth_deviation,
 )
 
@@ -130,7 +129,7 @@ class GridPosterior(Posterior):
     def moved(self, decision: Index, x: Float[Array, " dx"]) -> Self:
         """The posterior with `x` in the place of one decision. It needs `StoredRows`."""
         points = self.grid.points_of(x)
-        mean, variance = on_filled_part(lambda process: process.predict(points), self.process)
+        mean, variance = self.process.predict(points)
         return replace(
             self,
             grid=replace(self.grid, decisions=put(self.grid.decisions, decision, x)),

@@ -42,11 +42,8 @@ def program_for(
         return program
     sharding = jax.sharding.SingleDeviceSharding(device)
     shapes = [jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding) for a in arrays]
-    # LLVM's higher levels and its costly passes compile for longer, and gain nothing here.
-    effort: dict[str, Any] = {"xla_backend_optimization_level": int(optimises)}
-    effort["xla_llvm_disable_expensive_passes"] = True
     with progress_bar("Compiling, once for problems of this size"):
-        program = jax.jit(flat).lower(*shapes).compile(quick_options("cpu") | effort)
+        program = jax.jit(flat).lower(*shapes).compile(quick_options("cpu", optimises))
     with contextlib.suppress(OSError):  # Without a cache the next process is only slower.
         _save(file, program)
     return program
