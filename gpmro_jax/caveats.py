@@ -1,21 +1,20 @@
-"""What is doubtful about an answer, as data, and its wording for Python or for the command line."""
+"""What is doubtful about an answer, as data, and its words."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
-Reader = Literal["python", "command"]
+from gpmro_jax.wording.messages import PYTHON, Choice, Message, Reader, joined
+
 _MOST_NAMED = 8
 
-_ADVICE = {
-    "difference": ('relative="difference"', "--relative difference"),
-    "ratio": ('relative="ratio"', "--relative ratio"),
-    "tail": ("tail=0.25", "--tail 0.25"),
-    "average": ("chi=0", "--average"),
-    "state_bounds": ("`bounds`", "--bounds"),
-    "retire": ("remove it, or use `Study.retire`", "`gpmro retire`"),
-    "last": ("a larger budget, or `Study.ask(last=True)`", "`gpmro ask --last`"),
+_CHOICES = {
+    "difference": Choice(relative="difference"),
+    "ratio": Choice(relative="ratio"),
+    "tail": Choice(tail=0.25),
+    "average": Choice(chi=0),
+    "retire": Choice("retire"),
+    "last": Choice("ask", last=True),
 }
-"""How each reader would ask for the same thing."""
 
 _KINDS: dict[str, tuple[str | None, str]] = {
     "unproven_conditions": (
@@ -31,7 +30,7 @@ _KINDS: dict[str, tuple[str | None, str]] = {
     "may_fail": (
         "the favourite may fail",
         "The favourite has a chance of about {chance:.0%} of failing under a condition where it is "
-        "untested. Measure it there first ({last}).",
+        "untested. More trials can settle that, and {last} measures it there first.",
     ),
     "unchecked_limit": (
         "{outcome} was never measured",
@@ -110,7 +109,7 @@ _KINDS: dict[str, tuple[str | None, str]] = {
     "open_certificate": (
         None,
         "Results lie past the limit of what is measured, so one end of the certificate is open. "
-        "State {state_bounds}, or use that limit as a threshold.",
+        "State {?bounds}, or use that limit as a threshold.",
     ),
     "untried_conditions": (
         None,
@@ -191,17 +190,19 @@ class Caveat(NamedTuple):
         """The lower, the more serious."""
         return list(_KINDS).index(self.kind)
 
-    def worded(self, reader: Reader = "python") -> str:
+    def worded(self, reader: Reader = PYTHON) -> str:
         """Whole sentences, with advice that this reader can follow."""
-        return self._filled(_KINDS[self.kind][1], reader)
+        return reader.worded(self.message())
+
+    def message(self) -> Message:
+        return self._filled(_KINDS[self.kind][1])
 
     def headline(self) -> str | None:
         """A few words for the first line of an answer, if it is that serious."""
         words = _KINDS[self.kind][0]
-        return words and self._filled(words, "python")
+        return words and self._filled(words)
 
-    def _filled(self, words: str, reader: Reader) -> str:
-        advice = {name: both[reader == "command"] for name, both in _ADVICE.items()}
+    def _filled(self, words: str) -> Message:
         facts = dict(self.facts)
         if "conditions" in facts:
             facts["conditions"] = _listed(facts["conditions"], "; ")
@@ -211,9 +212,9 @@ class Caveat(NamedTuple):
         if "bounds" in facts:
             facts["bounds"] = " and ".join(f"{end:g}" for end in facts["bounds"])
         if "remedies" in facts:
-            remedies = (_REMEDIES[name].format(**advice) for name in facts["remedies"])
-            facts["remedies"] = " or by ".join(remedies)
-        return words.format(**advice | facts)
+            remedies = (Message(name, _REMEDIES[name], **_CHOICES) for name in facts["remedies"])
+            facts["remedies"] = joined(remedies, " or by ")
+        return Message(self.kind, words, **_CHOICES | facts)
 
 
 def _listed(names: Sequence[Any], separator: str) -> str:

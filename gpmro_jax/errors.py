@@ -5,10 +5,29 @@ import inspect
 import numbers
 import warnings
 from collections.abc import Iterable
+from typing import Any, Self
+
+from gpmro_jax.wording.messages import Message
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause and the fix."""
+    """The input cannot be used. The message names the cause and the fix.
+
+    `str(error)` is a `Message`, with a kind, facts and choices, wherever the fix is a choice.
+    """
+
+    @classmethod
+    def of(cls, kind: str, words: str, /, **facts: Any) -> Self:
+        """The error with this `Message`."""
+        return cls(Message(kind, words, **facts))
+
+    def after(self, place: str) -> "InputError":
+        """With `place` in front of its message."""
+        return InputError(place + str(self))
+
+    def before(self, advice: str) -> "InputError":
+        """With `advice` behind its message."""
+        return InputError(str(self) + advice)
 
 
 class NumericalError(ArithmeticError):

@@ -65,10 +65,3 @@ def columns(
     return "\n".join(
         "  " + "  ".join(align(*cell) for cell in enumerate(line)).rstrip() for line in lines
     )
-
-
-def strategy_table(decisions: Sequence[Any], probabilities: Sequence[float], most: int = 20) -> str:
-    rows = [(f"{p:.1%}", describe(x)) for x, p in zip(decisions, probabilities, strict=True)]
-    if len(rows) > most:
-        rows[most:] = [(f"{sum(probabilities[most:]):.1%}", f"{len(rows) - most} others")]
-    return columns(("share", "decision"), rows, right=(0,))

@@ -1,4 +1,5 @@
 import ast
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -31,8 +32,9 @@ DOWNWARDS = [
     "frames",
     "native_output",
     "progress",
-    "text",
     "errors",
+    "wording",
+    "text",
 ]
 
 
@@ -57,6 +59,12 @@ def test_imports_point_down_the_layers():
             assert used <= set(DOWNWARDS[DOWNWARDS.index(layer) :]), file
             seen |= used
     assert seen == {path.stem for path in PACKAGE.glob("[a-z]*")} - {"py"}
+
+
+def test_no_layer_under_the_command_and_the_pages_names_a_flag():
+    for file in PACKAGE.rglob("*.py"):
+        if file.relative_to(PACKAGE).parts[0] not in ("cli", "web"):
+            assert not re.findall(r"(?<![\w-])--[a-z][a-z-]*", file.read_text("utf-8")), file
 
 
 def test_driving_keeps_its_scores_without_the_study():

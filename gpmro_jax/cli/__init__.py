@@ -21,8 +21,8 @@ def main() -> None:
         with progress_bar("Working"):
             app(prog_name="gpmro")
     except (InputError, OSError) as error:
-        note(f"Error: {error}")
+        note("Error: " + str(error))
         sys.exit(2)
     except NumericalError as error:
-        note(f"Error: {error}")
+        note("Error: " + str(error))
         sys.exit(1)

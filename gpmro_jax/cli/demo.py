@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gpmro_jax.cli.output import JsonFlag, finite_or_none, note, show, show_json, strategy_json
-from gpmro_jax.text import describe, strategy_table
+from gpmro_jax.text import describe
 
 _BUDGET = 60
 
@@ -58,7 +58,7 @@ def demo(
     else:
         certificate = f"{result.lower:.2f} to {result.upper:.2f}"
         show("\nSplit the field:")
-        show(strategy_table(result.decisions, result.probabilities.tolist()))
+        show(result.summary().members_table())
         show(
             f"\nHarvest in the worst year, in t/ha:\n"
             f"  {mixed.min():.2f}  this mix (certificate: {certificate})\n"

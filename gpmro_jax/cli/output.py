@@ -8,6 +8,7 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
+from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.progress import no_progress
 from gpmro_jax.text import printable
 
@@ -15,7 +16,7 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON
 
 
 def _write(text: str, stream: TextIO) -> None:
-    text = "\n".join(map(printable, text.split("\n")))
+    text = "\n".join(map(printable, COMMAND.worded(text).split("\n")))
     with no_progress():
         print(text, file=stream, flush=True)
 

@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpmro_jax.cli.output import finite_or_none, strategy_json
+from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.games.exact import Solution
 from gpmro_jax.games.goals import Goal
 from gpmro_jax.search.known_table import KnownTable
+from gpmro_jax.search.summary import exact_summary, support
 from gpmro_jax.tables import Entry, RewardTable
-from gpmro_jax.text import columns, describe, strategy_table
+from gpmro_jax.text import columns
+from gpmro_jax.wording.summary import Summary
 
 if TYPE_CHECKING:
     from gpmro_jax.search.replay import Replay
@@ -50,10 +53,7 @@ class Solved:
         return {**self._optima_json(), **bounds, "strategy": strategy_json(*self._answer())}
 
     def text(self) -> str:
-        lines = [*self._optima_lines(), self._answer_table(*self._answer())]
-        if self.goal.chi > 0:
-            lines.append(f"Its average over conditions: {self.best.average:.6g}")
-        return "\n".join([*lines, *self._warnings()])
+        return "\n".join([*self._question(), self._summary().text(COMMAND)])
 
     def runs_json(self, runs: Sequence[Replay]) -> dict[str, Any]:
         limits = ({"keeps_limits": run.keeps_limits} if self.has_limits else {} for run in runs)
@@ -74,42 +74,30 @@ class Solved:
             for run in runs
         ]
         header = "seed", "evaluations", truth, "certificate"
-        lines = [*self._optima_lines(), columns(header, rows, range(4))]
+        exact = self._summary()
+        optima = (exact.figures | exact.reasons).values()
+        lines = [*self._question(), *(f"{label}: {text}" for label, text in optima)]
+        lines.append(columns(header, rows, range(4)))
         if len(runs) > 1:
             lines.append(f"Mean {truth}: {sum(run.value for run in runs) / len(runs):.4g}")
         lines.append(f"{'Kit' if goal.best_of else 'Strategy'} of seed 0:")
-        lines.append(self._answer_table(first.decisions, first.probabilities.tolist()))
-        return "\n".join([*lines, *self._warnings(*_worded(first))])
+        lines.append(first.summary().members_table())
+        doubts = dict.fromkeys([*_worded(self.best), *_worded(first)])
+        return "\n".join([*lines, *(f"Warning: {doubt}" for doubt in doubts)])
+
+    def _summary(self) -> Summary:
+        return exact_summary(self.table.decisions, self.goal, self.best)
 
     def _answer(self) -> tuple[list[Entry], list[float]]:
-        shares = self.best.strategy
-        rows = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
-        return [self.table.decisions[row] for row in rows], shares[rows].tolist()
+        return support(self.table.decisions, self.best)
 
-    def _answer_table(self, decisions: list[Entry], shares: list[float]) -> str:
-        if self.goal.best_of:
-            header = "try each of these, and keep the best"
-            return columns([header], ([describe(member)] for member in decisions))
-        return strategy_table(decisions, shares)
-
-    def _optima_lines(self) -> list[str]:
-        goal, best, (n, m) = self.goal, self.best, self.table.rewards.shape
-        single = describe(self.table.decisions[best.pure_decision])
-        optima = {"Best single decision:": f"{best.pure_optimum:.6g} ({single})"}
-        if goal.most_decisions:
-            optima["Best mix of any size:"] = f"{best.mixed_optimum:.6g}"
-        form = "kit" if goal.best_of else "mix"
-        size = f" of up to {goal.most_decisions}" if goal.most_decisions else ""
-        optima[f"Best {form}{size}:"] = f"{best.value:.6g}"
+    def _question(self) -> list[str]:
+        n, m = self.table.rewards.shape
         return [
             f"{n:,} decision{'s' * (n != 1)} under {m:,} condition{'s' * (m != 1)}",
             *self.table.account,
-            f"Goal: the {'highest' if goal.sign > 0 else 'lowest'} {self.goal_name}",
-            *(f"{label:21} {figure}" for label, figure in optima.items()),
+            f"Goal: the {'highest' if self.goal.sign > 0 else 'lowest'} {self.goal_name}",
         ]
-
-    def _warnings(self, *more: str) -> list[str]:
-        return [f"Warning: {text}" for text in dict.fromkeys([*_worded(self.best), *more])]
 
     def _optima_json(self) -> dict[str, Any]:
         return {
@@ -136,4 +124,4 @@ def _run_json(run: Replay) -> dict[str, Any]:
 
 
 def _worded(answer: Solution | Result) -> list[str]:
-    return [caveat.worded("command") for caveat in answer.caveats]
+    return list(map(COMMAND.worded, answer.warnings))

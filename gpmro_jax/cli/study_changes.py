@@ -98,7 +98,7 @@ def extend(
         entries, more["prior"], notes = read_new_options(table, task, role, column)
         more.setdefault(role, []).extend(entries)
         for remark in notes:
-            note(f"{file}: {remark}")
+            note(f"{file}: " + remark)
     for name, span in intervals_of(
         [*(interval or []), *(condition_interval or [])], may_choose_log=False
     ).items():

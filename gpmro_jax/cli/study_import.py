@@ -11,6 +11,7 @@ from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_options import KNOWLEDGE, warnings_as_notes
 from gpmro_jax.cli.study_output import StudyPath, counts, counts_line
 from gpmro_jax.cli.study_trials import Correct
+from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.errors import InputError
 from gpmro_jax.study import outcomes
 from gpmro_jax.study.study import Study
@@ -127,9 +128,10 @@ def import_(
     )
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"Left out {len(notes) - _MOST_NOTES} more such notes."]
-    for remark in *rows.account, *notes, *changes, *(f"Warning: {doubt}" for doubt in doubts):
+    for remark in *rows.account, *notes, *changes, *("Warning: " + doubt for doubt in doubts):
         note(remark)
     if as_json:
+        doubts = list(map(COMMAND.worded, doubts))
         return show_json(tally | counts(study.trials) | {"changes": changes, "warnings": doubts})
     names = {"filled_in": "filled in", "unchanged": "already recorded", "blank": "with no result"}
     fates = [f"{n} {names.get(name, name)}" for name, n in tally.items() if n]

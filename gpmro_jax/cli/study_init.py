@@ -29,6 +29,7 @@ from gpmro_jax.cli.study_options import (
 from gpmro_jax.cli.study_output import goal_json
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.study import Study
+from gpmro_jax.wording.messages import choices_of
 
 _TWICE = "Give it twice to set the decisions, then the conditions; auto leaves one to be detected."
 _ONE_FILE = (
@@ -172,12 +173,13 @@ def init(
             intervals_of(condition_interval or [], flag="--condition-interval"),
         )
     except InputError as error:
-        if decisions and any(flag in str(error) for flag in ("--header-row", "--no-header")):
-            raise InputError(f"{error} {_ONE_FILE}") from None
+        settings = {name for choice in choices_of(str(error)) for name in choice.settings}
+        if decisions and settings & {"header_row", "no_header"}:
+            raise error.before(f" {_ONE_FILE}") from None
         raise
     for file, table in zip(decisions + conditions, xs + thetas, strict=True):
         for remark in *dict.fromkeys(table.notes), *left_out(table):
-            note(f"{file}: {remark}")
+            note(f"{file}: " + remark)
     with warnings_as_notes(), smiles_located(xs + thetas):
         task = Study.create(
             study,

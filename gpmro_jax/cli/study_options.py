@@ -163,13 +163,23 @@ def intervals_of(
 
 
 def descriptors_of(flags: list[str] | None, options: Any) -> dict[str, Any] | None:
+    """The tables for flags such as `ligand=FILE`. Of `options`, only the text's format counts."""
     if not flags:
         return None
-    from gpmro_jax.study.sheets.describing import read_descriptors
+    from gpmro_jax.study.sheets.describing import description_in
+    from gpmro_jax.tables import ReadOptions, read_table
 
-    tables, remarks = read_descriptors(flags, options)
-    for remark in remarks:
-        note(remark)
+    own, tables = ReadOptions(encoding=options.encoding, decimal=options.decimal), {}
+    for flag in flags:
+        column, _, path = flag.partition("=")
+        if not (column.strip() and path) or column.strip() in tables:
+            raise InputError(
+                "--describe takes COLUMN=FILE, once for a column, as in ligand=ligands.csv, not "
+                f"{flag!r:.60}."
+            )
+        tables[column.strip()], remarks = description_in(read_table(path, own), column)
+        for remark in remarks:
+            note(f"{path}: " + remark)
     return tables
 
 
@@ -189,4 +199,4 @@ def warnings_as_notes() -> Iterator[None]:
         warnings.simplefilter("always", UserWarning)
         yield
     for text in dict.fromkeys(str(warning.message) for warning in caught):
-        note(f"Warning: {text}")
+        note("Warning: " + text)

@@ -10,6 +10,7 @@ from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_model import load_model
 from gpmro_jax.cli.study_options import WorstCase, asked_goal
 from gpmro_jax.cli.study_output import StudyPath
+from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.study.study import Study
 
 Total = Annotated[
@@ -43,11 +44,11 @@ def status(
     from gpmro_jax.study.next_step import next_steps
 
     standing = study._standing(goal)
-    steps = next_steps(str(path), *standing, aim=study.task)
+    steps = next_steps(*standing, aim=study.task)
     if as_json:
-        show_json(status_json(*standing, steps, total))
+        show_json(status_json(*standing, steps, total, str(path)))
     else:
-        show(status_text(*standing, steps, total))
+        show(status_text(*standing, steps, total, str(path)))
 
 
 def report(
@@ -73,7 +74,7 @@ def report(
     study = Study(path)
     load_model(study)
     beside = path.with_suffix(".report.html" if path.suffix.lower() == ".html" else ".html")
-    written = study.report(output or beside, total, **goal)
+    written = study.report(output or beside, total, reader=COMMAND, **goal)
     if as_json:
         show_json({"report": str(written)})
     else:

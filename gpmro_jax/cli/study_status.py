@@ -6,22 +6,28 @@ from typing import Any
 
 from gpmro_jax.cli.output import finite_or_none, strategy_json
 from gpmro_jax.cli.study_output import counts, counts_line, goal_json, trials_table
+from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.search import still_to_test
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
-from gpmro_jax.study.next_step import Step
 from gpmro_jax.study.retiring import retired_ids, retired_words
 from gpmro_jax.study.sheets import Layout
 from gpmro_jax.tables.text import some
 from gpmro_jax.text import columns, describe
+from gpmro_jax.wording.summary import Step
 
 _MOST_PENDING_SHOWN = 20
 _MOST_UNTESTED_SHOWN = 4
 
 
 def status_json(
-    task: Task, trials: Sequence[Trial], result: Result, steps: Sequence[Step], total: int | None
+    task: Task,
+    trials: Sequence[Trial],
+    result: Result,
+    steps: Sequence[Step],
+    total: int | None,
+    file: str,
 ) -> dict[str, Any]:
     layout = Layout(task)
     decision, condition = layout.decisions.cells, layout.adversary.cells
@@ -49,7 +55,7 @@ def status_json(
         ],
         "new_condition": result.new_condition and list(result.new_condition),
         "agreement": {name: own._asdict() for name, own in result.agreement.items()},
-        "warnings": result.worded_for("command").warnings,
+        "warnings": list(map(COMMAND.worded, result.warnings)),
         "caveats": [caveat._asdict() for caveat in result.caveats],
         "suspects": result.suspects,
         "untested": [
@@ -59,12 +65,20 @@ def status_json(
         "unmeasured": list(map(condition, result.unmeasured_conditions)),
         "retired": retired_words(task),
         "pending_but_retired": retired_ids(task, _pending(trials)),
-        "next": [step._asdict() for step in steps],
+        "next": [
+            {"advice": step.advice, "command": _command(step, file), "trials": step.trials}
+            for step in steps
+        ],
     }
 
 
 def status_text(
-    task: Task, trials: Sequence[Trial], result: Result, steps: Sequence[Step], total: int | None
+    task: Task,
+    trials: Sequence[Trial],
+    result: Result,
+    steps: Sequence[Step],
+    total: int | None,
+    file: str,
 ) -> str:
     layout, pending = Layout(task), _pending(trials)
     lines = [counts_line(trials)]
@@ -74,7 +88,7 @@ def status_text(
         decisions = list(map(layout.decisions.cells, result.decisions))
         single = layout.decisions.cells(result.single_decision)
         result = replace(result, decisions=decisions, single_decision=single)
-    lines.append(repr(result.worded_for("command")))
+    lines.append(result.summary().text(COMMAND))
     if not result.too_early:
         lines += _untested(task, result, pending) + _allocation(result, total)
     if pending:
@@ -85,9 +99,15 @@ def status_text(
             f"Pending, but retired: {some(map(str, ids), len(ids), _MOST_PENDING_SHOWN)}. Give "
             "their results, or tell them as withdrawn."
         )
-    for place, (advice, command, _) in enumerate(steps):
-        lines.append(f"{'Then' if place else 'Next'}: {advice}" + f"\n  {command}" * bool(command))
+    for place, step in enumerate(steps):
+        lines.append(f"{'Then' if place else 'Next'}: {step.advice}")
+        if command := _command(step, file):
+            lines.append(f"  {command}")
     return "\n".join(lines)
+
+
+def _command(step: Step, file: str) -> str | None:
+    return None if step.choice is None else COMMAND.instruction(step.choice, file)
 
 
 def _pending(trials: Sequence[Trial]) -> list[Trial]:

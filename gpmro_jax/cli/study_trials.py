@@ -163,7 +163,7 @@ def tell(
     if news:
         note(news)
     for doubt in doubts:
-        note(f"Warning: {doubt}")
+        note("Warning: " + doubt)
 
 
 def export(

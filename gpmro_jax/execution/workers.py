@@ -25,8 +25,8 @@ _CANCELLED = (
 )
 _SHARED_WORKER = (
     "A Dask worker died while several evaluations ran, so each that was lost runs again on its "
-    "own, and f is called more often than the budget says. With threads_per_worker=1 "
-    "(--nthreads 1), a death costs only its own evaluation."
+    "own, and f is called more often than the budget says. With threads_per_worker=1, "
+    "a death costs only its own evaluation."
 )
 
 

@@ -48,9 +48,13 @@ class Solution:
     lower: float = -math.inf
     upper: float = math.inf
     """The answer's value and the best of its form both lie in [lower, upper]."""
-    warnings: list[str] = field(default_factory=list)
     caveats: list[Caveat] = field(default_factory=list)
-    """`warnings` as data, each with a `kind` and its `facts`."""
+    """What makes the answer less useful, each with a `kind` and its `facts`."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """`caveats` in words."""
+        return [caveat.message() for caveat in self.caveats]
 
 
 def solve(
@@ -151,7 +155,6 @@ def solve_for(goal: Goal, table: Table, name: Callable[[int], str]) -> Solution:
         shown(average),
         ends[0],
         ends[1],
-        [caveat.worded() for caveat in caveats],
         caveats,
     )
 

@@ -15,6 +15,7 @@ from jaxtyping import Bool, Float
 
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.games.adversary import worst_mean, worst_weights
+from gpmro_jax.wording.messages import Choice, Message
 
 Table = Float[np.ndarray, "n m"]
 Row = Float[np.ndarray, " m"]
@@ -24,6 +25,7 @@ _READ_AS_FALSE = ("f", "n", "0", "off", "max")
 _RELATIVES = ("difference", "ratio")
 BLANK_SHARE = 0.02
 """A reading this far below 0, as a share of the largest, is a 0 with noise on it."""
+_NO_RATIO = Message("no_ratio", "Use {fix}.", fix=Choice(relative="difference"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,13 +131,12 @@ class Goal:
         if given.min() < (0 if self.minimize else -BLANK_SHARE * max(given.max(), 0)):
             raise InputError(
                 f"A ratio needs results that are 0 or more, but they run from {given.min():g} to "
-                f'{given.max():g}. Use relative="difference" (--relative difference).'
+                f"{given.max():g}. " + _NO_RATIO
             )
         kept = self.reward_sign * rewards.max(0) > 0
         if not kept.any():
             raise InputError(
-                "The best result is 0 under every condition, so there is no ratio. Use "
-                'relative="difference" (--relative difference).'
+                "The best result is 0 under every condition, so there is no ratio. " + _NO_RATIO
             )
         return kept
 
@@ -239,7 +240,7 @@ class Goal:
         if self.reward_sign * (self.threshold - best) > 0:
             example = best - self.reward_sign * (0.2 if best else 5)
             raise InputError(
-                f"With relative={self.relative!r} the best decision scores {best:g}, so nothing "
+                f"As a {self.relative}, the best decision scores {best:g}, so nothing "
                 f"can reach a threshold of {self.threshold:g}. Give one such as {example:g}."
             )
 

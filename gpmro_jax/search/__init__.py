@@ -1,1 +1,1 @@
-"""From trials to the next pair, or to a result. `trip.py` is the place to start reading."""
+"""From trials to the next pair, or to a result. `search.py` is the place to start reading."""

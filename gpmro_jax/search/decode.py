@@ -52,6 +52,7 @@ def decode_answer(
         score_name=goal.score_name(task.reward),
         is_kit=goal.best_of is not None,
         value_sign=goal.sign,
+        is_chance=goal.threshold is not None,
         too_early=True,
         has_ranges=task.has_ranges,
     )
@@ -86,10 +87,8 @@ def decode_answer(
         unmeasured_conditions=[
             pools.conditions.entries[j] for j in np.flatnonzero(view.degeneracies.dropped)
         ],
-        disproved_bounds=[end for caveat in caveats for end in caveat.facts.get("bounds", ())],
         single_decision=pools.decisions.entries[view.rows[found.single]],
         single_estimate=goal.sign * float(found.single_estimate) + 0.0,
-        warnings=[caveat.worded() for caveat in caveats],
         caveats=caveats,
         suspects=np.unique(evidence.ids[view.review.is_suspect]).tolist(),
         untested=untested,

@@ -70,7 +70,6 @@ class Evaluations:
         if reason == "tolerance" and result.untested:
             caveats = [*result.caveats, Caveat("stopped_untested", {})]
             result = replace(result, caveats=sorted(caveats, key=lambda caveat: caveat.rank))
-            result = result.worded_for("python")
         return replace(result, history=history, stop_reason=reason)
 
     @property

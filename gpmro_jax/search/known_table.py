@@ -72,7 +72,6 @@ class KnownTable:
             strategy=strategy,
             adversary=np.bincount(np.flatnonzero(judged), best.adversary, len(judged)),
             pure_decision=int(rows[best.pure_decision]),
-            warnings=[caveat.worded() for caveat in caveats],
             caveats=caveats,
         )
 

@@ -16,6 +16,7 @@ from gpmro_jax.study import extending
 from gpmro_jax.study.asking import check_room
 from gpmro_jax.study.file import StudyFile
 from gpmro_jax.study.outcomes import past_bounds, read_as_of
+from gpmro_jax.study.sheets.naming import IF_NEW
 from gpmro_jax.study.telling import (
     Told,
     check_new_names,
@@ -24,6 +25,7 @@ from gpmro_jax.study.telling import (
     keep_names,
     never_recommended,
 )
+from gpmro_jax.wording.messages import Choice
 
 
 def checked_results(results: Iterable[Any], may_be_pairs: bool) -> list[Sequence[Any]]:
@@ -72,7 +74,7 @@ def add_results(
         try:
             pair = find_decision(decision), None if is_row else find_condition(condition)
         except UnknownOptionError as error:
-            raise InputError(f"{error} If it is a new option, pass extend=True.") from None
+            raise error.before(" " + IF_NEW) from None
         form = task.results if is_row else replace(task.results, conditions=None)
         told = (
             Told({}, "failed") if frames.is_missing(given) else given_results(form, given, read_as)
@@ -105,8 +107,10 @@ def _extend_by(ledger: Ledger, task: Task, results: Sequence[Sequence[Any]]) -> 
 
 def checked_campaign(earlier: Any, extend: bool) -> str | None:
     if earlier is not None and extend:
-        raise InputError(
+        raise InputError.of(
+            "earlier_options",
             "The options of an earlier campaign do not join the study, so it cannot also extend "
-            "it. Add those that you want with `gpmro extend` (in Python, study.extend)."
+            "it. Add those that you want with {extend}.",
+            extend=Choice("extend"),
         )
     return checked_label(earlier, "An earlier campaign")

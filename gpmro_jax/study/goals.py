@@ -13,10 +13,13 @@ from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Ledger
 from gpmro_jax.study.settings import stored_goal
 from gpmro_jax.text import describe
+from gpmro_jax.wording.messages import Choice, Message
 
 _PLAIN: dict[str, Any] = {"chi": 1.0} | dict.fromkeys(KEYWORDS)
 _KNOWN = (*_PLAIN, "prior", "limits", "worst_case")
-_START_OVER = " For a threshold on the result itself, add --worst-case (in Python, relative=None)."
+_START_OVER = Message(
+    "inherited_goal", " For a threshold on the result itself, add {fix}.", fix=Choice(relative=None)
+)
 
 
 def with_goal(task: Task, asked: Mapping[str, Any], is_for_good: bool = False) -> Task:
@@ -48,7 +51,7 @@ def with_goal(task: Task, asked: Mapping[str, Any], is_for_good: bool = False) -
         goal = Goal.of(len(task.prior), minimize=task.minimize, **keywords)
     except InputError as error:
         is_inherited = "threshold" in asked and "relative" not in asked and kept["relative"]
-        raise InputError(f"{error}{_START_OVER * bool(is_inherited)}") from None
+        raise error.before(_START_OVER if is_inherited else "") from None
     prior = goal.prior if "prior" in asked else task.prior
     aims = {name: getattr(goal, name) for name in _PLAIN}
     return replace(task, prior=prior, **aims).checked_for_ranges()

@@ -1,9 +1,8 @@
 """What to run next, and roughly how many trials are still needed."""
 
 import math
-import shlex
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,8 @@ from gpmro_jax.spaces.task import Task
 from gpmro_jax.spaces.unfolding import unfolded
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial, readings_of
 from gpmro_jax.study.asking import pair_of
+from gpmro_jax.wording.messages import Choice
+from gpmro_jax.wording.summary import Step
 
 _FIRST_ANSWER = 30, 2
 """An answer tends to come after this many trials, and this many more per condition."""
@@ -21,47 +22,35 @@ _CONDITIONS_OF_A_RANGE = 8
 _NARROW = 0.05
 """A certificate this wide, as a share of the scores' range, leaves little to gain."""
 _BATCH = 8, 96
-
-
-class Step(NamedTuple):
-    advice: str
-    command: str | None = None
-    trials: int = 0
-    """Roughly how many it takes."""
+_NO_LIMIT = -math.inf, math.inf
 
 
 def next_steps(
-    file: str, task: Task, trials: Sequence[Trial], result: Result, aim: Task | None = None
+    task: Task, trials: Sequence[Trial], result: Result, aim: Task | None = None
 ) -> list[Step]:
     """The first is the one to take. `aim` is the stored task, if `task` may have another goal."""
-    study = shell_word(file)
     pending = [trial for trial in trials if trial.state == "pending"]
     steps = []
     if pending:
         advice = f"Finish the {_trials(len(pending), 'pending')}, or withdraw what will not be run."
-        steps.append(Step(advice, f"gpmro tell {study} {pending[0].id} {_to_tell(task)}"))
+        steps.append(Step(advice, _to_tell(task, pending[0].id)))
     room = MOST_TRIALS - len(trials)
-    more = _to_ask(f"gpmro ask {study} --count", task, result, pending, room) if room else []
-    if aim and (flags := _flags_between(aim, task)) and any(step.command for step in more):
+    more = _to_ask(task, result, pending, room) if room else []
+    if aim and (change := _goal_change(aim, task)) and any(step.choice for step in more):
         advice = "New trials aim at the study's own goal. To aim them at this one, store it first."
-        steps.append(Step(advice, " ".join(["gpmro goal", study, *flags])))
+        steps.append(Step(advice, Choice("set_goal", **change)))
     return steps + more or [Step(f"The study is full, at {MOST_TRIALS:,} trials.")]
 
 
-def shell_word(file: str) -> str:
-    return shlex.quote(f"./{file}" if file.startswith("-") else file)
-
-
-def _to_tell(task: Task) -> str:
+def _to_tell(task: Task, trial: int) -> Choice:
     if task.all_conditions:
-        return "CONDITION=RESULT ..."
-    others = [shlex.quote(f"{name}=VALUE") for name in task.limits]
-    return " ".join(["RESULT", *others, *["--condition CONDITION"] * task.observed])
+        return Choice("tell", id=trial, reward=[...])
+    outcomes = dict.fromkeys([task.reward or "reward", *task.limits], ...)
+    condition = {"condition": ...} if task.observed else {}
+    return Choice("tell", id=trial, reward=outcomes if task.limits else ..., **condition)
 
 
-def _to_ask(
-    ask: str, task: Task, result: Result, pending: Sequence[Trial], room: int
-) -> list[Step]:
+def _to_ask(task: Task, result: Result, pending: Sequence[Trial], room: int) -> list[Step]:
     done, m = len(result.evaluations), len(result.by_condition) or len(task.prior)
     untested = {tuple(map(identity, pair)) for pair in result.untested}
     if task.has_ranges:
@@ -92,19 +81,23 @@ def _to_ask(
         if done >= usual and untested and left < needed:
             where = "where it is hardest" if task.has_ranges else "under every condition"
             advice = f"Measuring the favourite {where} takes {_trials(left, 'more')}."
-            return [Step(advice, f"{ask} {min(left, room)} --last", left)] if left else []
+            return (
+                [Step(advice, Choice("ask", count=min(left, room), last=True), left)]
+                if left
+                else []
+            )
         if needed <= 0 and pending:
             return []
         needed = max(needed, 1)
         advice = f"A first answer may take roughly {_trials(needed, 'more')}, in a few batches."
-        return [Step(advice, f"{ask} {batch(needed)}", needed)]
+        return [Step(advice, Choice("ask", count=batch(needed)), needed)]
 
     if left:
         advice = (
             f"Before you act on the answer, measure what is untested. That takes "
             f"{_trials(left, 'more')}, and may change the answer."
         )
-        steps.append(Step(advice, f"{ask} {min(left, room)} --last", left))
+        steps.append(Step(advice, Choice("ask", count=min(left, room), last=True), left))
     if result.upper - result.lower > _NARROW * _range_of_scores(task, result):
         # The width falls with the number of trials, at best, or else with its square root.
         low, high = _rough(aimed), _rough(3 * done)
@@ -112,7 +105,7 @@ def _to_ask(
             f"To halve the certificate's width, expect roughly {low:,} to {high:,} more trials."
         )
         advice += f" The study has room for {room:,}." * (room < high)
-        steps.append(Step(advice, f"{ask} {batch(low)}", low))
+        steps.append(Step(advice, Choice("ask", count=batch(low)), low))
     elif not untested:
         tested = "" if result.untested else "the answer is tested, and "
         steps.append(Step(f"No more trials are needed: {tested}little is left to gain."))
@@ -134,28 +127,23 @@ def _range_of_scores(task: Task, result: Result) -> float:
     return 2 * float(gains.max() - np.median(gains)) or float(np.ptp(gains))
 
 
-def _flags_between(old: Task, new: Task) -> list[str]:
-    """Those of `gpmro goal` that turn the one goal into the other."""
-    flags = []
-    if _flags(old) != _flags(new):
-        flags += ["--worst-case"] * bool(_flags(old)) + _flags(new)
-    for name in new.outcomes:
-        if (ends := new.limits.get(name)) != old.limits.get(name):
-            pairs = zip((">=", "<="), ends or (), strict=False)
-            rules = [
-                f"{sign}{end!r}".removesuffix(".0") for sign, end in pairs if math.isfinite(end)
-            ]
-            flags += [f"--limit {shlex.quote(name + rule)}" for rule in rules or ["=none"]]
-    return flags
+def _goal_change(old: Task, new: Task) -> dict[str, Any]:
+    """The keywords of `Study.set_goal` that turn the one goal into the other."""
+    change: dict[str, Any] = {}
+    if _keywords(old) != _keywords(new):
+        change = ({"worst_case": True} if _keywords(old) else {}) | _keywords(new)
+    limits = {
+        name: tuple(end if math.isfinite(end) else None for end in new.limits.get(name, _NO_LIMIT))
+        for name in new.outcomes
+        if new.limits.get(name) != old.limits.get(name)
+    }
+    return change | ({"limits": limits} if limits else {})
 
 
-def _flags(task: Task) -> list[str]:
+def _keywords(task: Task) -> dict[str, Any]:
+    """Those in which its goal differs from the plain worst case."""
     given = {"chi": None if task.chi == 1 else task.chi} | {k: getattr(task, k) for k in KEYWORDS}
-    return [
-        f"--{name.replace('_', '-')} {str(value).removesuffix('.0')}"
-        for name, value in given.items()
-        if value is not None
-    ]
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def _rough(count: float) -> int:

@@ -8,6 +8,7 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.storage import Ledger
 from gpmro_jax.storage.trials import Side, Trial, TrialState, as_typed, readings_of
 from gpmro_jax.text import printable
+from gpmro_jax.wording.messages import Choice, Message
 
 _STATES: dict[str, TrialState] = {
     "fail": "failed",
@@ -69,11 +70,14 @@ def parse_outcome(text: str, read_as: Mapping[str, str]) -> TrialOutcome:
         return TrialOutcome("completed", *parse_censored(meant))
     except InputError as error:
         if any(map(str.isdigit, text)):
-            raise InputError(f"{error} A bound is written like <5 or >99.") from None
-        raise InputError(
-            f"{text!r:.60} is not a number. Too little to measure is a result: write a bound such "
-            'as "<5", or 0. Only if the trial gave no result, write failed, or withdrawn if it was '
-            f'not run. To have the study remember the word, pass --read-as "{text.strip():.60}=<5".'
+            raise error.before(" A bound is written like <5 or >99.") from None
+        raise InputError.of(
+            "word_as_result",
+            "{text} is not a number. Too little to measure is a result: write a bound such as "
+            '"<5", or 0. Only if the trial gave no result, write failed, or withdrawn if it was '
+            "not run. To have the study remember the word, use {example}.",
+            text=f"{text!r:.60}",
+            example=Choice(read_as={text.strip()[:60]: "<5"}),
         ) from None
 
 
@@ -103,10 +107,16 @@ def past_bounds(ledger: Ledger, trials: Iterable[Trial]) -> list[str]:
     if not outside:
         return []
     rest = f" and {len(outside) - _MOST_NAMED} more" * (len(outside) > _MOST_NAMED)
-    return [
-        f"Stored, but outside the bounds {low:g} to {high:g}: {', '.join(outside[:_MOST_NAMED])}"
-        f"{rest}. Correct a typing error with `gpmro tell --correct` (in Python, correct=True)."
-    ]
+    message = Message(
+        "outside_bounds",
+        "Stored, but outside the bounds {low:g} to {high:g}: {results}. Correct a typing error "
+        "with {fix}.",
+        low=low,
+        high=high,
+        results=", ".join(outside[:_MOST_NAMED]) + rest,
+        fix=Choice("tell", correct=True),
+    )
+    return [message]
 
 
 def _is_outside(value: float, side: Side | None, low: float, high: float) -> bool:

@@ -10,6 +10,7 @@ from gpmro_jax.search.predict import Prediction
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.study.sheets import Layout
 from gpmro_jax.tables.text import fold
+from gpmro_jax.wording.messages import Choice
 
 
 class PredictedPair(NamedTuple):
@@ -31,10 +32,10 @@ IN_USE = "in_use"
 
 def required(prediction: Prediction | None) -> Prediction:
     if prediction is None:
-        raise InputError(
-            "Nothing can be predicted until a trial has a result. Give some with `gpmro tell` or "
-            "`gpmro import` (in Python, study.tell or study.add)."
+        words = (
+            "Nothing can be predicted until a trial has a result. Give some with {tell} or {add}."
         )
+        raise InputError.of("no_results", words, tell=Choice("tell"), add=Choice("add"))
     return prediction
 
 

@@ -18,8 +18,7 @@ from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.settings import settings_of, stored_match
 from gpmro_jax.study.sheets.naming import EXTEND, in_words, match_of
 from gpmro_jax.tables.text import some
-
-_RESTORE = "`gpmro restore` (in Python, study.restore)"
+from gpmro_jax.wording.messages import Choice
 
 
 def set_retired(ledger: Ledger, task: Task, given: Any, is_retired: bool) -> Change | None:
@@ -30,7 +29,7 @@ def set_retired(ledger: Ledger, task: Task, given: Any, is_retired: bool) -> Cha
     rows = _matching_kinds(changed, space, match)[0]
     before, after = (in_use(space, rows, t.retirements) for t in (task, changed))
     if not after.any():
-        raise InputError(f"That would leave no {space.role} in use, so nothing changed. {EXTEND}")
+        raise InputError(f"That would leave no {space.role} in use, so nothing changed. " + EXTEND)
     if not (count := int((before != after).sum())):
         return None
     verb = "Retired" if is_retired else "Restored"
@@ -99,8 +98,12 @@ def checked_where(task: Task, given: Any) -> Match:
     for space in (task.decisions, task.conditions) if match else ():
         rows, met = _matching_kinds(task, space, match)
         if not (met & in_use(space, rows, task.retirements)).any():
-            raise InputError(
-                f"All {space.role} with {in_words(task, match)} are retired. See {_RESTORE}."
+            raise InputError.of(
+                "retired",
+                "All {role} with {values} are retired. See {restore}.",
+                role=space.role,
+                values=in_words(task, match),
+                restore=Choice("restore"),
             )
     return match
 
@@ -121,7 +124,7 @@ def _matching_kinds(task: Task, space: Space, match: Match) -> tuple[np.ndarray,
     rows = kinds_of(space, [match, *(earlier for earlier, _ in task.retirements)])
     if not (met := matching(space, rows, match) & space.allows(rows)).any():
         which = " that meet the constraints" * bool(space.constraints)
-        raise InputError(f"None of the {space.role}{which} has {in_words(task, match)}. {EXTEND}")
+        raise InputError(f"None of the {space.role}{which} has {in_words(task, match)}. " + EXTEND)
     return rows, met
 
 
@@ -138,9 +141,11 @@ def _space_of(task: Task, match: Match) -> Space:
     for column, values in match.items():
         interval = space.factors[column.place].interval
         if interval and not interval.spacing and not all(isinstance(v, Range) for v in values):
-            raise InputError(
-                "One value of an Interval cannot be retired, since the values next to "
-                'it would take its place. Retire a range, such as "t>80" or t=60:70. To hold it at '
-                "another value, use `gpmro ask --where`."
+            raise InputError.of(
+                "one_value_of_a_range",
+                "One value of an Interval cannot be retired, since the values next to it would "
+                'take its place. Retire a range, such as "t>80" or t=60:70. To hold it at another '
+                "value, use {hold}.",
+                hold=Choice("ask", where=...),
             )
     return space

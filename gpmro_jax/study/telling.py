@@ -33,6 +33,7 @@ from gpmro_jax.study.outcomes import (
     past_bounds,
     read_as_of,
 )
+from gpmro_jax.wording.messages import Choice
 
 if TYPE_CHECKING:
     from gpmro_jax.spaces.space import Space
@@ -146,9 +147,10 @@ def never_recommended(task: "Task", trials: Iterable[Trial]) -> list[str]:
 
 def check_condition(trial: Trial, is_observed: bool) -> None:
     if is_observed and trial.condition is None and trial.state == "completed":
-        raise InputError(
-            "This study's conditions are observed, so name the one that held: in the sheet, with "
-            "--condition, or in Python with condition=."
+        raise InputError.of(
+            "condition_not_named",
+            "This study's conditions are observed, so name the one that held: in the sheet, or "
+            "with {?condition}.",
         )
 
 
@@ -258,7 +260,7 @@ def _entry(space: "Space", planned: Any, given: Any) -> Any:
     try:
         return space.find(entry_named(space, given))
     except UnknownOptionError as error:
-        raise InputError(
-            f"{error} If that is what was run, first add it with `gpmro extend` (in Python, "
-            "study.extend)."
+        words = "{cause} If that is what was run, first add it with {extend}."
+        raise InputError.of(
+            "new_option", words, cause=str(error), extend=Choice("extend")
         ) from None

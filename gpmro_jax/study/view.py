@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from gpmro_jax.storage import Change, Correction
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.file import StudyFile, in_own_terms
+from gpmro_jax.wording.messages import PYTHON, Reader
 
 # NumPy, JAX and matplotlib load where they are needed, so that `tell` starts at once.
 if TYPE_CHECKING:
@@ -71,19 +72,25 @@ class StudyView:
         trials = self.trials  # First, since the task may grow meanwhile but never shrinks.
         return list(pairs_of(required(self._prediction(self.task, trials))))
 
-    def report(self, path: str | os.PathLike[str], total: int | None = None, **goal: Any) -> Path:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        total: int | None = None,
+        *,
+        reader: Reader = PYTHON,
+        **goal: Any,
+    ) -> Path:
         """Write one self-contained HTML file, with whole counts out of `total` if it is given.
 
         `goal` is as in `result`. An existing file is refused, unless it is this study's report, as
-        last written.
+        last written. `reader` words its advice.
         """
         from gpmro_jax.study.report import render_report
 
         output = self.store.output(path, "report")
         task, trials, result = self._standing(goal, history=True)
-        report = render_report(
-            self, task, trials, result, self._prediction(task, trials, result), total
-        )
+        prediction = self._prediction(task, trials, result)
+        report = render_report(self, task, trials, result, prediction, total, reader)
         output.write(report.page.encode(errors="backslashreplace"))
         return Path(path)
 

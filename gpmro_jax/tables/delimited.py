@@ -12,6 +12,7 @@ from gpmro_jax.tables.numerals import readings
 from gpmro_jax.tables.results import is_result
 from gpmro_jax.tables.settings import ONE_COLUMN, ReadOptions
 from gpmro_jax.tables.text import Record, cleaner_for, shown
+from gpmro_jax.wording.messages import Choice
 
 _DELIMITERS = "\t;,|"
 _DECLARATION = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
@@ -87,9 +88,11 @@ def _records(text: str, delimiter: str) -> Iterator[Record]:
     try:
         for cells in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
             if len(pending) > 1 and not _quotes_pair_up(pending, separator):
-                raise InputError(
-                    f'Row {number} opens a quote (") that is not closed. '
-                    "Close or remove it, or check --delimiter."
+                raise InputError.of(
+                    "open_quote",
+                    'Row {row} opens a quote (") that is not closed. '
+                    "Close or remove it, or check {?delimiter}.",
+                    row=number,
                 )
             if len(cells) > limits.MAX_COLUMNS:
                 limits.check_limit(len(cells), limits.MAX_COLUMNS, f"columns in row {number}")
@@ -174,7 +177,12 @@ def _is_titled_table(rows: list[Record], mark: str, as_in_prose: bool) -> bool:
         return True
     if 1 in widths[start:] or (as_in_prose and len(top.split()) == 1):
         return False
-    raise InputError(
-        f"Row {rows[0].number}, {shown(top)}, may be a title or the name of the only "
-        f"column. Pass --header-row {header.number} if it is a title, or else --delimiter none."
+    raise InputError.of(
+        "title_or_only_column",
+        "Row {row}, {text}, may be a title or the name of the only column. "
+        "Use {as_title} if it is a title, or else {as_column}.",
+        row=rows[0].number,
+        text=shown(top),
+        as_title=Choice(header_row=header.number),
+        as_column=Choice(delimiter="none"),
     )

@@ -10,8 +10,9 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.tables.faults import Doubt
 from gpmro_jax.tables.results import is_failure
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import argument, fold, shown, some
+from gpmro_jax.tables.text import fold, shown, some
 from gpmro_jax.text import describe
+from gpmro_jax.wording.messages import Choice
 
 if TYPE_CHECKING:
     import numpy as np
@@ -70,14 +71,14 @@ def check_failed_replicates(
     cells = dict.fromkeys(cell for row in table.rows for cell in row)
     words = dict.fromkeys(fold(cell) for cell in cells if is_failure(cell, table.options))
 
-    def flags(meaning: str) -> str:
-        return " ".join(f"--read-as={argument(f'{word}={meaning}')}" for word in words)
-
-    raise InputError(
-        f"{table.source}: Some replicates failed for {some(pairs, count, 5, '; ')}. "
-        "Say what a failure counts as:\n"
-        f"  {flags('0')}, or another number, if it counts against the decision\n"
-        f"  {flags('missing')} --drop-incomplete if it says nothing about the decision"
+    raise table.error(
+        "failed_replicates",
+        "Some replicates failed for {pairs}. Say what a failure counts as:\n"
+        "  {as_zero}, or another number, if it counts against the decision\n"
+        "  {as_missing} if it says nothing about the decision",
+        pairs=some(pairs, count, 5, "; "),
+        as_zero=Choice(read_as=dict.fromkeys(words, "0")),
+        as_missing=Choice(read_as=dict.fromkeys(words, "missing"), drop_incomplete=True),
     )
 
 

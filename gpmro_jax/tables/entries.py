@@ -12,7 +12,7 @@ from gpmro_jax.tables.numerals import is_plain, positional, readings
 from gpmro_jax.tables.reading import read_table
 from gpmro_jax.tables.settings import DETECT, ReadOptions
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import Entry, Value, fold, listed, shown, suggest, tidy
+from gpmro_jax.tables.text import Entry, Value, fold, shown, suggest, tidy
 from gpmro_jax.tables.vocabulary import (
     is_bookkeeping_name,
     is_remarks_name,
@@ -20,6 +20,7 @@ from gpmro_jax.tables.vocabulary import (
     summary_kinds,
 )
 from gpmro_jax.text import describe
+from gpmro_jax.wording.messages import Choice, Message
 
 _COMPUTED_DIGITS = (7, 10, 15)
 """What single precision, a saved sheet and double precision keep of a number."""
@@ -38,10 +39,13 @@ def list_options(table: Table) -> list[Entry]:
     for index in columns:
         name = table.header[index]
         if not name or readings(name):
-            raise InputError(
-                f"{table.source}: Column {index + 1} has no name in row {table.header_row}. "
-                "Put a name above each column, point at the header with --header-row, or pass "
-                "--no-header."
+            raise table.error(
+                "unnamed_column",
+                "Column {column} has no name in row {row}. Put a name above each column, point at "
+                "the header with {?header_row}, or use {no_header}.",
+                column=index + 1,
+                row=table.header_row,
+                no_header=Choice(no_header=True),
             )
     if len(columns) < len(table.header):
         table.left_out.append("the unnamed row counter")
@@ -74,10 +78,14 @@ def _check_named_totals(table: Table) -> None:
             )
             if len(uses) > 2 and not is_pooling and fold(label) not in keep:
                 place = table.row_names([table.cells(index).index(label)])
-                raise InputError(
-                    f"{table.source}: {place.title()}, {shown(label)}, looks like a total. Leave "
-                    f"it out with --ignore {listed([label])}, or pass --keep {listed([label])} if "
-                    "it is an option."
+                raise table.error(
+                    "total_among_options",
+                    "{place}, {label}, looks like a total. Leave it out with {ignore}, or use "
+                    "{keep} if it is an option.",
+                    place=place.title(),
+                    label=shown(label),
+                    ignore=Choice(ignore=[label]),
+                    keep=Choice(keep=[label]),
                 )
 
 
@@ -102,9 +110,10 @@ def _note_counters(table: Table, columns: list[int]) -> None:
         name, cells = table.header[index], table.cells(index)
         is_likely = is_bookkeeping_name(name) or (index == 0 and len(cells) > 4)
         if is_likely and len(cells) > 1 and is_counter(cells):
+            words = "Column {name} counts the rows, and was read as a quantity. If it is none, "
+            words += "use {fix}."
             table.notes.append(
-                f"Column {shown(name)} counts the rows, and was read as a quantity. If it is "
-                f"none, pass --ignore {listed([name])}."
+                Message("counter", words, name=shown(name), fix=Choice(ignore=[name]))
             )
 
 
@@ -164,7 +173,7 @@ class Matcher:
             try:
                 positions.append(self.match([row[i] for i in columns], table.options.decimal))
             except InputError as error:
-                raise InputError(f"{table.source}, row {number}: {error}") from None
+                raise error.after(f"{table.source}, row {number}: ") from None
         return positions
 
 
@@ -205,10 +214,13 @@ class _Levels:
         if not text:
             raise InputError(f"Column {shown(name)} is blank.")
         if found:
-            raise InputError(
-                f"{shown(text)} in column {shown(name)} may be "
-                f"{' or '.join(sorted(map(shown, found)))}. Spell it as in the list of options"
-                f"{', or pass --decimal' if self._by_number(cell, decimal) else ''}."
+            raise InputError.of(
+                "ambiguous_option",
+                "{text} in column {column} may be {options}. Spell it as in the list of options"
+                + (", or use {?decimal}." if self._by_number(cell, decimal) else "."),
+                text=shown(text),
+                column=shown(name),
+                options=" or ".join(sorted(map(shown, found))),
             )
         raise InputError(f"Column {shown(name)} has no {shown(text)}. {suggest(text, self._exact)}")
 

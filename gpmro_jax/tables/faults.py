@@ -4,16 +4,21 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.wording.messages import joined
 
 _MOST_LINES = 100
 
 
-def listing(lines: Iterable[str], start: str = "\n  ") -> str:
+def listing(lines: Iterable[str]) -> str:
     """Indented lines, to follow a colon."""
+    return joined("\n  " + line for line in _first_lines(lines))
+
+
+def _first_lines(lines: Iterable[str]) -> list[str]:
     lines = list(lines)
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES:,} more"]
-    return "".join(start + line for line in lines)
+    return lines
 
 
 class Doubt(InputError):
@@ -48,4 +53,4 @@ class Faults:
         if len(errors) == 1 and isinstance(errors[0], Doubt):
             raise errors[0]
         if errors:
-            raise InputError(listing(self._messages, "\n").lstrip("\n"))
+            raise InputError(joined(_first_lines(self._messages), "\n"))

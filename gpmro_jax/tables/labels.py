@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 
 from gpmro_jax.tables.text import fold, shown, tidy
+from gpmro_jax.wording.messages import Choice, Message
 
 
 def usual_spellings(cells: Sequence[str], key: Callable[[str], str]) -> list[str]:
@@ -36,13 +37,15 @@ def unify(
     seen: dict[str, Counter[Hashable]] = defaultdict(Counter)
     for label, context in zip(labels, contexts(), strict=True):
         seen[label][context] += 1
-    merged, notes = {}, []
+    merged, notes = {}, list[str]()
     for usual, *others in clashes:
         for other in others:
             pair = f"{shown(other)} and {shown(usual)}"
             if 2 * (seen[usual] & seen[other]).total() > seen[usual].total():
-                notes.append(f"{pair} were kept as two labels; --ignore-case makes them one.")
+                words = "{pair} were kept as two labels; {fix} makes them one."
+                notes.append(Message("case_kept", words, pair=pair, fix=Choice(match_case=False)))
             else:
                 merged[other] = usual
-                notes.append(f"{pair} were read as one label; --match-case keeps them apart.")
+                words = "{pair} were read as one label; {fix} keeps them apart."
+                notes.append(Message("case_merged", words, pair=pair, fix=Choice(match_case=True)))
     return [merged.get(label, label) for label in labels], notes

@@ -14,8 +14,15 @@ from gpmro_jax.tables.header_detection import titles
 from gpmro_jax.tables.selection import refuse_absent, rejoined, without_ignored
 from gpmro_jax.tables.settings import DETECT, ReadOptions
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import RawTable, Record, listed, shown, some
+from gpmro_jax.tables.text import RawTable, Record, shown, some
 from gpmro_jax.tables.workbooks.cells import SIGNATURES, Workbook
+from gpmro_jax.wording.messages import Choice, Message
+
+_EVEN_OUT = Message(
+    "uneven_row",
+    "Give it one cell per column, with quotes around any that holds the separator, or use "
+    "{?delimiter} or {?header_row}.",
+)
 
 
 def read_table(
@@ -35,7 +42,7 @@ def read_tables(
         try:
             whole, grid = _whole_table(_read_bytes(path), source, options, expect)
         except InputError as error:
-            raise InputError(f"{source}: {error}") from error.__cause__
+            raise error.after(f"{source}: ") from error.__cause__
         wholes.append(whole)
         grids.append(grid)
     for whole, grid in zip(wholes, grids, strict=True):
@@ -69,7 +76,8 @@ def _whole_table(
     top, *body = records[start:]
     left_out = [f"what stands above row {top.number}"] * (start > 0)
     if start and not expect and options.header_row is None and not options.no_header:
-        notes.append(f"Took row {top.number} as the header; --header-row picks another.")
+        words = "Took row {row} as the header; {?header_row} picks another."
+        notes.append(Message("guessed_header", words, row=top.number))
     notes += _drop_footer(top, body)
     _even_out(top, body)
     lines = [top, *body]
@@ -99,11 +107,14 @@ def _note_hidden(table: Table, grid: RawTable) -> None:
         if read := [number for number in numbers[word] if number in hidden]:
             runs = [list(run) for _, run in groupby(enumerate(read), lambda p: p[1] - p[0])]
             spans = [f"{run[0][1]}" + f"-{run[-1][1]}" * (len(run) > 1) for run in runs]
-            flag = listed(f"{word} {span}" for span in spans[:12])
-            table.notes.append(
-                f"Read hidden {word}{'s' * (len(read) > 1)} {some(spans, len(spans), 12)} like any "
-                f"other. If that is wrong, pass --ignore {flag}."
+            note = Message(
+                "hidden_lines",
+                "Read hidden {lines} {numbers} like any other. If that is wrong, use {ignore}.",
+                lines=word + "s" * (len(read) > 1),
+                numbers=some(spans, len(spans), 12),
+                ignore=Choice(ignore=[f"{word} {span}" for span in spans[:12]]),
             )
+            table.notes.append(note)
 
 
 def _without_more_headers(table: Table) -> Table:
@@ -149,10 +160,14 @@ def _drop_footer(header: Record, body: list[Record]) -> list[str]:
 def _check_names(table: Table) -> None:
     for name, count in Counter(filter(None, table.header)).items():
         if count > 1:
-            raise InputError(
-                f"{table.source}: {table.row_word.title()} {table.header_row} names column "
-                f"{shown(name)} {count} times. Rename one, point at the header with --header-row, "
-                "or pass --no-header."
+            raise table.error(
+                "repeated_heading",
+                "{place} names column {name} {count} times. Rename one, point at the header with "
+                "{?header_row}, or use {no_header}.",
+                place=f"{table.row_word.title()} {table.header_row}",
+                name=shown(name),
+                count=count,
+                no_header=Choice(no_header=True),
             )
 
 
@@ -169,7 +184,6 @@ def _even_out(header: Record, body: list[Record]) -> None:
         if is_long or (len(cells) < named and open_ended == 1 and len(body) > 1):
             raise InputError(
                 f"Row {number} has {len(cells)} cells, but the header in row {header.number} has "
-                f"{named}. Give it one cell per column, with quotes around any that holds the "
-                "separator, or pass --delimiter or --header-row."
+                f"{named}. " + _EVEN_OUT
             )
         cells[:] = cells[:width] + [""] * (width - len(cells))

@@ -9,8 +9,9 @@ from gpmro_jax.tables.faults import Doubt, Faults
 from gpmro_jax.tables.numerals import Side, are_simple, is_missing, positional, readings, split_side
 from gpmro_jax.tables.settings import DETECT, FAILED, MISSING, ReadOptions
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import UNSAVED, StoredNumber, argument, fold, shown, some
+from gpmro_jax.tables.text import UNSAVED, StoredNumber, fold, shown, some
 from gpmro_jax.tables.vocabulary import is_result_word
+from gpmro_jax.wording.messages import Choice, Message, joined
 
 _STATES = {state: state for state in ("pending", "completed", FAILED, "withdrawn")}
 _STATES |= {"fail": FAILED, "withdraw": "withdrawn"}
@@ -74,12 +75,14 @@ def _interpret(table: Table, columns: Sequence[int], bounds: bool) -> list[list[
     if censored:
         first = table.rows[censored[0][0]][censored[0][1]]
         side, _, limit = _parts(first, table.options)
-        example = argument(f"{first}={0 if side == '<' else limit}")
-        faults.add(
-            f"{table.fault(censored, 'is only a bound')}\nAn exact answer needs numbers. Say what "
-            f"to count for each, as in --read-as {example}, and try both ends of its range. "
-            "A study (`gpmro import`) takes bounds as they are."
+        advice = Message(
+            "only_a_bound",
+            "An exact answer needs numbers. Say what to count for each, as in {example}, and try "
+            "both ends of its range. A study takes bounds as they are, with {add}.",
+            example=Choice(read_as={first: "0" if side == "<" else limit}),
+            add=Choice("add"),
         )
+        faults.add(table.fault(censored, "is only a bound") + "\n" + advice)
     with faults.gathered():
         refuse_dashes(table, columns)
     faults.refuse()
@@ -137,16 +140,16 @@ def refuse_dashes(table: Table, columns: Sequence[int]) -> None:
         return
     texts = list(dict.fromkeys(fold(table.rows[row][index]) for row, index in dashes))
 
-    def flags(meaning: str) -> str:
-        # Without the equals sign, a dash would look like the start of another flag.
-        return " ".join(f"--read-as={argument(f'{text}={meaning}')}" for text in texts)
-
-    raise Doubt(
-        f"{table.fault(dashes, 'may be a zero or no result')}\nSay which:\n"
-        f"  {flags('0')} if it was measured and there was none\n"
-        f"  {flags('missing')} if it was not measured",
-        [dict.fromkeys(texts, meaning) for meaning in (MISSING, "0")],
+    message = Message(
+        "zero_or_missing",
+        "{cells}\nSay which:\n"
+        "  {as_zero} if it was measured and there was none\n"
+        "  {as_missing} if it was not measured",
+        cells=table.fault(dashes, "may be a zero or no result"),
+        as_zero=Choice(read_as=dict.fromkeys(texts, "0")),
+        as_missing=Choice(read_as=dict.fromkeys(texts, "missing")),
     )
+    raise Doubt(message, [dict.fromkeys(texts, meaning) for meaning in (MISSING, "0")])
 
 
 def _advice(texts: list[str], bounds: bool) -> str:
@@ -155,27 +158,28 @@ def _advice(texts: list[str], bounds: bool) -> str:
     broken = [text for text in distinct if text.startswith("#")]
     numeric = [text for text in distinct if any(map(str.isdigit, text)) and text not in broken]
     words = [text for text in distinct if text not in {*broken, *numeric}]
-    advice = []
+    advice: list[str] = []
     if numeric:
-        advice.append(
-            "Write one bare number in a cell and its unit in the header, or pass "
-            f"--read-as {argument(numeric[0][:30] + '=NUMBER')}."
-        )
+        bare = "Write one bare number in a cell and its unit in the header, or use {fix}."
+        advice.append(Message("unit_in_cell", bare, fix=Choice(read_as={numeric[0][:30]: ...})))
     if words:
         word = next((word for word in words if len(word) < 30), "TEXT")
-        advice.append(
-            f"Say what {some(map(shown, words), len(words), limit=3)} "
-            f"{'stands' if len(words) == 1 else 'each stand'} for:\n"
-            f"  --read-as {argument(word + '=0')} if it was measured and there was none"
-            + bounds
-            * f"\n  --read-as {argument(word + '=<1')} if it lay below a limit, here 1"
-            + f"\n  --read-as {argument(word + '=failed')} only if the run broke down and "
-            "measured nothing"
+        meanings = Message(
+            "word_in_cell",
+            "Say what {words} {stand} for:\n  {as_zero} if it was measured and there was none\n"
+            + "  {as_bound} if it lay below a limit, here 1\n" * bounds
+            + "  {as_failed} only if the run broke down and measured nothing",
+            words=some(map(shown, words), len(words), limit=3),
+            stand="stands" if len(words) == 1 else "each stand",
+            as_zero=Choice(read_as={word: "0"}),
+            as_bound=Choice(read_as={word: "<1"}),
+            as_failed=Choice(read_as={word: FAILED}),
         )
+        advice.append(meanings)
     if broken:
         advice.append(
             "Open the workbook in a spreadsheet program and save it, which computes its formulas."
             if UNSAVED in broken
             else "Mend the formulas that give an error."
         )
-    return "\n".join(advice)
+    return joined(advice, "\n")

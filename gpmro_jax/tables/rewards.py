@@ -23,6 +23,7 @@ from gpmro_jax.tables.text import Entry, fold, shown, some
 from gpmro_jax.tables.vocabulary import is_summary_name
 from gpmro_jax.tables.wide import unfold
 from gpmro_jax.text import describe
+from gpmro_jax.wording.messages import Choice, Message
 
 if TYPE_CHECKING:
     import numpy as np
@@ -31,6 +32,27 @@ if TYPE_CHECKING:
 
 Columns = tuple[list[int], list[int], int]
 """The positions of the decision's columns, the condition's and the reward's."""
+_WIDE = Message(
+    "maybe_wide", "If the table has one column per condition, use {fix}.", fix=Choice(wide=True)
+)
+_FAILED = Message(
+    "failed_decisions",
+    "To count a failure as a number instead, use {fix}.",
+    fix=Choice(read_as={FAILED: ...}),
+)
+_DROP = Message(
+    "incomplete",
+    "Fill them in, or use {fix} to leave out those decisions.",
+    fix=Choice(drop_incomplete=True),
+)
+_NONE_COMPLETE = Message(
+    "incomplete",
+    "No decision is complete, so {?drop_incomplete} would leave none. Fill them in, or leave out a "
+    "condition with {?ignore}.",
+)
+_MARK = Message(
+    "mark", " If a mark such as NA stands for zero, use {fix}.", fix=Choice(read_as={"NA": "0"})
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +120,14 @@ def _wide_cells(
     others: Sequence[str],
 ) -> _Cells:
     if others:
-        raise InputError(
-            "--limit needs one result per row, with a column for each outcome. Name the "
-            "others with --decision, --condition and --reward."
+        raise InputError.of(
+            "limit_on_wide_table",
+            "{?limits} needs one result per row, with a column for each outcome. Name the others "
+            "with {?decision}, {?condition} and {?reward}.",
         )
     if len(condition) > 1:
-        raise InputError("A wide table has one condition per column: give --condition one name.")
+        words = "A wide table has one condition per column: give {?condition} one name."
+        raise InputError.of("wide_conditions", words)
     corner = table.header[0] if table.options.transpose and not table.options.no_header else ""
     is_taken = fold(corner) in map(fold, ["", *decision, "decision", reward or "reward"])
     name = condition[0] if condition else "condition" if is_taken else corner
@@ -131,9 +155,10 @@ def _long_cells(
     faults.refuse()
     places = {name: table.find(name) for name in others}
     if {*places.values()} & {*decisions, *conditions, results}:
-        raise InputError(
-            "--limit is for a column of results other than the reward. To ask for a reward that "
-            "is good enough, use --threshold."
+        raise InputError.of(
+            "limit_on_reward",
+            "{?limits} is for a column of results other than the reward. To ask for a reward that "
+            "is good enough, use {?threshold}.",
         )
     return _Cells(table, columns, outcomes, describe(table.header[results]), places)
 
@@ -154,25 +179,25 @@ def _is_plainly_wide(
 def _long_columns(
     table: Table, decision: Sequence[str], condition: Sequence[str], reward: str | None
 ) -> Columns:
-    hint = "If the table has one column per condition, pass --wide."
     decisions = [table.find(name) for name in decision]
     try:
         conditions = [table.find(name) for name in condition]
     except InputError as error:
-        raise InputError(f"{error} {hint}") from None
+        raise error.before(" " + _WIDE) from None
     if not (decisions and conditions and reward):
         names = some(map(shown, table.header), len(table.header), limit=12)
-        raise InputError(
-            f"{table.source}: Name the columns with --decision, --condition and --reward; "
-            f"the header has {names}. {hint}"
+        raise table.error(
+            "unnamed_roles",
+            "Name the columns with {?decision}, {?condition} and {?reward}; the header has "
+            "{names}. {wide}",
+            names=names,
+            wide=_WIDE,
         )
     used = [*decisions, *conditions, table.find(reward)]
     for index in used:
         if used.count(index) > 1:
-            raise InputError(
-                f"Column {shown(table.header[index])} is named twice among --decision, "
-                "--condition and --reward."
-            )
+            words = "Column {name} is named twice among {?decision}, {?condition} and {?reward}."
+            raise InputError.of("two_roles", words, name=shown(table.header[index]))
     return decisions, conditions, used[-1]
 
 
@@ -208,14 +233,13 @@ def _tabulate(cells: _Cells, drop_incomplete: bool) -> tuple[RewardTable, Bool[n
     for pair, outcome in zip(pairs, outcomes, strict=True):
         if outcome.state == FAILED:
             has_failed[pair] = True
-    instead = f"To count a failure as a number instead, pass --read-as {FAILED}=NUMBER."
     failing = (has_failed & (counts == 0)).any(axis=1)
     if failing.all():
-        raise InputError(f"{table.source}: Every decision failed under some condition. {instead}")
+        raise InputError(f"{table.source}: Every decision failed under some condition. " + _FAILED)
     if failing.any():
         notes.append(
             f"Left out {failing.sum():,} of {n:,} decisions, which failed under some condition: "
-            f"{named(failing)}. {instead}"
+            f"{named(failing)}. " + _FAILED
         )
 
     missing = (counts == 0) & ~failing[:, None]
@@ -228,12 +252,7 @@ def _tabulate(cells: _Cells, drop_incomplete: bool) -> tuple[RewardTable, Bool[n
             + (f" ({table.row_word} {row_of[i, j]})" if (i, j) in row_of else "")
             for i, j in (divmod(int(gap), m) for gap in np.flatnonzero(missing))
         )
-        fix = (
-            "Fill them in, or pass --drop-incomplete to leave out those decisions."
-            if kept.any()
-            else "No decision is complete, so --drop-incomplete would leave none. Fill them in, "
-            "or leave out a condition with --ignore."
-        )
+        fix: str = _DROP if kept.any() else _NONE_COMPLETE
         total = int(missing.sum())
         for entries, of_row in (decisions, row_decision), (conditions, row_condition):
             uses = np.bincount(of_row)
@@ -241,10 +260,10 @@ def _tabulate(cells: _Cells, drop_incomplete: bool) -> tuple[RewardTable, Bool[n
                 number = table.row_numbers[of_row.index(rare := int(uses.argmin()))]
                 fix += f" Is {describe(entries[rare])} in {table.row_word} {number} misspelt?"
         if (counts[tuple(np.transpose(pairs))] == 0).any():
-            fix += " If a mark such as NA stands for zero, pass --read-as NA=0."
+            fix += _MARK
         raise InputError(
             f"{table.source}: {shown(table.header[reward])} is missing for {total:,} of {n * m:,} "
-            f"pairs: {some(gaps, total, 20, '; ')}. {fix}"
+            f"pairs: {some(gaps, total, 20, '; ')}. " + fix
         )
     if incomplete.any():
         notes.append(

@@ -1,4 +1,4 @@
-"""Leaves out filler rows, and the rows and columns that `--ignore` names."""
+"""Leaves out filler rows, and the rows and columns that `ReadOptions.ignore` names."""
 
 import re
 from collections import defaultdict
@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import argument, fold, shown, suggest
+from gpmro_jax.tables.text import fold, shown, suggest
+from gpmro_jax.wording.messages import Choice
 
 _PLACE = re.compile(r"(row|column)s? ?(\d{1,9})(?: ?- ?(\d{1,9}))?")
 _MOST_PARTS = 12
@@ -48,7 +49,7 @@ def without_ignored(table: Table, names: Sequence[str]) -> tuple[Table, list[str
         else:
             absent.append(name)
     if len(columns) == len(table.header):
-        raise InputError(f"{table.source}: --ignore leaves no column.")
+        raise table.error("nothing_left", "{?ignore} leaves no column.")
     return table.without(rows, columns), absent
 
 
@@ -75,10 +76,12 @@ def without_fillers(table: Table, roles: Iterable[Sequence[int]], results: Seque
 def refuse_absent(names: Sequence[str], tables: Sequence[Table]) -> None:
     if names:
         known = [name for table in tables for name in (*table.header, *table.cells(0)[:1000])]
-        raise InputError(
-            f"--ignore {shown(names[0])} names no row or column of "
-            f"{' or '.join(table.source for table in tables)}. "
-            f"{suggest(names[0], filter(None, known))}"
+        raise InputError.of(
+            "nothing_to_ignore",
+            "{?ignore} {name} names no row or column of {sources}. {near}",
+            name=shown(names[0]),
+            sources=" or ".join(table.source for table in tables),
+            near=suggest(names[0], filter(None, known)),
         )
 
 
@@ -89,10 +92,11 @@ def _named(table: Table, name: str) -> tuple[list[int], list[int]]:
         return [], [column]
     holders = {i: rows for i in range(len(table.header)) if (rows := _rows_with(table, i, name))}
     if len(holders) > 1 and readings(name):
-        example = argument(f"{table.header[min(holders)]}={name}")
-        raise InputError(
-            f"{table.source}: {shown(name)} stands in several columns. Name one, as in "
-            f"--ignore {example}."
+        raise table.error(
+            "ambiguous_value",
+            "{name} stands in several columns. Name one, as in {example}.",
+            name=shown(name),
+            example=Choice(ignore=[f"{table.header[min(holders)]}={name}"]),
         )
     if holders or column is not None:
         return sorted(set().union(*holders.values())), [] if column is None else [column]

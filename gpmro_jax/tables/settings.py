@@ -19,7 +19,7 @@ _DECIMAL_NAMES = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field is the command flag of the same name. None means: tell from the file."""
+    """How to read a file. None means: tell from the file."""
 
     sheet: str | None = None
     encoding: str | None = None
@@ -34,7 +34,7 @@ class ReadOptions:
     transpose: bool = False
     no_header: bool = False
     size: Size = ANY_TABLE
-    """No flag, but the most that the command can use."""
+    """Not for the user to set: the most that the caller can use."""
 
     def __post_init__(self) -> None:
         meanings = {fold(text): _checked(text, value) for text, value in self.read_as.items()}
@@ -42,44 +42,50 @@ class ReadOptions:
         if self.delimiter is not None:
             delimiter = _DELIMITER_NAMES.get(self.delimiter.lower(), self.delimiter)
             if len(delimiter) > 1 or delimiter in ('"', "\r", "\n", "\0"):
-                raise InputError(
-                    "--delimiter takes one character, or comma, semicolon, tab, pipe, space or "
-                    f"none, not {shown(self.delimiter)}."
+                raise InputError.of(
+                    "unknown_delimiter",
+                    "{?delimiter} takes one character, or comma, semicolon, tab, pipe, space or "
+                    "none, not {given}.",
+                    given=shown(self.delimiter),
                 )
             object.__setattr__(self, "delimiter", delimiter)
         if self.decimal is not None:
             if self.decimal.lower() not in _DECIMAL_NAMES:
-                raise InputError(f"--decimal takes point or comma, not {shown(self.decimal)}.")
+                words = "{?decimal} takes point or comma, not {given}."
+                raise InputError.of("unknown_decimal_mark", words, given=shown(self.decimal))
             object.__setattr__(self, "decimal", _DECIMAL_NAMES[self.decimal.lower()])
         if self.header_row is not None and self.header_row < 1:
-            raise InputError(f"--header-row counts from 1, so it cannot be {self.header_row}.")
+            words = "{?header_row} counts from 1, so it cannot be {given}."
+            raise InputError.of("no_such_row", words, given=self.header_row)
         if self.no_header and self.header_row is not None:
-            raise InputError("--no-header and --header-row contradict each other. Pass one.")
+            words = "{?no_header} and {?header_row} contradict each other. Choose one."
+            raise InputError.of("two_headers", words)
 
     def meaning(self, text: str) -> str:
         """`text`, or what `read_as` says that it stands for. Case and spacing do not count."""
         return self.read_as.get(fold(text), text) if self.read_as else text
 
 
-def parse_read_as(flags: Iterable[str]) -> dict[str, str]:
-    """`ReadOptions.read_as` from the values of `--read-as TEXT=VALUE`."""
+def parse_read_as(texts: Iterable[str]) -> dict[str, str]:
+    """`ReadOptions.read_as` from texts such as `n.d.=0`."""
     meanings: dict[str, str] = {}
-    for flag in flags:
+    for given in texts:
         # The last = divides them, unless it is part of <= or >= in the value.
-        if not (parts := re.fullmatch(r"(.+?)=\s*((?:[<>]=)?[^=]+)", trim(flag))):
-            raise InputError(
-                f'--read-as takes TEXT=VALUE, as in n.d.=0 or "trace=<1", not {shown(flag)}.'
-            )
+        if not (parts := re.fullmatch(r"(.+?)=\s*((?:[<>]=)?[^=]+)", trim(given))):
+            words = '{?read_as} takes TEXT=VALUE, as in n.d.=0 or "trace=<1", not {given}.'
+            raise InputError.of("bad_meaning", words, given=shown(given))
         text, value = fold(parts[1]), _checked(parts[1], parts[2])
         if meanings.setdefault(text, value) != value:
-            raise InputError(f"--read-as gives {shown(text)} two meanings. Keep one.")
+            words = "{?read_as} gives {text} two meanings. Keep one."
+            raise InputError.of("bad_meaning", words, text=shown(text))
     return meanings
 
 
 def _checked(text: str, value: object) -> str:
     """The one spelling of `value`, with a decimal point."""
     if not fold(text):
-        raise InputError("--read-as needs a text before the =. A blank cell is always missing.")
+        words = "{?read_as} needs a text before the =. A blank cell is always missing."
+        raise InputError.of("bad_meaning", words)
     if fold(str(value)) in (FAILED, "fail"):
         return FAILED
     if fold(str(value)) in ("missing", "blank", fold(MISSING)):
@@ -87,10 +93,8 @@ def _checked(text: str, value: object) -> str:
     try:
         number, side = parse_censored(str(value))
     except InputError as error:
-        raise InputError(
-            f"--read-as {shown(text)} needs a number, a bound such as <1, {FAILED} or missing. "
-            f"{error}"
-        ) from None
+        words = "{?read_as} {text} needs a number, a bound such as <1, failed or missing. {cause}"
+        raise InputError.of("bad_meaning", words, text=shown(text), cause=str(error)) from None
     return (side or "") + positional(number)
 
 

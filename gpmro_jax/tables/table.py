@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import itemgetter
+from typing import Any
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import numerals
@@ -12,7 +13,8 @@ from gpmro_jax.tables.faults import listing
 from gpmro_jax.tables.labels import unify
 from gpmro_jax.tables.numerals import is_missing, is_plain, marks_shown, positional, readings
 from gpmro_jax.tables.settings import DETECT, ReadOptions
-from gpmro_jax.tables.text import UNSAVED, Value, fold, listed, shown, some, suggest, tidy
+from gpmro_jax.tables.text import UNSAVED, Value, fold, shown, some, suggest, tidy
+from gpmro_jax.wording.messages import Choice, Message
 
 Column = int | str
 _NOTES_PER_COLUMN = 3
@@ -61,12 +63,17 @@ class Table:
         index = column if isinstance(column, int) else self.lookup(column)
         if index is None:
             is_data = not self.options.no_header and any(map(readings, self.header))
-            hint = " If that row holds results, pass --no-header." * is_data
+            hint = " If that row holds results, use {no_header}." * is_data
             if any(fold(row[0]) == fold(str(column)) for row in self.rows[:1000]):
-                hint = " If the names run down the first column, pass --transpose."
-            raise InputError(
-                f"{self.source}: The header in {self.row_word} {self.header_row} has no column "
-                f"{shown(column)}. {suggest(str(column), filter(None, self.header))}{hint}"
+                hint = " If the names run down the first column, use {transpose}."
+            raise self.error(
+                "no_such_column",
+                "The header in {place} has no column {name}. {near}" + hint,
+                place=f"{self.row_word} {self.header_row}",
+                name=shown(column),
+                near=suggest(str(column), filter(None, self.header)),
+                no_header=Choice(no_header=True),
+                transpose=Choice(transpose=True),
             )
         return index
 
@@ -84,6 +91,10 @@ class Table:
         also = f" (also {self.row_names(rows[1:])})" if rows[1:] else ""
         return f"{self.row_names(rows[:1])}, {self.column_word} {name}{also}"
 
+    def error(self, kind: str, words: str, /, **facts: Any) -> InputError:
+        """A `Message` about this table, to be raised."""
+        return InputError(f"{self.source}: " + Message(kind, words, **facts))
+
     def fault(self, cells: Sequence[tuple[int, int]], why: str | Callable[[str], str]) -> str:
         """What is wrong with all the `cells`, given by row and column, with equal texts as one."""
         places: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -94,10 +105,10 @@ class Table:
             own = (self._place(rows, index) for index, rows in columns.items())
             quoted = f": {shown(text)}" if text and text != UNSAVED else ""
             reason = why if isinstance(why, str) else why(text)
-            lines.append(f"{some(own, len(columns), 8, '; ')}{quoted} {reason}.")
+            lines.append(f"{some(own, len(columns), 8, '; ')}{quoted} " + reason + ".")
         if len(lines) == 1:
-            return f"{self.source}, {lines[0]}"
-        return f"{self.source}: {len(cells):,} cells cannot be used:{listing(lines)}"
+            return f"{self.source}, " + lines[0]
+        return f"{self.source}: {len(cells):,} cells cannot be used:" + listing(lines)
 
     def without(self, rows: Collection[int] = (), columns: Collection[int] = ()) -> "Table":
         kept = [index for index in range(len(self.header)) if index not in columns]
@@ -122,7 +133,9 @@ class Table:
         """Why `text` cannot be read, as the end of a sentence."""
         if text == UNSAVED:
             return "holds a formula with no saved value"
-        return "is not a number" + " with this --decimal" * bool(readings(text))
+        if readings(text):
+            return Message("other_decimal_mark", "is not a number with this {?decimal}")
+        return "is not a number"
 
     def numbers(self, column: Column, as_typed: Sequence[str] = ()) -> list[float | None]:
         """A column of numbers, with None for a cell that is blank or says NA.
@@ -180,15 +193,16 @@ class Table:
         ]
         if bad:
             numbers = list(dict.fromkeys(self.row_numbers[row] for row, _ in sorted(bad)))
-            flag = listed(f"{self.row_word} {number}" for number in numbers[:12])
-            fault = self.fault(bad, lambda text: self.no_number(text) if text else "is blank")
-            raise InputError(
-                f"{fault} Fill it in, or leave out a {self.row_word} of units, totals or remarks "
-                f"with --ignore {flag}."
+            raise InputError.of(
+                "no_number",
+                "{cells} Fill it in, or leave out a {line} of units, totals or remarks with {fix}.",
+                cells=self.fault(bad, lambda text: self.no_number(text) if text else "is blank"),
+                line=self.row_word,
+                fix=Choice(ignore=[f"{self.row_word} {number}" for number in numbers[:12]]),
             )
 
     def _note(self, index: int, remark: str) -> None:
-        if (sentence := f"In column {shown(self.header[index])}, {remark}") not in self.notes:
+        if (sentence := f"In column {shown(self.header[index])}, " + remark) not in self.notes:
             self.notes.append(sentence)
 
     def _quantities(self, cells: list[str], index: int) -> list[Value] | None:
@@ -251,9 +265,15 @@ class Table:
     def _ambiguity(self, row: int, column: Column) -> InputError:
         cell = self.rows[row][self.find(column)]
         reading = readings(cell)
-        return InputError(
-            f"{self.where(row, column)}: {shown(cell)} is {positional(reading['.'])} with "
-            f"--decimal point and {positional(reading[','])} with --decimal comma. Pass one."
+        return InputError.of(
+            "decimal_mark",
+            "{place}: {text} is {by_point} with {point} and {by_comma} with {comma}. Choose one.",
+            place=self.where(row, column),
+            text=shown(cell),
+            by_point=positional(reading["."]),
+            by_comma=positional(reading[","]),
+            point=Choice(decimal="point"),
+            comma=Choice(decimal="comma"),
         )
 
     def _check_thousands(

@@ -1,7 +1,6 @@
 """The text of a cell: trimming, comparing, guarding it in sheets, and quoting it in messages."""
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Callable, Container, Iterable
 from typing import NamedTuple
@@ -109,19 +108,6 @@ def _shorten(text: str) -> str:
 def shown(value: object) -> str:
     """A user's text as it appears in a message."""
     return repr(_shorten(value) if isinstance(value, str) else value)
-
-
-def argument(text: str) -> str:
-    """`text` as it would be typed after a flag."""
-    if re.fullmatch(r"[\w.,=+/-]+", text):
-        return text
-    return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
-
-
-def listed(names: Iterable[str]) -> str:
-    """The argument of a flag that takes names with commas between."""
-    quoted = ('"' + n.replace('"', '""') + '"' if "," in n or n[:1] == '"' else n for n in names)
-    return argument(",".join(quoted))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -12,8 +12,9 @@ from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.results import Outcome, is_decorated_number, is_result, read_results
 from gpmro_jax.tables.selection import without_fillers
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import argument, fold, listed, pattern, shown
+from gpmro_jax.tables.text import fold, pattern, shown
 from gpmro_jax.tables.vocabulary import is_descriptor_name, is_remarks_name
+from gpmro_jax.wording.messages import Choice, Message
 
 Known = Callable[[Sequence[str]], bool]
 """Whether these cells name an option that a study already has."""
@@ -80,7 +81,7 @@ def _condition_columns(
     table: Table, keys: list[int], known: tuple[Known, Known] | None
 ) -> tuple[list[int], dict[str, str]]:
     """The columns of results, and by name an objection to each that the user must settle."""
-    conditions, doubts = list[int](), {}
+    conditions, doubts = list[int](), dict[str, str]()
     keep = set(map(fold, table.options.keep))
     for index, name in enumerate(table.header):
         if index in keys:
@@ -91,9 +92,12 @@ def _condition_columns(
             table.left_out.append("the unnamed row counter")
         elif not (is_sure or _holds_results(table, index, conditions)):
             if known is None and (word := _word_for_a_result(table, index, conditions)):
-                doubts[name] = (
-                    f"{place} holds only words. If it is a condition, say what they mean, as in "
-                    f"--read-as {argument(word[:60] + '=0')}."
+                doubts[name] = Message(
+                    "only_words",
+                    "{place} holds only words. If it is a condition, say what they mean, as in "
+                    "{example}.",
+                    place=place,
+                    example=Choice(read_as={word[:60]: "0"}),
                 )
             table.notes.append(f"{place} holds no numbers and was skipped.")
         elif name and not is_sure and index < min(keys) and is_counter(table.cells(index)):
@@ -102,10 +106,13 @@ def _condition_columns(
             conditions.append(index)
         else:
             place = f"{table.column_word} {table.column_numbers[index]}"
-            raise InputError(
-                f"{table.source}: {place.title()} has no name in {table.row_word} "
-                f"{table.header_row}. Name its condition, point at the header with --header-row, "
-                f"or pass --ignore {listed([place])}."
+            raise table.error(
+                "unnamed_column",
+                "{place} has no name in {header}. Name its condition, point at the header with "
+                "{?header_row}, or use {ignore}.",
+                place=place.title(),
+                header=f"{table.row_word} {table.header_row}",
+                ignore=Choice(ignore=[place]),
             )
     if not conditions:
         raise InputError(f"{table.source}: No column beside the decisions holds numbers.")

@@ -27,7 +27,7 @@ def test_a_sheet_with_other_settings_is_never_stored_under_the_plan(gpmro):
     run = [row | {"t": round(float(row["t"]))} for row in plan]
     save("plate.csv", plan)
     save("run.csv", run)
-    assert "pass --as-run" in gpmro("import s run.csv", 2)
+    assert "use --as-run" in gpmro("import s run.csv", 2)
     assert "4 filled in" in gpmro("import s run.csv --as-run")
     for sheet in "run.csv", "plate.csv":
         assert "4 already recorded" in gpmro(f"import s {sheet}")

@@ -13,6 +13,7 @@ import openpyxl
 import pytest
 
 import gpmro_jax as gm
+from gpmro_jax.cli.wording import COMMAND
 
 INIT = "init s --decisions recipes.csv --conditions substrates.csv"
 
@@ -146,7 +147,8 @@ def test_the_last_batch_measures_what_is_untested(gpmro):
     assert untested
     command = f"ask s --count {len(untested)} --last"
     assert f"gpmro {command}" in gpmro("status s")
-    assert f"gpmro {command}" in study.report("r.html").read_text("utf-8")
+    assert f"gpmro {command}" in study.report("r.html", reader=COMMAND).read_text("utf-8")
+    assert "study.ask(count=3, last=True)" in study.report("r.html").read_text("utf-8")
     gpmro(command)
     asked = [(t.decision, t.condition) for t in study.trials if t.state == "pending"]
     assert sorted(map(str, asked)) == sorted(map(str, untested))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
+from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.search import search as searching
 from gpmro_jax.search.cache import Cache
 from gpmro_jax.spaces.task import Task
@@ -222,7 +223,7 @@ def test_a_flat_worst_case_is_named_and_the_average_decides():
     found = gm.optimize(lambda x, theta: table[x, THETAS.index(theta)], XS, THETAS, 60)
     assert "equally badly under 2." in found.warnings[-1]
     assert 'relative="difference"' in found.warnings[-1]
-    assert "--relative" in found.caveats[-1].worded("command")
+    assert "--relative" in found.caveats[-1].worded(COMMAND)
     assert found.average == pytest.approx(table.mean(1).max(), rel=0.01)
 
 

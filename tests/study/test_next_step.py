@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from gpmro_jax.cli.goal_options import limits_of
+from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.search.result import Result
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
@@ -17,7 +18,8 @@ def commands(task, trials, width=0.0, aim=None):
     """Of an answer that is untested under two conditions."""
     done, untested = [t for t in trials if t.state != "pending"], [("A", "y"), ("A", "z")]
     result = Result(["A"], np.ones(1), 5, 5 + width, done, False, 1, False, untested=untested)
-    return [step.command for step in next_steps("s", task, trials, result, aim)]
+    steps = next_steps(task, trials, result, aim)
+    return [step.choice and COMMAND.instruction(step.choice, "s") for step in steps]
 
 
 def test_one_whole_row_tests_a_decision_under_every_condition():

@@ -4,6 +4,7 @@ import pytest
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, Table, parse_number
+from tests.refusals import refused
 
 
 def column(*cells, delimiter=",", **options):
@@ -42,13 +43,13 @@ def test_rewards(table, expected):
     ],
 )
 def test_doubtful_rewards_are_refused(table, message):
-    with pytest.raises(InputError, match=re.escape(message)):
+    with refused(match=re.escape(message)):
         table.numbers("y")
 
 
 def test_labels_in_another_column_do_not_turn_a_decimal_into_thousands():
     table = Table(("position", "y"), [("2,6", "1.234")], [2])
-    with pytest.raises(InputError, match="--decimal"):
+    with refused(match="--decimal"):
         table.numbers("y")
 
 
@@ -104,5 +105,5 @@ def test_typed_number(text, number):
 
 @pytest.mark.parametrize("text", ["1,234", "nan", "inf", "1e999", "", "12 kg"])
 def test_typed_number_that_is_ambiguous_or_not_finite(text):
-    with pytest.raises(InputError, match=re.escape(repr(text))):
+    with refused(match=re.escape(repr(text))):
         parse_number(text)

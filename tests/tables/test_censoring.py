@@ -2,6 +2,7 @@ import pytest
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, parse_censored, parse_read_as
+from tests.refusals import refused
 
 
 @pytest.mark.parametrize(
@@ -37,5 +38,5 @@ def test_read_as_gives_words_a_meaning():
 
 @pytest.mark.parametrize("flags", [["trace"], ["=0"], ["a="], ["a=low"], ["a=0", "A=1"]])
 def test_a_bad_read_as_is_refused(flags):
-    with pytest.raises(InputError, match="--read-as"):
+    with refused(match="--read-as"):
         parse_read_as(flags)

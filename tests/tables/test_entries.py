@@ -1,7 +1,7 @@
 import pytest
 
-from gpmro_jax.errors import InputError
 from gpmro_jax.tables import Matcher, read_options, read_table
+from tests.refusals import refused
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_lists(saved, content, expected):
     ],
 )
 def test_unusable_lists(saved, content, message):
-    with pytest.raises(InputError, match=message):
+    with refused(match=message):
         read_options(saved(content))
 
 
@@ -80,13 +80,13 @@ def test_loose_spellings_match(cells, position):
     ],
 )
 def test_cells_that_match_no_single_entry(cells, message):
-    with pytest.raises(InputError, match=message):
+    with refused(match=message):
         MATCHER.match(cells)
 
 
 def test_rows_are_matched_by_column_name(saved):
     assert MATCHER.match_rows(read_table(saved("T,X\n20,CO\n20,Co\n"))) == [1, 0]
-    with pytest.raises(InputError, match="row 3: Column 'x' has no 'Ni'"):
+    with refused(match="row 3: Column 'x' has no 'Ni'"):
         MATCHER.match_rows(read_table(saved("T,X\n20,CO\n20,Ni\n")))
 
 
@@ -97,7 +97,7 @@ def test_a_usual_header_is_found_under_a_short_title(saved, title):
 
 def test_an_option_that_looks_like_a_header_is_not_lost(saved):
     assert len(read_options(saved("condition\nsolvent\nneat\nmelt\n"))) == 3
-    with pytest.raises(InputError, match="--header-row 2"):
+    with refused(match="--header-row 2"):
         read_options(saved("medium\nsolvent\nneat\nmelt\n"))
 
 

@@ -8,6 +8,7 @@ import pytest
 from experiments.fuzz_tables import damaged, dressed
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, read_options, read_rewards, read_table
+from tests.refusals import refused
 
 LONG = ["d"], ["c"], "y"
 GAME = [[4, 1], [1, 2]]
@@ -64,7 +65,7 @@ def test_one_game_in_many_layouts(saved, content, options):
     ids=range(14),
 )
 def test_a_guess_is_refused(saved, content, message):
-    with pytest.raises(InputError, match=re.escape(message)):
+    with refused(match=re.escape(message)):
         wide(saved(content))
 
 
@@ -84,13 +85,13 @@ def test_all_bad_cells_are_listed_at_once(saved):
 def test_a_transposed_table_is_named_and_located_as_in_the_file(saved):
     table = wide(saved("dataset,tree,net\nsmall,1,4\nlarge,5,2\n"), transpose=True)
     assert (table.decisions[1], table.conditions[1]) == ({"decision": "net"}, {"dataset": "large"})
-    with pytest.raises(InputError, match="column 3, row 'small': 'x'"):
+    with refused(match="column 3, row 'small': 'x'"):
         wide(saved("dataset,tree,net\nsmall,1,x\nlarge,5,2\n"), transpose=True)
 
 
 def test_columns_without_a_header_go_by_number(saved):
     path = saved("a,u,4\na,v,1\nb,u,1\nb,v,2\n")
-    with pytest.raises(InputError, match="--no-header"):
+    with refused(match="--no-header"):
         read_rewards(path, *LONG)
     table = read_rewards(path, ["1"], ["2"], "3", ReadOptions(no_header=True))
     assert table.rewards.tolist() == GAME
@@ -98,10 +99,10 @@ def test_columns_without_a_header_go_by_number(saved):
 
 def test_ignore_never_takes_a_result_for_a_label(saved):
     path = saved("d,c,y\na,1,2\na,2,5\na,3,7\n")
-    with pytest.raises(InputError, match="--ignore c=2"):
+    with refused(match="--ignore c=2"):
         read_table(path, ReadOptions(ignore=("2",)))
     assert read_table(path, ReadOptions(ignore=("c=2",))).row_numbers == [2, 4]
-    with pytest.raises(InputError, match="names no row or column"):
+    with refused(match="names no row or column"):
         read_table(path, ReadOptions(ignore=("z",)))
 
 
@@ -120,7 +121,7 @@ def test_a_meaning_is_not_read_with_the_files_decimal_mark(saved):
 
 
 def test_a_misspelt_label_is_named_as_the_cause_of_gaps(saved):
-    with pytest.raises(InputError, match="Is d=aa in row 3 misspelt"):
+    with refused(match="Is d=aa in row 3 misspelt"):
         read_rewards(saved("d,c,y\na,u,1\naa,v,2\na,w,2\nb,u,3\nb,v,4\nb,w,4\n"), *LONG)
 
 
@@ -128,7 +129,7 @@ def test_a_misspelt_label_is_named_as_the_cause_of_gaps(saved):
     "top", ["Amine scope\namine", "Aryl halides\nhalide", "Liste der Substrate\nVerbindung"]
 )
 def test_a_title_over_one_column_is_not_its_header(saved, top):
-    with pytest.raises(InputError, match="--header-row 2"):
+    with refused(match="--header-row 2"):
         read_options(saved(f"{top}\nPhCl\nPhBr\n"))
 
 
@@ -181,5 +182,5 @@ def test_fillers_in_a_wide_table_leave_its_doses_numbers(saved):
 
 
 def test_a_label_na_with_a_result_is_no_filler(saved):
-    with pytest.raises(InputError, match="d=NA under c=v"):
+    with refused(match="d=NA under c=v"):
         read_rewards(saved("d,c,y\nNA,u,4\nNA,v,NA\nEU,u,1\nEU,v,2\n"), *LONG)

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from gpmro_jax.cli.table_options import names
+from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, read_rewards
+from tests.refusals import refused
 
 SCORES = np.random.default_rng(0).uniform(0.3, 0.9, (6, 4)).round(3)
 TASKS = dict(zip(["digits", "flowers", "traffic", "pets"], SCORES.T, strict=True))
@@ -26,10 +28,10 @@ def objection(path, **options):
     """Whether the table is refused, and the names in the one --ignore that is advised."""
     try:
         notes = read_rewards(path, [], [], None, ReadOptions(decimal=".", **options)).notes
-        is_refused, text = False, "".join(notes)
+        is_refused, text = False, "".join(map(COMMAND.worded, notes))
     except InputError as error:
-        is_refused, text = True, str(error)
-    flags = re.findall(r"--ignore (.*?), or pass --keep", text)
+        is_refused, text = True, COMMAND.worded(str(error))
+    flags = re.findall(r"--ignore (.*?), or use --keep", text)
     assert len(flags) <= 1
     return is_refused, {name for flag in flags for name in names(*shlex.split(flag))}
 
@@ -93,7 +95,7 @@ def test_a_counter_a_column_of_words_and_a_size_are_named_together(saved):
     precision = ["half", "full"] * 3
     text = as_csv({"params": SIZES} | TASKS | {"Precision": precision})
     path = saved("\n".join(f"{n or 'Pos'};{line}" for n, line in enumerate(text.splitlines())))
-    with pytest.raises(InputError, match="--ignore Pos,Precision,params,"):
+    with refused(match="--ignore Pos,Precision,params,"):
         read_rewards(path, ["model"], [], None, ReadOptions(decimal="."))
 
 

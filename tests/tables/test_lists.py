@@ -2,8 +2,8 @@
 
 import pytest
 
-from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, read_options
+from tests.refusals import refused
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ from gpmro_jax.tables import ReadOptions, read_options
 )
 def test_a_first_row_like_the_others_may_be_an_option(saved, rows):
     path, count = saved(rows.replace("|", "\n")), rows.count("|")
-    with pytest.raises(InputError, match="may be the header or the first option"):
+    with refused(match="may be the header or the first option"):
         read_options(path)
     assert len(read_options(path, ReadOptions(no_header=True))) == count + 1
     assert len(read_options(path, ReadOptions(header_row=1))) == count
@@ -54,6 +54,6 @@ def test_ordinary_lists_raise_no_alarm(saved, rows):
 @pytest.mark.parametrize("rows", ["ligand|XPhos|SPhos|{}", "dose|10|20|{}", "d,e|a,u|b,v|{},all"])
 def test_a_total_is_no_option(saved, rows, total):
     path = saved(rows.format(total).replace("|", "\n"))
-    with pytest.raises(InputError, match=f"Row 4, '{total}', looks like"):
+    with refused(match=f"Row 4, '{total}', looks like"):
         read_options(path)
     assert len(read_options(path, ReadOptions(ignore=(total,)))) == 2

@@ -7,8 +7,8 @@ import pytest
 
 from experiments.table_alarms import TABLES, verdict
 from gpmro_jax.cli.table_options import names
-from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, read_options, read_rewards
+from tests.refusals import refused
 
 BODY = "crop,north,south,east\noats,4.1,1.3,2.2\nrye,1.4,2.8,7.7\nspelt,3.3,5.1,6.0\n"
 MATRIX = [[4.1, 1.3, 2.2], [1.4, 2.8, 7.7], [3.3, 5.1, 6.0]]
@@ -21,7 +21,7 @@ def with_columns(*columns, front=False):
 
 def advised(path, *columns, **options):
     """The table as read with the --ignore that its refusal offers."""
-    with pytest.raises(InputError, match="--ignore") as refusal:
+    with refused(match="--ignore") as refusal:
         read_rewards(path, *columns, ReadOptions(**options))
     flag = shlex.split(str(refusal.value).rpartition("--ignore ")[2].partition(", or ")[0])[0]
     return read_rewards(path, *columns, ReadOptions(ignore=names(flag), **options))
@@ -121,5 +121,5 @@ def test_an_option_with_the_name_of_a_summary_is_read_or_can_be_kept(saved):
 def test_a_list_may_end_in_its_centre_point_but_not_in_its_total(saved):
     head = "name,t,p\nlow,20.5,1.25\nhigh,81,7.75\n"
     assert len(read_options(saved(head + "centre,50.75,4.5\n"))) == 3
-    with pytest.raises(InputError, match="the sum of those before it"):
+    with refused(match="the sum of those before it"):
         read_options(saved(head + "kopā,101.5,9\n"))

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, limits, read_table
+from tests.refusals import refused
 
 
 @pytest.mark.parametrize(
@@ -30,14 +30,14 @@ from gpmro_jax.tables import ReadOptions, limits, read_table
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_unusable_content_is_named(saved, content, message):
-    with pytest.raises(InputError, match=re.escape(message)):
+    with refused(match=re.escape(message)):
         read_table(saved(content))
 
 
 def test_missing_file_and_folder(tmp_path):
-    with pytest.raises(InputError, match=r"absent\.csv.*No such file"):
+    with refused(match=r"absent\.csv.*No such file"):
         read_table(tmp_path / "absent.csv")
-    with pytest.raises(InputError, match="folder"):
+    with refused(match="folder"):
         read_table(tmp_path)
 
 
@@ -52,12 +52,12 @@ def test_missing_file_and_folder(tmp_path):
     ],
 )
 def test_a_bad_flag_is_named(saved, given):
-    with pytest.raises(InputError, match="--" + next(iter(given)).replace("_", "-")):
+    with refused(match="--" + next(iter(given)).replace("_", "-")):
         read_table(saved("a,b\n1,2\n"), ReadOptions(**given))
 
 
 def test_a_byte_that_does_not_fit_the_named_encoding_is_located(saved):
-    with pytest.raises(InputError, match="Row 3 is not valid utf-8"):
+    with refused(match="Row 3 is not valid utf-8"):
         read_table(saved(b"a,b\nx,1\n\xff,2\n"), ReadOptions(encoding="utf-8"))
 
 
@@ -110,7 +110,7 @@ def test_columns_are_found_by_loose_name_and_exact_name_wins(saved):
     table = read_table(saved("T,t, Yield \n1,2,3\n"))
     assert [table.find(name) for name in ("T", "t", "YIELD ")] == [0, 1, 2]
     assert table.lookup("yeild") is None
-    with pytest.raises(InputError, match="Did you mean 'Yield'"):
+    with refused(match="Did you mean 'Yield'"):
         table.find("yeild")
 
 
@@ -119,9 +119,9 @@ def test_sheet_is_chosen_by_name_position_or_expected_columns(saved_workbook):
     for name in ("april", "2"):
         assert read_table(path, ReadOptions(sheet=name)).header == ("b",)
     assert read_table(path, expect=["b"]).header == ("b",)
-    with pytest.raises(InputError, match=r"'March', 'April'.*--sheet"):
+    with refused(match=r"'March', 'April'.*--sheet"):
         read_table(path)
-    with pytest.raises(InputError, match="Did you mean 'April'"):
+    with refused(match="Did you mean 'April'"):
         read_table(path, ReadOptions(sheet="Apirl"))
 
 
@@ -147,16 +147,16 @@ def test_a_stored_number_ignores_the_decimal_mark_of_text_cells(saved_workbook):
 
 
 def test_oversized_text_is_refused(saved):
-    with pytest.raises(InputError, match="rows, and the limit"):
+    with refused(match="rows, and the limit"):
         read_table(saved(b"a\n" * (limits.MAX_ROWS + 1)))
-    with pytest.raises(InputError, match="cells, and the limit"):
+    with refused(match="cells, and the limit"):
         read_table(saved(b"," * (limits.MAX_CELLS + 1)))
-    with pytest.raises(InputError, match="columns in row 1, and the limit"):
+    with refused(match="columns in row 1, and the limit"):
         read_table(saved(b"a," * limits.MAX_COLUMNS))
     path = saved(b"")
     with path.open("wb") as file:
         file.truncate(limits.MAX_BYTES + 1)
-    with pytest.raises(InputError, match="bytes, and the limit"):
+    with refused(match="bytes, and the limit"):
         read_table(path)
 
 
@@ -164,15 +164,15 @@ def test_text_is_read_no_further_than_the_callers_limit(saved):
     options = ReadOptions(size=limits.Size(rows=3, cells=6))
     assert len(read_table(saved("a,b\nx,1\ny,2\n" + ",\n" * 50), options).rows) == 2
     # The open quote would be refused for what it is, if the reader came that far.
-    with pytest.raises(InputError, match="limit of 3 rows"):
+    with refused(match="limit of 3 rows"):
         read_table(saved('a,b\nx,1\ny,2\nz,3\n"'), options)
-    with pytest.raises(InputError, match="limit of 6 cells"):
+    with refused(match="limit of 6 cells"):
         read_table(saved('a,b,c\nx,1,2\ny,2,3\n"'), options)
 
 
 def test_a_large_sheet_does_not_bar_a_small_one_beside_it(saved_workbook):
     path, size = saved_workbook(raw=[["a"]] * 9, few=[["b"], [2]]), limits.Size(3, 100)
-    with pytest.raises(InputError, match=r"sheet 'raw'.*3 rows.*--sheet"):
+    with refused(match=r"sheet 'raw'.*3 rows.*--sheet"):
         read_table(path, ReadOptions(size=size))
     assert read_table(path, ReadOptions(sheet="few", size=size)).rows == [("2",)]
 
@@ -181,7 +181,7 @@ def test_a_small_workbook_that_unpacks_to_a_huge_one_is_refused(saved_workbook):
     path = saved_workbook(data=[["a"], [1]])
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(limits.MAX_BYTES))
-    with pytest.raises(InputError, match="bytes unpacked"):
+    with refused(match="bytes unpacked"):
         read_table(path)
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, read_rewards, read_table, wide_to_long
+from tests.refusals import refused
 
 COLUMNS = ["d"], ["c"], "y"
 GAPPY = "d,c,y,note\na,u,1,\na,v,2,NA\nb,u,NA,x\nb,v,4,\ne,u,5,\n"
@@ -14,7 +14,7 @@ def test_replicates_are_averaged_with_a_note(saved):
 
 
 def test_missing_cells_are_named(saved):
-    with pytest.raises(InputError, match=r"d=b under c=u \(row 4\); d=e under c=v.*--drop-inc"):
+    with refused(match=r"d=b under c=u \(row 4\); d=e under c=v.*--drop-inc"):
         read_rewards(saved(GAPPY), *COLUMNS)
 
 
@@ -22,7 +22,7 @@ def test_incomplete_decisions_can_be_dropped(saved):
     table = read_rewards(saved(GAPPY), *COLUMNS, drop_incomplete=True)
     assert (table.decisions, table.rewards.tolist()) == ([{"d": "a"}], [[1, 2]])
     assert "d=b; d=e" in table.notes[0]
-    with pytest.raises(InputError, match="No decision is complete"):
+    with refused(match="No decision is complete"):
         read_rewards(saved("d,c,y\na,u,1\nb,v,2\n"), *COLUMNS, drop_incomplete=True)
 
 
@@ -61,13 +61,13 @@ def test_wide_to_long_keeps_gaps_and_row_numbers(saved):
     ],
 )
 def test_unusable_layouts(saved, content, columns, message):
-    with pytest.raises(InputError, match=message):
+    with refused(match=message):
         read_rewards(saved(content), *columns)
 
 
 def test_a_huge_grid_is_refused(saved):
     path = saved("d,c,y\n" + "".join(f"{i},{i},1\n" for i in range(4000)))
-    with pytest.raises(InputError, match="16,000,000 pairs"):
+    with refused(match="16,000,000 pairs"):
         read_rewards(path, *COLUMNS)
 
 

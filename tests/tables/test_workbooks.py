@@ -11,6 +11,7 @@ from unittest.mock import Mock
 
 import pytest
 
+from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, read_rewards, read_table
 from gpmro_jax.tables.limits import Size
@@ -69,7 +70,8 @@ def workbook(request, saved_workbook, tmp_path):
 def test_cells_are_read_as_shown_and_hidden_ones_are_pointed_out(workbook):
     table = read_table(workbook)
     assert [row[:5] for row in table.rows] == SHOWN
-    assert [note.split("--ignore ")[1] for note in table.notes if "hidden" in note] == [
+    notes = map(COMMAND.worded, table.notes)
+    assert [note.split("--ignore ")[1] for note in notes if "hidden" in note] == [
         '"row 4".',
         '"column 6".',
     ]

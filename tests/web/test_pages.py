@@ -9,8 +9,13 @@ import gpmro_jax as gm
 from gpmro_jax.study.settings import stored_goal
 from gpmro_jax.web.studies import goal_form
 from gpmro_jax.web.studies.wording import controls_named, for_page
+from gpmro_jax.wording.messages import Choice, Message
 
 LISTS = {"decisions-text": "ligand\nXPhos\nSPhos", "conditions-text": "substrate\na\nb"}
+
+
+def advising(choice):
+    return Message("example", "Use {fix}.", fix=choice)
 
 
 def outcomes(study):
@@ -231,12 +236,9 @@ def test_a_range_is_held_and_widened(site):
 @pytest.mark.parametrize(
     ("message", "worded", "controls"),
     [
-        ("Pass --header-row 3.", "Use “Row of the headings: 3”.", ["header-row"]),
-        (
-            "Or pass --correct (in Python, x=1).",
-            "Or use “Replace results that differ”.",
-            ["correct"],
-        ),
+        (advising(Choice(header_row=3)), "Use “Row of the headings: 3”.", ["header-row"]),
+        (advising(Choice(correct=True)), "Use “Replace results that differ”.", ["correct"]),
+        (advising(Choice("extend")), "Use the Changes page.", []),
         ("No column 'a --sheet'.", "No column 'a --sheet'.", []),
     ],
 )

@@ -144,7 +144,7 @@ class Scores:
                     "This answer was not stored."
                 )
             if self.is_spent(History.of(trials)):
-                raise StaleError("The budget is spent. Start again with a larger --budget.")
+                raise StaleError("The budget is spent. Start again with a larger budget.")
             ledger.settle(trial.id, state, score)
 
 

@@ -1,6 +1,7 @@
 """Fills the report's templates. All of it is HTML and SVG, so the browser draws every label."""
 
 import math
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date
@@ -11,14 +12,14 @@ import jinja2
 from markupsafe import Markup
 
 from gpmro_jax.search.predict import Prediction
-from gpmro_jax.search.result import Result, chance_in_words
+from gpmro_jax.search.result import Result
 from gpmro_jax.spaces.outcomes import limits_in_words
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Correction
 from gpmro_jax.storage.trials import Trial, as_typed
 from gpmro_jax.study.file import StudyFile
 from gpmro_jax.study.goals import in_words, ranges_in_words
-from gpmro_jax.study.next_step import next_steps, shell_word
+from gpmro_jax.study.next_step import next_steps
 from gpmro_jax.study.report import answer, charts
 from gpmro_jax.study.report.factors import effects_of, is_factorial
 from gpmro_jax.study.report.findings import Findings
@@ -28,6 +29,8 @@ from gpmro_jax.study.report.numbers import PERCENT, NumberAxis, share
 from gpmro_jax.study.retiring import retired_ids, retired_words
 from gpmro_jax.study.sheets import Layout
 from gpmro_jax.text import printable
+from gpmro_jax.wording.messages import PYTHON, Reader
+from gpmro_jax.wording.summary import chance_in_words
 
 
 class Reported(Protocol):
@@ -60,12 +63,15 @@ def render_report(
     result: Result,
     prediction: Prediction | None,
     total: int | None,
+    reader: Reader = PYTHON,
 ) -> RenderedReport:
     """`task` has the goal that was asked, which need not be the study's own."""
-    file, result = study.store.path, result.worded_for("command")
+    file = study.store.path
     facts = {
         "name": file.stem,
-        "file": shell_word(file.name),
+        "file": shlex.quote(f"./{file.name}" if file.name.startswith("-") else file.name),
+        "reader": reader,
+        "instruction": lambda choice: reader.instruction(choice, file.name),
         "today": date.today().isoformat(),
         "task": task,
         "goal": in_words(task),
@@ -75,7 +81,7 @@ def render_report(
         "result": result,
         "total": total,
         "allocation": result.allocate(total) if total is not None and result.decisions else None,
-        "steps": next_steps(file.name, task, trials, result, study.task),
+        "steps": next_steps(task, trials, result, study.task),
         "trials": trials,
         "states": Counter(trial.state for trial in trials if not trial.earlier),
         "retired": retired_words(task),

@@ -8,31 +8,13 @@ import numpy as np
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.descriptors import Description, check_size
 from gpmro_jax.spaces.molecules import SmilesError
-from gpmro_jax.tables import ReadOptions, Table, read_table
+from gpmro_jax.tables import Table
 from gpmro_jax.tables.margins import is_row_index
 from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.text import shown, some
 
 _NOT_FINITE = {"inf", "-inf", "+inf", "infinity", "-infinity"}
 """Programs that compute descriptors write these where one is not defined."""
-
-
-def read_descriptors(
-    flags: Sequence[str], options: ReadOptions
-) -> tuple[dict[str, Description], list[str]]:
-    """The tables for flags such as `ligand=FILE`, and notes. Only the text's format is shared."""
-    own = ReadOptions(encoding=options.encoding, decimal=options.decimal)
-    found, notes = {}, list[str]()
-    for flag in flags:
-        column, _, path = flag.partition("=")
-        if not (column.strip() and path) or column.strip() in found:
-            raise InputError(
-                f"--describe takes COLUMN=FILE, once for a column, as in ligand=ligands.csv, not "
-                f"{shown(flag)}."
-            )
-        found[column.strip()], remarks = description_in(read_table(path, own), column)
-        notes += (f"{path}: {remark}" for remark in remarks)
-    return found, notes
 
 
 def description_in(table: Table, column: str) -> tuple[Description, list[str]]:
@@ -70,5 +52,5 @@ def smiles_located(tables: Sequence[Table]) -> Iterator[None]:
         for table in tables:
             for row, cells in enumerate(table.rows):
                 if (label := str(error.label)) in cells:
-                    raise InputError(f"{table.where(row, cells.index(label))}: {error}") from None
+                    raise error.after(f"{table.where(row, cells.index(label))}: ") from None
         raise

@@ -8,6 +8,7 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.tables import Matcher, Value
 from gpmro_jax.tables.numerals import readings
 from gpmro_jax.tables.text import fold, shown, suggest, tidy
+from gpmro_jax.wording.messages import Choice
 
 _FORMULA = re.compile(r"(?:[A-Z][a-z]?\d*)+")
 
@@ -54,7 +55,12 @@ def refuse_formulas(where: str, cells: Iterable[str], known: Collection[Value]) 
     for twins in case_twins(cells):
         formulas = [spelling for spelling in twins if _FORMULA.fullmatch(spelling)]
         if len(formulas) > 1 and not all(formula in known for formula in formulas):
-            raise InputError(
-                f"{where}: {shown(formulas[0])} and {shown(formulas[1])} differ only in case. Pass "
-                "--match-case if they are different things, or --ignore-case if they are one."
+            raise InputError.of(
+                "case_twins",
+                "{place}: {pair} differ only in case. Use {apart} if they are different things, or "
+                "{as_one} if they are one.",
+                place=where,
+                pair=f"{shown(formulas[0])} and {shown(formulas[1])}",
+                apart=Choice(match_case=True),
+                as_one=Choice(match_case=False),
             )

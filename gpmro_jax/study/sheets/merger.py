@@ -23,11 +23,12 @@ from gpmro_jax.study.asking import check_room, pair_of
 from gpmro_jax.study.file import in_own_terms
 from gpmro_jax.study.sheets.columns import RESAVE_TOLERANCE, Columns
 from gpmro_jax.study.sheets.layout import Layout
-from gpmro_jax.study.sheets.naming import fields_of
+from gpmro_jax.study.sheets.naming import IF_NEW, fields_of
 from gpmro_jax.study.sheets.new_options import NewOptions
 from gpmro_jax.study.sheets.rows import IGNORE_IDS, Row, Sheet
 from gpmro_jax.study.sheets.twins import CLOSED, Said, Twin, Twins, conflicts
 from gpmro_jax.tables import Value
+from gpmro_jax.wording.messages import Choice
 
 
 @dataclass
@@ -149,7 +150,7 @@ class Merger:
         """Take over a trial of another copy of the study, but never a mistyped id."""
         continues = self._sheet.is_export and number == self._ledger.last_id() + 1
         if (self._asked and not continues) or not any(row.cells):
-            raise InputError(f"There is no trial {number}. Correct the id. {IGNORE_IDS}")
+            raise InputError(f"There is no trial {number}. Correct the id. " + IGNORE_IDS)
         self._add(self._trial(row, number))
 
     def _add(self, trial: Trial) -> Trial:
@@ -182,8 +183,7 @@ class Merger:
         try:
             return columns.match(cells, self._sheet.decimal)
         except InputError as error:
-            hint = " If it is a new option, pass --extend." * ("" not in cells)
-            raise InputError(f"{error}{hint}") from None
+            raise error.before("" if "" in cells else " " + IF_NEW) from None
 
     @cached_property
     def _foreign(self) -> list[tuple[Columns, NewOptions]]:
@@ -217,14 +217,19 @@ class Merger:
         if not any(found) or (shows_plan and not (as_run and correct)):
             return own if is_named else None
         if not as_run:
-            raise InputError(
-                f"Trial {trial.id} has {next(iter((found[0] or found[1]).values()))}. If the sheet "
-                f"shows what was really run, pass --as-run. {IGNORE_IDS}"
+            raise InputError.of(
+                "differs_from_plan",
+                "Trial {trial} has {plan}. If the sheet shows what was really run, use {fix}. "
+                "{ids}",
+                trial=trial.id,
+                plan=next(iter((found[0] or found[1]).values())),
+                fix=Choice(as_run=True),
+                ids=IGNORE_IDS,
             )
         try:
             for side, (columns, part) in enumerate(zip(self._sides, self._parts, strict=True)):
                 if cells := {column: row.settings[part][column] for column in found[side]}:
                     own[side] = columns.changed(own[side], cells, self._sheet.decimal)
         except InputError as error:
-            raise InputError(f"{error} If it is a new option, pass --extend.") from None
+            raise error.before(" " + IF_NEW) from None
         return own

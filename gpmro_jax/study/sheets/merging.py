@@ -23,6 +23,7 @@ from gpmro_jax.study.sheets.rows import Row, Sheet
 from gpmro_jax.study.sheets.twins import Twin, share_an_occasion
 from gpmro_jax.study.telling import keep_names, never_recommended
 from gpmro_jax.tables.text import shown
+from gpmro_jax.wording.messages import Choice, joined
 
 Equal = Literal["replicates", "recorded"]
 _MOST_FAULTS = 20
@@ -97,11 +98,11 @@ class _Faults:
 
     def refuse(self, ending: str = "Nothing was imported.") -> None:
         lines = [
-            f"{first.where}{f' and {len(others)} more' * bool(others)}: {fault}"
+            f"{first.where}{f' and {len(others)} more' * bool(others)}: " + fault
             for fault, (first, *others) in self._rows.items()
         ]
         if lines:
-            raise InputError(("\n" if len(lines) > 1 else " ").join([*lines, ending])) from None
+            raise InputError(joined([*lines, ending], "\n" if len(lines) > 1 else " ")) from None
 
 
 def _without_ids(merger: Merger, sheet: Sheet, faults: _Faults) -> list[tuple[Row, Trial]]:
@@ -144,10 +145,13 @@ def _twins(
         elif number is not None and number in doubtful:
             file = origins.file_of(number)
             with faults.at(row):
-                raise InputError(
-                    f"The study has an equal result{f', from {shown(file)}' if file else ''}. If "
-                    "the experiment was run again, pass --as-replicates. If this is the same "
-                    "result, pass --as-recorded."
+                raise InputError.of(
+                    "equal_result",
+                    "The study has an equal result{origin}. If the experiment was run again, use "
+                    "{as_new}. If this is the same result, use {as_old}.",
+                    origin=f", from {shown(file)}" if file else "",
+                    as_new=Choice(equal="replicates"),
+                    as_old=Choice(equal="recorded"),
                 )
     return twins
 

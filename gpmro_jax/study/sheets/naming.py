@@ -18,8 +18,10 @@ from gpmro_jax.tables import Value, parse_number
 from gpmro_jax.tables.numerals import positional, readings
 from gpmro_jax.tables.text import fold, shown, tidy
 from gpmro_jax.text import describe, plain
+from gpmro_jax.wording.messages import Choice, Message
 
-EXTEND = "A new option is added with `gpmro extend` (in Python, study.extend)."
+EXTEND = Message("new_option", "A new option is added with {fix}.", fix=Choice("extend"))
+IF_NEW = Message("new_option", "If it is a new option, use {fix}.", fix=Choice(extend=True))
 _BOUND = re.compile(r"\s*(?P<sign>[<>≤≥])(?P<equal>=?)(?P<number>.+)")
 
 
@@ -60,7 +62,7 @@ class Field:
                 return [factor.find(parse_number(value) if isinstance(value, str) else value)]
             cell = self.own_cell(value if is_number(value := plain(value)) else str(value), None)
         except InputError as error:
-            raise InputError(f"{error} {EXTEND}") from None
+            raise error.before(" " + EXTEND) from None
         return [level for level, own in zip(factor.levels, self.cells, strict=True) if own == cell]
 
     def knows(self, cell: Value, decimal: str | None) -> bool:
@@ -146,7 +148,7 @@ def match_of(task: Task, given: Any) -> Match:
         keys, earlier = set(map(identity, levels)), match.get(field.column, _distinct(levels))
         match[field.column] = _joined([level for level in earlier if identity(level) in keys])
         if not match[field.column]:
-            raise InputError(f"None of the {field.column.role} has all of these values. {EXTEND}")
+            raise InputError(f"None of the {field.column.role} has all of these values. " + EXTEND)
     return match
 
 
@@ -173,7 +175,7 @@ def entries_with(
             else None,
         )
     except InputError as error:
-        raise InputError(f"{error} {EXTEND}") from None
+        raise error.before(" " + EXTEND) from None
 
 
 def in_words(task: Task, match: Match) -> str:

@@ -15,6 +15,7 @@ from gpmro_jax.study.sheets.options import conditions_in
 from gpmro_jax.tables import Entry, Table, Value
 from gpmro_jax.tables.account import left_out, options_line
 from gpmro_jax.tables.text import fold, shown
+from gpmro_jax.wording.messages import Choice
 
 
 class NewOptions:
@@ -76,9 +77,13 @@ class NewOptions:
         if not value:
             raise InputError(f"Column {shown(field.name)} is blank, and a new option needs it.")
         if field.factor.is_numeric and not self._is_a_list:
-            raise InputError(
-                f"Column {shown(field.name)} holds numbers, but {shown(value)} is none. If it is "
-                "meant as a label, add it with `gpmro extend`."
+            raise InputError.of(
+                "label_among_numbers",
+                "Column {column} holds numbers, but {text} is none. If it is meant as a label, add "
+                "it with {extend}.",
+                column=shown(field.name),
+                text=shown(value),
+                extend=Choice("extend"),
             )
         spelling = value if self._is_a_list or field.is_exact else fold(value)
         return self._spellings.setdefault((field.name, spelling), value)
@@ -137,13 +142,12 @@ def read_new_options(
     try:
         entries = [reader.entry({names[name]: row[name] for name in names}) for row in rows]
     except InputError as error:
-        raise InputError(f"{table.source}: {error}") from None
+        raise error.after(f"{table.source}: ") from None
     if weights is not None:
         listed = set(map(space.lookup, entries)) if len(names) == len(reader.fields) else set()
         if not listed >= set(range(len(space.entries))):
-            raise InputError(
-                "With --prior, list every condition with its weight, the old ones too."
-            )
+            words = "With {?prior}, list every condition with its weight, the old ones too."
+            raise InputError.of("missing_weights", words)
     return entries, weights, notes
 
 

@@ -12,13 +12,14 @@ from gpmro_jax.tables import Table
 from gpmro_jax.tables.margins import is_counter, is_row_index
 from gpmro_jax.tables.numerals import is_missing, readings, split_side
 from gpmro_jax.tables.results import is_decorated_number, is_result
-from gpmro_jax.tables.text import argument, fold, listed, shown, some
+from gpmro_jax.tables.text import fold, shown, some
 from gpmro_jax.tables.vocabulary import (
     is_bookkeeping_name,
     is_reward_name,
     is_summary_name,
     words_of,
 )
+from gpmro_jax.wording.messages import Choice, Message
 
 
 class Named(NamedTuple):
@@ -60,9 +61,11 @@ def _reward_column(table: Table, used: Sequence[int | None]) -> int:
     left = [index for index in left if _could_be_results(table, index)] or left
     names = some((shown(table.header[index]) for index in left), len(left), limit=12)
     if len(left) > 1:
-        raise InputError(f"{table.source}: Name the column of results with --reward: {names}.")
+        words = "Name the column of results with {?reward}: {names}."
+        raise table.error("several_rewards", words, names=names)
     if _is_bookkeeping(table, left[0]):
-        raise InputError(f"{table.source}: Add a column of results, or pass --reward {names}.")
+        words = "Add a column of results, or use {fix}."
+        raise table.error("no_reward", words, fix=Choice(reward=table.header[left[0]]))
     return left[0]
 
 
@@ -133,11 +136,14 @@ def _known_columns(
         if slot not in found or not any(table.cells(found[slot])):
             found[slot] = index
         elif any(table.cells(index)) and table.cells(index) != table.cells(found[slot]):
-            flag = "--ignore" if slot.outcome else "--reward"
-            raise InputError(
-                f"{table.source}: Both {shown(table.header[found[slot]])} and "
-                f"{shown(table.header[index])} may be the {slot.outcome or 'reward'}, and they "
-                f"differ. Name one with {flag}."
+            raise table.error(
+                "two_columns",
+                "Both {first} and {second} may be the {role}, and they differ. Name one with "
+                "{fix}.",
+                first=shown(table.header[found[slot]]),
+                second=shown(table.header[index]),
+                role=slot.outcome or "reward",
+                fix=Choice(ignore=...) if slot.outcome else Choice(reward=...),
             )
     return found
 
@@ -154,11 +160,15 @@ def _leads_with_reward(
 
 def _check_heading(table: Table, index: int, reward: str) -> None:
     if not may_head_reward(heading := name_of(table, index), reward):
-        raise InputError(
-            f"{table.source}: The study's results are called {shown(reward)}, but the only column "
-            f"of results is {shown(heading)}. If it holds the same thing in the same unit, pass "
-            f"--reward {argument(table.header[index])}. If it is another outcome, pass --outcome "
-            f"{argument(table.header[index])}."
+        raise table.error(
+            "other_heading",
+            "The study's results are called {reward}, but the only column of results is {heading}. "
+            "If it holds the same thing in the same unit, use {as_reward}. If it is another "
+            "outcome, use {as_outcome}.",
+            reward=shown(reward),
+            heading=shown(heading),
+            as_reward=Choice(reward=table.header[index]),
+            as_outcome=Choice(outcomes=[table.header[index]]),
         )
 
 
@@ -178,14 +188,17 @@ def _reward_among(
     names = some((shown(table.header[index]) for index in unknown), len(unknown), limit=12)
     raise InputError(
         f"{table.source}: Nothing stands under {shown(reward or REWARD)}, but there are results "
-        f"under {names}. {how_to_settle(table.header[unknown[0]])}"
+        f"under {names}. " + how_to_settle(table.header[unknown[0]])
     )
 
 
 def how_to_settle(name: str) -> str:
-    return (
-        f"Say what each is: the reward, as in --reward {argument(name)}, another outcome, as in "
-        f"--outcome {argument(name)}, or neither, with --ignore."
+    return Message(
+        "unknown_results",
+        "Say what each is: the reward, as in {as_reward}, another outcome, as in {as_outcome}, or "
+        "neither, with {?ignore}.",
+        as_reward=Choice(reward=name),
+        as_outcome=Choice(outcomes=[name]),
     )
 
 
@@ -201,10 +214,13 @@ def _refuse_misspelt_limits(
             words = [word for word in words_of(heading) if len(word) > 2]
             is_cut = any(own.startswith(word) for word in words)
             if is_cut or resembles(fold(heading), [own]):
-                raise InputError(
-                    f"{table.source}: The column {shown(heading)} may be {shown(limited)}, which "
-                    f"has a limit. If so, give it that heading, and if not, pass --outcome "
-                    f"{argument(heading)}."
+                raise table.error(
+                    "like_a_limited_outcome",
+                    "The column {heading} may be {limited}, which has a limit. If so, give it that "
+                    "heading, and if not, use {as_other}.",
+                    heading=shown(heading),
+                    limited=shown(limited),
+                    as_other=Choice(outcomes=[heading]),
                 )
 
 
@@ -212,10 +228,13 @@ def refuse_unknown_conditions(table: Table, used: Sequence[int | None]) -> None:
     """Among a whole row's cells, a spare column of numbers is likely a misspelt condition."""
     for index in range(len(table.header)):
         if index not in used and _is_outcome(table, index):
-            raise InputError(
-                f"{table.source}: The column {shown(table.header[index])} is none of the study's "
-                "conditions. Correct its name, add it with `gpmro extend`, or pass --ignore "
-                f"{listed([table.header[index]])}."
+            raise table.error(
+                "unknown_condition",
+                "The column {heading} is none of the study's conditions. Correct its name, add it "
+                "with {extend}, or use {ignore}.",
+                heading=shown(table.header[index]),
+                extend=Choice("extend"),
+                ignore=Choice(ignore=[table.header[index]]),
             )
 
 

@@ -24,6 +24,7 @@ from gpmro_jax.tables.margins import is_row_index
 from gpmro_jax.tables.text import fold, shown
 from gpmro_jax.tables.vocabulary import is_summary_name
 from gpmro_jax.tables.wide import Known, unfold
+from gpmro_jax.wording.messages import Choice
 
 _DETAIL_NAMES = {
     NOTE: ("notes", "comment", "comments", "remark", "remarks"),
@@ -122,10 +123,12 @@ def headed(table: Table, layout: Layout) -> Table:
     for header in [ID, *results], [*own, *results], written, [*written, STATE]:
         if len(header) == len(table.header):
             return replace(table, header=tuple(header))
-    raise InputError(
-        f"{table.source}: Without a header, the columns must be {', '.join(map(shown, own))} and "
-        f"the reward, with or without the id in front, but there are {len(table.header)}. Add a "
-        "header, or leave some out with --ignore."
+    raise table.error(
+        "columns_without_header",
+        "Without a header, the columns must be {names} and the reward, with or without the id in "
+        "front, but there are {count}. Add a header, or leave some out with {?ignore}.",
+        names=", ".join(map(shown, own)),
+        count=len(table.header),
     )
 
 
@@ -175,10 +178,14 @@ def refuse_missing(table: Table, heading: str) -> None:
     try:
         table.find(heading)
     except InputError as error:
-        raise InputError(
-            f"{error} A row needs a trial's id, or else the columns of its decision and "
-            "condition. If the table has one column per condition, pass --wide, and if it has "
-            "one per decision, --transpose."
+        raise InputError.of(
+            "missing_column",
+            "{cause} A row needs a trial's id, or else the columns of its decision and condition. "
+            "If the table has one column per condition, use {wide}, and if it has one per "
+            "decision, {transpose}.",
+            cause=str(error),
+            wide=Choice(wide=True),
+            transpose=Choice(transpose=True),
         ) from None
 
 
@@ -200,7 +207,8 @@ def is_plainly_wide(table: Table, layout: Layout) -> bool:
 def unfolded(table: Table, layout: Layout, block: str | None = None) -> Table:
     """A wide table, as one result per row. The column `block` is kept beside the decision's."""
     if len(layout.conditions.names) > 1:
-        raise InputError("--wide needs conditions of one column. Give one result per row instead.")
+        words = "{?wide} needs conditions of one column. Give one result per row instead."
+        raise InputError.of("wide_conditions", words)
     count = len(layout.decisions.names)
     found = zip(pair_columns(table, layout), layout.decisions.names, strict=False)
     keys = [name if index is None else table.header[index] for index, name in found]

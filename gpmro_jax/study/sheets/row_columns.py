@@ -45,7 +45,7 @@ def with_reward(
         if not (is_first_of_export or (len(new) == 1 and may_head_reward(new[0], task.reward))):
             raise InputError(
                 f"{table.source}: Nothing stands under {shown(task.reward or REWARD)}, but there "
-                f"are results under {some(map(shown, new), len(new))}. {how_to_settle(new[0])}"
+                f"are results under {some(map(shown, new), len(new))}. " + how_to_settle(new[0])
             )
         reward = new[0]
     if reward is None:

@@ -30,11 +30,16 @@ from gpmro_jax.tables.long import check_long_margins
 from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.results import Outcome, read_results
 from gpmro_jax.tables.selection import without_fillers
-from gpmro_jax.tables.text import fold, listed, shown, some
+from gpmro_jax.tables.text import fold, shown, some
 from gpmro_jax.tables.vocabulary import is_summary_name
+from gpmro_jax.wording.messages import Choice, Message
 
 _STATES: dict[str, TrialState] = {state: state for state in get_args(TrialState)}
-IGNORE_IDS = "If the ids are your own rather than the study's, pass --ignore-ids."
+IGNORE_IDS = Message(
+    "foreign_ids",
+    "If the ids are your own rather than the study's, use {fix}.",
+    fix=Choice(ignore_ids=True),
+)
 
 
 class Row(NamedTuple):
@@ -217,10 +222,12 @@ def _refuse_summaries(
 ) -> None:
     for row, cells in enumerate(zip(*decisions, strict=True)):
         if is_summary_name(str(cells[0])) and not layout.decisions.knows(cells, None):
-            faults.add(
-                f"{table.source}, {table.row_names([row])} is a summary, and no decision. Pass "
-                f"--ignore {listed([str(cells[0])])}."
+            words = "{place} is a summary, and no decision. Use {ignore}."
+            place, ignore = (
+                f"{table.source}, {table.row_names([row])}",
+                Choice(ignore=[str(cells[0])]),
             )
+            faults.add(Message("summary_lines", words, place=place, ignore=ignore))
 
 
 def _account(table: Table, roles: Mapping[str, Sequence[int | None]], wide: bool) -> list[str]:
@@ -251,7 +258,7 @@ def _ids(
         whole = {n for n in readings(cell).values() if n.is_integer() and 1 <= n <= LARGEST_ID}
         ids[row] = int(whole.pop()) if len(whole) == 1 else None
     if bad := [(row, column) for row in own if ids[row] is None]:
-        faults.add(table.fault(bad, "is no trial's id") + f" {IGNORE_IDS}")
+        faults.add(table.fault(bad, "is no trial's id") + " " + IGNORE_IDS)
     return ids
 
 
@@ -300,4 +307,4 @@ def _add_unknown_options(
         try:
             columns.match(own, table.options.decimal)
         except InputError as error:
-            faults.add(f"{table.source}, {table.row_names(places)}: {error}")
+            faults.add(f"{table.source}, {table.row_names(places)}: " + str(error))

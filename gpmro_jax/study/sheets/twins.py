@@ -10,10 +10,12 @@ from gpmro_jax.storage.trials import Readings, Trial, TrialState, flattened, is_
 from gpmro_jax.study import outcomes
 from gpmro_jax.study.asking import pair_of
 from gpmro_jax.study.sheets.columns import RESAVE_TOLERANCE
+from gpmro_jax.wording.messages import Choice, Message
 
 Said = tuple[TrialState, Readings]
 """What a row, a trial or a correction says of the results."""
 CLOSED = ("failed", "withdrawn")
+_EITHER = {"correct": Choice(correct=True), "replicate": Choice(equal="replicates")}
 
 
 class Twin(NamedTuple):
@@ -52,22 +54,22 @@ class Twins:
             return self._claim(min(equal, key=lambda old: old.id not in self._preferred))
         once = [_meant(former) for now, former in self._meanings if _agree(said, _meant(now))]
         if reread := [old for old in alike if any(_agree(_said(old), own) for own in once)]:
-            return self._claim(
-                reread[0],
-                "This result was imported when its word had another meaning. Pass --correct to "
-                "give it the new one, or --as-replicates if it is a new result.",
+            words = (
+                "This result was imported when its word had another meaning. Use {correct} to give "
+                "it the new one, or {replicate} if it is a new result."
             )
+            return self._claim(reread[0], Message("new_meaning", words, **_EITHER))
         return None
 
     def claim_edited(self, new: Trial) -> Twin | None:
         """A preferred trial of the same pair that no row has claimed as its equal."""
         for old in self._alike(new):
             if old.id in self._preferred and old.state != "withdrawn":
-                return self._claim(
-                    old,
-                    f"This file had another result here, which became trial {old.id}. Pass "
-                    "--correct to change that trial, or --as-replicates to keep both.",
+                words = (
+                    "This file had another result here, which became trial {trial}. Use {correct} "
+                    "to change that trial, or {replicate} to keep both."
                 )
+                return self._claim(old, Message("edited_result", words, trial=old.id, **_EITHER))
         return None
 
     def _alike(self, new: Trial) -> list[Trial]:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from gpmro_jax.errors import InputError
 from gpmro_jax.tables.numerals import readings
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import fold, listed, pattern, shown
+from gpmro_jax.tables.text import fold, pattern, shown
 from gpmro_jax.tables.vocabulary import is_descriptor_name, is_options_name, kindred_labels
+from gpmro_jax.wording.messages import Choice
 
 _SAMPLE = 500
 _ENDING = 4
@@ -32,10 +32,14 @@ def _check_header(table: Table, columns: Sequence[int]) -> None:
     alike = [index for index in columns if _is_one_of(table.header[index], below[index])]
     if alike and 2 * len(alike) >= len(columns):
         number = table.column_numbers[0] if table.options.transpose else table.header_row
-        raise InputError(
-            f"{table.source}: {table.row_word.title()} {table.header_row}, "
-            f"{shown(table.header[alike[0]])}, may be the header or the first option. If it is an "
-            f"option, add a header or pass --no-header. Otherwise pass --header-row {number}."
+        raise table.error(
+            "header_or_option",
+            "{place}, {text}, may be the header or the first option. If it is an option, add a "
+            "header or use {as_option}. Otherwise use {as_header}.",
+            place=f"{table.row_word.title()} {table.header_row}",
+            text=shown(table.header[alike[0]]),
+            as_option=Choice(no_header=True),
+            as_header=Choice(header_row=number),
         )
 
 
@@ -47,10 +51,14 @@ def _check_first_option(table: Table, columns: Sequence[int]) -> None:
         is_name = is_options_name(first) or (is_over_numbers and not kindred_labels(first))
         if first and is_name and fold(first) not in keep:
             place = table.row_names([0])
-            raise InputError(
-                f"{table.source}: {place.title()}, {shown(first)}, looks like a header, in spite "
-                f"of --no-header. Leave it out with --ignore {listed([place])}, or pass "
-                f"--keep {listed([first])} if it is an option."
+            raise table.error(
+                "header_among_options",
+                "{place}, {text}, looks like a header, in spite of {?no_header}. Leave it out with "
+                "{ignore}, or use {keep} if it is an option.",
+                place=place.title(),
+                text=shown(first),
+                ignore=Choice(ignore=[place]),
+                keep=Choice(keep=[first]),
             )
 
 

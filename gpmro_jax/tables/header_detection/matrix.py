@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from gpmro_jax.errors import InputError
 from gpmro_jax.tables.margins import is_counter
 from gpmro_jax.tables.numerals import is_missing, readings, split_side
 from gpmro_jax.tables.results import is_result
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import listed, pattern, shown
+from gpmro_jax.tables.text import pattern, shown
 from gpmro_jax.tables.vocabulary import is_bookkeeping_name, is_options_name, is_remarks_name
+from gpmro_jax.wording.messages import Choice
 
 
 def name_corner(table: Table, decision: Sequence[str]) -> Table:
@@ -41,10 +41,14 @@ def check_header(table: Table) -> None:
     results = [min(found.values()) for found in cells if found]
     has_bound = any(split_side(name)[0] for name in names)
     if has_bound or (levels and results and (readings(corner) or not _are_levels(levels, results))):
-        raise InputError(
-            f"{table.source}: {table.row_word.title()} {table.header_row} may be the header or "
-            "the first results. Pass --no-header if it holds results, or else --header-row "
-            f"{table.column_numbers[0] if table.options.transpose else table.header_row}."
+        number = table.column_numbers[0] if table.options.transpose else table.header_row
+        raise table.error(
+            "header_or_results",
+            "{place} may be the header or the first results. Use {as_results} if it holds results, "
+            "or else {as_header}.",
+            place=f"{table.row_word.title()} {table.header_row}",
+            as_results=Choice(no_header=True),
+            as_header=Choice(header_row=number),
         )
 
 
@@ -81,8 +85,13 @@ def check_first_column(table: Table) -> None:
     levels = [min(readings(cell).values()) for cell in cells]
     is_sorted = levels in (sorted(levels), sorted(levels, reverse=True))
     if labels or not is_sorted or pattern(name) in map(pattern, names):
-        choices = " or ".join(f"--decision {listed([own])}" for own in [*labels[:1], name])
-        raise InputError(
-            f"{table.source}: The first {table.column_word}, {shown(name)}, holds numbers and may "
-            f"be results. Pass {choices}, or put a {table.column_word} of names in front."
+        raise table.error(
+            "names_or_results",
+            "The first {line}, {name}, holds numbers and may be results. Use {names}"
+            + (" or {first}" if labels else "")
+            + ", or put a {line} of names in front.",
+            line=table.column_word,
+            name=shown(name),
+            names=Choice(decision=labels[:1] or [name]),
+            first=Choice(decision=[name]),
         )

@@ -11,6 +11,7 @@ from gpmro_jax.tables.results import is_result
 from gpmro_jax.tables.settings import ReadOptions
 from gpmro_jax.tables.text import Record, fold, pattern, shown
 from gpmro_jax.tables.vocabulary import is_bookkeeping_name, is_options_name, is_units_name
+from gpmro_jax.wording.messages import Choice
 
 _TITLE_WORDS = 3
 _TITLES = re.compile(r"\b(list[ea]?|tab(le|elle|leau)|screen|scope|test|study|plan|to|for|our)\b")
@@ -43,7 +44,8 @@ def find_header(records: Sequence[Record], options: ReadOptions, expect: Sequenc
         for index, row in enumerate(records):
             if row.number == header_row:
                 return index
-        raise InputError(f"--header-row {header_row} points at an empty row.")
+        words = "{?header_row} {row} points at an empty row."
+        raise InputError.of("empty_header", words, row=header_row)
     head = [Record(n, [*map(options.meaning, cells)]) for n, cells in records[:HEADER_SEARCH_ROWS]]
     by_shape = _by_shape(head)
     found = [names_found(row, expect) for row in head]
@@ -128,10 +130,14 @@ def _is_name_over_numbers(row: Record, body: Sequence[Record]) -> bool:
 
 
 def _two_candidates(upper: Record, lower: Record) -> InputError:
-    return InputError(
-        f"Row {upper.number}, {shown(upper.cells[min(upper.filled)])}, may be a title or the "
-        f"header. Pass --header-row {lower.number} if it is a title, or else "
-        f"--header-row {upper.number}."
+    return InputError.of(
+        "title_or_header",
+        "Row {row}, {text}, may be a title or the header. Use {as_title} if it is a title, or else "
+        "{as_header}.",
+        row=upper.number,
+        text=shown(upper.cells[min(upper.filled)]),
+        as_title=Choice(header_row=lower.number),
+        as_header=Choice(header_row=upper.number),
     )
 
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.faults import listing
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import fold, listed, shown
+from gpmro_jax.tables.text import fold, shown
 from gpmro_jax.tables.vocabulary import summary_kinds
+from gpmro_jax.wording.messages import Choice, Message, joined
 
 if TYPE_CHECKING:
     from gpmro_jax.tables.margins.arithmetic import Lines
@@ -91,16 +92,18 @@ def check_margins(
             lines.append(f"{place[0].upper()}{place[1:]} {verb} {_WHAT} ({suspect.reason}).")
             names |= {flag: name or flag for flag in flags}
             is_refused |= suspect.is_refused
-    text, them = (listing(lines), "them") if len(lines) > 1 else (" " + "".join(lines), "it")
-    to_keep = listed(dict.fromkeys(names.values()))
-    advice = (
-        f"Leave {them} out with --ignore {listed(names)}, or pass --keep {to_keep} "
-        "if that is a mistake."
+    text, them = (listing(lines), "them") if len(lines) > 1 else (" " + joined(lines), "it")
+    advice = Message(
+        "summary_lines",
+        "Leave {them} out with {ignore}, or use {keep} if that is a mistake.",
+        them=them,
+        ignore=Choice(ignore=list(names)),
+        keep=Choice(keep=list(dict.fromkeys(names.values()))),
     )
     if is_refused:
-        raise InputError(f"{table.source}:{text}\n{advice}")
+        raise InputError(f"{table.source}:" + text + "\n" + advice)
     if lines:
-        table.notes.append(f"Warning:{text}\nThe table was read as it stands. {advice}")
+        table.notes.append("Warning:" + text + "\nThe table was read as it stands. " + advice)
 
 
 def _label(cells: Sequence[str]) -> str:

@@ -20,6 +20,7 @@ from gpmro_jax.tables.workbooks.ods import CONTENT, Ods
 from gpmro_jax.tables.workbooks.xls import Xls
 from gpmro_jax.tables.workbooks.xlsb import Xlsb
 from gpmro_jax.tables.workbooks.xlsx import Xlsx
+from gpmro_jax.wording.messages import Message
 
 SIGNATURES = _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -43,8 +44,8 @@ class Workbook:
         by_position = {str(position): sheet for position, sheet in enumerate(self._names, 1)}
         if sheet := (by_position | {fold(own): own for own in self._names}).get(fold(name)):
             return self._grid(sheet)
-        hint = suggest(name, self._names)
-        raise InputError(f"--sheet {shown(name)} is not in the workbook. {hint}")
+        words, near = "{?sheet} {name} is not in the workbook. {near}", suggest(name, self._names)
+        raise InputError.of("no_such_sheet", words, name=shown(name), near=near)
 
     def likeliest_sheet(self, expect: Sequence[str]) -> RawTable:
         """The sheet with the most `expect`ed names in one row, and a note that says which."""
@@ -56,10 +57,12 @@ class Workbook:
                 best, highest = (best if score == highest else {}) | {sheet: grid}, score
         names = some(map(shown, best), len(best), limit=12)
         if len(best) > 1 and any(highest):
-            raise InputError(f"Several sheets could hold the table: {names}. Pass --sheet.")
+            words = "Several sheets could hold the table: {names}. Name one with {?sheet}."
+            raise InputError.of("several_sheets", words, names=names)
         grid = next(iter(best.values()))
         if len(self._names) > 1:
-            grid.notes.append(f"Read sheet {names}; --sheet picks another.")
+            words = "Read sheet {names}; {?sheet} picks another."
+            grid.notes.append(Message("guessed_sheet", words, names=names))
         return grid
 
     def _candidate(self, name: str) -> RawTable:
@@ -68,8 +71,9 @@ class Workbook:
         except limits.TooLarge as error:
             if len(self._names) == 1:
                 raise
-            raise limits.TooLarge(
-                f"In sheet {shown(name)}: {error} If the table is in another sheet, pass --sheet."
+            words = "In sheet {name}: {cause} If the table is in another sheet, use {?sheet}."
+            raise limits.TooLarge.of(
+                "large_sheet", words, name=shown(name), cause=str(error)
             ) from None
 
     def _grid(self, name: str) -> RawTable:

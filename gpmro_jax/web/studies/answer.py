@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 from functools import cache
 from typing import NamedTuple
 
@@ -11,13 +10,13 @@ from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 
 from gpmro_jax.study.goals import with_goal
-from gpmro_jax.study.next_step import Step
 from gpmro_jax.study.report.page import stylesheet
 from gpmro_jax.study.settings import stored_goal
 from gpmro_jax.web.guards import TOKEN
 from gpmro_jax.web.studies import goal_form
 from gpmro_jax.web.studies.forms import desk, field, now, page, refusal, whole_number
 from gpmro_jax.web.studies.work import Progress, Question
+from gpmro_jax.wording.summary import Step
 
 routes = Blueprint("answer", __name__)
 _PATIENCE = 0.3
@@ -35,12 +34,10 @@ class Button(NamedTuple):
 
 @routes.app_template_filter("action")
 def action_of(step: Step) -> Button:
-    words = shlex.split(step.command or "gpmro rest")
-    if words[1] != "ask":
-        return Button(words[1])
-    flags = words[3:]
-    count = int(flags[flags.index("--count") + 1]) if "--count" in flags else 1
-    return Button("ask", count, "--last" in flags)
+    if step.choice is None:
+        return Button("rest")
+    settings, verb = step.choice.settings, (step.choice.action or "").removeprefix("set_")
+    return Button(verb, settings.get("count", 0), settings.get("last", False))
 
 
 @routes.app_template_filter("linked")

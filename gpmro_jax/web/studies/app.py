@@ -65,6 +65,7 @@ def create_app(studies: Folder, key: str) -> Flask:
         goal=in_words,
         worded=wording.for_page,
         controls=wording.controls_named,
+        buttons=wording.buttons_for,
         count="{:,}".format,
         stem=lambda name: Path(name).stem,
         local=lambda time: datetime.fromisoformat(time).astimezone(),

@@ -1,8 +1,11 @@
-"""The library's messages name flags and commands. On a page they name its controls instead."""
+"""The pages' words for the choices that the library offers: their controls, and buttons."""
 
-import re
+import csv
+import io
+from typing import Any, NamedTuple
 
 from gpmro_jax.text import printable
+from gpmro_jax.wording.messages import Choice, Reader, choices_of
 
 CONTROLS = {
     "sheet": "Sheet",
@@ -29,50 +32,111 @@ CONTROLS = {
     "earlier": "Name of the other campaign",
     "prior": "Column of weights",
 }
-"""The label of the control that stands for each flag."""
+"""The label of each control. Its name is the library's keyword, with hyphens."""
 CHOICES = {"as-replicates": "New replicates", "as-recorded": "The same results again"}
-"""The flags that are one choice of a control, and that choice's label."""
-_SAME_CONTROL = {"ignore-case": "match-case", "as-replicates": "equal", "as-recorded": "equal"}
-_PHRASES = {
-    ": in the sheet, with --condition, or in Python with condition=": "",
-    "with `gpmro tell --correct`": "on the Results page",
-    "`gpmro ask --where`": "“Hold or share columns” at the bench",
-    "with `gpmro tell` or `gpmro import`": "at the bench",
-    "with `gpmro extend`": "on the Changes page",
-    "`gpmro retire`": "on the Changes page",
-    "`gpmro restore`": "the Changes page",
-    "--relative difference": "the goal “How far it falls short of the best”",
-    "--relative ratio": "the goal “Its share of the best”",
-    "--average": "the goal “All of them, on average”",
-    "--tail 0.25": "the goal “The hardest few”",
-    "--tail": "the goal “The hardest few”",
+_VALUES = {
+    ("equal", "replicates"): CHOICES["as-replicates"],
+    ("equal", "recorded"): CHOICES["as-recorded"],
+    ("match-case", "yes"): "Co and CO differ",
+    ("match-case", "no"): "Co and CO are one",
 }
-_PYTHON = r' \(in Python,[^()]*\)|, or chi=0|relative="difference" (?=\()'
-_QUOTED = r"""(?<!\w)'[^'\n]*'(?!\w)"""
-_FLAG = (
-    r"(?P<verb>\b[Pp]ass )?(?<![\w-])--(?P<flag>[a-z]+(?:-[a-z]+)*)"
-    r"""(?:[ =](?P<value>"[^"\n]*"|'[^'\n]*'|(?:\d+|point|comma|none|cp\d+)\b|\S+=[^\s,]*\w))?"""
-)
-_PARTS = re.compile(
-    f"(?P<python>{_PYTHON})|(?P<phrase>{'|'.join(map(re.escape, _PHRASES))})|{_FLAG}|{_QUOTED}"
-)
+"""The labels of a list's entries."""
+_PLACES = [
+    (Choice("add"), "“Add results from a table”"),
+    (Choice("ask", last=True), "a last batch at the bench"),
+    (Choice("ask", where=...), "“Hold or share columns” at the bench"),
+    (Choice("extend"), "the Changes page"),
+    (Choice("restore"), "the Changes page"),
+    (Choice("retire"), "the Changes page"),
+    (Choice("tell"), "the bench"),
+    (Choice("tell", correct=True), "the Results page"),
+    (Choice(chi=0), "the goal “All of them, on average”"),
+    (Choice(relative="difference"), "the goal “How far it falls short of the best”"),
+    (Choice(relative="ratio"), "the goal “Its share of the best”"),
+    (Choice(relative=None), "a goal on the result itself"),
+    (Choice(tail=0.25), "the goal “The hardest few”"),
+]
+"""The choices that are made elsewhere than on the form at hand."""
+_LISTS = {"ignore": ", ", "keep": ", ", "outcome": ", ", "read-as": "\n"}
+"""The controls that hold several entries, and what stands between them."""
 
 
-def for_page(message: str) -> str:
-    """What the message quotes from the user stays as it is."""
-    return "\n".join(map(printable, _PARTS.sub(_reworded, message).split("\n")))
+class Entry(NamedTuple):
+    """What a choice puts into one control."""
+
+    control: str
+    value: str | bool | None
+    """True ticks a box. None if only the user knows the value."""
+    separator: str | None
+    """If the control is a list, the value is added to what it holds, after this."""
+
+
+class Button(NamedTuple):
+    label: str
+    entries: list[Entry]
+
+
+class PageReader(Reader):
+    def worded(self, text: str) -> str:
+        return "\n".join(map(printable, super().worded(text).split("\n")))
+
+    def advice(self, choice: Choice) -> str:
+        place = next((words for known, words in _PLACES if known == choice), None)
+        return place or " and ".join(f"“{_label(entry)}”" for entry in _entries(choice))
+
+    def instruction(self, choice: Choice, file: str) -> None:
+        """A page has a button for it."""
+
+
+PAGE = PageReader()
+for_page = PAGE.worded
 
 
 def controls_named(message: str) -> list[str]:
-    flags = (_SAME_CONTROL.get(part["flag"], part["flag"]) for part in _PARTS.finditer(message))
-    return [flag for flag in dict.fromkeys(flags) if flag in CONTROLS]
+    """Those that could settle it."""
+    named = (entry.control for choice in _settings(message) for entry in _entries(choice))
+    return [control for control in dict.fromkeys(named) if control in CONTROLS]
 
 
-def _reworded(part: re.Match[str]) -> str:
-    if part["python"] or part["phrase"]:
-        return _PHRASES.get(part[0], "")
-    if (label := CONTROLS.get(_SAME_CONTROL.get(part["flag"], part["flag"]))) is None:
-        return part[0]
-    verb = {"Pass ": "Use ", "pass ": "use "}.get(part["verb"], "")
-    value = CHOICES.get(part["flag"]) or (part["value"] or "").strip("\"'")
-    return f"{verb}“{label}: {value}”" if value else f"{verb}“{label}”"
+def buttons_for(message: str) -> list[Button]:
+    """The choices that settle it with nothing left to type."""
+    buttons = {}
+    for entries in map(_entries, _settings(message)):
+        if all(entry.control in CONTROLS and entry.value is not None for entry in entries):
+            label = printable(" and ".join(map(_label, entries)))
+            buttons[label] = Button(label, entries)
+    return list(buttons.values())
+
+
+def _settings(message: str) -> list[Choice]:
+    return [choice for choice in choices_of(message) if not choice.action]
+
+
+def _entries(choice: Choice) -> list[Entry]:
+    entries = []
+    for name, value in choice.settings.items():
+        control = "outcome" if name == "outcomes" else name.replace("_", "-")
+        entries.append(Entry(control, _typed(control, value), _LISTS.get(control)))
+    return entries
+
+
+def _typed(control: str, value: Any) -> str | bool | None:
+    if value is ... or (isinstance(value, dict) and ... in value.values()):
+        return None
+    if control == "match-case":
+        return "yes" if value else "no"
+    if isinstance(value, dict):
+        return "\n".join(f"{word}={meaning}" for word, meaning in value.items())
+    if isinstance(value, list):
+        line = io.StringIO()
+        csv.writer(line, lineterminator="").writerow(value)
+        return line.getvalue()
+    return value if value is True else str(value)
+
+
+def _label(entry: Entry) -> str:
+    label = CONTROLS.get(entry.control, entry.control.replace("-", " ").capitalize())
+    if not isinstance(entry.value, str):
+        return label
+    value = _VALUES.get((entry.control, entry.value), entry.value.replace("\n", ", "))
+    return f"{label}: {value}"

@@ -13,10 +13,12 @@ from gpmro_jax.search.predict import Prediction
 from gpmro_jax.search.result import Result
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
-from gpmro_jax.study.next_step import Step, next_steps
+from gpmro_jax.study.next_step import next_steps
 from gpmro_jax.study.report.page import RenderedReport, render_report
 from gpmro_jax.study.study import Study
 from gpmro_jax.web.studies.snapshot import Snapshot
+from gpmro_jax.web.studies.wording import PAGE
+from gpmro_jax.wording.summary import Step
 
 Value = TypeVar("Value")
 _MOST_ANSWERS = 6
@@ -135,6 +137,6 @@ class Desk:
             study = self.study
             task, trials, result = study._standing(json.loads(question.goal), question.history)
             prediction = study._prediction(task, trials, result)
-            steps = next_steps(self.path.name, task, trials, result, study.task)
-            report = render_report(study, task, trials, result, prediction, question.total)
+            steps = next_steps(task, trials, result, study.task)
+            report = render_report(study, task, trials, result, prediction, question.total, PAGE)
             return FittedAnswer(task, result, prediction, steps, report)
