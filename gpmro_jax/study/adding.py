@@ -20,12 +20,12 @@ from gpmro_jax.study.sheets.naming import IF_NEW
 from gpmro_jax.study.telling import (
     Told,
     check_new_names,
+    checked_campaign,
     checked_label,
     given_results,
     keep_names,
     never_recommended,
 )
-from gpmro_jax.wording.messages import Choice
 
 
 def checked_results(results: Iterable[Any], may_be_pairs: bool) -> list[Sequence[Any]]:
@@ -103,14 +103,3 @@ def _extend_by(ledger: Ledger, task: Task, results: Sequence[Sequence[Any]]) -> 
     conditions = [own for _, own, _ in results if not (is_open and own is None)]
     decisions = [own for own, _, _ in results if not is_perturbation(own)]
     extending.extend(ledger, task, decisions, conditions)
-
-
-def checked_campaign(earlier: Any, extend: bool) -> str | None:
-    if earlier is not None and extend:
-        raise InputError.of(
-            "earlier_options",
-            "The options of an earlier campaign do not join the study, so it cannot also extend "
-            "it. Add those that you want with {extend}.",
-            extend=Choice("extend"),
-        )
-    return checked_label(earlier, "An earlier campaign")

@@ -228,6 +228,17 @@ def with_note(trial: Trial, note: Any, correct: bool = False) -> Trial:
     return replace(trial, note=note or None)
 
 
+def checked_campaign(earlier: Any, extend: bool) -> str | None:
+    if earlier is not None and extend:
+        raise InputError.of(
+            "earlier_options",
+            "The options of an earlier campaign do not join the study, so it cannot also extend "
+            "it. Add those that you want with {extend}.",
+            extend=Choice("extend"),
+        )
+    return checked_label(earlier, "An earlier campaign")
+
+
 def checked_label(label: Any, what: str) -> str | None:
     """The name of a block or a campaign. A number or a date stands for its text."""
     if label is None:

@@ -1,4 +1,4 @@
-"""Columns and values as people name them, in `retire`, `ask --where` and sheets of new options."""
+"""Columns and values as people name them, to retire, to hold and in sheets of new options."""
 
 import math
 import re

@@ -10,7 +10,6 @@ from typing import NamedTuple, get_args
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage.store import LARGEST_ID
 from gpmro_jax.storage.trials import FAILED, MOST_TRIALS, Reading, Readings, Slot, TrialState
-from gpmro_jax.study.adding import checked_campaign
 from gpmro_jax.study.sheets.layout import EARLIER, ID, REWARD, Layout
 from gpmro_jax.study.sheets.result_columns import Named, name_of
 from gpmro_jax.study.sheets.roles import (
@@ -23,6 +22,7 @@ from gpmro_jax.study.sheets.roles import (
     unfolded,
 )
 from gpmro_jax.study.sheets.twins import CLOSED
+from gpmro_jax.study.telling import checked_campaign
 from gpmro_jax.tables import ReadOptions, Table, Value, limits, read_table
 from gpmro_jax.tables.account import left_out
 from gpmro_jax.tables.faults import Faults
