@@ -1,7 +1,7 @@
 """Gathers the command groups."""
 
-from functools import partial
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
@@ -17,11 +17,11 @@ from gpmro_jax.cli import (
     study_trials,
     tables,
 )
-from gpmro_jax.cli.grouped_help import GroupedCommand
-from gpmro_jax.cli.output import show
+from gpmro_jax.cli.flags import PanelledCommand, with_groups
+from gpmro_jax.cli.output import show, warnings_as_notes
 
 app = typer.Typer(
-    help="Find the mix of decisions with the best worst case, from few trials.",
+    help="Find the setting, or the mix of settings, with the best worst case, from few trials.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -47,22 +47,27 @@ def _options(
     pass
 
 
-command = partial(app.command, cls=GroupedCommand)
-command()(demo.demo)
-command()(tables.solve)
-command()(tables.replay)
-command()(serve.serve)
-command()(study_init.init)
-command()(study_trials.ask)
+def _add(function: Callable[..., None], **settings: Any) -> None:
+    name = function.__name__.removesuffix("_")
+    command = warnings_as_notes()(with_groups(function))
+    app.command(name, cls=PanelledCommand, context_settings=settings)(command)
+
+
+_add(demo.demo)
+_add(tables.solve)
+_add(tables.replay)
+_add(serve.serve)
+_add(study_init.init)
+_add(study_trials.ask)
 # A negative reward would otherwise be taken for a flag.
-command(context_settings={"ignore_unknown_options": True})(study_trials.tell)
-command("import")(study_import.import_)
-command()(study_trials.export)
-command()(study_changes.extend)
-command()(study_changes.retire)
-command()(study_changes.restore)
-command()(study_changes.goal)
-command()(study_results.status)
-command()(study_predict.predict)
-command()(study_results.report)
+_add(study_trials.tell, ignore_unknown_options=True)
+_add(study_import.import_)
+_add(study_trials.export)
+_add(study_changes.extend)
+_add(study_changes.retire)
+_add(study_changes.restore)
+_add(study_changes.goal)
+_add(study_results.status)
+_add(study_predict.predict)
+_add(study_results.report)
 app.add_typer(drive.app, name="drive")

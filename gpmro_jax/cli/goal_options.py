@@ -1,93 +1,40 @@
 """The flags that say what a strategy is judged by, shared by every command that has a goal."""
 
 import re
+from functools import partial
 from typing import Annotated, Any
 
-import typer
-
+from gpmro_jax.cli.flags import Group, flag
 from gpmro_jax.errors import InputError
+from gpmro_jax.tables.numerals import parse_number, readings
 
-PANEL = "The goal"
-Relative = Annotated[
-    str | None,
-    typer.Option(
-        "--relative",
-        metavar="difference|ratio",
-        help="Judge each result against the best that any decision gets under that condition.",
-        rich_help_panel=PANEL,
-    ),
-]
-Threshold = Annotated[
-    float | None,
-    typer.Option(
-        "--threshold",
-        help="Count only whether a result is at least this good.",
-        rich_help_panel=PANEL,
-    ),
-]
-Tail = Annotated[
-    float | None,
-    typer.Option(
-        "--tail",
-        help="Judge by the mean of this worst share of conditions, such as 0.25.",
-        rich_help_panel=PANEL,
-    ),
-]
-Average = Annotated[
-    bool,
-    typer.Option(
-        "--average",
-        help="Judge by the average over conditions, as --chi 0 does.",
-        rich_help_panel=PANEL,
-    ),
-]
-Chi = Annotated[
-    float | None,
-    typer.Option(
-        "--chi", help="Weight of the worst case; the rest is on the average.", rich_help_panel=PANEL
-    ),
-]
-AtMost = Annotated[
-    int | None,
-    typer.Option(
-        "--at-most",
-        help="Mix at most this many decisions. 1 is the best single one.",
-        rich_help_panel=PANEL,
-    ),
-]
-BestOf = Annotated[
-    int | None,
-    typer.Option(
-        "--best-of",
-        help="Choose a kit of up to this many, all tried, of which the best counts.",
-        rich_help_panel=PANEL,
-    ),
-]
-Limit = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--limit",
-        metavar="RULE",
-        help='A limit on another outcome, such as "impurity<=2" or "6<=pH<=8". May be repeated. '
-        "impurity=none lifts a study's.",
-        rich_help_panel=PANEL,
-    ),
-]
+aim = partial(flag, panel="The goal")
+Minimize = Annotated[bool, aim("--minimize", "Lower results are better.")]
+_CHI = "Weight of the worst case; the rest is on the average."
+_AVERAGE = "Judge by the average over conditions, as --chi 0 does."
+_RELATIVE = "Judge each result against the best that any decision gets under that condition."
+_THRESHOLD = "Count only whether a result is at least this good."
+_TAIL = "Judge by the mean of this worst share of conditions, such as 0.25."
+_AT_MOST = "Mix at most this many decisions. 1 is the best single one."
+_BEST_OF = "Choose a kit of up to this many, all tried, of which the best counts."
+_WORST_CASE = "Start from the plain worst case, not the study's goal."
+_LIMITS = (
+    'A limit on another outcome, such as "impurity<=2" or "6<=pH<=8". May be repeated. '
+    "impurity=none lifts a study's."
+)
 _LIMIT = re.compile(r"(?:([^<>=]+)<=)?([^<>=]+)(<=|>=|=)([^<>=]+)")
 
 
-def keywords(
-    *,
-    chi: float | None = None,
-    average: bool = False,
-    relative: str | None = None,
-    threshold: float | None = None,
-    tail: float | None = None,
-    at_most: int | None = None,
-    best_of: int | None = None,
-    limit: list[str] | None = None,
+def _keywords(
+    chi: Annotated[float | None, aim("--chi", _CHI)] = None,
+    average: Annotated[bool, aim("--average", _AVERAGE)] = False,
+    relative: Annotated[str | None, aim("--relative", _RELATIVE, "difference|ratio")] = None,
+    threshold: Annotated[float | None, aim("--threshold", _THRESHOLD)] = None,
+    tail: Annotated[float | None, aim("--tail", _TAIL)] = None,
+    at_most: Annotated[int | None, aim("--at-most", _AT_MOST)] = None,
+    best_of: Annotated[int | None, aim("--best-of", _BEST_OF)] = None,
+    limit: Annotated[list[str] | None, aim("--limit", _LIMITS, "RULE")] = None,
 ) -> dict[str, Any]:
-    """The library's keywords for the flags that were given. `Goal.of` checks their values."""
     if average and chi not in (None, 0):
         raise InputError(f"--average means --chi 0, so it cannot go with --chi {chi:g}. Drop one.")
     given = {
@@ -102,11 +49,22 @@ def keywords(
     return {name: value for name, value in given.items() if value is not None}
 
 
+GoalFlags = Annotated[dict[str, Any], Group(_keywords)]
+"""The library's keywords for the flags that were given. `Goal.of` checks their values."""
+
+
+def _changes(
+    goal: GoalFlags, worst_case: Annotated[bool, aim("--worst-case", _WORST_CASE)] = False
+) -> dict[str, Any]:
+    return goal | ({"worst_case": True} if worst_case else {})
+
+
+GoalChanges = Annotated[dict[str, Any], Group(_changes)]
+"""The same for a study, which has a goal to start from."""
+
+
 def limits_of(texts: list[str]) -> dict[str, tuple[float | None, float | None]]:
     """Two flags for one outcome give its two ends."""
-    from gpmro_jax.tables import parse_number
-    from gpmro_jax.tables.numerals import readings
-
     limits: dict[str, tuple[float | None, float | None]] = {}
     for text in texts:
         parts = _LIMIT.fullmatch(text.replace("≤", "<=").replace("≥", ">="))

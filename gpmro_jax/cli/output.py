@@ -1,9 +1,13 @@
 """Results go to standard output and notes to standard error, always as plain text."""
 
+import itertools
 import json
 import math
 import sys
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import Annotated, Any, TextIO
 
 import typer
@@ -12,6 +16,7 @@ from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.progress import no_progress
 from gpmro_jax.text import printable
 
+_LINES_PER_WRITE = 5_000
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
@@ -29,9 +34,26 @@ def note(text: str) -> None:
     _write(text, sys.stderr)
 
 
+def show_exactly(lines: Iterator[str]) -> None:
+    """A file or a pipe gets every label exactly, whatever the locale."""
+    with no_progress():
+        while text := "".join(itertools.islice(lines, _LINES_PER_WRITE)):
+            typer.echo(text.encode(errors="backslashreplace"), nl=False)
+
+
 def show_json(result: Any) -> None:
     with no_progress():
         print(json.dumps(result, indent=2, allow_nan=False), flush=True)
+
+
+@contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """What the library warns of is printed plainly and once, without Python's file names."""
+    said = cache(lambda text: note("Warning: " + text))
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: said(str(message))
+        yield
 
 
 def finite_or_none(value: float) -> float | None:

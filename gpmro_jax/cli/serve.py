@@ -16,21 +16,15 @@ from gpmro_jax.study.study import Study
 
 _USUAL_PORT = 8770
 _SWITCH_SECONDS = 1e-4
+_PATH = "A study to open, or the folder that holds them. By default this folder."
+_PORT = f"0 picks a free one. By default {_USUAL_PORT}, if that is free."
 
 
 def serve(
     path: Annotated[
-        Path,
-        typer.Argument(
-            metavar="[STUDY or FOLDER]",
-            help="A study to open, or the folder that holds them. By default this folder.",
-            show_default=False,
-        ),
+        Path, typer.Argument(metavar="[STUDY or FOLDER]", help=_PATH, show_default=False)
     ] = Path(),
-    port: Annotated[
-        int | None,
-        typer.Option(help=f"0 picks a free one. By default {_USUAL_PORT}, if that is free."),
-    ] = None,
+    port: Annotated[int | None, typer.Option(help=_PORT)] = None,
     browser: Annotated[bool, typer.Option(help="Open a browser, where there is one.")] = True,
     as_json: JsonFlag = False,
 ) -> None:

@@ -1,33 +1,24 @@
 """`gpmro extend`, `retire`, `restore` and `goal`: a study that changes as it goes."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from gpmro_jax.cli import goal_options as goals
-from gpmro_jax.cli import table_options as flags
+from gpmro_jax.cli import study_options as options
+from gpmro_jax.cli.flags import flag
+from gpmro_jax.cli.goal_options import GoalChanges
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
-from gpmro_jax.cli.study_options import (
-    OPTIONS,
-    ConditionIntervals,
-    Describe,
-    Intervals,
-    RewardName,
-    Smiles,
-    WorstCase,
-    asked_goal,
-    descriptors_of,
-    intervals_of,
-    values_by_column,
-    warnings_as_notes,
-)
+from gpmro_jax.cli.study_options import descriptors_of, intervals_of, listing, values_by_column
 from gpmro_jax.cli.study_output import StudyPath, change_json, goal_json, trials_table
+from gpmro_jax.cli.table_options import Reading
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import Change
 from gpmro_jax.study.study import Study
 
+_DECISIONS = "A table of new decisions. Known ones are skipped."
+_CONDITIONS = "A table of new conditions."
+_PRIOR = "New weights. The table must list every condition."
 _VALUES = typer.Argument(
     metavar="COLUMN=VALUE...",
     help="An option must match in every column named. A column named twice may have either value. "
@@ -37,37 +28,14 @@ _VALUES = typer.Argument(
 
 def extend(
     path: StudyPath,
-    decisions: Annotated[
-        list[Path] | None,
-        typer.Option(
-            help="A table of new decisions. Known ones are skipped.", rich_help_panel=OPTIONS
-        ),
-    ] = None,
-    conditions: Annotated[
-        list[Path] | None, typer.Option(help="A table of new conditions.", rich_help_panel=OPTIONS)
-    ] = None,
-    interval: Intervals = None,
-    condition_interval: ConditionIntervals = None,
-    describe: Describe = None,
-    smiles: Smiles = None,
-    prior: Annotated[
-        str | None,
-        typer.Option(
-            metavar="COLUMN",
-            help="New weights. The table must list every condition.",
-            rich_help_panel=OPTIONS,
-        ),
-    ] = None,
-    ignore: flags.Ignore = None,
-    keep: flags.Keep = None,
-    transpose: flags.Transpose = False,
-    no_header: flags.NoHeader = False,
-    sheet: flags.Sheet = None,
-    encoding: flags.Encoding = None,
-    delimiter: flags.Delimiter = None,
-    decimal: flags.Decimal = None,
-    header_row: flags.HeaderRow = None,
-    match_case: flags.MatchCase = None,
+    reading: Reading,
+    decisions: Annotated[list[Path] | None, listing("--decisions", _DECISIONS)] = None,
+    conditions: Annotated[list[Path] | None, listing("--conditions", _CONDITIONS)] = None,
+    interval: options.Intervals = None,
+    condition_interval: options.ConditionIntervals = None,
+    describe: options.Describe = None,
+    smiles: options.Smiles = None,
+    prior: Annotated[str | None, listing("--prior", _PRIOR, "COLUMN")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Add decisions, conditions or descriptors, or widen an interval. Every result stays."""
@@ -75,23 +43,17 @@ def extend(
     from gpmro_jax.study.sheets.describing import smiles_located
     from gpmro_jax.study.sheets.naming import field_named, fields_of
     from gpmro_jax.study.sheets.new_options import read_new_options
-    from gpmro_jax.tables import ReadOptions, limits
 
-    if not (decisions or conditions or interval or condition_interval or describe or smiles) or (
-        prior and len(conditions or []) != 1
-    ):
+    decisions, conditions = decisions or [], conditions or []
+    is_given = decisions or conditions or interval or condition_interval or describe or smiles
+    if not is_given or (prior and len(conditions) != 1):
         raise InputError(
             "Give what is new with --decisions FILE, --conditions FILE or --interval, or describe "
             "it with --describe or --smiles."
         )
     study = Study(path)
-    task, chosen = study.task, flags.selection(ignore, keep, transpose, no_header)
-    options = ReadOptions(sheet, encoding, delimiter, decimal, header_row, match_case, **chosen)
-    files = [*(decisions or []), *(conditions or [])]
-    each = [options] * len(decisions or []) + [replace(options, size=limits.CONDITIONS)] * len(
-        conditions or []
-    )
-    xs, thetas = read_lists(decisions or [], conditions or [], each, prior)
+    task, files = study.task, decisions + conditions
+    xs, thetas = read_lists(decisions, conditions, [reading] * len(files), prior)
     more: dict[str, Any] = {}
     for place, (file, table) in enumerate(zip(files, xs + thetas, strict=True)):
         role, column = ("decisions", None) if place < len(xs) else ("conditions", prior)
@@ -107,8 +69,8 @@ def extend(
             raise InputError(f"Column {field.heading!r} has no interval to widen.")
         role, place = field.column
         more.setdefault(role, []).append({(task.spaces[role].names or ())[place]: span})
-    with warnings_as_notes(), smiles_located(xs + thetas):
-        change = study.extend(**more, describe=descriptors_of(describe, options), smiles=smiles)
+    with smiles_located(xs + thetas):
+        change = study.extend(**more, describe=descriptors_of(describe, reading), smiles=smiles)
     _show(change, "The study has all of these already.", as_json)
 
 
@@ -130,7 +92,7 @@ def retire(
 def restore(
     path: StudyPath,
     values: Annotated[list[str] | None, _VALUES] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Everything that is retired.")] = False,
+    everything: Annotated[bool, flag("--all", "Everything that is retired.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Use retired decisions or conditions again: all of them, or a part."""
@@ -143,23 +105,14 @@ def restore(
 
 def goal(
     path: StudyPath,
-    worst_case: WorstCase = False,
-    chi: goals.Chi = None,
-    average: goals.Average = False,
-    relative: goals.Relative = None,
-    threshold: goals.Threshold = None,
-    tail: goals.Tail = None,
-    at_most: goals.AtMost = None,
-    best_of: goals.BestOf = None,
-    limit: goals.Limit = None,
-    reward: RewardName = None,
+    asked: GoalChanges,
+    reward: options.RewardName = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show the study's goal, or change it for good. Later trials aim at the new one."""
     from gpmro_jax.study.goals import in_words
 
     study = Study(path)
-    asked = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of, limit)
     if reward is not None and (renamed := study.name_reward(reward)):
         note(renamed.summary)
     change = study.set_goal(**asked) if asked else None

@@ -1,116 +1,36 @@
 """The flags that several of the study's commands take, and what their text stands for."""
 
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from typing import Annotated, Any
 
-import typer
-
-from gpmro_jax.cli import goal_options
+from gpmro_jax.algorithms.names import ALGORITHMS
+from gpmro_jax.cli.flags import flag
 from gpmro_jax.cli.output import note
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.study import Study
+from gpmro_jax.tables import ReadOptions, parse_number, read_table
 
-OPTIONS = "Decisions and conditions"
-Intervals = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--interval",
-        metavar="NAME=LOW:HIGH",
-        help="A decision's range, perhaps with :log, :integer or :step=0.5. May be repeated.",
-        rich_help_panel=OPTIONS,
-    ),
-]
+listing = partial(flag, panel="Decisions and conditions")
+knowledge = partial(flag, panel="What you already know")
+trials_flag = partial(flag, panel="Trials and their results")
+_RANGE = "A decision's range, perhaps with :log, :integer or :step=0.5. May be repeated."
+_CONDITION_RANGE = "A condition's range, written as for --interval. May be repeated."
+_DESCRIBE = "Numbers that describe a column's labels, with the labels first. May be repeated."
+_SMILES = "A column whose labels are molecules. It needs the extra chem. May be repeated."
+_WHOLE_ROWS = "One trial of a decision gives its result under every condition."
+_REWARD = 'What results are called, such as "yield (%)".'
+Intervals = Annotated[list[str] | None, listing("--interval", _RANGE, "NAME=LOW:HIGH")]
 ConditionIntervals = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--condition-interval",
-        metavar="NAME=LOW:HIGH",
-        help="A condition's range, written as for --interval. May be repeated.",
-        rich_help_panel=OPTIONS,
-    ),
+    list[str] | None, listing("--condition-interval", _CONDITION_RANGE, "NAME=LOW:HIGH")
 ]
-Perturb = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--perturb",
-        metavar="NAME=AMOUNT",
-        help="A setting that may be off by this much, either way. May be repeated.",
-        rich_help_panel=OPTIONS,
-    ),
-]
-KNOWLEDGE, TRIALS = "What you already know", "Trials and their results"
-Describe = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--describe",
-        metavar="COLUMN=FILE",
-        help="Numbers that describe a column's labels, with the labels first. May be repeated.",
-        rich_help_panel=KNOWLEDGE,
-    ),
-]
-Smiles = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--smiles",
-        metavar="COLUMN",
-        help="A column whose labels are molecules. It needs the extra chem. May be repeated.",
-        rich_help_panel=KNOWLEDGE,
-    ),
-]
-AllConditions = Annotated[
-    bool,
-    typer.Option(
-        "--all-conditions",
-        help="One trial of a decision gives its result under every condition.",
-        rich_help_panel=TRIALS,
-    ),
-]
-WorstCase = Annotated[
-    bool,
-    typer.Option(
-        "--worst-case",
-        help="Start from the plain worst case, not the study's goal.",
-        rich_help_panel=goal_options.PANEL,
-    ),
-]
-RewardName = Annotated[
-    str | None,
-    typer.Option(
-        "--reward",
-        metavar="NAME",
-        help='What results are called, such as "yield (%)".',
-        rich_help_panel=TRIALS,
-    ),
-]
+Describe = Annotated[list[str] | None, knowledge("--describe", _DESCRIBE, "COLUMN=FILE")]
+Smiles = Annotated[list[str] | None, knowledge("--smiles", _SMILES, "COLUMN")]
+AllConditions = Annotated[bool, trials_flag("--all-conditions", _WHOLE_ROWS)]
+Algorithm = Annotated[str, flag("--algorithm", f"One of {', '.join(ALGORITHMS)}.")]
+RewardName = Annotated[str | None, trials_flag("--reward", _REWARD, "NAME")]
 _STEP = re.compile(r":\s*step\s*=([^:]*)", re.IGNORECASE)
 _SCALES = ("log", "linear", "integer", "int")
-
-
-def asked_goal(
-    worst_case: bool,
-    chi: float | None,
-    average: bool,
-    relative: str | None,
-    threshold: float | None,
-    tail: float | None,
-    at_most: int | None,
-    best_of: int | None,
-    limit: list[str] | None,
-) -> dict[str, Any]:
-    """The keywords of `Study.result` for the flags that were given."""
-    return ({"worst_case": True} if worst_case else {}) | goal_options.keywords(
-        chi=chi,
-        average=average,
-        relative=relative,
-        threshold=threshold,
-        tail=tail,
-        at_most=at_most,
-        best_of=best_of,
-        limit=limit,
-    )
 
 
 def values_by_column(study: Study, texts: list[str]) -> dict[str, list[str]]:
@@ -136,7 +56,6 @@ def intervals_of(
     texts: list[str], may_choose_log: bool = True, flag: str = "--interval"
 ) -> dict[str, Any]:
     from gpmro_jax.spaces.interval import Interval
-    from gpmro_jax.tables import parse_number
 
     intervals = {}
     for text in texts:
@@ -162,20 +81,19 @@ def intervals_of(
     return intervals
 
 
-def descriptors_of(flags: list[str] | None, options: Any) -> dict[str, Any] | None:
+def descriptors_of(flags: list[str] | None, options: ReadOptions) -> dict[str, Any] | None:
     """The tables for flags such as `ligand=FILE`. Of `options`, only the text's format counts."""
     if not flags:
         return None
     from gpmro_jax.study.sheets.describing import description_in
-    from gpmro_jax.tables import ReadOptions, read_table
 
     own, tables = ReadOptions(encoding=options.encoding, decimal=options.decimal), {}
-    for flag in flags:
-        column, _, path = flag.partition("=")
+    for text in flags:
+        column, _, path = text.partition("=")
         if not (column.strip() and path) or column.strip() in tables:
             raise InputError(
                 "--describe takes COLUMN=FILE, once for a column, as in ligand=ligands.csv, not "
-                f"{flag!r:.60}."
+                f"{text!r:.60}."
             )
         tables[column.strip()], remarks = description_in(read_table(path, own), column)
         for remark in remarks:
@@ -184,19 +102,7 @@ def descriptors_of(flags: list[str] | None, options: Any) -> dict[str, Any] | No
 
 
 def ends_of(text: str, flag: str, example: str) -> tuple[float | None, float | None]:
-    from gpmro_jax.tables import parse_number
-
     ends = [parse_number(end) if end.strip() else None for end in text.split(":") if ":" in text]
     if len(ends) != 2 or (ends[0] is not None and ends[1] is not None and ends[0] >= ends[1]):
         raise InputError(f"{flag} needs LOW:HIGH, rising, as in {example}, not {text!r:.60}.")
     return ends[0], ends[1]
-
-
-@contextmanager
-def warnings_as_notes() -> Iterator[None]:
-    """What the library warns of is printed plainly, without Python's file names."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield
-    for text in dict.fromkeys(str(warning.message) for warning in caught):
-        note("Warning: " + text)

@@ -7,33 +7,27 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from gpmro_jax.cli.output import JsonFlag, note, show
+from gpmro_jax.cli.flags import flag
+from gpmro_jax.cli.output import JsonFlag, note, show, show_exactly
 from gpmro_jax.cli.study_model import load_model
 from gpmro_jax.cli.study_output import StudyPath
 from gpmro_jax.errors import InputError
-from gpmro_jax.progress import no_progress
 from gpmro_jax.study.study import Study
+from gpmro_jax.tables.writing import csv_lines, sheet_bytes, writable_suffix
 from gpmro_jax.text import columns, describe
 
 _MOST_WORKBOOK_CELLS = 1_000_000
 _MOST_SHEET_CELLS = 40_000_000
 _MOST_SHOWN = 200
-_LINES_PER_WRITE = 5_000
+_OUTPUT = "A .csv, .tsv or .xlsx. By default it is printed."
 
 
 def predict(
     path: StudyPath,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", help="A .csv, .tsv or .xlsx. By default it is printed."),
-    ] = None,
+    output: Annotated[Path | None, flag("--output -o", _OUTPUT)] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Give each pair's estimate, its lower and upper bound, and its number of results."""
-    from gpmro_jax.tables.writing import csv_lines, sheet_bytes, writable_suffix
-
     study = Study(path)
     file = None if output is None else study.store.output(output, "predictions")
     if output is not None:
@@ -52,11 +46,11 @@ def predict(
     if as_json:
         keys = *predictions.PredictedPair._fields, predictions.IN_USE
         rows = predictions.flat_rows(task, prediction)
-        _print(_json_lines(task.reward, (dict(zip(keys, row, strict=True)) for row in rows)))
+        show_exactly(_json_lines(task.reward, (dict(zip(keys, row, strict=True)) for row in rows)))
     elif output is None and sys.stdout.isatty():
         _show(*predictions.sheet_of(task, prediction), count)
     elif output is None:
-        _print(csv_lines(*predictions.sheet_of(task, prediction)))
+        show_exactly(csv_lines(*predictions.sheet_of(task, prediction)))
 
 
 def _check_size(study: Study, is_workbook: bool) -> None:
@@ -82,13 +76,6 @@ def _json_lines(reward: str | None, rows: Iterable[dict[str, Any]]) -> Iterator[
     for place, row in enumerate(rows):
         yield f"{',' * bool(place)}\n  {encode(row)}"
     yield "\n]}\n"
-
-
-def _print(lines: Iterator[str]) -> None:
-    """A file or a pipe gets every label exactly, whatever the locale."""
-    with no_progress():
-        while text := "".join(itertools.islice(lines, _LINES_PER_WRITE)):
-            typer.echo(text.encode(errors="backslashreplace"), nl=False)
 
 
 def _show(header: Sequence[str], rows: Iterable[Sequence[Any]], count: int) -> None:

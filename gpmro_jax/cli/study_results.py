@@ -5,14 +5,15 @@ from typing import Annotated
 
 import typer
 
-from gpmro_jax.cli import goal_options as goals
+from gpmro_jax.cli.flags import flag
+from gpmro_jax.cli.goal_options import GoalChanges
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.study_model import load_model
-from gpmro_jax.cli.study_options import WorstCase, asked_goal
 from gpmro_jax.cli.study_output import StudyPath
 from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.study.study import Study
 
+_OUTPUT = "By default the study's name, ending in .html."
 Total = Annotated[
     int | None,
     typer.Option(min=1, max=10**12, help="Split this many batches or plots into whole counts."),
@@ -20,24 +21,12 @@ Total = Annotated[
 
 
 def status(
-    path: StudyPath,
-    total: Total = None,
-    worst_case: WorstCase = False,
-    chi: goals.Chi = None,
-    average: goals.Average = False,
-    relative: goals.Relative = None,
-    threshold: goals.Threshold = None,
-    tail: goals.Tail = None,
-    at_most: goals.AtMost = None,
-    best_of: goals.BestOf = None,
-    limit: goals.Limit = None,
-    as_json: JsonFlag = False,
+    path: StudyPath, goal: GoalChanges, total: Total = None, as_json: JsonFlag = False
 ) -> None:
     """Show the progress, the current strategy and its certificate.
 
     A goal's flags ask another question of the same trials, and leave the study as it is.
     """
-    goal = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of, limit)
     study = Study(path)
     load_model(study)
     from gpmro_jax.cli.study_status import status_json, status_text
@@ -53,24 +42,12 @@ def status(
 
 def report(
     path: StudyPath,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", help="By default the study's name, ending in .html."),
-    ] = None,
+    goal: GoalChanges,
+    output: Annotated[Path | None, flag("--output -o", _OUTPUT)] = None,
     total: Total = None,
-    worst_case: WorstCase = False,
-    chi: goals.Chi = None,
-    average: goals.Average = False,
-    relative: goals.Relative = None,
-    threshold: goals.Threshold = None,
-    tail: goals.Tail = None,
-    at_most: goals.AtMost = None,
-    best_of: goals.BestOf = None,
-    limit: goals.Limit = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write an HTML page on what to do, and how sure that is."""
-    goal = asked_goal(worst_case, chi, average, relative, threshold, tail, at_most, best_of, limit)
     study = Study(path)
     load_model(study)
     beside = path.with_suffix(".report.html" if path.suffix.lower() == ".html" else ".html")

@@ -1,6 +1,5 @@
 """`gpmro ask`, `tell` and `export`: trials out and results in."""
 
-import io
 import re
 import sys
 from pathlib import Path
@@ -8,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from gpmro_jax.cli import table_options as flags
-from gpmro_jax.cli.output import JsonFlag, note, show, show_json
+from gpmro_jax.cli.flags import flag
+from gpmro_jax.cli.output import JsonFlag, note, show, show_exactly, show_json
 from gpmro_jax.cli.study_model import load_model
-from gpmro_jax.cli.study_options import TRIALS, values_by_column, warnings_as_notes
+from gpmro_jax.cli.study_options import trials_flag, values_by_column
 from gpmro_jax.cli.study_output import (
     StudyPath,
     change_json,
@@ -21,52 +20,41 @@ from gpmro_jax.cli.study_output import (
     trial_json,
     trials_table,
 )
+from gpmro_jax.cli.table_options import Meanings
 from gpmro_jax.errors import InputError
 from gpmro_jax.study import outcomes, telling
 from gpmro_jax.study.study import Study
+from gpmro_jax.tables.writing import csv_lines, sheet_bytes, writable_suffix
 
-Correct = Annotated[
-    bool, typer.Option("--correct", help="Change a finished trial. Its old result stays on record.")
-]
-Block = Annotated[
-    str | None,
-    typer.Option(
-        "--block",
-        metavar="NAME",
-        help="The plate, day or season. By default each batch of `ask` is a block of its own.",
-        rich_help_panel=TRIALS,
-    ),
-]
+_CORRECT = "Change a finished trial. Its old result stays on record."
+_BLOCK = "The plate, day or season. By default each batch of `ask` is a block of its own."
+_WHERE = 'Only pairs with this value, or in a range such as "t>80". May be repeated.'
+_SAME = "One value for the whole batch. May be repeated."
+_LAST = "The last batch: first measure the answer's untested pairs."
+_SHEET = "Also write a new .csv, .tsv or .xlsx to fill in."
+_RESULTS = (
+    'A number, a bound such as "<5", failed (no result) or withdrawn (not run). Other outcomes, '
+    "and the cells of a whole row, are written NAME=VALUE."
+)
+_HELD = "The condition that held, if observed. For several columns, repeat it as COLUMN=VALUE."
+_AS_RUN = "A setting that differed from the plan. May be repeated."
+_EXPORT = "A .csv, .tsv or .xlsx. By default CSV is printed."
+Correct = Annotated[bool, flag("--correct", _CORRECT)]
+Block = Annotated[str | None, trials_flag("--block", _BLOCK, "NAME")]
 
 
 def ask(
     path: StudyPath,
-    count: Annotated[int, typer.Option(help="How many trials to propose.")] = 1,
-    where: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="COLUMN=VALUE",
-            help='Only pairs with this value, or in a range such as "t>80". May be repeated.',
-        ),
-    ] = None,
-    same: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN", help="One value for the whole batch. May be repeated."),
-    ] = None,
-    last: Annotated[
-        bool,
-        typer.Option("--last", help="The last batch: first measure the answer's untested pairs."),
-    ] = False,
+    count: Annotated[int, flag("--count", "How many trials to propose.")] = 1,
+    where: Annotated[list[str] | None, flag("--where", _WHERE, "COLUMN=VALUE")] = None,
+    same: Annotated[list[str] | None, flag("--same", _SAME, "COLUMN")] = None,
+    last: Annotated[bool, flag("--last", _LAST)] = False,
     block: Block = None,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", help="Also write a new .csv, .tsv or .xlsx to fill in."),
-    ] = None,
+    output: Annotated[Path | None, flag("--output -o", _SHEET)] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Propose the next trials. They are pending until you give their results."""
     from gpmro_jax.study.sheets import Layout
-    from gpmro_jax.tables.writing import sheet_bytes, writable_suffix
 
     study = Study(path)
     if output is not None:
@@ -90,9 +78,8 @@ def ask(
         try:
             file.write(sheet_bytes(file.path, *layout.to_fill_in(trials)))
         except InputError as error:
-            raise InputError(
-                f"{error} The trials are stored; write them with `gpmro export --pending`."
-            ) from None
+            remedy = " The trials are stored; write them with `gpmro export --pending`."
+            raise error.before(remedy) from None
         task = layout.task
         is_plain = not (task.all_conditions or task.observed or task.outcomes)
         what = "reward column" if is_plain else "empty columns"
@@ -102,43 +89,16 @@ def ask(
 def tell(
     path: StudyPath,
     trial_id: Annotated[int, typer.Argument(metavar="ID", help="The trial, from `gpmro ask`.")],
-    results: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="REWARD...",
-            help='A number, a bound such as "<5", failed (no result) or withdrawn (not run). Other '
-            "outcomes, and the cells of a whole row, are written NAME=VALUE.",
-        ),
-    ],
+    results: Annotated[list[str], typer.Argument(metavar="REWARD...", help=_RESULTS)],
+    words: Meanings,
     correct: Correct = False,
-    condition: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="VALUE",
-            help="The condition that held, if it is observed. For several columns, repeat it as "
-            "COLUMN=VALUE.",
-            rich_help_panel=TRIALS,
-        ),
-    ] = None,
-    as_run: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="COLUMN=VALUE",
-            help="A setting that differed from the plan. May be repeated.",
-            rich_help_panel=TRIALS,
-        ),
-    ] = None,
+    condition: Annotated[list[str] | None, trials_flag("--condition", _HELD, "VALUE")] = None,
+    as_run: Annotated[list[str] | None, trials_flag("--as-run", _AS_RUN, "COLUMN=VALUE")] = None,
     block: Block = None,
-    remark: Annotated[
-        str | None,
-        typer.Option("--note", help="Free text to keep with the trial.", rich_help_panel=TRIALS),
-    ] = None,
-    read_as: flags.ReadAs = None,
+    remark: Annotated[str | None, trials_flag("--note", "Free text to keep with it.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Record the result of one trial. Repeating it is harmless."""
-    from gpmro_jax.tables import parse_read_as
-
     for text in results:
         if re.match(r"--[a-z]", text):  # Unknown flags arrive here, as negative rewards must.
             raise InputError(f"There is no flag {text!r:.60}. `gpmro tell --help` lists them.")
@@ -149,8 +109,8 @@ def tell(
     study = Study(path)
     named = [text if "=" in text else f"condition={text}" for text in condition or []]
     settings = values_by_column(study, [*(as_run or []), *named])
-    with warnings_as_notes(), study.store.writing() as ledger:
-        news = outcomes.remember(ledger, parse_read_as(read_as or []))
+    with study.store.writing() as ledger:
+        news = outcomes.remember(ledger, words)
         told = telling.typed_results(study.store, ledger, results)
         pair = telling.pair_with(study.store, ledger, trial_id, settings)
         trial, doubts = telling.tell(
@@ -168,16 +128,12 @@ def tell(
 
 def export(
     path: StudyPath,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", help="A .csv, .tsv or .xlsx. By default CSV is printed."),
-    ] = None,
-    pending: Annotated[bool, typer.Option("--pending", help="Only the pending trials.")] = False,
+    output: Annotated[Path | None, flag("--output -o", _EXPORT)] = None,
+    pending: Annotated[bool, flag("--pending", "Only the pending trials.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write the trials as a table that `import` reads."""
     from gpmro_jax.study.sheets import Layout
-    from gpmro_jax.tables.writing import sheet_bytes, write_sheet
 
     study = Study(path)
     trials = [trial for trial in study.trials if trial.state == "pending" or not pending]
@@ -195,9 +151,5 @@ def export(
             }
         )
     elif output is None:
-        text = io.StringIO()
-        write_sheet(text, *layout.export(trials))
-        if sys.stdout.isatty():
-            show(text.getvalue().removesuffix("\n"))
-        else:  # A file or a pipe gets every label exactly, whatever the locale.
-            typer.echo(text.getvalue().encode(errors="backslashreplace"), nl=False)
+        lines = csv_lines(*layout.export(trials))
+        show("".join(lines).removesuffix("\n")) if sys.stdout.isatty() else show_exactly(lines)

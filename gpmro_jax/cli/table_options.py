@@ -1,114 +1,73 @@
 """The flags that say how to read a table, shared by every command that takes one."""
 
-import csv
-from typing import Annotated, Any
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
-from gpmro_jax.errors import InputError
+from gpmro_jax.cli.flags import Group, flag
+from gpmro_jax.tables import ReadOptions, parse_read_as
+from gpmro_jax.tables.settings import names
 
-_PANEL = "Reading files"
-
-Sheet = Annotated[
-    str | None,
-    typer.Option("--sheet", help="Sheet of a workbook, by name or from 1.", rich_help_panel=_PANEL),
-]
-Encoding = Annotated[
-    str | None,
-    typer.Option("--encoding", help="Text encoding, such as cp1250.", rich_help_panel=_PANEL),
-]
-Delimiter = Annotated[
-    str | None,
-    typer.Option(
-        "--delimiter",
-        help="comma, semicolon, tab, pipe, space, any one character, or none for one column.",
-        rich_help_panel=_PANEL,
-    ),
-]
-Decimal = Annotated[
-    str | None,
-    typer.Option("--decimal", help="Decimal mark: point or comma.", rich_help_panel=_PANEL),
-]
-HeaderRow = Annotated[
-    int | None,
-    typer.Option("--header-row", help="Row of the column names, from 1.", rich_help_panel=_PANEL),
-]
-MatchCase = Annotated[
-    bool | None,
-    typer.Option(
-        "--match-case/--ignore-case",
-        help="Whether labels such as Co and CO differ. By default the table decides.",
-        show_default=False,
-        rich_help_panel=_PANEL,
-    ),
-]
-ReadAs = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--read-as",
-        metavar="TEXT=VALUE",
-        help='What a word among the results means: n.d.=0, "trace=<1", lost=failed or '
-        "skipped=missing. May be repeated.",
-        rich_help_panel=_PANEL,
-    ),
-]
-Ignore = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--ignore",
-        metavar="NAMES",
-        help='Rows or columns to leave out: Mean,SD or year=2020 or "row 7".',
-        rich_help_panel=_PANEL,
-    ),
-]
-Keep = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--keep",
-        metavar="NAMES",
-        help="Rows or columns that only look like a summary or a counter.",
-        rich_help_panel=_PANEL,
-    ),
-]
-Transpose = Annotated[
-    bool, typer.Option("--transpose", help="Swap rows and columns.", rich_help_panel=_PANEL)
-]
-NoHeader = Annotated[
-    bool,
-    typer.Option(
-        "--no-header", help="No row names the columns. They go by 1, 2, 3.", rich_help_panel=_PANEL
-    ),
-]
-Wide = Annotated[
-    bool,
-    typer.Option("--wide", help="The table has one column per condition.", rich_help_panel=_PANEL),
-]
-DropIncomplete = Annotated[
-    bool,
-    typer.Option(
-        "--drop-incomplete",
-        help="Leave out decisions that lack a result for some condition.",
-        rich_help_panel=_PANEL,
-    ),
-]
+reading = partial(flag, panel="Reading files")
+TableFile = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV, Excel or .ods file.")]
+Wide = Annotated[bool, reading("--wide", "The table has one column per condition.")]
+_IGNORE = 'Rows or columns to leave out: Mean,SD or year=2020 or "row 7".'
+_KEEP = "Rows or columns that only look like a summary or a counter."
+_NO_HEADER = "No row names the columns. They go by 1, 2, 3."
+_CASE = "Whether labels such as Co and CO differ. By default the table decides."
+_DELIMITER = "comma, semicolon, tab, pipe, space, any one character, or none for one column."
+_READ_AS = (
+    'What a word among the results means: n.d.=0, "trace=<1", lost=failed or skipped=missing. '
+    "May be repeated."
+)
 
 
-def names(*lists: str) -> tuple[str, ...]:
-    """Split at commas. A name with a comma of its own goes in double quotes."""
-    try:
-        rows = [next(csv.reader([listed], skipinitialspace=True), []) for listed in lists]
-    except csv.Error as error:
-        raise InputError(f"Cannot read the names {','.join(lists)!r:.60}: {error}") from None
-    return tuple(name for row in rows for name in row if name.strip())
+def _selection(
+    ignore: Annotated[list[str] | None, reading("--ignore", _IGNORE, "NAMES")] = None,
+    keep: Annotated[list[str] | None, reading("--keep", _KEEP, "NAMES")] = None,
+    transpose: Annotated[bool, reading("--transpose", "Swap rows and columns.")] = False,
+    no_header: Annotated[bool, reading("--no-header", _NO_HEADER)] = False,
+    match_case: Annotated[bool | None, reading("--match-case/--ignore-case", _CASE)] = None,
+) -> ReadOptions:
+    return ReadOptions(
+        ignore=names(*ignore or ()),
+        keep=names(*keep or ()),
+        transpose=transpose,
+        no_header=no_header,
+        match_case=match_case,
+    )
 
 
-def selection(
-    ignore: list[str] | None, keep: list[str] | None, transpose: bool, no_header: bool
-) -> dict[str, Any]:
-    """The fields of `ReadOptions` for the flags of these names."""
-    return {
-        "ignore": names(*ignore or ()),
-        "keep": names(*keep or ()),
-        "transpose": transpose,
-        "no_header": no_header,
-    }
+Selection = Annotated[ReadOptions, Group(_selection)]
+"""The flags that hold for all of a command's files at once."""
+
+
+def _reading(
+    selection: Selection,
+    sheet: Annotated[str | None, reading("--sheet", "A workbook's, by name or from 1.")] = None,
+    encoding: Annotated[str | None, reading("--encoding", "Such as cp1250.")] = None,
+    delimiter: Annotated[str | None, reading("--delimiter", _DELIMITER)] = None,
+    decimal: Annotated[str | None, reading("--decimal", "Decimal mark: point or comma.")] = None,
+    header_row: Annotated[int | None, reading("--header-row", "Row of the names, from 1.")] = None,
+) -> ReadOptions:
+    return replace(
+        selection,
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header_row=header_row,
+    )
+
+
+def _meanings(
+    read_as: Annotated[list[str] | None, reading("--read-as", _READ_AS, "TEXT=VALUE")] = None,
+) -> dict[str, str]:
+    return parse_read_as(read_as or [])
+
+
+Reading = Annotated[ReadOptions, Group(_reading)]
+Meanings = Annotated[dict[str, str], Group(_meanings)]

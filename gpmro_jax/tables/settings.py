@@ -1,5 +1,6 @@
 """What the user can say about a file when the file does not show it."""
 
+import csv
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -64,6 +65,15 @@ class ReadOptions:
     def meaning(self, text: str) -> str:
         """`text`, or what `read_as` says that it stands for. Case and spacing do not count."""
         return self.read_as.get(fold(text), text) if self.read_as else text
+
+
+def names(*lists: str) -> tuple[str, ...]:
+    """Split at commas. A name with a comma of its own goes in double quotes."""
+    try:
+        rows = [next(csv.reader([listed], skipinitialspace=True), []) for listed in lists]
+    except csv.Error as error:
+        raise InputError(f"Cannot read the names {','.join(lists)!r:.60}: {error}") from None
+    return tuple(name for row in rows for name in row if name.strip())
 
 
 def parse_read_as(texts: Iterable[str]) -> dict[str, str]:

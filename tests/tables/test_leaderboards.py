@@ -6,10 +6,10 @@ import shlex
 import numpy as np
 import pytest
 
-from gpmro_jax.cli.table_options import names
 from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, read_rewards
+from gpmro_jax.tables.settings import names
 from tests.refusals import refused
 
 SCORES = np.random.default_rng(0).uniform(0.3, 0.9, (6, 4)).round(3)

@@ -13,6 +13,7 @@ from gpmro_jax.spaces.ranges import refuse_over_ranges
 from gpmro_jax.spaces.space import Interval
 from gpmro_jax.tables import Entry, Matcher, ReadOptions, Table, list_options, parse_number
 from gpmro_jax.tables.entries import check_totals
+from gpmro_jax.tables.limits import CONDITIONS
 from gpmro_jax.tables.reading import read_tables
 from gpmro_jax.tables.text import fold, shown
 from gpmro_jax.wording.messages import Choice
@@ -29,7 +30,9 @@ def read_lists(
     """The tables of the decisions and of the conditions, each read with its own `options`."""
     weights = [prior] if prior is not None and len(conditions) == 1 else []
     expected: list[list[str]] = [[]] * len(decisions) + [weights] * len(conditions)
-    files = list(zip([*decisions, *conditions], options, expected, strict=True))
+    sized = [replace(own, size=CONDITIONS) for own in options[len(decisions) :]]
+    each = [*options[: len(decisions)], *sized]
+    files = list(zip([*decisions, *conditions], each, expected, strict=True))
     tables = read_tables(files) if files else []
     return tables[: len(decisions)], tables[len(decisions) :]
 
