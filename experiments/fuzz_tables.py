@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables import ReadOptions, read_options, read_rewards, write_sheet
+from gpmro_jax.tables import ReadOptions, list_options, read_rewards, read_table, write_sheet
 
 _LABELS = ["oats", "2,6-Lutidine", "Hünig base", "NA", "007", "a;b", 'the "new"', "São Paulo", "L1"]
 _PLACES = ["north", "Oslo", "wet season", "ArCl", "Køge", "x|y", "4-OMe", "S2"]
@@ -143,7 +143,8 @@ def damaged(rng: random.Random, folder: Path, samples: Sequence[Path] = ()) -> s
         case.path.write_bytes(_broken(rng, data))
     options = rng.choice([case.options, *[case.settled] * 4, ReadOptions(no_header=True)])
     with suppress(InputError):
-        assert all(cell != "" for own in read_options(case.path, options) for cell in own.values())
+        entries = list_options(read_table(case.path, options))
+        assert all(cell != "" for own in entries for cell in own.values())
     try:
         columns = rng.choice([*[case.columns] * 4, ([], [], None)])
         table = read_rewards(case.path, *columns, options, drop_incomplete=True)

@@ -18,7 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables import Table, list_options, wide_to_long
+from gpmro_jax.tables import Table, list_options
+from gpmro_jax.tables.wide import unfold
 from gpmro_jax.text import columns
 
 Draw = Callable[[np.random.Generator, int, int], np.ndarray]
@@ -60,7 +61,7 @@ def objection(rows: Sequence[str], names: Sequence[str], matrix: np.ndarray) -> 
     cells = [(label, *map(str, row)) for label, row in zip(rows, matrix.tolist(), strict=True)]
     table = Table(("name", *names), cells, list(range(2, len(cells) + 2)))
     try:
-        notes = wide_to_long(table, ["name"]).notes
+        notes = unfold(table, ["name"], "condition", "reward")[0].notes
     except InputError as error:
         return "refused", str(error)
     return "noted" if notes else "silent", " ".join(notes)

@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import math
 import numbers
 import warnings
 from collections.abc import Iterable
@@ -52,7 +53,7 @@ def near_matches(word: str, known: Iterable[str]) -> str:
     return f"Choose from {', '.join(names[:12])}{', …' if len(names) > 12 else '.'}"
 
 
-def checked_count(name: str, value: object, most: int) -> int:
+def checked_count(name: str, value: object, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
         raise InputError(f"{name} must be a whole number of at least 1, not {value!r:.60}.")
     if int(value) > most:

@@ -24,8 +24,9 @@ def _width(text: str) -> int:
     """The cells that `text` takes in a terminal: two for a Chinese character, none for a mark."""
     if text.isascii():
         return len(text)
-    spacing = (own for own in text if unicodedata.category(own) not in ("Mn", "Me", "Cf"))
-    return sum(2 if unicodedata.east_asian_width(own) in "WF" else 1 for own in spacing)
+    from rich.cells import cell_len
+
+    return cell_len(text)
 
 
 def plain(value: Any) -> Any:

@@ -20,9 +20,6 @@ def main() -> None:
     try:
         with progress_bar("Working"):
             app(prog_name="gpmro")
-    except (InputError, OSError) as error:
+    except (InputError, NumericalError, OSError) as error:
         note("Error: " + str(error))
-        sys.exit(2)
-    except NumericalError as error:
-        note("Error: " + str(error))
-        sys.exit(1)
+        sys.exit(1 if isinstance(error, NumericalError) else 2)

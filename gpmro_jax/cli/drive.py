@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gpmro_jax.cli.flags import flag
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.runtime import start_jax
 from gpmro_jax.errors import InputError
@@ -28,16 +29,15 @@ app = typer.Typer(
 
 PolicyPath = Annotated[Path, typer.Argument(metavar="POLICY", help="The policy file.")]
 Out = Annotated[Path, typer.Option(metavar="FOLDER", help="Where to save the figures.")]
-Caution = Annotated[
-    float | None,
-    typer.Option(help="The score's weight on keeping clear, 0 to 0.75. [default: 0.24]"),
-]
-ScoresFlag = Annotated[
-    Path | None,
-    typer.Option(
-        "--scores", metavar="SCORES", help="Go by these ratings in place of the built-in score."
-    ),
-]
+_CAUTION = "The score's weight on keeping clear, 0 to 0.75. [default: 0.24]"
+_SCORES = "Go by these ratings in place of the built-in score."
+_BUDGET = "Stop at this many scores in all. [default: the file's first, or 60]"
+_DRIVER = (
+    "How the other car steers: boltzmann, as in the paper; worst, against our strategy; or "
+    "clairvoyant, against the manoeuvre that we drew."
+)
+Caution = Annotated[float | None, flag("--caution", _CAUTION)]
+ScoresFlag = Annotated[Path | None, flag("--scores", _SCORES, "SCORES")]
 _TRADEOFFS = 1.0, 0.8
 _ROWS = {
     "overtakes": "overtakes",
@@ -106,14 +106,7 @@ def simulate(
     runs: Annotated[int, typer.Option(help="How many runs of 10 s for each policy.")] = 1000,
     seed: Annotated[int, typer.Option(help="The seed of both drivers' choices.")] = 0,
     brake: Annotated[bool, typer.Option(help="The emergency brake, for both policies.")] = True,
-    hv: Annotated[
-        str,
-        typer.Option(
-            metavar="DRIVER",
-            help="How the other car steers: boltzmann, as in the paper; worst, against our "
-            "strategy; or clairvoyant, against the manoeuvre that we drew.",
-        ),
-    ] = "boltzmann",
+    hv: Annotated[str, flag("--hv", _DRIVER, "DRIVER")] = "boltzmann",
     out: Out = Path(),
     as_json: JsonFlag = False,
 ) -> None:
@@ -152,10 +145,7 @@ def simulate(
 def rate(
     scores: Annotated[Path, typer.Argument(metavar="SCORES", help="The file that keeps them.")],
     port: Annotated[int, typer.Option(help="On this computer. 0 takes any free one.")] = 8765,
-    budget: Annotated[
-        int | None,
-        typer.Option(help="Stop at this many scores in all. [default: the file's first, or 60]"),
-    ] = None,
+    budget: Annotated[int | None, flag("--budget", _BUDGET)] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Score clips of driving in a browser, for `plan --scores` and `build --scores`."""

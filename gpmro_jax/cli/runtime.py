@@ -1,16 +1,38 @@
 """Sets JAX up for a command, which, unlike the library, owns its process."""
 
+import atexit
 import contextlib
+import gc
+import importlib
 import os
 import re
 import warnings
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from platformdirs import user_cache_path
 
+from gpmro_jax.algorithms.names import DEFAULT
+
 _MOST_CACHE_BYTES = 300_000_000
 _UNREADABLE = r"Error reading persistent compilation cache entry for '([\w.-]+)'"
+
+
+@cache
+def load_model(algorithm: str) -> None:
+    """For a study's command, where start-up is most of the wait."""
+    # These modules live until the process ends, so searching them for garbage is wasted time:
+    # while they load, in every later collection, and once more at exit.
+    gc.disable()
+    try:
+        if algorithm != DEFAULT:
+            start_jax()
+        importlib.import_module("gpmro_jax.search.search")
+    finally:
+        gc.freeze()
+        gc.enable()
+    atexit.register(gc.freeze)
 
 
 def start_jax(all_cores: bool = False) -> None:

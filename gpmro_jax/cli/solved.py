@@ -16,7 +16,6 @@ from gpmro_jax.search.known_table import KnownTable
 from gpmro_jax.search.summary import exact_summary, support
 from gpmro_jax.tables import Entry, RewardTable
 from gpmro_jax.text import columns
-from gpmro_jax.wording.summary import Summary
 
 if TYPE_CHECKING:
     from gpmro_jax.search.replay import Replay
@@ -43,17 +42,26 @@ class Solved:
         return names == other_names and np.allclose(figures, other_figures, rtol=1e-9, atol=0)
 
     def _verdict(self) -> tuple[list[Entry], list[float]]:
-        best, (members, shares) = self.best, self._answer()
+        best, (members, shares) = self.best, support(self.table.decisions, self.best)
         names = [self.table.decisions[best.pure_decision], *members]
         return names, [best.value, best.average, best.mixed_optimum, best.pure_optimum, *shares]
 
     def json(self) -> dict[str, Any]:
         best = self.best
         bounds = {"average": best.average, "lower": best.lower, "upper": best.upper}
-        return {**self._optima_json(), **bounds, "strategy": strategy_json(*self._answer())}
+        return {
+            **self._optima_json(),
+            **bounds,
+            "strategy": strategy_json(*support(self.table.decisions, self.best)),
+        }
 
     def text(self) -> str:
-        return "\n".join([*self._question(), self._summary().text(COMMAND)])
+        return "\n".join(
+            [
+                *self._question(),
+                exact_summary(self.table.decisions, self.goal, self.best).text(COMMAND),
+            ]
+        )
 
     def runs_json(self, runs: Sequence[Replay]) -> dict[str, Any]:
         limits = ({"keeps_limits": run.keeps_limits} if self.has_limits else {} for run in runs)
@@ -74,7 +82,7 @@ class Solved:
             for run in runs
         ]
         header = "seed", "evaluations", truth, "certificate"
-        exact = self._summary()
+        exact = exact_summary(self.table.decisions, self.goal, self.best)
         optima = (exact.figures | exact.reasons).values()
         lines = [*self._question(), *(f"{label}: {text}" for label, text in optima)]
         lines.append(columns(header, rows, range(4)))
@@ -84,12 +92,6 @@ class Solved:
         lines.append(first.summary().members_table())
         doubts = dict.fromkeys([*_worded(self.best), *_worded(first)])
         return "\n".join([*lines, *(f"Warning: {doubt}" for doubt in doubts)])
-
-    def _summary(self) -> Summary:
-        return exact_summary(self.table.decisions, self.goal, self.best)
-
-    def _answer(self) -> tuple[list[Entry], list[float]]:
-        return support(self.table.decisions, self.best)
 
     def _question(self) -> list[str]:
         n, m = self.table.rewards.shape

@@ -57,7 +57,7 @@ def init(
     minimize: Minimize = False,
     prior: Annotated[str | None, aim("--prior", _PRIOR, "COLUMN")] = None,
     bounds: Annotated[str | None, knowledge("--bounds", _BOUNDS, "LOW:HIGH")] = None,
-    noise_std: Annotated[float | None, knowledge("--noise-std --noise", _NOISE)] = None,
+    noise_std: Annotated[float | None, knowledge("--noise-std", _NOISE)] = None,
     algorithm: options.Algorithm = DEFAULT,
     sheet: Annotated[list[str] | None, _per_file("--sheet", "Sheet, by name or from 1.")] = None,
     encoding: Annotated[list[str] | None, _per_file("--encoding", "Such as cp1250.")] = None,

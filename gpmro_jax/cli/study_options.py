@@ -9,7 +9,7 @@ from gpmro_jax.cli.flags import flag
 from gpmro_jax.cli.output import note
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.study import Study
-from gpmro_jax.tables import ReadOptions, parse_number, read_table
+from gpmro_jax.tables import ReadOptions, parse_number
 
 listing = partial(flag, panel="Decisions and conditions")
 knowledge = partial(flag, panel="What you already know")
@@ -86,6 +86,7 @@ def descriptors_of(flags: list[str] | None, options: ReadOptions) -> dict[str, A
     if not flags:
         return None
     from gpmro_jax.study.sheets.describing import description_in
+    from gpmro_jax.tables import read_table
 
     own, tables = ReadOptions(encoding=options.encoding, decimal=options.decimal), {}
     for text in flags:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from gpmro_jax.cli.flags import flag
 from gpmro_jax.cli.output import JsonFlag, note, show, show_exactly
-from gpmro_jax.cli.study_model import load_model
+from gpmro_jax.cli.runtime import load_model
 from gpmro_jax.cli.study_output import StudyPath
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.study import Study
@@ -32,7 +32,7 @@ def predict(
     file = None if output is None else study.store.output(output, "predictions")
     if output is not None:
         _check_size(study, is_workbook=writable_suffix(output) == ".xlsx")
-    load_model(study)
+    load_model(study.task.algorithm)
     from gpmro_jax.study import predictions
 
     trials, task = study.trials, study.task

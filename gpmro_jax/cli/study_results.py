@@ -8,7 +8,7 @@ import typer
 from gpmro_jax.cli.flags import flag
 from gpmro_jax.cli.goal_options import GoalChanges
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
-from gpmro_jax.cli.study_model import load_model
+from gpmro_jax.cli.runtime import load_model
 from gpmro_jax.cli.study_output import StudyPath
 from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.study.study import Study
@@ -28,16 +28,16 @@ def status(
     A goal's flags ask another question of the same trials, and leave the study as it is.
     """
     study = Study(path)
-    load_model(study)
+    load_model(study.task.algorithm)
     from gpmro_jax.cli.study_status import status_json, status_text
     from gpmro_jax.study.next_step import next_steps
 
     standing = study._standing(goal)
     steps = next_steps(*standing, aim=study.task)
     if as_json:
-        show_json(status_json(*standing, steps, total, str(path)))
+        show_json(status_json(standing, steps, total, str(path)))
     else:
-        show(status_text(*standing, steps, total, str(path)))
+        show(status_text(standing, steps, total, str(path)))
 
 
 def report(
@@ -49,7 +49,7 @@ def report(
 ) -> None:
     """Write an HTML page on what to do, and how sure that is."""
     study = Study(path)
-    load_model(study)
+    load_model(study.task.algorithm)
     beside = path.with_suffix(".report.html" if path.suffix.lower() == ".html" else ".html")
     written = study.report(output or beside, total, reader=COMMAND, **goal)
     if as_json:

@@ -17,18 +17,13 @@ from gpmro_jax.tables.text import some
 from gpmro_jax.text import columns, describe
 from gpmro_jax.wording.summary import Step
 
+Standing = tuple[Task, Sequence[Trial], Result]
 _MOST_PENDING_SHOWN = 20
 _MOST_UNTESTED_SHOWN = 4
 
 
-def status_json(
-    task: Task,
-    trials: Sequence[Trial],
-    result: Result,
-    steps: Sequence[Step],
-    total: int | None,
-    file: str,
-) -> dict[str, Any]:
+def status_json(standing: Standing, steps: Sequence[Step], total: int | None, file: str) -> Any:
+    task, trials, result = standing
     layout = Layout(task)
     decision, condition = layout.decisions.cells, layout.adversary.cells
     strategy = strategy_json(map(decision, result.decisions), result.probabilities)
@@ -61,8 +56,6 @@ def status_json(
         "untested": [
             {"decision": decision(x), "condition": condition(c)} for x, c in result.untested
         ],
-        "disproved_bounds": result.disproved_bounds,
-        "unmeasured": list(map(condition, result.unmeasured_conditions)),
         "retired": retired_words(task),
         "pending_but_retired": retired_ids(task, _pending(trials)),
         "next": [
@@ -72,14 +65,8 @@ def status_json(
     }
 
 
-def status_text(
-    task: Task,
-    trials: Sequence[Trial],
-    result: Result,
-    steps: Sequence[Step],
-    total: int | None,
-    file: str,
-) -> str:
+def status_text(standing: Standing, steps: Sequence[Step], total: int | None, file: str) -> str:
+    task, trials, result = standing
     layout, pending = Layout(task), _pending(trials)
     lines = [counts_line(trials)]
     if retired := retired_words(task):

@@ -9,7 +9,7 @@ import typer
 
 from gpmro_jax.cli.flags import flag
 from gpmro_jax.cli.output import JsonFlag, note, show, show_exactly, show_json
-from gpmro_jax.cli.study_model import load_model
+from gpmro_jax.cli.runtime import load_model
 from gpmro_jax.cli.study_options import trials_flag, values_by_column
 from gpmro_jax.cli.study_output import (
     StudyPath,
@@ -61,7 +61,7 @@ def ask(
         writable_suffix(output)
     # A sheet that is still blank may be on someone's bench, so not even that is replaced.
     file = None if output is None else study.store.output(output, None)
-    load_model(study)
+    load_model(study.task.algorithm)
     trials = study.ask(count, values_by_column(study, where or []), same or [], last, block=block)
     layout = Layout(study.task)
     if as_json:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
+from gpmro_jax import tables
 from gpmro_jax.algorithms.names import DEFAULT, algorithm_name
 from gpmro_jax.cli import study_options as options
 from gpmro_jax.cli.flags import Group, flag
@@ -10,12 +11,11 @@ from gpmro_jax.cli.goal_options import GoalFlags, Minimize
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.runtime import start_jax
 from gpmro_jax.cli.table_options import Meanings, Reading, TableFile, Wide, reading
-from gpmro_jax.tables import RewardTable, read_rewards
-from gpmro_jax.tables.doubts import Agree
 from gpmro_jax.tables.settings import names
 
 if TYPE_CHECKING:
     from gpmro_jax.cli.solved import Solved
+    from gpmro_jax.tables.doubts import Agree
 
 _DECISION = "The columns that you choose, with commas between."
 _DROP = "Leave out decisions that lack a result for some condition."
@@ -37,8 +37,8 @@ class _Question(NamedTuple):
     drop_incomplete: Annotated[bool, reading("--drop-incomplete", _DROP)] = False
     as_json: JsonFlag = False
 
-    def read(self, agree: Agree | None = None) -> RewardTable:
-        rewards = read_rewards(
+    def read(self, agree: "Agree | None" = None) -> "tables.RewardTable":
+        rewards = tables.read_rewards(
             self.table,
             names(self.decision),
             names(self.condition),
@@ -54,7 +54,7 @@ class _Question(NamedTuple):
             note(remark)
         return rewards
 
-    def solved(self, rewards: RewardTable) -> "Solved":
+    def solved(self, rewards: "tables.RewardTable") -> "Solved":
         from gpmro_jax.cli.solved import Solved
 
         return Solved.of(rewards, self.reward, minimize=self.minimize, **self.goal)

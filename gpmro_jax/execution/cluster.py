@@ -15,7 +15,7 @@ import cloudpickle
 from distributed import KilledWorker, get_client
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.execution.backend import POLL_SECONDS, WorkerDiedError
+from gpmro_jax.execution.backend import POLL_SECONDS, Backend, WorkerDiedError
 from gpmro_jax.execution.objective import Objective, evaluate
 from gpmro_jax.execution.pickling import packed, unpacked
 
@@ -28,12 +28,13 @@ _LOST = (
 )
 
 
-class Cluster:
+class Cluster(Backend):
     can_cancel = False
     """Dask's futures accept `cancel` while they run, and the outcome is then lost."""
 
     def __init__(self, f: Objective, executor: Any) -> None:
-        self._f, self._executor, self._client = f, executor, executor._client
+        super().__init__(f, executor)
+        self._client = executor._client
         self._run = f"gpmro-{uuid.uuid4().hex}"
         self._marks: dict[Future[Any], list[str]] = {}
         self._shares_workers, self._false_starts = False, 0

@@ -17,7 +17,7 @@ from loky.backend import get_context
 from loky.process_executor import TerminatedWorkerError
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.execution.backend import WorkerDiedError
+from gpmro_jax.execution.backend import Backend, WorkerDiedError
 from gpmro_jax.execution.objective import Objective, evaluate
 from gpmro_jax.execution.pickling import Dumps, dumps_by_value, own_module, packed, unpacked
 
@@ -74,11 +74,9 @@ class _Worker:
             raise error
 
 
-class Processes:
-    can_cancel = True
-
+class Processes(Backend):
     def __init__(self, f: Objective, executor: ProcessPoolExecutor) -> None:
-        self._f = f
+        super().__init__(f, executor)
         self._settings = _Settings.of(executor)
         self._environment = _environment()
         self._busy: dict[Future[Any], _Worker] = {}
@@ -111,9 +109,6 @@ class Processes:
         if died:
             raise WorkerDiedError
         return future.result()
-
-    def check(self) -> None:
-        """A pool notices the death of its worker by itself."""
 
     def close(self) -> None:
         for worker in [*self._idle, *self._busy.values()]:

@@ -30,34 +30,6 @@ _SHARED_WORKER = (
 )
 
 
-class _AnyExecutor:
-    can_cancel = True
-
-    def __init__(self, f: Objective, executor: Executor) -> None:
-        self._f, self._executor, self._count = f, executor, 0
-
-    def submit(self, decision: Any, condition: Any) -> Future[Any]:
-        self._count += 1
-        return self._executor.submit(_numbered, self._count, self._f, decision, condition)
-
-    def outcome(self, future: Future[Any]) -> float | None:
-        error = future.exception()
-        if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
-            raise WorkerDiedError
-        return future.result()
-
-    def check(self) -> None:
-        pass
-
-    def close(self) -> None:
-        pass
-
-
-def _numbered(number: int, *arguments: Any) -> float | None:
-    """The number keeps an executor that caches from merging replicates."""
-    return evaluate(*arguments)
-
-
 def _backend(f: Objective, executor: Executor) -> Backend:
     if isinstance(executor, ProcessPoolExecutor):
         from gpmro_jax.execution.processes import Processes
@@ -67,7 +39,7 @@ def _backend(f: Objective, executor: Executor) -> Backend:
         from gpmro_jax.execution.cluster import Cluster
 
         return Cluster(f, executor)
-    return _AnyExecutor(f, executor)
+    return Backend(f, executor)
 
 
 def _wait_for_any(backend: Backend, futures: Collection[Future[Any]]) -> list[Future[Any]]:

@@ -13,9 +13,9 @@ from typing import Any, Self
 import numpy as np
 from jaxtyping import Bool, Float
 
-from gpmro_jax.errors import InputError, near_matches
+from gpmro_jax.errors import InputError, checked_count, near_matches
 from gpmro_jax.games.adversary import worst_mean, worst_weights
-from gpmro_jax.wording.messages import Choice, Message
+from gpmro_jax.wording.messages import Message
 
 Table = Float[np.ndarray, "n m"]
 Row = Float[np.ndarray, " m"]
@@ -25,7 +25,7 @@ _READ_AS_FALSE = ("f", "n", "0", "off", "max")
 _RELATIVES = ("difference", "ratio")
 BLANK_SHARE = 0.02
 """A reading this far below 0, as a share of the largest, is a 0 with noise on it."""
-_NO_RATIO = Message("no_ratio", "Use {fix}.", fix=Choice(relative="difference"))
+_NO_RATIO = Message("no_ratio", "Use {?relative='difference'}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +83,8 @@ class Goal:
             relative,
             None if threshold is None else _real(threshold),
             None if tail is None else _real(tail),
-            _checked_size("at_most", at_most),
-            _checked_size("best_of", best_of),
+            None if at_most is None else checked_count("at_most", at_most),
+            None if best_of is None else checked_count("best_of", best_of),
         )
         goal._check_threshold()
         return goal
@@ -254,14 +254,6 @@ def _real(value: Any) -> float:
     value = _unwrapped(value)
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     return float(value) if is_real and -1e300 < value < 1e300 else math.nan
-
-
-def _checked_size(name: str, size: Any) -> int | None:
-    if size is None:
-        return None
-    if isinstance(size, bool) or not isinstance(size, numbers.Integral) or int(size) < 1:
-        raise InputError(f"{name} must be a whole number of at least 1, not {size!r:.60}.")
-    return int(size)
 
 
 def _checked_prior(prior: Any, m: int) -> Row:

@@ -49,7 +49,7 @@ class KnownTable:
     def kept(self) -> Bool[np.ndarray, "n m"]:
         """The cells that count."""
         kept = self._excess <= 0
-        return kept if self._loses_cells else kept & kept.all(1, keepdims=True)
+        return kept if self.goal.loses_cells else kept & kept.all(1, keepdims=True)
 
     def solve(self) -> Solution:
         conditions = self.table.conditions
@@ -84,26 +84,22 @@ class KnownTable:
         """Whether no member is known to break one. Where only cells are lost, one must not be."""
         broken = np.isfinite(self._excess) & (self._excess > 0)
         return not (
-            broken[strategy > 0].all(0) if self._loses_cells else broken[strategy > 0]
+            broken[strategy > 0].all(0) if self.goal.loses_cells else broken[strategy > 0]
         ).any()
 
     def account(self) -> list[str]:
         if not self.limits:
             return []
-        excess = self._excess.ravel() if self._loses_cells else self._excess
-        kept = self.kept.ravel() if self._loses_cells else self.kept[:, 0]
+        excess = self._excess.ravel() if self.goal.loses_cells else self._excess
+        kept = self.kept.ravel() if self.goal.loses_cells else self.kept[:, 0]
         is_broken = (np.isfinite(excess) & (excess > 0)).reshape(len(kept), -1).any(1)
         unknown = int((~kept & ~is_broken).sum())
         return [
             f"Limits: {limits_in_words(self.limits)}, kept by {kept.sum():,} of {len(kept):,} "
-            f"{'cells' if self._loses_cells else 'decisions'}"
+            f"{'cells' if self.goal.loses_cells else 'decisions'}"
             + f"; {unknown:,} more lack a measurement"
             * bool(unknown)
         ]
-
-    @property
-    def _loses_cells(self) -> bool:
-        return self.goal.best_of is not None or self.goal.threshold is not None
 
     @cached_property
     def _excess(self) -> Table:
@@ -124,13 +120,13 @@ class KnownTable:
         counted = np.where(self.kept, rewards, rewards.min(0))
         judged = goal.judged_conditions(counted)
         scores = goal.scores(rewards, counted.max(0))[:, judged]
-        if self._loses_cells:
+        if self.goal.loses_cells:
             scores = np.where(self.kept[:, judged], scores, scores.min() * (goal.threshold is None))
         plain = replace(goal.on(judged), minimize=goal.sign < 0, relative=None, threshold=None)
         return plain, goal.sign * scores, judged
 
     def _why_none(self) -> str:
-        row = int((self._excess.min(1) if self._loses_cells else self._excess.max(1)).argmin())
+        row = int((self._excess.min(1) if self.goal.loses_cells else self._excess.max(1)).argmin())
         spans = (
             f"{describe(name)} runs from {np.fmin.reduce(cells):.6g} to {np.fmax.reduce(cells):.6g}"
             + " and is not always measured" * bool(np.isnan(cells).any())
@@ -138,7 +134,7 @@ class KnownTable:
         )
         return (
             f"No decision keeps {limits_in_words(self.limits)} under "
-            f"{'any' if self._loses_cells else 'every'} condition. The nearest is "
+            f"{'any' if self.goal.loses_cells else 'every'} condition. The nearest is "
             f"{describe(self.table.decisions[row])}, whose {' and whose '.join(spans)}."
         )
 

@@ -15,7 +15,6 @@ from gpmro_jax.storage.records import Change, ChangeKind, Correction
 from gpmro_jax.storage.rows import correction_of, correction_row, trial_of, trial_row
 from gpmro_jax.storage.schema import Row
 from gpmro_jax.storage.trials import Side, Trial, TrialState, overwritten
-from gpmro_jax.wording.messages import Choice
 
 LARGEST_ID = 2**53
 
@@ -115,9 +114,8 @@ class Ledger:
             return old
         if known := overwritten(old, new):
             if not correct:
-                words = "Trial {trial} {known}. To change that on purpose, use {fix}."
-                fix = Choice(correct=True)
-                raise InputError.of("known_already", words, trial=old.id, known=known, fix=fix)
+                words = "Trial {trial} {known}. To change that on purpose, use {?correct=True}."
+                raise InputError.of("known_already", words, trial=old.id, known=known)
             self._insert("corrections", correction_row(old, new, _now()))
         self._insert("trials", row)
         return new

@@ -10,10 +10,9 @@ from typing import Any
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import codec, database, schema
 from gpmro_jax.storage.database import DamageError
-from gpmro_jax.storage.ledger import LARGEST_ID, Ledger
+from gpmro_jax.storage.ledger import Ledger
 from gpmro_jax.storage.trials import Trial
 
-__all__ = ["LARGEST_ID", "Store"]
 _VERSIONS = {"study": 4, "scores": 1}
 """The format in which each kind of file is created, and the newest that is read."""
 

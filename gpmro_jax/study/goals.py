@@ -13,12 +13,12 @@ from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Ledger
 from gpmro_jax.study.settings import stored_goal
 from gpmro_jax.text import describe
-from gpmro_jax.wording.messages import Choice, Message
+from gpmro_jax.wording.messages import Message
 
 _PLAIN: dict[str, Any] = {"chi": 1.0} | dict.fromkeys(KEYWORDS)
 _KNOWN = (*_PLAIN, "prior", "limits", "worst_case")
 _START_OVER = Message(
-    "inherited_goal", " For a threshold on the result itself, add {fix}.", fix=Choice(relative=None)
+    "inherited_goal", " For a threshold on the result itself, add {?relative=None}."
 )
 
 

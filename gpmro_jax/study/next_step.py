@@ -76,16 +76,13 @@ def _to_ask(task: Task, result: Result, pending: Sequence[Trial], room: int) -> 
     # Imported results were not aimed at the goal, so far fewer new ones may do as much.
     aimed = min(done, usual + sum(trial.payoffs is not None for trial in result.evaluations))
     steps, left = [], len(untested - set(map(pair_of, pending)))
+    last = Choice("ask", count=min(left, room), last=True)
     if result.too_early:
         needed = _rough(max(usual - done, aimed / 2) - len(pending))
         if done >= usual and untested and left < needed:
             where = "where it is hardest" if task.has_ranges else "under every condition"
             advice = f"Measuring the favourite {where} takes {_trials(left, 'more')}."
-            return (
-                [Step(advice, Choice("ask", count=min(left, room), last=True), left)]
-                if left
-                else []
-            )
+            return [Step(advice, last, left)] if left else []
         if needed <= 0 and pending:
             return []
         needed = max(needed, 1)
@@ -97,7 +94,7 @@ def _to_ask(task: Task, result: Result, pending: Sequence[Trial], room: int) -> 
             f"Before you act on the answer, measure what is untested. That takes "
             f"{_trials(left, 'more')}, and may change the answer."
         )
-        steps.append(Step(advice, Choice("ask", count=min(left, room), last=True), left))
+        steps.append(Step(advice, last, left))
     if result.upper - result.lower > _NARROW * _range_of_scores(task, result):
         # The width falls with the number of trials, at best, or else with its square root.
         low, high = _rough(aimed), _rough(3 * done)

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import Ledger
 from gpmro_jax.storage.trials import Side, Trial, TrialState, as_typed, readings_of
+from gpmro_jax.tables import ReadOptions
+from gpmro_jax.tables.numerals import is_missing, parse_censored, readings
 from gpmro_jax.text import printable
 from gpmro_jax.wording.messages import Choice, Message
 
@@ -36,8 +38,6 @@ def read_as_of(ledger: Ledger) -> dict[str, str]:
 
 def changed_meanings(ledger: Ledger) -> list[tuple[TrialOutcome, TrialOutcome]]:
     """For each word that has changed its meaning: what it stands for now, and what it once did."""
-    from gpmro_jax.tables.numerals import is_missing
-
     now = read_as_of(ledger)
     return [
         (parse_outcome(now[word], {}), parse_outcome(former, {}))
@@ -58,9 +58,6 @@ def remember(ledger: Ledger, read_as: Mapping[str, str]) -> str | None:
 
 
 def parse_outcome(text: str, read_as: Mapping[str, str]) -> TrialOutcome:
-    from gpmro_jax.tables import ReadOptions, parse_censored
-    from gpmro_jax.tables.numerals import is_missing
-
     meant = ReadOptions(read_as=read_as).meaning(text)
     if meant != text and is_missing(meant):
         raise InputError(f"The study reads {text!r:.60} as no result. Leave it out.")
@@ -86,7 +83,7 @@ def outcome_of(reward: Any, read_as: Mapping[str, str]) -> TrialOutcome:
     if not isinstance(reward, str):
         return TrialOutcome("completed", reward)
     outcome = parse_outcome(reward, read_as)
-    if outcome.reward is not None and not outcome.censored and _is_number(reward):
+    if outcome.reward is not None and not outcome.censored and readings(reward.strip()):
         raise InputError(
             f'Give {reward!r:.60} as a number, without quotes. Text is for bounds, such as "<5".'
         )
@@ -110,20 +107,13 @@ def past_bounds(ledger: Ledger, trials: Iterable[Trial]) -> list[str]:
     message = Message(
         "outside_bounds",
         "Stored, but outside the bounds {low:g} to {high:g}: {results}. Correct a typing error "
-        "with {fix}.",
+        "with {?tell(correct=True)}.",
         low=low,
         high=high,
         results=", ".join(outside[:_MOST_NAMED]) + rest,
-        fix=Choice("tell", correct=True),
     )
     return [message]
 
 
 def _is_outside(value: float, side: Side | None, low: float, high: float) -> bool:
     return (value < low and side != ">") or (value > high and side != "<")
-
-
-def _is_number(text: str) -> bool:
-    from gpmro_jax.tables.numerals import readings
-
-    return bool(readings(text.strip()))

@@ -10,7 +10,6 @@ from gpmro_jax.search.predict import Prediction
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.study.sheets import Layout
 from gpmro_jax.tables.text import fold
-from gpmro_jax.wording.messages import Choice
 
 
 class PredictedPair(NamedTuple):
@@ -32,10 +31,8 @@ IN_USE = "in_use"
 
 def required(prediction: Prediction | None) -> Prediction:
     if prediction is None:
-        words = (
-            "Nothing can be predicted until a trial has a result. Give some with {tell} or {add}."
-        )
-        raise InputError.of("no_results", words, tell=Choice("tell"), add=Choice("add"))
+        words = "There is no prediction until a trial has a result. Use {?tell()} or {?add()}."
+        raise InputError.of("no_results", words)
     return prediction
 
 

@@ -18,7 +18,6 @@ from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.settings import settings_of, stored_match
 from gpmro_jax.study.sheets.naming import EXTEND, in_words, match_of
 from gpmro_jax.tables.text import some
-from gpmro_jax.wording.messages import Choice
 
 
 def set_retired(ledger: Ledger, task: Task, given: Any, is_retired: bool) -> Change | None:
@@ -100,10 +99,9 @@ def checked_where(task: Task, given: Any) -> Match:
         if not (met & in_use(space, rows, task.retirements)).any():
             raise InputError.of(
                 "retired",
-                "All {role} with {values} are retired. See {restore}.",
+                "All {role} with {values} are retired. See {?restore()}.",
                 role=space.role,
                 values=in_words(task, match),
-                restore=Choice("restore"),
             )
     return match
 
@@ -143,9 +141,8 @@ def _space_of(task: Task, match: Match) -> Space:
         if interval and not interval.spacing and not all(isinstance(v, Range) for v in values):
             raise InputError.of(
                 "one_value_of_a_range",
-                "One value of an Interval cannot be retired, since the values next to it would "
-                'take its place. Retire a range, such as "t>80" or t=60:70. To hold it at another '
-                "value, use {hold}.",
-                hold=Choice("ask", where=...),
+                "One value of a continuous range cannot be retired, since the values next to it "
+                'would take its place. Retire a range, such as "t>80" or t=60:70. To hold it at '
+                "another value, use {?ask(where=...)}.",
             )
     return space

@@ -33,7 +33,6 @@ from gpmro_jax.study.outcomes import (
     past_bounds,
     read_as_of,
 )
-from gpmro_jax.wording.messages import Choice
 
 if TYPE_CHECKING:
     from gpmro_jax.spaces.space import Space
@@ -88,7 +87,7 @@ def typed_results(store: StudyFile, ledger: Ledger, texts: Sequence[str]) -> Tol
         if name is None:
             slots.append(Slot(None, next(places)))
         elif results.width:
-            from gpmro_jax.study.sheets import Layout
+            from gpmro_jax.study.sheets.layout import Layout
 
             slots.append(Layout(store.task(ledger)).slot_named(name))
         else:
@@ -233,8 +232,7 @@ def checked_campaign(earlier: Any, extend: bool) -> str | None:
         raise InputError.of(
             "earlier_options",
             "The options of an earlier campaign do not join the study, so it cannot also extend "
-            "it. Add those that you want with {extend}.",
-            extend=Choice("extend"),
+            "it. Add those that you want with {?extend()}.",
         )
     return checked_label(earlier, "An earlier campaign")
 
@@ -271,7 +269,5 @@ def _entry(space: "Space", planned: Any, given: Any) -> Any:
     try:
         return space.find(entry_named(space, given))
     except UnknownOptionError as error:
-        words = "{cause} If that is what was run, first add it with {extend}."
-        raise InputError.of(
-            "new_option", words, cause=str(error), extend=Choice("extend")
-        ) from None
+        words = "{cause} If that is what was run, first add it with {?extend()}."
+        raise InputError.of("new_option", words, cause=str(error)) from None

@@ -1,29 +1,6 @@
 """Tables as people save them: one reader and one writer for every command."""
 
-from gpmro_jax.tables.entries import Matcher, list_options, read_options
-from gpmro_jax.tables.numerals import parse_censored, parse_number
-from gpmro_jax.tables.reading import read_table
-from gpmro_jax.tables.rewards import RewardTable, read_rewards
-from gpmro_jax.tables.settings import ReadOptions, parse_read_as
-from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import Entry, Value
-from gpmro_jax.tables.wide import wide_to_long
-from gpmro_jax.tables.writing import write_sheet
+import lazy_loader
 
-__all__ = [
-    "Entry",
-    "Matcher",
-    "ReadOptions",
-    "RewardTable",
-    "Table",
-    "Value",
-    "list_options",
-    "parse_censored",
-    "parse_number",
-    "parse_read_as",
-    "read_options",
-    "read_rewards",
-    "read_table",
-    "wide_to_long",
-    "write_sheet",
-]
+# The names are in the stub. They load on first use, so that reading a number needs no NumPy.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

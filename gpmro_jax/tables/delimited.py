@@ -180,9 +180,8 @@ def _is_titled_table(rows: list[Record], mark: str, as_in_prose: bool) -> bool:
     raise InputError.of(
         "title_or_only_column",
         "Row {row}, {text}, may be a title or the name of the only column. "
-        "Use {as_title} if it is a title, or else {as_column}.",
+        "Use {as_title} if it is a title, or else {?delimiter='none'}.",
         row=rows[0].number,
         text=shown(top),
         as_title=Choice(header_row=header.number),
-        as_column=Choice(delimiter="none"),
     )

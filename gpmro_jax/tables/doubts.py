@@ -1,26 +1,21 @@
 """Cells of a full table that may mean two things. They stop the command if the answer differs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Bool
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.faults import Doubt
+from gpmro_jax.tables.long import RewardTable
 from gpmro_jax.tables.results import is_failure
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import fold, shown, some
 from gpmro_jax.text import describe
-from gpmro_jax.wording.messages import Choice
+from gpmro_jax.wording.messages import Choice, choices_of
 
-if TYPE_CHECKING:
-    import numpy as np
-    from jaxtyping import Bool
-
-    from gpmro_jax.tables.rewards import RewardTable
-
-Agree = Callable[["RewardTable", "RewardTable"], bool]
+Agree = Callable[[RewardTable, RewardTable], bool]
 """Whether two readings of a table give the same answer."""
 
 
@@ -33,18 +28,19 @@ def read_either_way(
     except Doubt as doubt:
         if agree is None:
             raise
+        meanings = [choice.settings["read_as"] for choice in choices_of(str(doubt))]
         try:
-            first, *others = (
-                read_either_way(_with_words(table, words), read, agree) for words in doubt.readings
+            as_zero, as_missing = (
+                read_either_way(_with_words(table, own), read, agree) for own in meanings
             )
-            is_harmless = all(agree(first, other) for other in others)
+            is_harmless = agree(as_missing, as_zero)
         except InputError:
             is_harmless = False
         if not is_harmless:
             raise doubt from None
-        words = " and ".join(map(shown, doubt.readings[0]))
-        first.notes.append(f"Read {words} as no result. As a zero it gives the same answer.")
-        return first
+        words = " and ".join(map(shown, meanings[0]))
+        as_missing.notes.append(f"Read {words} as no result. As a zero it gives the same answer.")
+        return as_missing
 
 
 def check_failed_replicates(

@@ -1,16 +1,16 @@
 """Lists of decisions or conditions: reading one, and finding a row's entry in it."""
 
-import os
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from gpmro_jax.errors import InputError
+from gpmro_jax.tables.faults import ignore_or_keep
 from gpmro_jax.tables.header_detection.lists import check_list_header
 from gpmro_jax.tables.margins import Axis, check_margins, is_counter, is_row_index
 from gpmro_jax.tables.numerals import is_plain, positional, readings
-from gpmro_jax.tables.reading import read_table
-from gpmro_jax.tables.settings import DETECT, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import Entry, Value, fold, shown, suggest, tidy
 from gpmro_jax.tables.vocabulary import (
@@ -26,11 +26,6 @@ _COMPUTED_DIGITS = (7, 10, 15)
 """What single precision, a saved sheet and double precision keep of a number."""
 
 
-def read_options(path: str | os.PathLike[str], options: ReadOptions = DETECT) -> list[Entry]:
-    """The distinct rows of a file that lists decisions or conditions."""
-    return list_options(read_table(path, options))
-
-
 def list_options(table: Table) -> list[Entry]:
     """The distinct rows of a table, in order, without an unnamed row index or remarks."""
     if not table.rows:
@@ -42,10 +37,9 @@ def list_options(table: Table) -> list[Entry]:
             raise table.error(
                 "unnamed_column",
                 "Column {column} has no name in row {row}. Put a name above each column, point at "
-                "the header with {?header_row}, or use {no_header}.",
+                "the header with {?header_row}, or use {?no_header=True}.",
                 column=index + 1,
                 row=table.header_row,
-                no_header=Choice(no_header=True),
             )
     if len(columns) < len(table.header):
         table.left_out.append("the unnamed row counter")
@@ -78,20 +72,11 @@ def _check_named_totals(table: Table) -> None:
             )
             if len(uses) > 2 and not is_pooling and fold(label) not in keep:
                 place = table.row_names([table.cells(index).index(label)])
-                raise table.error(
-                    "total_among_options",
-                    "{place}, {label}, looks like a total. Leave it out with {ignore}, or use "
-                    "{keep} if it is an option.",
-                    place=place.title(),
-                    label=shown(label),
-                    ignore=Choice(ignore=[label]),
-                    keep=Choice(keep=[label]),
-                )
+                cause = f"{table.source}: {place.title()}, {shown(label)}, looks like a total. "
+                raise InputError(cause + ignore_or_keep([label], [label]))
 
 
 def _check_sums(table: Table) -> None:
-    import numpy as np
-
     rest = list(range(len(table.header)))
     worded = [i for i in rest if not all(map(readings, filter(None, table.cells(i))))]
     if not worded or len(rest) < 2:
@@ -141,11 +126,17 @@ def _listed_values(table: Table, index: int, columns: list[int]) -> list[Value]:
 
 
 class Matcher:
-    """Finds which of `entries` a row means, however its cells are spelled."""
+    """Finds which of `entries` a row means, however its cells are spelled.
 
-    def __init__(self, entries: Sequence[Mapping[str, Value]]) -> None:
+    In the columns that are `exact`, Co is not CO.
+    """
+
+    def __init__(self, entries: Sequence[Mapping[str, Value]], exact: Collection[str] = ()) -> None:
         self.columns = list(entries[0]) if entries else []
-        self._levels = {name: _Levels([entry[name] for entry in entries]) for name in self.columns}
+        self._levels = {
+            name: _Levels([entry[name] for entry in entries], name in exact)
+            for name in self.columns
+        }
         self._positions: dict[tuple[Value, ...], int] = {}
         for position, entry in enumerate(entries):
             self._positions.setdefault(tuple(entry[name] for name in self.columns), position)
@@ -180,7 +171,8 @@ class Matcher:
 class _Levels:
     """The values of one column, indexed by ever looser spellings."""
 
-    def __init__(self, values: Sequence[Value]) -> None:
+    def __init__(self, values: Sequence[Value], case_counts: bool) -> None:
+        self._case_counts = case_counts
         self._exact: dict[str, Value] = {}
         self._tidied: dict[str, set[Value]] = defaultdict(set)
         self._folded: dict[str, set[Value]] = defaultdict(set)
@@ -204,8 +196,8 @@ class _Levels:
         exact = self._exact.get(text)
         if exact is not None and (isinstance(exact, str) or decimal != ","):
             return {exact}
-        by_number = self._by_number(cell, decimal)
-        return by_number or self._tidied.get(tidy(text)) or self._folded.get(fold(text)) or set()
+        found = self._by_number(cell, decimal) or self._tidied.get(tidy(text), set())
+        return found if found or self._case_counts else self._folded.get(fold(text), set())
 
     def match(self, cell: Value, name: str, decimal: str | None) -> Value:
         text, found = _spelling(cell), self.meant_by(cell, decimal)
@@ -222,7 +214,8 @@ class _Levels:
                 column=shown(name),
                 options=" or ".join(sorted(map(shown, found))),
             )
-        raise InputError(f"Column {shown(name)} has no {shown(text)}. {suggest(text, self._exact)}")
+        column = shown(name) + ", in which case counts," * self._case_counts
+        raise InputError(f"Column {column} has no {shown(text)}. {suggest(text, self._exact)}")
 
     def _by_number(self, cell: Value, decimal: str | None) -> set[Value]:
         if not isinstance(cell, str):

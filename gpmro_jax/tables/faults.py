@@ -1,10 +1,10 @@
 """Many faults in one message, so that a file is mended in one pass."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.wording.messages import joined
+from gpmro_jax.wording.messages import Choice, Message, joined
 
 _MOST_LINES = 100
 
@@ -21,12 +21,15 @@ def _first_lines(lines: Iterable[str]) -> list[str]:
     return lines
 
 
-class Doubt(InputError):
-    """Words in a table can be read in several ways. Each of `readings` is a `read_as` for them."""
+def ignore_or_keep(ignore: Sequence[str], keep: Sequence[str]) -> Message:
+    """The advice for rows or columns that seem to be no options."""
+    words = "Leave {them} out with {ignore}, or use {keep} if that is a mistake."
+    choices = {"ignore": Choice(ignore=list(ignore)), "keep": Choice(keep=list(keep))}
+    return Message("no_option", words, them="them" if len(keep) > 1 else "it", **choices)
 
-    def __init__(self, message: str, readings: Sequence[Mapping[str, str]]) -> None:
-        super().__init__(message)
-        self.readings = readings
+
+class Doubt(InputError):
+    """Words in a table can be read in several ways. Each choice is a `read_as` for them."""
 
 
 class Faults:

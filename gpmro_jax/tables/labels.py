@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 
 from gpmro_jax.tables.text import fold, shown, tidy
-from gpmro_jax.wording.messages import Choice, Message
+from gpmro_jax.wording.messages import Message
 
 
 def usual_spellings(cells: Sequence[str], key: Callable[[str], str]) -> list[str]:
@@ -42,10 +42,10 @@ def unify(
         for other in others:
             pair = f"{shown(other)} and {shown(usual)}"
             if 2 * (seen[usual] & seen[other]).total() > seen[usual].total():
-                words = "{pair} were kept as two labels; {fix} makes them one."
-                notes.append(Message("case_kept", words, pair=pair, fix=Choice(match_case=False)))
+                words = "{pair} were kept as two labels; {?match_case=False} makes them one."
+                notes.append(Message("case_kept", words, pair=pair))
             else:
                 merged[other] = usual
-                words = "{pair} were read as one label; {fix} keeps them apart."
-                notes.append(Message("case_merged", words, pair=pair, fix=Choice(match_case=True)))
+                words = "{pair} were read as one label; {?match_case=True} keeps them apart."
+                notes.append(Message("case_merged", words, pair=pair))
     return [merged.get(label, label) for label in labels], notes

@@ -11,7 +11,6 @@ MAX_CELLS = 20_000_000
 MAX_WORKBOOK_CELLS = 3_000_000
 MAX_GRID_CELLS = 10_000_000
 HEADER_SEARCH_ROWS = 200
-_ADVICE = "Keep only the rows and columns that you need."
 
 
 class TooLarge(InputError):
@@ -32,17 +31,9 @@ class Size(NamedTuple):
     def check(self, rows: int, cells: int) -> None:
         """Refuse a table of which this much has been read."""
         if rows > self.rows:
-            raise self._refusal(f"{self.rows:,} rows")
+            raise _too_large(f"it is past the limit of {self.rows:,} rows. {self.reason}")
         if cells > self.cells:
-            raise self._refusal(f"{self.cells:,} cells")
-
-    def _refusal(self, limit: str) -> TooLarge:
-        sentences = (
-            f"The table is too large: it is past the limit of {limit}.",
-            self.reason,
-            _ADVICE,
-        )
-        return TooLarge(" ".join(filter(None, sentences)))
+            raise _too_large(f"it is past the limit of {self.cells:,} cells. {self.reason}")
 
 
 ANY_TABLE = Size(MAX_ROWS, MAX_CELLS)
@@ -53,6 +44,9 @@ CONDITIONS = Size(50_000, 2_500_000, "A study has at most 2,000 conditions.")
 
 def check_limit(count: int, limit: int, what: str) -> None:
     if count > limit:
-        raise TooLarge(
-            f"The table is too large: {count:,} {what}, and the limit is {limit:,}. {_ADVICE}"
-        )
+        raise _too_large(f"{count:,} {what}, and the limit is {limit:,}.")
+
+
+def _too_large(cause: str) -> TooLarge:
+    advice = "Keep only the rows and columns that you need."
+    return TooLarge(f"The table is too large: {cause.strip()} {advice}")

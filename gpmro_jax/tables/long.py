@@ -1,22 +1,35 @@
 """From one row per result to a matrix of decisions by conditions."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+from jaxtyping import Float, Int
 
 from gpmro_jax.tables import limits
 from gpmro_jax.tables.margins import Axis, check_margins
 from gpmro_jax.tables.results import Outcome
 from gpmro_jax.tables.table import Table
+from gpmro_jax.tables.text import Entry
 from gpmro_jax.tables.vocabulary import is_summary_name
 from gpmro_jax.tables.wide import Known
 
-if TYPE_CHECKING:
-    import numpy as np
-    from jaxtyping import Float, Int
-
 Key = TypeVar("Key", bound=Hashable)
+
+
+@dataclass(frozen=True, eq=False)
+class RewardTable:
+    """`rewards[i, j]` is the mean result of `decisions[i]` under `conditions[j]`."""
+
+    decisions: list[Entry]
+    conditions: list[Entry]
+    rewards: Float[np.ndarray, "n m"]
+    notes: list[str]
+    account: list[str] = field(default_factory=list)
+    """Lines that say what was taken as decisions, conditions and reward, and what was not."""
+    outcomes: dict[str, Float[np.ndarray, "n m"]] = field(default_factory=dict)
+    """Other results, laid out as `rewards`, with NaN where one was not measured."""
 
 
 def numbered(keys: Iterable[Key]) -> tuple[list[Key], list[int]]:
@@ -30,8 +43,6 @@ def pivot(
     rows: list[int], columns: list[int], outcomes: Sequence[Outcome]
 ) -> tuple[Float[np.ndarray, "n m"], Int[np.ndarray, "n m"]]:
     """The mean of each pair's results, NaN where it has none, and their number."""
-    import numpy as np
-
     n, m = max(rows) + 1, max(columns) + 1
     limits.check_limit(
         n * m, limits.MAX_GRID_CELLS, f"pairs of {n:,} decisions and {m:,} conditions"

@@ -18,12 +18,6 @@ from gpmro_jax.tables.text import RawTable, Record, shown, some
 from gpmro_jax.tables.workbooks.cells import SIGNATURES, Workbook
 from gpmro_jax.wording.messages import Choice, Message
 
-_EVEN_OUT = Message(
-    "uneven_row",
-    "Give it one cell per column, with quotes around any that holds the separator, or use "
-    "{?delimiter} or {?header_row}.",
-)
-
 
 def read_table(
     path: str | os.PathLike[str], options: ReadOptions = DETECT, expect: Sequence[str] = ()
@@ -163,11 +157,10 @@ def _check_names(table: Table) -> None:
             raise table.error(
                 "repeated_heading",
                 "{place} names column {name} {count} times. Rename one, point at the header with "
-                "{?header_row}, or use {no_header}.",
+                "{?header_row}, or use {?no_header=True}.",
                 place=f"{table.row_word.title()} {table.header_row}",
                 name=shown(name),
                 count=count,
-                no_header=Choice(no_header=True),
             )
 
 
@@ -182,8 +175,14 @@ def _even_out(header: Record, body: list[Record]) -> None:
             continue
         is_long = len(cells) > width and any(cells[named:])
         if is_long or (len(cells) < named and open_ended == 1 and len(body) > 1):
-            raise InputError(
-                f"Row {number} has {len(cells)} cells, but the header in row {header.number} has "
-                f"{named}. " + _EVEN_OUT
+            raise InputError.of(
+                "uneven_row",
+                "Row {row} has {count} cells, but the header in row {header} has {named}. Give it "
+                "one cell per column, with quotes around any that holds the separator, or use "
+                "{?delimiter} or {?header_row}.",
+                row=number,
+                count=len(cells),
+                header=header.number,
+                named=named,
             )
         cells[:] = cells[:width] + [""] * (width - len(cells))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gpmro_jax.tables.faults import Doubt, Faults
 from gpmro_jax.tables.numerals import Side, are_simple, is_missing, positional, readings, split_side
-from gpmro_jax.tables.settings import DETECT, FAILED, MISSING, ReadOptions
+from gpmro_jax.tables.settings import DETECT, FAILED, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import UNSAVED, StoredNumber, fold, shown, some
 from gpmro_jax.tables.vocabulary import is_result_word
@@ -78,9 +78,8 @@ def _interpret(table: Table, columns: Sequence[int], bounds: bool) -> list[list[
         advice = Message(
             "only_a_bound",
             "An exact answer needs numbers. Say what to count for each, as in {example}, and try "
-            "both ends of its range. A study takes bounds as they are, with {add}.",
+            "both ends of its range. A study takes bounds as they are, with {?add()}.",
             example=Choice(read_as={first: "0" if side == "<" else limit}),
-            add=Choice("add"),
         )
         faults.add(table.fault(censored, "is only a bound") + "\n" + advice)
     with faults.gathered():
@@ -140,7 +139,7 @@ def refuse_dashes(table: Table, columns: Sequence[int]) -> None:
         return
     texts = list(dict.fromkeys(fold(table.rows[row][index]) for row, index in dashes))
 
-    message = Message(
+    raise Doubt.of(
         "zero_or_missing",
         "{cells}\nSay which:\n"
         "  {as_zero} if it was measured and there was none\n"
@@ -149,7 +148,6 @@ def refuse_dashes(table: Table, columns: Sequence[int]) -> None:
         as_zero=Choice(read_as=dict.fromkeys(texts, "0")),
         as_missing=Choice(read_as=dict.fromkeys(texts, "missing")),
     )
-    raise Doubt(message, [dict.fromkeys(texts, meaning) for meaning in (MISSING, "0")])
 
 
 def _advice(texts: list[str], bounds: bool) -> str:

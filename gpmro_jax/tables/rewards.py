@@ -1,18 +1,18 @@
 """A full table of results, as a matrix of decisions by conditions."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.account import left_out, options_line
 from gpmro_jax.tables.doubts import Agree, check_failed_replicates, read_either_way
 from gpmro_jax.tables.faults import Faults
 from gpmro_jax.tables.header_detection.matrix import name_corner
-from gpmro_jax.tables.long import check_long_margins, numbered, pivot
+from gpmro_jax.tables.long import RewardTable, check_long_margins, numbered, pivot
 from gpmro_jax.tables.numerals import is_missing
 from gpmro_jax.tables.reading import read_table
 from gpmro_jax.tables.results import Outcome, read_results
@@ -25,48 +25,14 @@ from gpmro_jax.tables.wide import unfold
 from gpmro_jax.text import describe
 from gpmro_jax.wording.messages import Choice, Message
 
-if TYPE_CHECKING:
-    import numpy as np
-    from jaxtyping import Bool
-    from numpy.typing import NDArray
-
 Columns = tuple[list[int], list[int], int]
 """The positions of the decision's columns, the condition's and the reward's."""
-_WIDE = Message(
-    "maybe_wide", "If the table has one column per condition, use {fix}.", fix=Choice(wide=True)
-)
+_WIDE = Message("maybe_wide", "If the table has one column per condition, use {?wide=True}.")
 _FAILED = Message(
     "failed_decisions",
     "To count a failure as a number instead, use {fix}.",
     fix=Choice(read_as={FAILED: ...}),
 )
-_DROP = Message(
-    "incomplete",
-    "Fill them in, or use {fix} to leave out those decisions.",
-    fix=Choice(drop_incomplete=True),
-)
-_NONE_COMPLETE = Message(
-    "incomplete",
-    "No decision is complete, so {?drop_incomplete} would leave none. Fill them in, or leave out a "
-    "condition with {?ignore}.",
-)
-_MARK = Message(
-    "mark", " If a mark such as NA stands for zero, use {fix}.", fix=Choice(read_as={"NA": "0"})
-)
-
-
-@dataclass(frozen=True, eq=False)
-class RewardTable:
-    """`rewards[i, j]` is the mean result of `decisions[i]` under `conditions[j]`."""
-
-    decisions: list[Entry]
-    conditions: list[Entry]
-    rewards: NDArray[np.float64]
-    notes: list[str]
-    account: list[str] = field(default_factory=list)
-    """Lines that say what was taken as decisions, conditions and reward, and what was not."""
-    outcomes: dict[str, NDArray[np.float64]] = field(default_factory=dict)
-    """Other results, laid out as `rewards`, with NaN where one was not measured."""
 
 
 class _Cells(NamedTuple):
@@ -210,8 +176,6 @@ def _entries(table: Table, columns: list[int], within: list[int]) -> tuple[list[
 
 def _tabulate(cells: _Cells, drop_incomplete: bool) -> tuple[RewardTable, Bool[np.ndarray, "n m"]]:
     """The means, and the pairs among them in which some replicate failed."""
-    import numpy as np
-
     table, (decision, condition, reward), outcomes, taken, others = cells
     decisions, row_decision = _entries(table, decision, decision + condition)
     conditions, row_condition = _entries(table, condition, decision + condition)
@@ -224,7 +188,7 @@ def _tabulate(cells: _Cells, drop_incomplete: bool) -> tuple[RewardTable, Bool[n
             "condition."
         )
 
-    def named(chosen: NDArray[np.bool_]) -> str:
+    def named(chosen: Bool[np.ndarray, " n"]) -> str:
         rows = np.flatnonzero(chosen)
         return some((describe(decisions[i]) for i in rows), len(rows), 3, "; ")
 
@@ -252,7 +216,11 @@ def _tabulate(cells: _Cells, drop_incomplete: bool) -> tuple[RewardTable, Bool[n
             + (f" ({table.row_word} {row_of[i, j]})" if (i, j) in row_of else "")
             for i, j in (divmod(int(gap), m) for gap in np.flatnonzero(missing))
         )
-        fix: str = _DROP if kept.any() else _NONE_COMPLETE
+        words = "Fill them in, or use {?drop_incomplete=True} to leave out those decisions."
+        if not kept.any():
+            words = "No decision is complete, so {?drop_incomplete} would leave none. Fill them "
+            words += "in, or leave out a condition with {?ignore}."
+        fix: str = Message("incomplete", words)
         total = int(missing.sum())
         for entries, of_row in (decisions, row_decision), (conditions, row_condition):
             uses = np.bincount(of_row)
@@ -260,7 +228,8 @@ def _tabulate(cells: _Cells, drop_incomplete: bool) -> tuple[RewardTable, Bool[n
                 number = table.row_numbers[of_row.index(rare := int(uses.argmin()))]
                 fix += f" Is {describe(entries[rare])} in {table.row_word} {number} misspelt?"
         if (counts[tuple(np.transpose(pairs))] == 0).any():
-            fix += _MARK
+            words = " If a mark such as NA stands for zero, use {fix}."
+            fix += Message("mark", words, fix=Choice(read_as={"NA": "0"}))
         raise InputError(
             f"{table.source}: {shown(table.header[reward])} is missing for {total:,} of {n * m:,} "
             f"pairs: {some(gaps, total, 20, '; ')}. " + fix

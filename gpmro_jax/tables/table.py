@@ -63,17 +63,15 @@ class Table:
         index = column if isinstance(column, int) else self.lookup(column)
         if index is None:
             is_data = not self.options.no_header and any(map(readings, self.header))
-            hint = " If that row holds results, use {no_header}." * is_data
+            hint = " If that row holds results, use {?no_header=True}." * is_data
             if any(fold(row[0]) == fold(str(column)) for row in self.rows[:1000]):
-                hint = " If the names run down the first column, use {transpose}."
+                hint = " If the names run down the first column, use {?transpose=True}."
             raise self.error(
                 "no_such_column",
                 "The header in {place} has no column {name}. {near}" + hint,
                 place=f"{self.row_word} {self.header_row}",
                 name=shown(column),
                 near=suggest(str(column), filter(None, self.header)),
-                no_header=Choice(no_header=True),
-                transpose=Choice(transpose=True),
             )
         return index
 
@@ -267,13 +265,12 @@ class Table:
         reading = readings(cell)
         return InputError.of(
             "decimal_mark",
-            "{place}: {text} is {by_point} with {point} and {by_comma} with {comma}. Choose one.",
+            "{place}: {text} is {by_point} with {?decimal='point'} and {by_comma} with "
+            "{?decimal='comma'}. Choose one.",
             place=self.where(row, column),
             text=shown(cell),
             by_point=positional(reading["."]),
             by_comma=positional(reading[","]),
-            point=Choice(decimal="point"),
-            comma=Choice(decimal="comma"),
         )
 
     def _check_thousands(

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import chain, product
 
+import numpy as np
+
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.faults import Faults
 from gpmro_jax.tables.header_detection.matrix import check_first_column, check_header, name_corner
@@ -20,17 +22,6 @@ Known = Callable[[Sequence[str]], bool]
 """Whether these cells name an option that a study already has."""
 
 
-def wide_to_long(
-    table: Table, decision: Sequence[str], condition: str = "condition", reward: str = "reward"
-) -> Table:
-    """A table of the `decision` columns, `condition` and `reward`, with one row per cell.
-
-    Without `decision` the first column names the decisions. Every other column that holds
-    results or nothing is a condition, and an empty cell gives a row with a blank reward.
-    """
-    return unfold(table, decision, condition, reward)[0]
-
-
 def unfold(
     table: Table,
     decision: Sequence[str],
@@ -40,9 +31,11 @@ def unfold(
     bounds: bool = True,
     known: tuple[Known, Known] | None = None,
 ) -> tuple[Table, list[Outcome]]:
-    """`wide_to_long`, and what each of its rewards says."""
-    import numpy as np
+    """A table of the `decision` columns, `condition` and `reward`, and what each reward says.
 
+    Without `decision` the first column names the decisions. Every other column that holds
+    results or nothing is a condition, and an empty cell gives a row with a blank reward.
+    """
     if not decision:
         check_header(table)
         check_first_column(table)

@@ -9,7 +9,6 @@ from contextlib import suppress
 from itertools import chain
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TextIO
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.numerals import positional
@@ -22,14 +21,11 @@ _NEEDS_XML_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f
 _NEEDS_QUOTES = re.compile(r'[,;\t|"\r\n]')
 
 
-def write_sheet(target: str | os.PathLike[str] | TextIO, header: Sequence[str], rows: Rows) -> None:
-    """Write CSV to a stream, or replace a file in one step with CSV, TSV or .xlsx by extension.
+def write_sheet(target: str | os.PathLike[str], header: Sequence[str], rows: Rows) -> None:
+    """Replace a file in one step with CSV, TSV or .xlsx by extension.
 
     Numbers are written as numbers, None as an empty cell, and anything else as text.
     """
-    if not isinstance(target, str | os.PathLike):
-        target.writelines(csv_lines(header, rows))
-        return
     try:
         replace_file(Path(target), sheet_bytes(target, header, rows))
     except OSError as error:

@@ -1,5 +1,6 @@
 """An error or a note as data: its kind, its facts, and the choices that would settle it."""
 
+import ast
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -34,7 +35,8 @@ class Message(str):
     Args:
         kind: A name that programs can test for.
         words: A literal template. `{name}` is that fact, which may be a `Choice` or a `Message`.
-            `{?name}` is short for a fact `Choice(name=...)`.
+            A choice that needs no fact is written in place, after a question mark: `{?sheet}`,
+            `{?wide=True}` or `{?ask(last=True)}`.
     """
 
     kind: str
@@ -112,11 +114,19 @@ def _filled(words: str, facts: Mapping[str, Any]) -> Iterator[Part]:
         yield literal
         if name is None:
             continue
-        fact = Choice(**{name[1:]: ...}) if name.startswith("?") else facts[name]
+        fact = _written(name[1:]) if name.startswith("?") else facts[name]
         if isinstance(fact, Choice):
             yield fact
         else:
             yield from _parts(fact if isinstance(fact, Message) else format(fact, form or ""))
+
+
+def _written(choice: str) -> Choice:
+    if choice.isidentifier():
+        return Choice(**{choice: ...})
+    action, _, settings = choice.removesuffix(")").rpartition("(")
+    name, _, value = settings.partition("=")
+    return Choice(action or None, **({name: ast.literal_eval(value)} if name else {}))
 
 
 def _assembled(kind: str, facts: dict[str, Any], parts: Iterable[Part]) -> Message:

@@ -73,7 +73,7 @@ def test_a_change_that_needs_a_newer_version_keeps_everything(path, change):
     watcher, (_, _, trials, corrections, imported, _) = gm.Study(path), contents(path)
     change(gm.Study(path))
     now = contents(path)
-    assert (now[0], now[2][:14], now[3], now[4] - {15}) == (3, trials, corrections, imported)
+    assert (now[0], now[2][:14], now[3], now[4] - {15}) == (4, trials, corrections, imported)
     assert watcher.tell(14, ">0.5").censored == ">"
     task = watcher.task
     assert (task.seed, task.minimize, task.algorithm, task.chi) == (7, True, "gp-mro", 0.75)
@@ -137,7 +137,7 @@ def test_a_kill_at_each_statement_leaves_the_old_file_or_the_new(tmp_path):
         assert contents(file) == old
         assert gm.Study(file).tell(14, "<5").censored == "<"
     told = replace(old[2][-1], state="completed", reward=5.0, censored="<")
-    new = 3, old[1] | {"tail": 0.5}, [*old[2][:-1], told], *old[3:5], ["Changed."]
+    new = 4, old[1] | {"tail": 0.5}, [*old[2][:-1], told], *old[3:5], ["Changed."]
     assert contents(committed) == contents(unharmed) == new
     assert len(os.listdir(tmp_path)) == len(files) + 1
 
@@ -158,7 +158,7 @@ print("done")
     before = contents(path)
     assert start_together([script(code, path, writer) for writer in range(1, 7)]) == ["done\n"] * 6
     now, settings, trials, corrections, _, changes = contents(path)
-    assert (now, settings["seed"], trials[:14], corrections) == (3, 13, before[2], before[3])
+    assert (now, settings["seed"], trials[:14], corrections) == (4, 13, before[2], before[3])
     assert sorted(changes) == list("123456")
     assert sorted((t.decision, t.condition, t.censored) for t in trials[14:]) == [
         (writer, step, "<" if step >= writer else None)
@@ -186,7 +186,7 @@ def test_a_note_migrates_an_older_file_whole(tmp_path, name):
     gm.Study(path).withdraw(last.id, note="spilt")
     told = replace(last, state="withdrawn", note="spilt")
     assert before == int(name[-1])
-    assert contents(path) == (3, settings, [told if t is last else t for t in trials], *records)
+    assert contents(path) == (4, settings, [told if t is last else t for t in trials], *records)
     assert gm.Study(path).task.retirements == task.retirements
 
 

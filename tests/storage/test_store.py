@@ -68,7 +68,7 @@ def execute(path, statement):
         (lambda path: path.write_text("id,reward\n1,2\n" * 20), "not a study"),
         (lambda path: path.write_bytes(b""), "not a study"),
         (lambda path: execute(path, "PRAGMA application_id = 0"), "not a study"),
-        (lambda path: execute(path, "PRAGMA user_version = 4"), "version 4.*Upgrade"),
+        (lambda path: execute(path, "PRAGMA user_version = 5"), "version 5.*Upgrade"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
         (lambda path: execute(path, "UPDATE trials SET reward = 13.5 WHERE id = 1"), "damaged"),
         (lambda path: execute(path, "UPDATE metadata SET settings = '{'"), "damaged"),

@@ -218,7 +218,7 @@ def test_a_bound_is_a_result_of_its_own(create):
     (added,) = study.add([(ROWS[0], "bromide", ">99.5")])
     assert (added.state, added.reward, added.censored) == ("completed", 99.5, ">")
     for reward, cause in (
-        ("n.d.", "--read-as"),
+        ("n.d.", "read_as="),
         ("<", "bound"),
         ("<1e200", "finite"),
         (np.ma.masked, "finite"),

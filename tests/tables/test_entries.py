@@ -1,7 +1,8 @@
 import pytest
 
-from gpmro_jax.tables import Matcher, read_options, read_table
+from gpmro_jax.tables import Matcher, read_table
 from tests.refusals import refused
+from tests.tables.lists import read_options
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables import ReadOptions, read_options, read_rewards
+from gpmro_jax.tables import ReadOptions, read_rewards
+from tests.tables.lists import read_options
 
 LABELS = [
     "NA",

@@ -7,8 +7,9 @@ import pytest
 
 from experiments.fuzz_tables import damaged, dressed
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables import ReadOptions, read_options, read_rewards, read_table
+from gpmro_jax.tables import ReadOptions, read_rewards, read_table
 from tests.refusals import refused
+from tests.tables.lists import read_options
 
 LONG = ["d"], ["c"], "y"
 GAME = [[4, 1], [1, 2]]

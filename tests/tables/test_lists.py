@@ -2,8 +2,9 @@
 
 import pytest
 
-from gpmro_jax.tables import ReadOptions, read_options
+from gpmro_jax.tables import ReadOptions
 from tests.refusals import refused
+from tests.tables.lists import read_options
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from experiments.table_alarms import TABLES, verdict
-from gpmro_jax.tables import ReadOptions, read_options, read_rewards
+from gpmro_jax.tables import ReadOptions, read_rewards
 from gpmro_jax.tables.settings import names
 from tests.refusals import refused
+from tests.tables.lists import read_options
 
 BODY = "crop,north,south,east\noats,4.1,1.3,2.2\nrye,1.4,2.8,7.7\nspelt,3.3,5.1,6.0\n"
 MATRIX = [[4.1, 1.3, 2.2], [1.4, 2.8, 7.7], [3.3, 5.1, 6.0]]

@@ -1,6 +1,7 @@
 import pytest
 
-from gpmro_jax.tables import ReadOptions, read_rewards, read_table, wide_to_long
+from gpmro_jax.tables import ReadOptions, read_rewards, read_table
+from gpmro_jax.tables.wide import unfold
 from tests.refusals import refused
 
 COLUMNS = ["d"], ["c"], "y"
@@ -45,7 +46,7 @@ def test_wide_matrix_with_a_blank_corner_and_numeric_conditions(saved):
 
 
 def test_wide_to_long_keeps_gaps_and_row_numbers(saved):
-    table = wide_to_long(read_table(saved("d;u;v\na;1,5;\n")), ["d"], "c", "y")
+    table, _ = unfold(read_table(saved("d;u;v\na;1,5;\n")), ["d"], "c", "y")
     assert (table.values("c"), table.numbers("y")) == (["u", "v"], [1.5, None])
     assert table.row_numbers == [2, 2]
 

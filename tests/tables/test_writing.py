@@ -1,5 +1,3 @@
-import io
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -7,6 +5,7 @@ from openpyxl import load_workbook
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import read_table, write_sheet
+from gpmro_jax.tables.writing import csv_lines
 
 labels = st.text("=+-@\t\r\n '\",;|_x0D\x1b\xa0é", min_size=1, max_size=8) | st.sampled_from(
     ["007", "NA", "_x000D_", "#N/A", "'=1", "''", "'Gala'", "TRUE", "😀"]
@@ -26,9 +25,9 @@ def test_labels_and_numbers_come_back_unchanged(tmp_path, suffix, rows):
 
 def test_text_is_no_formula_and_negative_numbers_stay_numbers(tmp_path):
     row = ["=1+1", "+a", "-b", "@c", -1.5, -2, None]
-    stream = io.StringIO()
-    write_sheet(stream, list("abcdefg"), [row])
-    assert stream.getvalue() == "a,b,c,d,e,f,g\n'=1+1,'+a,'-b,'@c,-1.5,-2,\n"
+    assert (
+        "".join(csv_lines(list("abcdefg"), [row])) == "a,b,c,d,e,f,g\n'=1+1,'+a,'-b,'@c,-1.5,-2,\n"
+    )
     write_sheet(tmp_path / "sheet.xlsx", list("abcdefg"), [row])
     cells = load_workbook(tmp_path / "sheet.xlsx").active[2]
     assert [cell.value for cell in cells] == row

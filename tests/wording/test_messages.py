@@ -86,7 +86,8 @@ def test_a_doubtful_file_offers_a_button_for_each_reading(tmp_path):
 def settings_offered():
     for file in Path(gm.__file__).parent.rglob("*.py"):
         source = file.read_text(encoding="utf-8")
-        yield from ((name, ...) for name in re.findall(r"\{\?(\w+)\}", source) if name != "name")
+        for written in re.findall(r"\{\?[^}()]+\}", source):
+            yield from choices_of(Message("example", written))[0].settings.items()
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Choice":
                 for own in node.keywords if not node.args else ():

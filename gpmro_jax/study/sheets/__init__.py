@@ -1,9 +1,6 @@
 """Between a study and spreadsheets: lists of options and results in, trials out."""
 
-from gpmro_jax.study.sheets.layout import Layout
-from gpmro_jax.study.sheets.merger import Tally
-from gpmro_jax.study.sheets.merging import merge
-from gpmro_jax.study.sheets.options import decisions_in, read_lists
-from gpmro_jax.study.sheets.rows import read_rows
+import lazy_loader
 
-__all__ = ["Layout", "Tally", "decisions_in", "merge", "read_lists", "read_rows"]
+# The names are in the stub. They load on first use, so that a layout needs no code for merging.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

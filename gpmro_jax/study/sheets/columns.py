@@ -10,7 +10,6 @@ from typing import Any
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.forms import is_row
 from gpmro_jax.spaces.space import Interval, Part, Space, is_number
-from gpmro_jax.study.sheets.letter_case import CaseMatcher
 from gpmro_jax.tables import Entry, Matcher, Value
 from gpmro_jax.tables.numerals import readings
 from gpmro_jax.tables.text import fold, shown, tidy
@@ -65,7 +64,7 @@ class _Choice:
         if names not in self._matchers:
             rows = [{name: row[name] for name in names} for row in self._rows]
             is_enough = len({tuple(row.values()) for row in rows}) == len(rows)
-            self._matchers[names] = CaseMatcher(rows, self.exact) if names and is_enough else None
+            self._matchers[names] = Matcher(rows, self.exact) if names and is_enough else None
         return self._matchers[names]
 
     def agrees(self, name: str, cell: str, value: Value) -> bool:
@@ -86,7 +85,7 @@ class _Choice:
 
     @cached_property
     def _matcher(self) -> Matcher:
-        return CaseMatcher(self._rows, self.exact)
+        return Matcher(self._rows, self.exact)
 
 
 class _Range:

@@ -2,44 +2,13 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables import Matcher, Value
-from gpmro_jax.tables.numerals import readings
-from gpmro_jax.tables.text import fold, shown, suggest, tidy
-from gpmro_jax.wording.messages import Choice
+from gpmro_jax.tables import Value
+from gpmro_jax.tables.text import fold, shown, tidy
 
 _FORMULA = re.compile(r"(?:[A-Z][a-z]?\d*)+")
-
-
-class CaseMatcher(Matcher):
-    """A `Matcher` for which Co is not CO in the columns that are `exact`."""
-
-    def __init__(self, entries: Sequence[Mapping[str, Value]], exact: Collection[str]) -> None:
-        super().__init__(entries)
-        self._spellings = {
-            name: dict.fromkeys(tidy(str(entry[name])) for entry in entries)
-            for name in self.columns
-            if name in exact
-        }
-
-    def match(self, cells: Sequence[Value], decimal: str | None = None) -> int:
-        for name, cell in zip(self.columns, cells, strict=True):
-            if self._lacks(name, cell):
-                offer = suggest(str(cell), self._spellings[name])
-                raise InputError(
-                    f"Column {shown(name)}, in which case counts, has no {shown(cell)}. {offer}"
-                )
-        return super().match(cells, decimal)
-
-    def knows(self, name: str, cell: Value, decimal: str | None = None) -> bool:
-        return not self._lacks(name, cell) and super().knows(name, cell, decimal)
-
-    def _lacks(self, name: str, cell: Value) -> bool:
-        if name not in self._spellings or not isinstance(cell, str) or not cell:
-            return False
-        return tidy(cell) not in self._spellings[name] and not readings(cell)
 
 
 def case_twins(cells: Iterable[str]) -> list[list[str]]:
@@ -57,10 +26,8 @@ def refuse_formulas(where: str, cells: Iterable[str], known: Collection[Value]) 
         if len(formulas) > 1 and not all(formula in known for formula in formulas):
             raise InputError.of(
                 "case_twins",
-                "{place}: {pair} differ only in case. Use {apart} if they are different things, or "
-                "{as_one} if they are one.",
+                "{place}: {pair} differ only in case. Use {?match_case=True} if they are "
+                "different things, or {?match_case=False} if they are one.",
                 place=where,
                 pair=f"{shown(formulas[0])} and {shown(formulas[1])}",
-                apart=Choice(match_case=True),
-                as_one=Choice(match_case=False),
             )

@@ -28,7 +28,6 @@ from gpmro_jax.study.sheets.new_options import NewOptions
 from gpmro_jax.study.sheets.rows import IGNORE_IDS, Row, Sheet
 from gpmro_jax.study.sheets.twins import CLOSED, Said, Twin, Twins, conflicts
 from gpmro_jax.tables import Value
-from gpmro_jax.wording.messages import Choice
 
 
 @dataclass
@@ -219,11 +218,10 @@ class Merger:
         if not as_run:
             raise InputError.of(
                 "differs_from_plan",
-                "Trial {trial} has {plan}. If the sheet shows what was really run, use {fix}. "
-                "{ids}",
+                "Trial {trial} has {plan}. If the sheet shows what was really run, use "
+                "{?as_run=True}. {ids}",
                 trial=trial.id,
                 plan=next(iter((found[0] or found[1]).values())),
-                fix=Choice(as_run=True),
                 ids=IGNORE_IDS,
             )
         try:

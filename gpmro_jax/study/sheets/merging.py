@@ -23,7 +23,7 @@ from gpmro_jax.study.sheets.rows import Row, Sheet
 from gpmro_jax.study.sheets.twins import Twin, share_an_occasion
 from gpmro_jax.study.telling import keep_names, never_recommended
 from gpmro_jax.tables.text import shown
-from gpmro_jax.wording.messages import Choice, joined
+from gpmro_jax.wording.messages import joined
 
 Equal = Literal["replicates", "recorded"]
 _MOST_FAULTS = 20
@@ -148,10 +148,8 @@ def _twins(
                 raise InputError.of(
                     "equal_result",
                     "The study has an equal result{origin}. If the experiment was run again, use "
-                    "{as_new}. If this is the same result, use {as_old}.",
+                    "{?equal='replicates'}. If this is the same result, use {?equal='recorded'}.",
                     origin=f", from {shown(file)}" if file else "",
-                    as_new=Choice(equal="replicates"),
-                    as_old=Choice(equal="recorded"),
                 )
     return twins
 

@@ -13,15 +13,14 @@ from gpmro_jax.spaces.space import Interval, Space, identity, is_number
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.study.sheets.columns import Columns
 from gpmro_jax.study.sheets.layout import Layout
-from gpmro_jax.study.sheets.letter_case import CaseMatcher
-from gpmro_jax.tables import Value, parse_number
+from gpmro_jax.tables import Matcher, Value, parse_number
 from gpmro_jax.tables.numerals import positional, readings
 from gpmro_jax.tables.text import fold, shown, tidy
 from gpmro_jax.text import describe, plain
-from gpmro_jax.wording.messages import Choice, Message
+from gpmro_jax.wording.messages import Message
 
-EXTEND = Message("new_option", "A new option is added with {fix}.", fix=Choice("extend"))
-IF_NEW = Message("new_option", "If it is a new option, use {fix}.", fix=Choice(extend=True))
+EXTEND = Message("new_option", "A new option is added with {?extend()}.")
+IF_NEW = Message("new_option", "If it is a new option, use {?extend=True}.")
 _BOUND = re.compile(r"\s*(?P<sign>[<>≤≥])(?P<equal>=?)(?P<number>.+)")
 
 
@@ -87,8 +86,8 @@ class Field:
         return set(map(type, self.cells)) - {str}
 
     @cached_property
-    def _matcher(self) -> CaseMatcher:
-        return CaseMatcher([{self.name: cell} for cell in self.cells], [self.name] * self.is_exact)
+    def _matcher(self) -> Matcher:
+        return Matcher([{self.name: cell} for cell in self.cells], [self.name] * self.is_exact)
 
 
 def fields_of(task: Task, match_case: bool = False) -> list[Field]:

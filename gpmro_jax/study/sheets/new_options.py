@@ -15,7 +15,6 @@ from gpmro_jax.study.sheets.options import conditions_in
 from gpmro_jax.tables import Entry, Table, Value
 from gpmro_jax.tables.account import left_out, options_line
 from gpmro_jax.tables.text import fold, shown
-from gpmro_jax.wording.messages import Choice
 
 
 class NewOptions:
@@ -27,11 +26,7 @@ class NewOptions:
     """
 
     def __init__(
-        self,
-        space: Space,
-        fields: Sequence[Field],
-        decimal: str | None,
-        is_a_list: bool = False,
+        self, space: Space, fields: Sequence[Field], decimal: str | None, is_a_list: bool = False
     ) -> None:
         self.fields = [field for field in fields if field.column.role == space.role]
         self._space, self._decimal = space, decimal
@@ -80,10 +75,9 @@ class NewOptions:
             raise InputError.of(
                 "label_among_numbers",
                 "Column {column} holds numbers, but {text} is none. If it is meant as a label, add "
-                "it with {extend}.",
+                "it with {?extend()}.",
                 column=shown(field.name),
                 text=shown(value),
-                extend=Choice("extend"),
             )
         spelling = value if self._is_a_list or field.is_exact else fold(value)
         return self._spellings.setdefault((field.name, spelling), value)

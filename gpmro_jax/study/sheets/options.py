@@ -13,10 +13,10 @@ from gpmro_jax.spaces.ranges import refuse_over_ranges
 from gpmro_jax.spaces.space import Interval
 from gpmro_jax.tables import Entry, Matcher, ReadOptions, Table, list_options, parse_number
 from gpmro_jax.tables.entries import check_totals
+from gpmro_jax.tables.faults import ignore_or_keep
 from gpmro_jax.tables.limits import CONDITIONS
 from gpmro_jax.tables.reading import read_tables
 from gpmro_jax.tables.text import fold, shown
-from gpmro_jax.wording.messages import Choice
 
 File = str | os.PathLike[str]
 
@@ -125,15 +125,8 @@ def conditions_in(table: Table, prior: str | None) -> tuple[list[Entry], list[fl
     last = rest.rows[-1][0]
     is_whole = any(math.isclose(total, 2 * weights[-1]) and weights[-1] == one for one in (1, 100))
     if is_whole and len(weights) > 2 and fold(last) not in map(fold, table.options.keep):
-        raise InputError.of(
-            "total_among_options",
-            "{place}: The weight of {label} is the total of the others. Use {ignore}, or {keep} if "
-            "it is a condition.",
-            place=table.where(-1, index),
-            label=shown(last),
-            ignore=Choice(ignore=[last]),
-            keep=Choice(keep=[last]),
-        )
+        cause = f"The weight of {shown(last)} is the total of the others. "
+        raise InputError(f"{table.where(-1, index)}: {cause}" + ignore_or_keep([last], [last]))
     return entries, [weight / total for weight in weights]
 
 

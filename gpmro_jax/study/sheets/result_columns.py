@@ -19,7 +19,7 @@ from gpmro_jax.tables.vocabulary import (
     is_summary_name,
     words_of,
 )
-from gpmro_jax.wording.messages import Choice, Message
+from gpmro_jax.wording.messages import Choice
 
 
 class Named(NamedTuple):
@@ -185,20 +185,18 @@ def _reward_among(
     is_plain = len(unknown) == 1 and may_head_reward(name_of(table, unknown[0]), reward)
     if is_plain and (reward or not has_blank_reward):
         return {Slot(): unknown[0]}
-    names = some((shown(table.header[index]) for index in unknown), len(unknown), limit=12)
-    raise InputError(
-        f"{table.source}: Nothing stands under {shown(reward or REWARD)}, but there are results "
-        f"under {names}. " + how_to_settle(table.header[unknown[0]])
-    )
+    raise no_reward(table, reward, [table.header[index] for index in unknown])
 
 
-def how_to_settle(name: str) -> str:
-    return Message(
+def no_reward(table: Table, reward: str | None, others: Sequence[str]) -> InputError:
+    return table.error(
         "unknown_results",
-        "Say what each is: the reward, as in {as_reward}, another outcome, as in {as_outcome}, or "
-        "neither, with {?ignore}.",
-        as_reward=Choice(reward=name),
-        as_outcome=Choice(outcomes=[name]),
+        "Nothing stands under {reward}, but there are results under {names}. Say what each is: the "
+        "reward, as in {as_reward}, another outcome, as in {as_other}, or neither, with {?ignore}.",
+        reward=shown(reward or REWARD),
+        names=some(map(shown, others), len(others), limit=12),
+        as_reward=Choice(reward=others[0]),
+        as_other=Choice(outcomes=[others[0]]),
     )
 
 
@@ -231,9 +229,8 @@ def refuse_unknown_conditions(table: Table, used: Sequence[int | None]) -> None:
             raise table.error(
                 "unknown_condition",
                 "The column {heading} is none of the study's conditions. Correct its name, add it "
-                "with {extend}, or use {ignore}.",
+                "with {?extend()}, or use {ignore}.",
                 heading=shown(table.header[index]),
-                extend=Choice("extend"),
                 ignore=Choice(ignore=[table.header[index]]),
             )
 

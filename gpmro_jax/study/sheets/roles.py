@@ -24,7 +24,6 @@ from gpmro_jax.tables.margins import is_row_index
 from gpmro_jax.tables.text import fold, shown
 from gpmro_jax.tables.vocabulary import is_summary_name
 from gpmro_jax.tables.wide import Known, unfold
-from gpmro_jax.wording.messages import Choice
 
 _DETAIL_NAMES = {
     NOTE: ("notes", "comment", "comments", "remark", "remarks"),
@@ -181,11 +180,9 @@ def refuse_missing(table: Table, heading: str) -> None:
         raise InputError.of(
             "missing_column",
             "{cause} A row needs a trial's id, or else the columns of its decision and condition. "
-            "If the table has one column per condition, use {wide}, and if it has one per "
-            "decision, {transpose}.",
+            "If the table has one column per condition, use {?wide=True}, and if it has one per "
+            "decision, {?transpose=True}.",
             cause=str(error),
-            wide=Choice(wide=True),
-            transpose=Choice(transpose=True),
         ) from None
 
 

@@ -7,10 +7,10 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.outcomes import known_as
 from gpmro_jax.storage.trials import Slot
 from gpmro_jax.study.reward import may_head_reward
-from gpmro_jax.study.sheets.layout import REWARD, Layout
-from gpmro_jax.study.sheets.result_columns import Named, how_to_settle
+from gpmro_jax.study.sheets.layout import Layout
+from gpmro_jax.study.sheets.result_columns import Named, no_reward
 from gpmro_jax.tables import Table
-from gpmro_jax.tables.text import shown, some
+from gpmro_jax.tables.text import shown
 
 
 class RowColumns(NamedTuple):
@@ -43,10 +43,7 @@ def with_reward(
     if reward is None and new and not has_rewards:
         is_first_of_export = is_export and not task.reward and next(iter(found)).outcome == new[0]
         if not (is_first_of_export or (len(new) == 1 and may_head_reward(new[0], task.reward))):
-            raise InputError(
-                f"{table.source}: Nothing stands under {shown(task.reward or REWARD)}, but there "
-                f"are results under {some(map(shown, new), len(new))}. " + how_to_settle(new[0])
-            )
+            raise no_reward(table, task.reward, new)
         reward = new[0]
     if reward is None:
         return RowColumns(found)

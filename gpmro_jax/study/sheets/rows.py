@@ -8,7 +8,7 @@ from itertools import chain
 from typing import NamedTuple, get_args
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.storage.store import LARGEST_ID
+from gpmro_jax.storage.ledger import LARGEST_ID
 from gpmro_jax.storage.trials import FAILED, MOST_TRIALS, Reading, Readings, Slot, TrialState
 from gpmro_jax.study.sheets.layout import EARLIER, ID, REWARD, Layout
 from gpmro_jax.study.sheets.result_columns import Named, name_of
@@ -36,9 +36,7 @@ from gpmro_jax.wording.messages import Choice, Message
 
 _STATES: dict[str, TrialState] = {state: state for state in get_args(TrialState)}
 IGNORE_IDS = Message(
-    "foreign_ids",
-    "If the ids are your own rather than the study's, use {fix}.",
-    fix=Choice(ignore_ids=True),
+    "foreign_ids", "If the ids are your own rather than the study's, use {?ignore_ids=True}."
 )
 
 
@@ -222,12 +220,10 @@ def _refuse_summaries(
 ) -> None:
     for row, cells in enumerate(zip(*decisions, strict=True)):
         if is_summary_name(str(cells[0])) and not layout.decisions.knows(cells, None):
-            words = "{place} is a summary, and no decision. Use {ignore}."
-            place, ignore = (
-                f"{table.source}, {table.row_names([row])}",
-                Choice(ignore=[str(cells[0])]),
+            cause = f"{table.source}, {table.row_names([row])} is a summary, and no decision. "
+            faults.add(
+                cause + Message("no_option", "Use {fix}.", fix=Choice(ignore=[str(cells[0])]))
             )
-            faults.add(Message("summary_lines", words, place=place, ignore=ignore))
 
 
 def _account(table: Table, roles: Mapping[str, Sequence[int | None]], wide: bool) -> list[str]:

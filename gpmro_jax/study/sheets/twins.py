@@ -10,12 +10,11 @@ from gpmro_jax.storage.trials import Readings, Trial, TrialState, flattened, is_
 from gpmro_jax.study import outcomes
 from gpmro_jax.study.asking import pair_of
 from gpmro_jax.study.sheets.columns import RESAVE_TOLERANCE
-from gpmro_jax.wording.messages import Choice, Message
+from gpmro_jax.wording.messages import Message
 
 Said = tuple[TrialState, Readings]
 """What a row, a trial or a correction says of the results."""
 CLOSED = ("failed", "withdrawn")
-_EITHER = {"correct": Choice(correct=True), "replicate": Choice(equal="replicates")}
 
 
 class Twin(NamedTuple):
@@ -55,10 +54,10 @@ class Twins:
         once = [_meant(former) for now, former in self._meanings if _agree(said, _meant(now))]
         if reread := [old for old in alike if any(_agree(_said(old), own) for own in once)]:
             words = (
-                "This result was imported when its word had another meaning. Use {correct} to give "
-                "it the new one, or {replicate} if it is a new result."
+                "This result was imported when its word had another meaning. Use {?correct=True} "
+                "to give it the new one, or {?equal='replicates'} if it is a new result."
             )
-            return self._claim(reread[0], Message("new_meaning", words, **_EITHER))
+            return self._claim(reread[0], Message("new_meaning", words))
         return None
 
     def claim_edited(self, new: Trial) -> Twin | None:
@@ -66,10 +65,10 @@ class Twins:
         for old in self._alike(new):
             if old.id in self._preferred and old.state != "withdrawn":
                 words = (
-                    "This file had another result here, which became trial {trial}. Use {correct} "
-                    "to change that trial, or {replicate} to keep both."
+                    "This file had another result here, which became trial {trial}. Use "
+                    "{?correct=True} to change that trial, or {?equal='replicates'} to keep both."
                 )
-                return self._claim(old, Message("edited_result", words, trial=old.id, **_EITHER))
+                return self._claim(old, Message("edited_result", words, trial=old.id))
         return None
 
     def _alike(self, new: Trial) -> list[Trial]:

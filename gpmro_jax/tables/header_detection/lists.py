@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from gpmro_jax.errors import InputError
+from gpmro_jax.tables.faults import ignore_or_keep
 from gpmro_jax.tables.numerals import readings
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import fold, pattern, shown
@@ -35,10 +37,9 @@ def _check_header(table: Table, columns: Sequence[int]) -> None:
         raise table.error(
             "header_or_option",
             "{place}, {text}, may be the header or the first option. If it is an option, add a "
-            "header or use {as_option}. Otherwise use {as_header}.",
+            "header or use {?no_header=True}. Otherwise use {as_header}.",
             place=f"{table.row_word.title()} {table.header_row}",
             text=shown(table.header[alike[0]]),
-            as_option=Choice(no_header=True),
             as_header=Choice(header_row=number),
         )
 
@@ -51,15 +52,8 @@ def _check_first_option(table: Table, columns: Sequence[int]) -> None:
         is_name = is_options_name(first) or (is_over_numbers and not kindred_labels(first))
         if first and is_name and fold(first) not in keep:
             place = table.row_names([0])
-            raise table.error(
-                "header_among_options",
-                "{place}, {text}, looks like a header, in spite of {?no_header}. Leave it out with "
-                "{ignore}, or use {keep} if it is an option.",
-                place=place.title(),
-                text=shown(first),
-                ignore=Choice(ignore=[place]),
-                keep=Choice(keep=[first]),
-            )
+            cause = f"{place.title()}, {shown(first)}, looks like a header, in a table without one."
+            raise InputError(f"{table.source}: {cause} " + ignore_or_keep([place], [first]))
 
 
 def _is_name(text: str, labels: Sequence[str]) -> bool:

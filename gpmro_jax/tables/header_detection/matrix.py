@@ -44,10 +44,9 @@ def check_header(table: Table) -> None:
         number = table.column_numbers[0] if table.options.transpose else table.header_row
         raise table.error(
             "header_or_results",
-            "{place} may be the header or the first results. Use {as_results} if it holds results, "
-            "or else {as_header}.",
+            "{place} may be the header or the first results. Use {?no_header=True} if it holds "
+            "results, or else {as_header}.",
             place=f"{table.row_word.title()} {table.header_row}",
-            as_results=Choice(no_header=True),
             as_header=Choice(header_row=number),
         )
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.tables.faults import listing
+from gpmro_jax.tables.faults import ignore_or_keep, listing
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import fold, shown
 from gpmro_jax.tables.vocabulary import summary_kinds
-from gpmro_jax.wording.messages import Choice, Message, joined
+from gpmro_jax.wording.messages import joined
 
 if TYPE_CHECKING:
     from gpmro_jax.tables.margins.arithmetic import Lines
@@ -92,14 +92,8 @@ def check_margins(
             lines.append(f"{place[0].upper()}{place[1:]} {verb} {_WHAT} ({suspect.reason}).")
             names |= {flag: name or flag for flag in flags}
             is_refused |= suspect.is_refused
-    text, them = (listing(lines), "them") if len(lines) > 1 else (" " + joined(lines), "it")
-    advice = Message(
-        "summary_lines",
-        "Leave {them} out with {ignore}, or use {keep} if that is a mistake.",
-        them=them,
-        ignore=Choice(ignore=list(names)),
-        keep=Choice(keep=list(dict.fromkeys(names.values()))),
-    )
+    text = listing(lines) if len(lines) > 1 else " " + joined(lines)
+    advice = ignore_or_keep(list(names), list(dict.fromkeys(names.values())))
     if is_refused:
         raise InputError(f"{table.source}:" + text + "\n" + advice)
     if lines:

@@ -1,0 +1,13 @@
+from .entries import Matcher as Matcher
+from .entries import list_options as list_options
+from .long import RewardTable as RewardTable
+from .numerals import parse_censored as parse_censored
+from .numerals import parse_number as parse_number
+from .reading import read_table as read_table
+from .rewards import read_rewards as read_rewards
+from .settings import ReadOptions as ReadOptions
+from .settings import parse_read_as as parse_read_as
+from .table import Table as Table
+from .text import Entry as Entry
+from .text import Value as Value
+from .writing import write_sheet as write_sheet
