@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from gpmro_jax.wording.messages import PYTHON, Choice, Message, Reader, joined
+from gpmro_jax.wording.summary import USUAL_NOUNS, Nouns
 
 _MOST_NAMED = 8
 
@@ -19,17 +20,17 @@ _CHOICES = {
 _KINDS: dict[str, tuple[str | None, str]] = {
     "unproven_conditions": (
         "nothing has worked under {conditions}",
-        "Not covered, because every trial has failed or had a penalty there: {conditions}. A "
-        "decision may yet survive, so the search goes on looking. If none is expected to, leave "
-        "the condition out ({retire}).",
+        "Not covered, because every trial has failed or had a penalty there: {conditions}. Some "
+        "{option} may yet survive, so the search goes on looking. If none is expected to, leave "
+        "the {case} out ({retire}).",
     ),
     "dropped_conditions": (
         "it does not cover {conditions}",
-        "Not covered, because every decision failed there: {conditions}.",
+        "Not covered, because every {option} failed there: {conditions}.",
     ),
     "may_fail": (
         "the favourite may fail",
-        "The favourite has a chance of about {chance:.0%} of failing under a condition where it is "
+        "The favourite has a chance of about {chance:.0%} of failing under any {case} where it is "
         "untested. More trials can settle that, and {last} measures it there first.",
     ),
     "unchecked_limit": (
@@ -38,14 +39,14 @@ _KINDS: dict[str, tuple[str | None, str]] = {
         "or take the limit away.",
     ),
     "no_decision_keeps": (
-        "no decision keeps the limits",
-        "Most likely no decision keeps {limits}. The nearest is {decision}. Loosen a limit, or add "
-        "other decisions.",
+        "no {option} keeps the limits",
+        "Most likely no {option} keeps {limits}. The nearest is {decision}. Loosen a limit, or add "
+        "other {options}.",
     ),
     "may_break_limit": (
         "the favourite may break a limit",
         "The favourite has a chance of about {chance:.0%} of not keeping {limits} under every "
-        "condition. More trials go to that doubt.",
+        "{case}. More trials go to that doubt.",
     ),
     "confounded": (
         "blocks hide the effect of {column}",
@@ -53,19 +54,19 @@ _KINDS: dict[str, tuple[str | None, str]] = {
         "offset, and the certificate is wide. Put several of its levels into one block.",
     ),
     "crashes": (
-        "some decisions crash at random",
-        "A far worse result struck {trials} at random: the same decision also gives usual results. "
+        "some {options} crash at random",
+        "A far worse result struck {trials} at random: the same {option} also gives usual results. "
         "Since that recurs, it counts towards the expected reward. If these were mishaps that are "
-        "no fault of the decision, record them as failed trials.",
+        "no fault of the {option}, record them as failed trials.",
     ),
     "no_ratio": (
         "it does not cover {conditions}",
-        "The best result under {conditions} is 0, so there is no ratio. Such a condition is left "
-        "out; {difference} keeps every condition.",
+        "The best result under {conditions} is 0, so there is no ratio. That {case} is left "
+        "out; {difference} keeps every {case}.",
     ),
     "unmeasured_outcome": (
         "the limit is not checked under {conditions}",
-        "{outcome} was never measured under {count:,} of the {of:,} conditions, so its limit is "
+        "{outcome} was never measured under {count:,} of the {of:,} {cases}, so its limit is "
         "not checked there, though their rewards count: {conditions}.",
     ),
     "kit_breaks_limits": (
@@ -102,9 +103,9 @@ _KINDS: dict[str, tuple[str | None, str]] = {
         "the bound is right.",
     ),
     "worse_than_single": (
-        "one decision alone looks better",
-        "This algorithm's strategy is estimated to be worse than the best single decision. Prefer "
-        "that decision, or the default algorithm.",
+        "one {option} alone looks better",
+        "This algorithm's strategy is estimated to be worse than the best single {option}. Prefer "
+        "that {option}, or the default algorithm.",
     ),
     "open_certificate": (
         None,
@@ -113,40 +114,40 @@ _KINDS: dict[str, tuple[str | None, str]] = {
     ),
     "untried_conditions": (
         None,
-        "No trial has a result under {count:,} of the conditions, so what is said of them is a "
+        "No trial has a result under {count:,} of the {cases}, so what is said of them is a "
         "guess from the others: {conditions}.",
     ),
     "stopped_untested": (
         None,
-        "The run stopped before its answer was measured under every condition, so the certificate "
+        "The run stopped before its answer was measured under every {case}, so the certificate "
         "rests on predictions for the pairs in `untested`.",
     ),
     "untested_rival": (
         None,
         "{decision} would be better than the answer if it does as predicted, but it is still "
-        "untested under some conditions, and any of those may let it down.",
+        "untested under some {cases}, and any of those may let it down.",
     ),
     "ruled_out": (
         None,
-        "Decisions that fail under some condition are ruled out, and the certificate does not "
+        "The {options} that fail under some {case} are ruled out, and the certificate does not "
         "cover them, such as {decision}. If a failure is a real outcome, give it a number: a yield "
         "of 0, or a penalty.",
     ),
     "unknown_labels": (
         None,
-        "Some decisions have a label that no result has, so it is a guess that they do no better, "
+        "Some {options} have a label that no result has, so it is a guess that they do no better, "
         "such as {decision}.",
     ),
     "unknown_best": (
         None,
-        "Scores are set against the best under each condition, and that best is a guess: some "
-        "decisions have a label that no result has, such as {decision}. If one of them does far "
+        "Scores are set against the best under each {case}, and that best is a guess: some "
+        "{options} have a label that no result has, such as {decision}. If one of them does far "
         "better somewhere, the answer's own score is worse than the certificate says.",
     ),
     "below_the_limit": (
         None,
         "Every result under {conditions} is below the limit of what is measured, so the ratio "
-        "there is unknown and keeps the certificate wide. Leave such a condition out ({retire}), "
+        "there is unknown and keeps the certificate wide. Leave that {case} out ({retire}), "
         "or use {difference}.",
     ),
     "only_bounds": (
@@ -156,7 +157,7 @@ _KINDS: dict[str, tuple[str | None, str]] = {
     ),
     "one_sided_threshold": (
         None,
-        "{which} result meets the threshold of {threshold:g}, so nothing tells the decisions "
+        "{which} result meets the threshold of {threshold:g}, so nothing tells the {options} "
         "apart. Check its value and its units.",
     ),
     "flat": (
@@ -165,11 +166,12 @@ _KINDS: dict[str, tuple[str | None, str]] = {
         "{conditions}. The average decides among them. To separate them, judge by {remedies}.",
     ),
 }
-"""Each kind's words in a headline, if it belongs there, and its sentences. The gravest is first."""
+"""Each kind's words in a headline, if it belongs there, and its sentences. The gravest is first.
+`option` and `case` are what the user calls a decision and a condition."""
 
 _REMEDIES = {
-    "relative": "what each condition allows ({difference}, or {ratio})",
-    "tail": "a share of the worst conditions ({tail})",
+    "relative": "what each {case} allows ({difference}, or {ratio})",
+    "tail": "a share of the worst {cases} ({tail})",
     "average": "the average ({average})",
 }
 
@@ -194,16 +196,17 @@ class Caveat(NamedTuple):
         """Whole sentences, with advice that this reader can follow."""
         return reader.worded(self.message())
 
-    def message(self) -> Message:
-        return self._filled(_KINDS[self.kind][1])
+    def message(self, nouns: Nouns = USUAL_NOUNS) -> Message:
+        return self._filled(_KINDS[self.kind][1], nouns)
 
-    def headline(self) -> str | None:
+    def headline(self, nouns: Nouns = USUAL_NOUNS) -> str | None:
         """A few words for the first line of an answer, if it is that serious."""
         words = _KINDS[self.kind][0]
-        return words and self._filled(words)
+        return words and self._filled(words, nouns)
 
-    def _filled(self, words: str) -> Message:
+    def _filled(self, words: str, nouns: Nouns) -> Message:
         facts = dict(self.facts)
+        known = _CHOICES | dict(zip(("option", "options", "case", "cases"), nouns, strict=True))
         if "conditions" in facts:
             facts["conditions"] = _listed(facts["conditions"], "; ")
         if "trials" in facts:
@@ -212,9 +215,9 @@ class Caveat(NamedTuple):
         if "bounds" in facts:
             facts["bounds"] = " and ".join(f"{end:g}" for end in facts["bounds"])
         if "remedies" in facts:
-            remedies = (Message(name, _REMEDIES[name], **_CHOICES) for name in facts["remedies"])
+            remedies = (Message(name, _REMEDIES[name], **known) for name in facts["remedies"])
             facts["remedies"] = joined(remedies, " or by ")
-        return Message(self.kind, words, **_CHOICES | facts)
+        return Message(self.kind, words, **known | facts)
 
 
 def _listed(names: Sequence[Any], separator: str) -> str:

@@ -14,6 +14,7 @@ from gpmro_jax.cli import (
     study_init,
     study_predict,
     study_results,
+    study_start,
     study_trials,
     tables,
 )
@@ -57,6 +58,7 @@ _add(demo.demo)
 _add(tables.solve)
 _add(tables.replay)
 _add(serve.serve)
+_add(study_start.start)
 _add(study_init.init)
 _add(study_trials.ask)
 # A negative reward would otherwise be taken for a flag.

@@ -15,6 +15,7 @@ _OWN_FLAGS = {
     ("equal", "recorded"): "--as-recorded",
     ("equal", "replicates"): "--as-replicates",
     ("match_case", False): "--ignore-case",
+    ("minimize", False): "--maximize",
     ("relative", None): "--worst-case",
 }
 """The values that have a flag to themselves."""

@@ -16,6 +16,7 @@ from jaxtyping import Bool, Float
 from gpmro_jax.errors import InputError, checked_count, near_matches
 from gpmro_jax.games.adversary import worst_mean, worst_weights
 from gpmro_jax.wording.messages import Message
+from gpmro_jax.wording.summary import USUAL_NOUNS, Nouns
 
 Table = Float[np.ndarray, "n m"]
 Row = Float[np.ndarray, " m"]
@@ -194,13 +195,13 @@ class Goal:
         """The weight of each condition in the value, given the adversary's."""
         return (1 - self.chi) * self.prior + self.chi * adversary
 
-    def name(self, reward: str | None = None) -> str:
+    def name(self, reward: str | None = None, nouns: Nouns = USUAL_NOUNS) -> str:
         """The value in plain words, with its units, as in "worst-case expected yield"."""
-        what = reached = self._score(reward)
-        tail = f"the worst {100 * (self.tail or 0):.3g}% of conditions"
+        what = reached = self._score(reward, nouns)
+        tail = f"the worst {100 * (self.tail or 0):.3g}% of {nouns.conditions}"
         if self.threshold is not None:
-            average = f"share of conditions where {reached}"
-            where = f"over {tail}" if self.tail else "under the hardest condition"
+            average = f"share of {nouns.conditions} where {reached}"
+            where = f"over {tail}" if self.tail else f"under the hardest {nouns.condition}"
             worst = f"chance that {reached}, {where}"
         else:
             average = f"average {what}"
@@ -210,20 +211,20 @@ class Goal:
             return f"blend of {worst} ({self.chi:.0%}) and {average}"
         return worst if self.chi else average
 
-    def score_name(self, reward: str | None = None) -> str:
+    def score_name(self, reward: str | None = None, nouns: Nouns = USUAL_NOUNS) -> str:
         """The same for the answer's score under one condition, as in "expected yield"."""
         if self.threshold is not None:
-            return f"chance that {self._score(reward)}"
-        return f"{'best' if self.best_of else 'expected'} {self._score(reward)}"
+            return f"chance that {self._score(reward, nouns)}"
+        return f"{'best' if self.best_of else 'expected'} {self._score(reward, nouns)}"
 
-    def _score(self, reward: str | None) -> str:
+    def _score(self, reward: str | None, nouns: Nouns) -> str:
         """A noun or, for a threshold, a clause."""
         plain = reward or ("cost" if self.minimize else "reward")
         if self.threshold is None:
             return {
                 None: plain,
-                "difference": f"{plain} minus each condition's best",
-                "ratio": f"{plain} as a ratio to each condition's best",
+                "difference": f"{plain} minus each {nouns.condition}'s best",
+                "ratio": f"{plain} as a ratio to each {nouns.condition}'s best",
             }[self.relative]
         side = "at most" if self.minimize else "at least"
         return {

@@ -44,7 +44,8 @@ def summary_of(result: "Result", nouns: Nouns = USUAL_NOUNS) -> Summary:
     form = "early" if result.too_early or not count else form_of(count, result.is_kit)
     amount = Rounding(2, True) if result.is_chance else Rounding.within(result.estimate, width)
     members = members_of(result.decisions, result.probabilities.tolist())
-    verdict = verdict_of(form, count, result.headline, nouns)
+    doubts = [caveat.message(nouns) for caveat in result.caveats]
+    verdict = verdict_of(form, count, result.caveats[0].headline(nouns) if doubts else None, nouns)
     if form == "early":
         figures, reasons, conditions = _so_far(result, amount), {}, []
     else:
@@ -56,8 +57,9 @@ def summary_of(result: "Result", nouns: Nouns = USUAL_NOUNS) -> Summary:
         if result.is_chance and result.estimate < _HOPELESS:
             verdict = "Nothing is likely to meet the threshold. This comes nearest"
     basis = _basis(result)
+    is_slight = form in ("mix", "kit") and _is_gain_slight(result, amount)
     return Summary(
-        form, verdict, members, amount, figures, reasons, conditions, result.warnings, basis
+        form, verdict, members, amount, figures, reasons, conditions, doubts, basis, is_slight
     )
 
 
@@ -145,17 +147,24 @@ def _figures(result: "Result", amount: Rounding, nouns: Nouns) -> dict[str, Line
     return lines
 
 
+def _gain(result: "Result", amount: Rounding) -> float:
+    """The difference of what is shown, so that the three numbers add up."""
+    return result.sign * (amount.rounded(result.estimate) - amount.rounded(result.single_estimate))
+
+
+def _is_gain_slight(result: "Result", amount: Rounding) -> bool:
+    width = result.upper - result.lower
+    return _gain(result, amount) <= (_SLIGHT * width if math.isfinite(width) else 0.0)
+
+
 def _reasons(result: "Result", form: Form, amount: Rounding, nouns: Nouns) -> dict[str, Line]:
-    sign, width = result.sign, result.upper - result.lower
-    slight = _SLIGHT * width if math.isfinite(width) else 0.0
-    value = amount.rounded(result.estimate)
+    sign, value = result.sign, amount.rounded(result.estimate)
     single = f"about {amount(result.single_estimate)} ({describe(result.single_decision)})"
     lines = {"single": Line(f"Best single {nouns.decision}", single)}
     if form != "single":
-        # The difference of what is shown, so that the three numbers add up.
-        gain = sign * (value - amount.rounded(result.single_estimate))
+        gain = _gain(result, amount)
         text = f"about {amount(gain)}" if gain > 0 else "none"
-        if gain <= slight:
+        if _is_gain_slight(result, amount):
             text += f", so that one {nouns.decision} should do about as well"
         lines["gain"] = Line(f"Gain of the {form}", text)
     worst = min((sign * amount.rounded(row.estimate) for row in result.by_condition), default=0)

@@ -70,6 +70,8 @@ class Task:
     descriptions: Mapping[Column, Description] = field(default_factory=dict)
     """The tables behind `descriptors`, as they were given."""
     perturb: Tolerances = field(default_factory=dict)
+    names: Mapping[str, str] = field(default_factory=dict)
+    """What the user calls a "decision" and a "condition", such as "recipe" and "substrate"."""
 
     @classmethod
     def of(

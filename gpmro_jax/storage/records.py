@@ -7,7 +7,9 @@ from typing import Any, Literal, NamedTuple
 
 from gpmro_jax.storage.trials import TrialState
 
-ChangeKind = Literal["extend", "retire", "restore", "goal", "read_as", "reward"]
+ChangeKind = Literal[
+    "extend", "retire", "restore", "goal", "read_as", "reward", "names", "undo", "rename", "archive"
+]
 
 
 class _Correction(NamedTuple):

@@ -24,6 +24,7 @@ from gpmro_jax.study.settings import (
     stored_part,
     task_of,
 )
+from gpmro_jax.study.words import Noun, Words
 from gpmro_jax.tables.text import some
 from gpmro_jax.text import describe
 
@@ -62,7 +63,7 @@ def extend(
 
     sentences, details = [], {}
     for old, new in (task.decisions, xs), (task.conditions, thetas):
-        added, words = _added(old, new)
+        added, words = _added(old, new, Words.of(task).side(old.role))
         if added:
             details[old.role] = added
             sentences += [words, *_side_effects(task, old, new)]
@@ -131,10 +132,10 @@ def _prior(task: Task, thetas: Space, listed: Any, given: Any) -> Float[np.ndarr
     return weights / weights.sum()
 
 
-def _added(old: Space, new: Space) -> tuple[dict[str, Any], str]:
+def _added(old: Space, new: Space, noun: Noun) -> tuple[dict[str, Any], str]:
     """What is new, in the form of the settings and in words."""
     count = len(new.entries) - len(old.entries)
-    what = f"{count:,} {new.role.removesuffix('s' * (count == 1))}"
+    what = noun.counted(count)
     if not new.is_product:
         entries = new.entries[len(old.entries) :]
         listed = some(map(describe, entries), count, 8, "; ")
@@ -152,7 +153,7 @@ def _added(old: Space, new: Space) -> tuple[dict[str, Any], str]:
             factors[name] = {"list": levels}
             label = "" if isinstance(levels[0], Mapping) else f"{describe(name)}="
             words.append(label + some(map(describe, levels), len(levels), 8, " or "))
-    what = new.role if new.is_continuous else what
+    what = noun.many if new.is_continuous else what
     return {"product": factors} if factors else {}, f"Added {what}, with {'; '.join(words)}."
 
 

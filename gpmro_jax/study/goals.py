@@ -14,6 +14,7 @@ from gpmro_jax.storage import Change, Ledger
 from gpmro_jax.study.settings import stored_goal
 from gpmro_jax.text import describe
 from gpmro_jax.wording.messages import Message
+from gpmro_jax.wording.summary import USUAL_NOUNS, Nouns
 
 _PLAIN: dict[str, Any] = {"chi": 1.0} | dict.fromkeys(KEYWORDS)
 _KNOWN = (*_PLAIN, "prior", "limits", "worst_case")
@@ -84,18 +85,17 @@ def _with_limits(task: Task, given: Any, may_be_new: bool) -> Task:
     return replace(task, limits=kept, outcomes=task.results.with_outcomes(kept))
 
 
-def in_words(task: Task) -> str:
-    return _aim(task) + (f", with {limits_in_words(task.limits)}" if task.limits else "")
+def in_words(task: Task, nouns: Nouns = USUAL_NOUNS) -> str:
+    return _aim(task, nouns) + (f", with {limits_in_words(task.limits)}" if task.limits else "")
 
 
-def _aim(task: Task) -> str:
-    goal = task.goal
+def _aim(task: Task, nouns: Nouns) -> str:
+    goal, name = task.goal, task.goal.name(task.reward, nouns)
     if goal.best_of:
-        return f"{goal.name(task.reward)}, for a kit of up to {goal.best_of}"
-    if goal.at_most:
-        form = "a single decision" if goal.at_most == 1 else f"a mix of at most {goal.at_most}"
-        return f"{goal.name(task.reward)}, for {form}"
-    return goal.name(task.reward)
+        return f"{name}, for a kit of up to {goal.best_of}"
+    if goal.at_most == 1:
+        return f"{name}, for a single {nouns.decision}"
+    return f"{name}, for a mix of at most {goal.at_most}" if goal.at_most else name
 
 
 def ranges_in_words(task: Task) -> str:

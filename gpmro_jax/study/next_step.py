@@ -13,6 +13,8 @@ from gpmro_jax.spaces.task import Task
 from gpmro_jax.spaces.unfolding import unfolded
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial, readings_of
 from gpmro_jax.study.asking import pair_of
+from gpmro_jax.study.retiring import retired_ids
+from gpmro_jax.study.words import Words
 from gpmro_jax.wording.messages import Choice
 from gpmro_jax.wording.summary import Step
 
@@ -30,14 +32,19 @@ def next_steps(
 ) -> list[Step]:
     """The first is the one to take. `aim` is the stored task, if `task` may have another goal."""
     pending = [trial for trial in trials if trial.state == "pending"]
+    retired = retired_ids(task, pending)
+    pending = [trial for trial in pending if trial.id not in retired]
     steps = []
     if pending:
-        advice = f"Finish the {_trials(len(pending), 'pending')}, or withdraw what will not be run."
+        advice = f"Finish the {_trials(len(pending), 'remaining')}, or mark any as not run."
         steps.append(Step(advice, _to_tell(task, pending[0].id)))
+    if retired:
+        advice = f"Mark the {_trials(len(retired), 'remaining')} of retired options as not run."
+        steps.append(Step(advice, _to_tell(task, retired[0])))
     room = MOST_TRIALS - len(trials)
     more = _to_ask(task, result, pending, room) if room else []
     if aim and (change := _goal_change(aim, task)) and any(step.choice for step in more):
-        advice = "New trials aim at the study's own goal. To aim them at this one, store it first."
+        advice = "New trials aim at the study's own goal. To aim them here, make this its goal."
         steps.append(Step(advice, Choice("set_goal", **change)))
     return steps + more or [Step(f"The study is full, at {MOST_TRIALS:,} trials.")]
 
@@ -80,7 +87,11 @@ def _to_ask(task: Task, result: Result, pending: Sequence[Trial], room: int) -> 
     if result.too_early:
         needed = _rough(max(usual - done, aimed / 2) - len(pending))
         if done >= usual and untested and left < needed:
-            where = "where it is hardest" if task.has_ranges else "under every condition"
+            where = (
+                "where it is hardest"
+                if task.has_ranges
+                else f"under every {Words.of(task).condition}"
+            )
             advice = f"Measuring the favourite {where} takes {_trials(left, 'more')}."
             return [Step(advice, last, left)] if left else []
         if needed <= 0 and pending:
@@ -105,7 +116,8 @@ def _to_ask(task: Task, result: Result, pending: Sequence[Trial], room: int) -> 
         steps.append(Step(advice, Choice("ask", count=batch(low)), low))
     elif not untested:
         tested = "" if result.untested else "the answer is tested, and "
-        steps.append(Step(f"No more trials are needed: {tested}little is left to gain."))
+        need = "None beyond those is" if pending else "No more trials are"
+        steps.append(Step(f"{need} needed: {tested}little is left to gain."))
     return steps
 
 

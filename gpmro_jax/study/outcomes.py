@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import Ledger
-from gpmro_jax.storage.trials import Side, Trial, TrialState, as_typed, readings_of
+from gpmro_jax.storage.trials import Reading, Side, Trial, TrialState, as_typed, readings_of
 from gpmro_jax.tables import ReadOptions
 from gpmro_jax.tables.numerals import is_missing, parse_censored, readings
 from gpmro_jax.text import printable
@@ -17,6 +17,7 @@ _STATES: dict[str, TrialState] = {
     "failed": "failed",
     "withdraw": "withdrawn",
     "withdrawn": "withdrawn",
+    "not run": "withdrawn",
 }
 _NOISE_WIDTHS = 3
 _MOST_NAMED = 8
@@ -71,8 +72,8 @@ def parse_outcome(text: str, read_as: Mapping[str, str]) -> TrialOutcome:
         raise InputError.of(
             "word_as_result",
             "{text} is not a number. Too little to measure is a result: write a bound such as "
-            '"<5", or 0. Only if the trial gave no result, write failed, or withdrawn if it was '
-            "not run. To have the study remember the word, use {example}.",
+            '"<5", or 0. Only if the trial gave no result, write failed, or "not run". '
+            "To have the study remember the word, use {example}.",
             text=f"{text!r:.60}",
             example=Choice(read_as={text.strip()[:60]: "<5"}),
         ) from None
@@ -93,13 +94,12 @@ def outcome_of(reward: Any, read_as: Mapping[str, str]) -> TrialOutcome:
 def past_bounds(ledger: Ledger, trials: Iterable[Trial]) -> list[str]:
     """A warning, if any result is outside the stated bounds by more than the stated noise."""
     settings = ledger.plain_settings()
-    (low, high), slack = settings["bounds"], _NOISE_WIDTHS * (settings["noise_std"] or 0)
+    low, high = settings["bounds"]
     low, high = -math.inf if low is None else low, math.inf if high is None else high
     outside = [
         f"{as_typed(trial.state, *reading)} (trial {trial.id})"
         for trial in trials
-        for slot, reading in readings_of(trial).items()
-        if not (slot.outcome or trial.earlier) and _is_outside(*reading, low - slack, high + slack)
+        for reading in outside_bounds(trial, (low, high), settings["noise_std"])
     ]
     if not outside:
         return []
@@ -113,6 +113,15 @@ def past_bounds(ledger: Ledger, trials: Iterable[Trial]) -> list[str]:
         results=", ".join(outside[:_MOST_NAMED]) + rest,
     )
     return [message]
+
+
+def outside_bounds(
+    trial: Trial, bounds: tuple[float, float], noise_std: float | None
+) -> list[Reading]:
+    slack = _NOISE_WIDTHS * (noise_std or 0)
+    rewards = [own for slot, own in readings_of(trial).items() if not slot.outcome]
+    low, high = bounds[0] - slack, bounds[1] + slack
+    return [] if trial.earlier else [own for own in rewards if _is_outside(*own, low, high)]
 
 
 def _is_outside(value: float, side: Side | None, low: float, high: float) -> bool:

@@ -17,6 +17,7 @@ from gpmro_jax.storage import Change, Ledger
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.settings import settings_of, stored_match
 from gpmro_jax.study.sheets.naming import EXTEND, in_words, match_of
+from gpmro_jax.study.words import Words
 from gpmro_jax.tables.text import some
 
 
@@ -32,10 +33,11 @@ def set_retired(ledger: Ledger, task: Task, given: Any, is_retired: bool) -> Cha
     if not (count := int((before != after).sum())):
         return None
     verb = "Retired" if is_retired else "Restored"
+    noun = Words.of(task).side(space.role)
     if space.is_continuous:
-        summary = f"{verb} the {space.role} with {words}."
+        summary = f"{verb} the {noun.many} with {words}."
     else:
-        what = f"{count:,} {space.role.removesuffix('s' * (count == 1))}"
+        what = noun.counted(count)
         summary = f"{verb} {what} with {words}. In use: {after.sum():,} of {len(after):,}."
     pending = [trial for trial in ledger.trials() if trial.state == "pending"]
     ids = sorted({*retired_ids(changed, pending)} - {*retired_ids(task, pending)})

@@ -14,6 +14,7 @@ from gpmro_jax.algorithms.names import ALGORITHMS
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.goals import KEYWORDS
 from gpmro_jax.spaces.descriptors import Description
+from gpmro_jax.spaces.forms import MOST_CELLS
 from gpmro_jax.spaces.matching import Column, Match, Range
 from gpmro_jax.spaces.outcomes import OutcomeSchema
 from gpmro_jax.spaces.space import Interval, Part, Space
@@ -40,6 +41,7 @@ def settings_of(task: Task) -> dict[str, Any]:
         "noise_std": task.noise_std,
         **stored_goal(task),
         **({"reward": task.reward} if task.reward else {}),
+        **({"names": dict(task.names)} if task.names else {}),
         "outcomes": list(task.outcomes),
         "all_conditions": task.all_conditions,
         "observed": task.observed,
@@ -67,10 +69,16 @@ def task_of(settings: Mapping[str, Any], descriptors: Iterable[Row] = ()) -> Tas
         task,
         retirements=retirements,
         reward=results.reward,
+        names=settings.get("names", {}),
         outcomes=tuple(results.outcomes),
         limits=results.limits(settings.get("limits")),
         descriptions=dict(map(_description, descriptors)),
     )
+
+
+def spaces_of(stored: Mapping[str, Any]) -> list[Space]:
+    """The decisions and the conditions alone."""
+    return [Space(_given(stored[role]), role, MOST_CELLS) for role in ("decisions", "conditions")]
 
 
 def stored_descriptors(task: Task) -> list[Row]:

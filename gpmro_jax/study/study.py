@@ -4,6 +4,7 @@ import numbers
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,11 @@ from gpmro_jax.storage import Change, Store
 from gpmro_jax.storage.trials import Trial, TrialState
 from gpmro_jax.study import outcomes, telling
 from gpmro_jax.study.file import KIND, in_own_terms
-from gpmro_jax.study.view import StudyView
+from gpmro_jax.study.upkeep import StudyUpkeep
+from gpmro_jax.study.words import checked_names
 
 
-class Study(StudyView):
+class Study(StudyUpkeep):
     """A search kept in one file. Each change is on the disk before its call returns.
 
     `Study(path)` opens a file made by `Study.create` or `gpmro init`. There is nothing to close.
@@ -49,11 +51,13 @@ class Study(StudyView):
         describe: Mapping[str, Any] | None = None,
         smiles: Sequence[str] | None = None,
         perturb: Mapping[str, float] | None = None,
+        names: Mapping[str, str] | None = None,
     ) -> "Study":
         """Start a study in a new file. The arguments are those of `optimize`.
 
         Entries are made of text, numbers, booleans, dates, None, lists, tuples, dicts and arrays.
-        `reward` is what the results are called, such as "yield (%)".
+        `reward` is what the results are called, such as "yield (%)". `names` is what the pages and
+        the report call the two sides, as in `{"decision": "recipe", "condition": "substrate"}`.
         """
         from gpmro_jax.spaces.task import Task
         from gpmro_jax.study.settings import settings_of, stored_descriptors
@@ -82,7 +86,47 @@ class Study(StudyView):
             smiles=smiles,
             perturb=perturb,
         )
-        Store.create(path, KIND, settings_of(task), stored_descriptors(task))
+        task = replace(task, names=checked_names(dict(names or {})))
+        # The token tells this study from an earlier one that had the same name.
+        settings = settings_of(task) | {"token": os.urandom(8).hex()}
+        Store.create(path, KIND, settings, stored_descriptors(task))
+        return cls(path)
+
+    @classmethod
+    def from_table(
+        cls,
+        path: str | os.PathLike[str],
+        table: Any,
+        *,
+        decision: str | Sequence[str] = (),
+        condition: str | Sequence[str] = (),
+        reward: str | None = None,
+        outcomes: Sequence[str] = (),
+        wide: bool = False,
+        minimize: bool | None = None,
+        **options: Any,
+    ) -> "Study":
+        """Start a study from a file or a data frame of results, which also gives its two lists.
+
+        Columns that are not named are guessed, unless their headings leave a doubt.
+
+        Args:
+            decision: The columns of what you choose.
+            condition: The columns of what you cannot choose. For a wide table, its name.
+            reward: The column of results. For a wide table, their name.
+            outcomes: The columns of other things that were measured.
+            wide: The table has one column of results for each condition.
+            minimize: It must be given if the reward sounds like a cost, as "error" does.
+            options: The other keywords of `create`. `block` names a column of plates or days, and
+                `combine=True` allows every combination of the decisions' values. `read_as`,
+                `ignore`, `keep`, `sheet` and the like say how to read the table.
+        """
+        from gpmro_jax.study.starting import from_table, take_reading
+
+        named = {"decision": decision, "condition": condition, "reward": reward or ()}
+        named |= {"outcome": outcomes, "block": options.pop("block", None) or ()}
+        reading, options["minimize"] = take_reading(options), minimize
+        _warn(from_table(cls.create, path, table, named, wide, reading, options).doubts)
         return cls(path)
 
     def ask(
@@ -253,13 +297,6 @@ class Study(StudyView):
 
         with self.store.writing() as ledger:
             return set_goal(ledger, self.store.task(ledger), goal)
-
-    def name_reward(self, name: str) -> Change | None:
-        """Call the results by this name, such as "yield (%)". None if they have it already."""
-        from gpmro_jax.study.reward import rename
-
-        with self.store.writing() as ledger:
-            return rename(ledger, name)
 
     def _close(
         self, id: int, state: TrialState, correct: bool, details: Mapping[str, Any]

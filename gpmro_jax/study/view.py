@@ -108,6 +108,10 @@ class StudyView:
             points = search.history(trials) if history else []
             return task, trials, replace(search.result(trials), history=points)
 
+    def _result_of(self, task: "Task", trials: Sequence[Trial]) -> "Result":
+        with self._search_lock:
+            return self._search_for(task).result(trials)
+
     def _prediction(
         self, task: "Task", trials: Sequence[Trial], result: "Result | None" = None
     ) -> "Prediction | None":

@@ -14,7 +14,7 @@ from gpmro_jax.tables.vocabulary import is_result_word
 from gpmro_jax.wording.messages import Choice, Message, joined
 
 _STATES = {state: state for state in ("pending", "completed", FAILED, "withdrawn")}
-_STATES |= {"fail": FAILED, "withdraw": "withdrawn"}
+_STATES |= {"fail": FAILED, "withdraw": "withdrawn", "not run": "withdrawn"}
 _DOUBTFUL_GAPS = {"-", "--", "–", "—", "none"}
 _DECORATED = re.compile(
     r"(?:[~≈$€£(]|ca\.?|approx\.?)? ?[-−+]?[.,]?\d[\d.,]* ?"

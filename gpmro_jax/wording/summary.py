@@ -106,6 +106,8 @@ class Summary:
     """Each is a `Message`. The gravest is first."""
     basis: str = ""
     """What it rests on, such as "after 40 evaluations"."""
+    is_gain_slight: bool = False
+    """Whether the best single decision should do about as well as the mix or the kit."""
 
     def text(self, reader: Reader = PYTHON) -> str:
         lines = [f"{self.verdict} ({self.basis})." if self.basis else f"{self.verdict}."]

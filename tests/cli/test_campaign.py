@@ -65,10 +65,10 @@ def test_a_whole_campaign_from_a_version_1_file(gpmro):
     play("tell", "36 withdrawn")
 
     assert "--extend" in gpmro(f"import {STUDY} by-hand.csv --read-as n.d.=0", code=2)
-    assert "Added 1 condition" in play("extend", "--conditions new-substrates.csv")
+    assert "Added 1 substrate" in play("extend", "--conditions new-substrates.csv")
     assert "--read-as" in gpmro(f"import {STUDY} by-hand.csv --extend", code=2)
     said = play("import", 'by-hand.csv --extend --read-as "n.d.=<1"')
-    assert "Added 1 decision: ligand=RuPhos" in said
+    assert "Added 1 combination: ligand=RuPhos" in said
     assert "780 (trial 37)" in said
     assert re.search(r"Retired: ligand=SPhos.*Warning: .*\b37\b", play("status"), re.DOTALL)
     assert status()["suspects"] == [37]

@@ -14,7 +14,7 @@ def decisions():
 def test_a_file_of_new_levels_is_crossed_with_the_other_columns(gpmro):
     gpmro(INIT)
     write("new.csv", "Ligand\nxphos\nRuPhos\n")
-    assert "Added 2 decisions" in gpmro("extend s --decisions new.csv")
+    assert "Added 2 combinations" in gpmro("extend s --decisions new.csv")
     assert gpmro("extend s --decisions new.csv --json") == {"change": None}
     gpmro("extend s --decisions new.csv --match-case")
     assert decisions()[6:] == [("RuPhos", 60), ("RuPhos", 100), ("xphos", 60), ("xphos", 100)]

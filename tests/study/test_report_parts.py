@@ -11,7 +11,9 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
+from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.study.report.numbers import PERCENT, Digits, NumberAxis
+from gpmro_jax.study.words import Words
 
 LIGANDS = {"XPhos": 0, "SPhos": 20, "dppf": 45, "BINAP": 10}
 SUBSTRATES = {"chloride": 0, "bromide": 25, "pyridyl": 10, "triflate": 15}
@@ -67,7 +69,7 @@ def test_the_grid_tells_each_kind_of_cell_apart(tmp_path):
     )
     study.retire({"ligand": "BINAP"})
     study.retire({"condition": "triflate"})
-    page = page_of(study)
+    page = page_of(study, reader=COMMAND)
     grid, text = grid_of(page), text_of(page)
 
     cells = [cell for row in grid.values() for cell in row]
@@ -81,7 +83,9 @@ def test_the_grid_tells_each_kind_of_cell_apart(tmp_path):
 
     assert study.result().suspects == [slip.id]
     assert f"gpmro tell s {slip.id} RESULT --correct" in text
-    assert all(warning in text for warning in study.result().warnings)
+    doubts = study.result().summary(Words.of(study.task).nouns).doubts
+    assert len(doubts) == len(study.result().warnings)
+    assert all(COMMAND.worded(doubt) in text for doubt in doubts)
     assert all(change.summary in text for change in study.changes)
     assert not re.search(r">[1-4],000<", page), "the slip stretches an axis"
 

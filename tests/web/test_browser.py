@@ -12,15 +12,15 @@ from urllib.parse import urlsplit
 
 import openpyxl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import gpmro_jax as gm
 from gpmro_jax.web.server import open_in_browser
 from gpmro_jax.web.studies.example import create_example
 from tests.doubles import InTurn
+from tests.web.browsing import button, open_tab, says
 from tests.web.serving import GPMRO, SUBSTRATES, YIELDS, measured, serving
 
-QUIET = "--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"
 MARKUP = "<script>alert(1)</script>", '"><img src=x>', "{{ 7 * 191 }}", "W" * 300
 PASTE = """(cell, text) => cell.dispatchEvent(Object.assign(
     new Event("paste", {bubbles: true, cancelable: true}),
@@ -45,42 +45,6 @@ def address(page, printed):
     """The address without its key, which the browser now has in a cookie."""
     page.goto(printed)
     return printed.partition("?")[0]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("there is no chromium on PATH")
-    expect.set_options(timeout=60_000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
-
-
-@pytest.fixture
-def page(browser):
-    """It fails the test if a script breaks, or asks any other host for anything."""
-    context = browser.new_context()
-    page, errors, hosts = context.new_page(), [], set()
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("request", lambda sent: hosts.add(urlsplit(sent.url).hostname))
-    yield page
-    context.close()
-    assert errors == []
-    assert hosts <= {"127.0.0.1", None}
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name)
-
-
-def open_tab(page, name):
-    page.locator(".tabs").get_by_role("link", name=name).click()
-    expect(page.locator(".tabs [aria-current]")).to_contain_text(name)
-    page.wait_for_load_state()
-
-
-def says(page, text):
-    expect(page.locator("body")).to_contain_text(text, use_inner_text=True)
 
 
 def waiting(path, count=3):
@@ -117,14 +81,14 @@ def test_from_nothing_to_an_answer_through_changes_and_mistakes(page, address, f
     says(page, "Saved 4 results")
 
     open_tab(page, "Results")
-    page.get_by_role("link", name="Correct trial 1").click()
+    page.get_by_role("link", name="Edit trial 1").click()
     cells.fill(str(true[0]))
     cells.press("Enter")
     says(page, "Saved 1 result")
     open_tab(page, "Changes")
-    page.get_by_role("link", name="Add decisions").click()
-    page.get_by_label("New decisions").fill("ligand\ndppf")
-    says(page, "Added 1 decision")
+    page.get_by_role("link", name="Add ligands").click()
+    page.get_by_label("New ligands").fill("ligand\ndppf")
+    says(page, "Added 1 ligand")
     assert len(study.task.decisions.entries) == 3
     button(page, "Add them").click()
     page.get_by_label("ligand").select_option("BINAP")
@@ -151,14 +115,14 @@ def test_from_nothing_to_an_answer_through_changes_and_mistakes(page, address, f
     button(page, "Save 12 results").click()
     says(page, "Saved 12 results")
     open_tab(page, "Answer")
-    expect(page.locator(".verdict")).to_have_text("Use this mix of 2 decisions")
+    expect(page.locator(".verdict")).to_have_text("Use this mix of 2 ligands")
     assert [t.reward for t in study.trials] == measured(study.trials)
     assert {decision["ligand"] for decision in study.result().decisions} == {"XPhos", "dppf"}
 
     page.get_by_text("Try another goal").click()
-    page.get_by_label("Use one decision everywhere").check()
+    page.get_by_label("Use one ligand everywhere").check()
     button(page, "Show that answer").click()
-    expect(page.locator(".verdict")).to_have_text("Use this one decision")
+    expect(page.locator(".verdict")).to_have_text("Use this one ligand")
     assert study.task.at_most is None
     button(page, "Make it the study’s goal").first.click()
     says(page, "The goal is now")

@@ -6,6 +6,7 @@ import re
 import pytest
 
 import gpmro_jax as gm
+from gpmro_jax.web.studies.roles import field_for
 
 HEAD = "ligand,heat,substrate"
 
@@ -49,8 +50,9 @@ def test_an_equal_result_from_another_table(site, study, names, choice, kept):
 def test_a_column_that_may_be_another_outcome(site, study):
     study.name_reward("yield")
     text = "id,mass (mg)\n1,12\n"
-    assert {"table-reward", "table-outcome"} <= offers(save(site, text))
-    save(site, text, outcome="mass (mg)")
+    reply, role = save(site, text), field_for("mass (mg)")
+    assert all(f'[["{role}", "{own}", null]]' in reply.text for own in ("reward", "outcome"))
+    save(site, text, **{role.removeprefix("table-"): "outcome"})
     assert results(study) == []
     assert [t.outcomes for t in study.trials if t.outcomes] == [{"mass (mg)": (12, None)}]
 

@@ -62,12 +62,12 @@ def window(tmp_path_factory):
 def test_from_nothing_to_an_answer_through_changes_and_mistakes(window, tmp_path):
     with serving(tmp_path) as address:
         window.firefox.navigate(address)
-        window.click("Start a study")
+        window.click("Start a study from lists")
         window.type("Name of the study", "coupling")
         window.type("Highest possible result", "100")
         window.type("Conditions", "\n".join(["substrate", *SUBSTRATES]))
         window.type("Decisions", "\n".join(["ligand", *YIELDS]))
-        window.says("The study will choose among 4 decisions under 3 conditions")
+        window.says("The study will choose among 4 ligands under 3 substrates")
         window.click("Create the study")
         window.type("How many trials?", "2")
         window.click("Get the trials")
@@ -84,7 +84,7 @@ def test_from_nothing_to_an_answer_through_changes_and_mistakes(window, tmp_path
         window.type("result of trial 2", f"{second}{Keys.CONTROL}{Keys.ENTER}")
         window.says("Saved 2 results")
         window.click("Results")
-        window.find("//a[@aria-label='Correct trial 1']").click()
+        window.find("//a[@aria-label='Edit trial 1']").click()
         window.type("result of trial 1", f"{first}{Keys.ENTER}")
         window.says("Saved 1 result")
 
@@ -103,7 +103,7 @@ def test_from_nothing_to_an_answer_through_changes_and_mistakes(window, tmp_path
         window.click("Retire these")
         window.says("In use: 3 of 4")
         window.click("Answer")
-        window.says("Use this mix of 2 decisions")
+        window.says("Use this mix of 2 ligands")
         assert window.find("//div[@class='track']/span").rect["width"] > 20
     assert [trial.reward for trial in study.trials] == measured(study.trials)
     assert [old.reward for old in study.corrections] == [780]

@@ -3,6 +3,7 @@
 import math
 
 import gpmro_jax as gm
+from gpmro_jax.web.studies.roles import field_for
 from tests.doubles import in_turn  # noqa: F401
 
 LISTS = {"decisions-text": "ligand\nXPhos\nSPhos\ndppf", "conditions-text": "site\nnorth\nsouth"}
@@ -69,7 +70,7 @@ def test_a_whole_row_is_typed_cell_by_cell_and_finished_later(site):
 
 def test_a_result_names_the_condition_that_was_observed(site):
     study = started(site, {"trial": "observed"})
-    assert "so name the one that held." in site.post("", {"result-1": "5"}).words
+    assert "with the field “Which held?”." in site.post("", {"result-1": "5"}).words
     site.post("", {"result-1": "5", "ran-1-1": "south", "result-2": "failed"})
     assert [trial.condition for trial in study.trials] == [{"site": "south"}, None]
     assert site.post("", {"result-1": "5", "ran-1-1": "north"}).status_code == 409
@@ -91,7 +92,7 @@ def test_descriptors_are_given_at_the_start_or_later(site):
 def test_another_campaign_is_imported_under_its_name_with_its_plates(site):
     study = started(site, {})
     table = "ligand,site,day,yield\nXPhos,north,mon,40\nBINAP,east,tue,9"
-    fields = {"table-text": table, "table-earlier": "ethanol", "table-block": "day"}
+    fields = {"table-text": table, "table-earlier": "ethanol", field_for("day"): "block"}
     site.post(
         "import", fields, seen=site.value(site.post("import", fields, action="preview"), "seen")
     )

@@ -43,7 +43,8 @@ def test_the_form_makes_the_study_that_python_would(site):
         **{"at_most": 3, "tail": 0.3, "relative": "ratio", "prior": [0.75, 0.25], "seed": 7},
         **{"minimize": True, "reward": "cost", "bounds": (0, None), "noise_std": 0.5},
     )
-    assert gm.Study(site.folder / "s.study").store.settings == same.store.settings
+    own = gm.Study(site.folder / "s.study").store.settings
+    assert own == same.store.settings | {"token": own["token"]}
     assert "already" in site.post("/new", fields, title="s").words
 
 
@@ -153,7 +154,7 @@ def test_notes_and_settings_as_run_are_kept_and_guarded_like_results(site, study
 def test_several_lists_are_combined_under_the_rules(site):
     fields = LISTS | {"decisions2-text": "oil,wax\n10,20\n60,50", "conditions2-text": "lot\np\nq"}
     fields["constraints"] = "oil + wax <= 100\r\n"
-    assert "2 decisions under 4 conditions" in site.post("/new", fields, action="preview").words
+    assert "2 combinations under 4 cases" in site.post("/new", fields, action="preview").words
     assert "'oil'" in site.post("/new", fields | {"constraints": "oli < 3"}, title="s").words
     site.post("/new", fields, title="s")
     assert "Rules: oil + wax <= 100" in site.get("changes").words

@@ -1,4 +1,4 @@
-"""The answer as the report gives it: its members, its units, and the average that it gives up."""
+"""The answer as the report gives it: its members, and the average that it gives up."""
 
 from collections import Counter
 from typing import Any, NamedTuple
@@ -8,7 +8,6 @@ import numpy as np
 from gpmro_jax.spaces.space import identity
 from gpmro_jax.spaces.unfolding import unfolded
 from gpmro_jax.study.report.findings import Findings
-from gpmro_jax.study.report.numbers import PERCENT, Digits
 
 
 class Member(NamedTuple):
@@ -80,18 +79,6 @@ def tradeoff(findings: Findings) -> PriceOfSafety:
         task.sign * float(outcomes[column]),
         bool(leads[column] >= least),
     )
-
-
-def value_digits(findings: Findings) -> Digits:
-    """For the goal's value, with enough digits to tell the certificate's ends apart."""
-    task, result = findings.task, findings.result
-    if task.threshold is not None:
-        return PERCENT
-    usual = Digits(2) if task.relative == "ratio" else findings.digits
-    if not result.upper - result.lower > 1e-4 * 10.0**-usual.decimals:
-        return usual
-    needed = Digits.across(result.lower, result.upper).decimals - 2
-    return Digits(min(max(usual.decimals, needed), usual.decimals + 2))
 
 
 def _measured(findings: Findings, row: int) -> int:

@@ -10,14 +10,20 @@ from jaxtyping import Bool, Float, Int
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.storage.trials import Trial, as_typed
 from gpmro_jax.study.report.findings import Findings
-from gpmro_jax.study.report.numbers import NumberAxis, share
+from gpmro_jax.study.report.numbers import NumberAxis
 from gpmro_jax.study.sheets.columns import Columns
+from gpmro_jax.study.words import STATES
+from gpmro_jax.wording.summary import members_of
 
 MOST_ROWS, MOST_COLUMNS, _MOST_CELLS = 120, 60, 3_000
 _MOST_UNTRIED_CANDIDATES = 5
 _MOST_LABEL_PARTS = 6
 _MOST_TRIALS_NAMED = 6
 SHADES = 10
+_LONGEST_HEADING = 48
+# In rem, as report.css has them.
+_PAPER_WIDTH, _HEADING_WIDTH, _NUMBER_WIDTH = 42, 17, 8
+_CELL_WIDTH, _DIGIT_WIDTH = 2.8, 0.56
 
 
 class Cell(NamedTuple):
@@ -33,6 +39,8 @@ class Heading(NamedTuple):
     values: list[Any]
     remark: str
     is_out: bool
+    cells: dict[str, Any]
+    """All its columns, of which `values` has only those that tell it apart."""
 
 
 class HeatMap(NamedTuple):
@@ -43,6 +51,19 @@ class HeatMap(NamedTuple):
     kinds: set[str]
     scale: NumberAxis
 
+    @property
+    def is_numbered(self) -> bool:
+        """Whether the rows' names would crowd out the cells, so that a key must give them."""
+        names = (heading.values for heading, _ in self.rows)
+        return any(sum(len(str(value)) for value in own) > _LONGEST_HEADING for own in names)
+
+    @property
+    def per_page(self) -> int:
+        """How many columns fit across a sheet of paper."""
+        longest = max((len(cell.text) for _, cells in self.rows for cell in cells), default=0)
+        beside = _NUMBER_WIDTH if self.is_numbered else _HEADING_WIDTH
+        return max(1, int((_PAPER_WIDTH - beside) / max(_CELL_WIDTH, 1 + longest * _DIGIT_WIDTH)))
+
 
 def grid_of(findings: Findings) -> HeatMap:
     prediction, task, scope = findings.prediction, findings.task, findings.not_retired
@@ -51,20 +72,24 @@ def grid_of(findings: Findings) -> HeatMap:
     scale = NumberAxis.around(findings.usual)
     row_names = _telling_names(task.decisions, findings.layout.decisions)
     column_names = _telling_names(task.conditions, findings.layout.conditions)
+    members = members_of(findings.result.decisions, findings.result.probabilities.tolist())
+    shares = {findings.pool.index(own.decision): own.share for own in members}
 
     def row_heading(row: int) -> Heading:
         cells, is_out = findings.decision(row), not prediction.decisions_in_use[row]
         remark = ("ruled out" if scope.decisions[row] else "retired") * is_out
-        if probability := findings.strategy[row]:
-            remark = "in the kit" if task.best_of else share(probability)
-        return Heading([cells[name] for name in row_names], remark, is_out)
+        if findings.strategy[row]:
+            remark = "in the kit" if task.best_of else shares[row]
+        if row == _best_alone(findings) and len(shares) > 1:
+            remark = ", ".join(filter(None, [remark, "best alone"]))
+        return Heading([cells[name] for name in row_names], remark, is_out, cells)
 
     def column_heading(column: int) -> Heading:
         cells = findings.condition(column)
         is_out = not prediction.conditions_in_use[column]
         is_out |= bool(findings.counted.any() and not findings.counted[column])
         remark = ("left out" if scope.conditions[column] else "retired") * is_out
-        return Heading([cells[name] for name in column_names], remark, is_out)
+        return Heading([cells[name] for name in column_names], remark, is_out, cells)
 
     body = [(row_heading(i), [_cell(findings, scale, i, j) for j in columns]) for i in rows]
     kinds = {kind for _, cells in body for cell in cells for kind in cell.kinds}
@@ -84,7 +109,7 @@ def _columns(findings: Findings) -> list[int]:
 
 
 def _rows(findings: Findings, most: int) -> list[int]:
-    """The answer first, then the rest by their value under the goal, then those out of use."""
+    """The answer and the best single decision, the rest by their value, then those out of use."""
     prediction, strategy = findings.prediction, findings.strategy
     tried = np.zeros(len(strategy), bool)
     tried[[row for row, _ in findings.by_cell]] = True
@@ -92,7 +117,9 @@ def _rows(findings: Findings, most: int) -> list[int]:
     if findings.result.too_early:
         order = np.argsort(is_out, kind="stable")
         return _first(order[tried[order]], _with_suspects(findings, 0), most)
-    order = np.lexsort((-findings.gains @ findings.weights, -_values(findings), -strategy, is_out))
+    is_alone = np.arange(len(strategy)) == _best_alone(findings)
+    ranks = -findings.gains @ findings.weights, -_values(findings), ~is_alone, -strategy, is_out
+    order = np.lexsort(ranks)
     if findings.task.decisions.is_continuous:
         untried = ~tried[order] & (strategy[order] == 0)
         order = order[~untried | (np.cumsum(untried) <= _MOST_UNTRIED_CANDIDATES)]
@@ -100,6 +127,11 @@ def _rows(findings: Findings, most: int) -> list[int]:
     urgency = 2 * (_with_suspects(findings, 0) | (strategy > 0)) + tried
     urgency[order[: most // 3]] += 2
     return _first(order, urgency, most)
+
+
+def _best_alone(findings: Findings) -> int | None:
+    result = findings.result
+    return None if result.too_early else findings.pool.index(result.single_decision)
 
 
 def _values(findings: Findings) -> Float[np.ndarray, " n"]:
@@ -187,7 +219,8 @@ def _shade(findings: Findings, scale: NumberAxis, value: float | None) -> int | 
 
 def _listed(trials: Sequence[Trial]) -> list[str]:
     lines = [
-        f"trial {trial.id}: {as_typed(trial.state, trial.reward, trial.censored)}"
+        f"trial {trial.id}: "
+        + (STATES.get(trial.state) or as_typed(trial.state, trial.reward, trial.censored))
         for trial in trials[:_MOST_TRIALS_NAMED]
     ]
     return lines + [f"and {len(trials) - len(lines):,} more"] * (len(trials) > len(lines))

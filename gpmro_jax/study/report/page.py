@@ -1,9 +1,9 @@
 """Fills the report's templates. All of it is HTML and SVG, so the browser draws every label."""
 
 import math
-import shlex
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from functools import cache
 from typing import Any, NamedTuple, Protocol
@@ -19,18 +19,22 @@ from gpmro_jax.storage import Change, Correction
 from gpmro_jax.storage.trials import Trial, as_typed
 from gpmro_jax.study.file import StudyFile
 from gpmro_jax.study.goals import in_words, ranges_in_words
+from gpmro_jax.study.measured import MeasuredAnswer, measured_answer
 from gpmro_jax.study.next_step import next_steps
+from gpmro_jax.study.previous import previous_answer
 from gpmro_jax.study.report import answer, charts
 from gpmro_jax.study.report.factors import effects_of, is_factorial
 from gpmro_jax.study.report.findings import Findings
 from gpmro_jax.study.report.grid import SHADES, grid_of
 from gpmro_jax.study.report.molecules import drawings
 from gpmro_jax.study.report.numbers import PERCENT, NumberAxis, share
+from gpmro_jax.study.report.widths import needed_width
 from gpmro_jax.study.retiring import retired_ids, retired_words
 from gpmro_jax.study.sheets import Layout
+from gpmro_jax.study.words import STATES, Words
 from gpmro_jax.text import printable
-from gpmro_jax.wording.messages import PYTHON, Reader
-from gpmro_jax.wording.summary import chance_in_words
+from gpmro_jax.wording.messages import PYTHON, Choice, Reader
+from gpmro_jax.wording.summary import Rounding, Summary, chance_in_words, members_of
 
 
 class Reported(Protocol):
@@ -44,6 +48,7 @@ class Reported(Protocol):
     def changes(self) -> list[Change]: ...
     @property
     def corrections(self) -> list[Correction]: ...
+    def _result_of(self, task: Task, trials: Sequence[Trial]) -> Result: ...
 
 
 class RenderedReport(NamedTuple):
@@ -51,6 +56,9 @@ class RenderedReport(NamedTuple):
 
     page: str
     verdict: str
+    summary: Summary
+    previous: Markup
+    """Why the answer has changed, and what it was. It is blank if it has not."""
     answer: Markup
     """What to do, and what to expect."""
     pictures: Markup
@@ -66,18 +74,18 @@ def render_report(
     reader: Reader = PYTHON,
 ) -> RenderedReport:
     """`task` has the goal that was asked, which need not be the study's own."""
-    file = study.store.path
-    facts = {
-        "name": file.stem,
-        "file": shlex.quote(f"./{file.name}" if file.name.startswith("-") else file.name),
+    file, words = study.store.path, Words.of(task)
+    summary, measured = result.summary(words.nouns), measured_answer(task, trials)
+    facts = _names(task) | {
+        "title": file.stem,
         "reader": reader,
         "instruction": lambda choice: reader.instruction(choice, file.name),
         "today": date.today().isoformat(),
-        "task": task,
-        "goal": in_words(task),
-        "reward": task.reward or ("cost" if task.minimize else "reward"),
+        "summary": summary,
+        "value": summary.rounding,
+        "measured_part": render_measured(task, measured),
+        "previous": None,
         "has_bounds": any(map(math.isfinite, task.bounds)),
-        "layout": Layout(task),
         "result": result,
         "total": total,
         "allocation": result.allocate(total) if total is not None and result.decisions else None,
@@ -94,8 +102,43 @@ def render_report(
     }
     if prediction is not None:
         facts |= _explained(Findings(task, trials, result, prediction))
+        record = study.changes, study.corrections
+        if previous := previous_answer(task, trials, *record, result, study._result_of):
+            facts |= {"previous": previous, "before": previous.result.summary(words.nouns)}
     page: Any = _templates().get_template("report.html").make_module(facts)
-    return RenderedReport(str(page), page.verdict, page.answer_part, page.pictures_part)
+    parts = page.previous_part, page.answer_part, page.pictures_part
+    return RenderedReport(str(page), page.verdict, summary, *parts)
+
+
+def render_measured(task: Task, measured: MeasuredAnswer | None) -> Markup:
+    """The part that needs no model, so that a page can show it at once."""
+    if measured is None:
+        return Markup()
+    is_chance = task.threshold is not None
+    facts = {
+        "measured": measured,
+        "measured_members": members_of(measured.decisions, measured.probabilities),
+        "exactly": Rounding(3, True) if is_chance else Rounding.to_figures(4, measured.value),
+    }
+    return Markup(_templates().get_template("measured.html").render(_names(task) | facts))
+
+
+def goal_in_words(task: Task) -> str:
+    words = Words.of(task)
+    return in_words(replace(task, reward=words.result), words.nouns)
+
+
+def _names(task: Task) -> dict[str, Any]:
+    words = Words.of(task)
+    return {
+        "task": task,
+        "layout": Layout(task),
+        "words": words,
+        "reward": words.result,
+        "goal": goal_in_words(task),
+        "goal_name": task.goal.name(words.result, words.nouns),
+        "score_name": task.goal.score_name(words.result, words.nouns),
+    }
 
 
 def stylesheet() -> str:
@@ -103,17 +146,18 @@ def stylesheet() -> str:
 
 
 def _explained(findings: Findings) -> dict[str, Any]:
-    result, check, value = findings.result, charts.check_of(findings), answer.value_digits(findings)
+    result, check = findings.result, charts.check_of(findings)
+    unit = findings.digits if findings.task.threshold is None else PERCENT
     facts = {
         "findings": findings,
         "amount": findings.digits,
-        "value": value,
+        "unit": unit,
         "grid": None if result.has_ranges else grid_of(findings),
         "check": check,
         "suspects": charts.suspects_of(findings),
         "results_chart": charts.results_chart(findings),
-        "frontiers": [charts.frontier_chart(own, value) for own in findings.prediction.frontiers],
-        "certificate_chart": charts.certificate_chart(result.history, value),
+        "frontiers": [charts.frontier_chart(own, unit) for own in findings.prediction.frontiers],
+        "certificate_chart": charts.certificate_chart(result.history, unit),
     }
     if result.too_early:
         return facts
@@ -150,6 +194,7 @@ def _templates() -> jinja2.Environment:
     environment.tests["finite"] = math.isfinite
     environment.globals.update(axis_around=NumberAxis.around, PERCENT=PERCENT, SHADES=SHADES)
     environment.globals.update(drawings=drawings, limits_in_words=limits_in_words)
+    environment.globals.update(Choice=Choice, unknown=..., STATES=STATES, needed_width=needed_width)
     return environment
 
 
@@ -160,4 +205,4 @@ def _label(value: Any) -> str:
 
 def _outcome(trial: Trial | Correction) -> str:
     reward = float(f"{trial.reward:.12g}") if isinstance(trial.reward, float) else trial.reward
-    return as_typed(trial.state, reward, trial.censored)
+    return STATES.get(trial.state) or as_typed(trial.state, reward, trial.censored)

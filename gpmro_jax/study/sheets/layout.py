@@ -12,6 +12,7 @@ from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Reading, Slot, Trial, readings_of
 from gpmro_jax.study.sheets.columns import Columns, distinct
+from gpmro_jax.study.words import Noun
 from gpmro_jax.tables import Entry, Value
 from gpmro_jax.tables.results import Outcome
 from gpmro_jax.tables.text import fold, shown
@@ -105,6 +106,10 @@ class Layout:
         is_clear = not has_others and fold(condition) not in self._taken | {"", REWARD, *DETAILS}
         return condition if is_clear else f"{name}: {condition}"
 
+    def label(self, place: int) -> str:
+        """A condition in one cell."""
+        return self._labels[place]
+
     def slot_of(self, heading: str, decimal: str | None = None) -> Slot | None:
         """The cell of a whole row that a heading names, if any."""
         if (place := self._place(heading, decimal)) is not None:
@@ -164,7 +169,8 @@ def _columns(task: Task, space: Space, match_case: bool) -> Columns:
     ]
     exact = range(len(space.factors)) if match_case else molecules
     is_absent = task.lacks_conditions and space is task.conditions
-    return Columns(space, space.role.removesuffix("s"), exact, is_absent)
+    side = space.role.removesuffix("s")
+    return Columns(space, Noun.of(task.names.get(side, side)).one, exact, is_absent)
 
 
 def _text(cell: Value) -> str:

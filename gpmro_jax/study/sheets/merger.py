@@ -21,6 +21,7 @@ from gpmro_jax.storage.trials import (
 from gpmro_jax.study import telling
 from gpmro_jax.study.asking import check_room, pair_of
 from gpmro_jax.study.file import in_own_terms
+from gpmro_jax.study.imports import standing_corrections
 from gpmro_jax.study.sheets.columns import RESAVE_TOLERANCE, Columns
 from gpmro_jax.study.sheets.layout import Layout
 from gpmro_jax.study.sheets.naming import IF_NEW, fields_of
@@ -54,7 +55,7 @@ class Merger:
         imported = ledger.imported_ids()
         self._asked = {pair_of(t): t for t in self.trials.values() if t.id not in imported}
         self._former: dict[int, list[Said]] = defaultdict(list)
-        for old in ledger.corrections():
+        for old in standing_corrections(ledger):
             readings = flattened(old.reward, old.censored, old.before.get("outcomes", {}))
             self._former[old.trial_id].append((old.state, readings))
         self._seen: dict[int, Row] = {}

@@ -12,6 +12,7 @@ from gpmro_jax.storage import Ledger
 from gpmro_jax.storage.trials import FAILED, Slot, Trial
 from gpmro_jax.study import extending, outcomes
 from gpmro_jax.study.file import StudyFile
+from gpmro_jax.study.imports import recorded
 from gpmro_jax.study.reward import learn_name
 from gpmro_jax.study.sheets.columns import Columns
 from gpmro_jax.study.sheets.layout import Layout
@@ -47,7 +48,8 @@ def merge(
     With `extend`, the options that the rows name are added first. `read_as` is remembered.
     With `as_run`, a row's settings count where they differ from those of its trial.
     """
-    with store.writing() as ledger:
+    name = sheet.origin or origin_of(sheet.path, store.path)
+    with store.writing() as ledger, recorded(ledger, name):
         changes = [outcomes.remember(ledger, read_as or {})]
         if extend:
             changes.append(_extend(ledger, store.task(ledger), sheet, as_run))
@@ -60,7 +62,6 @@ def merge(
         for row in sorted((row for row in sheet.rows if row.id), key=lambda row: row.id or 0):
             with faults.at(row):
                 merger.numbered(row, correct, as_run)
-        name = sheet.origin or origin_of(sheet.path, store.path)
         origins = Origins(ledger, f"{name} ({sheet.part})" if sheet.part else name, merger.trials)
         new = _without_ids(merger, sheet, faults)
         twins = [None] * len(new) if as_new else _twins(merger, origins, new, equal, faults)

@@ -26,6 +26,7 @@ from gpmro_jax.tables.vocabulary import is_summary_name
 from gpmro_jax.tables.wide import Known, unfold
 
 _DETAIL_NAMES = {
+    BLOCK: ("plate or day",),
     NOTE: ("notes", "comment", "comments", "remark", "remarks"),
     DATE: ("day", "season", "year"),
 }

@@ -72,8 +72,15 @@ class Sheet(NamedTuple):
     match_case: bool | None = None
 
 
+def read_sheet(
+    path: str | os.PathLike[str], layout: Layout, options: ReadOptions, reward: str | None = None
+) -> Table:
+    expected = [*layout.headings, *layout.names, ID, reward or REWARD]
+    return read_table(path, replace(options, size=_size(layout)), expected)
+
+
 def read_rows(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Table,
     layout: Layout,
     options: ReadOptions,
     *,
@@ -88,8 +95,7 @@ def read_rows(
 ) -> Sheet:
     """`reward`, `outcomes` and `block` name columns, and `earlier` the campaign of all rows."""
     task, earlier = layout.task, checked_campaign(earlier, extend)
-    expected = [*layout.headings, *layout.names, ID, reward or REWARD]
-    table = read_table(path, replace(options, size=_size(layout)), expected)
+    table = path if isinstance(path, Table) else read_sheet(path, layout, options, reward)
     layout = Layout(task, match_case=True) if options.match_case else layout
     if options.no_header and not wide:
         table, reward = headed(table, layout), None
@@ -180,7 +186,7 @@ def read_rows(
         notes=table.notes,
         account=_account(table, roles, wide),
         heading=REWARD if earlier or not heading else heading,
-        path=path,
+        path="" if isinstance(path, Table) else path,
         origin=origin,
         part=", ".join(filter(None, [options.sheet, earlier])),
         match_case=match_case,

@@ -1,13 +1,11 @@
 """The answer, to the study's own goal or to one that is only tried."""
 
 import json
-import re
 from functools import cache
 from typing import NamedTuple
 
-from flask import Blueprint, g, request, url_for
+from flask import Blueprint, g, request
 from flask.typing import ResponseReturnValue
-from markupsafe import Markup
 
 from gpmro_jax.study.goals import with_goal
 from gpmro_jax.study.report.page import stylesheet
@@ -21,7 +19,6 @@ from gpmro_jax.wording.summary import Step
 routes = Blueprint("answer", __name__)
 _PATIENCE = 0.3
 """A small study is fitted within this many seconds, and then needs no sign of progress."""
-_PREDICT = re.compile(r"run\s+<code>gpmro predict .*?</code>", re.DOTALL)
 
 
 class Button(NamedTuple):
@@ -40,19 +37,14 @@ def action_of(step: Step) -> Button:
     return Button(verb, settings.get("count", 0), settings.get("last", False))
 
 
-@routes.app_template_filter("linked")
-def linked(pictures: Markup) -> Markup:
-    """Where the report names the command that writes the predictions, a link does that here."""
-    link = Markup('<a href="{}">download the predictions</a>.').format(url_for("exports.predicted"))
-    return Markup(_PREDICT.sub(lambda _: link, pictures))
-
-
 @routes.get("/answer")
 def show() -> ResponseReturnValue:
     g.usual = goal_form.answers_for(now().task)
-    question, fitting, drawing = Question(), Progress[None](False), Progress[None](False)
+    question = Question()
+    measuring = fitting = drawing = Progress[None](False)
     with refusal("goal"):
         question = asked_question()
+        measuring = desk().answer(question._replace(is_measured=True), now(), _PATIENCE)
         fitting = desk().answer(question, now(), _PATIENCE)
     # The certificate's course takes several more fits, so it follows once the answer is shown.
     if fitting.value is not None:
@@ -62,6 +54,7 @@ def show() -> ResponseReturnValue:
     return page(
         "answer.html",
         fitting=fitting,
+        measuring=measuring,
         drawing=drawing,
         is_tried=question.goal != Question().goal,
         asked=asked,

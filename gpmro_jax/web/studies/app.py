@@ -1,5 +1,6 @@
 """Gathers the pages into one app."""
 
+import math
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,10 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from gpmro_jax.errors import InputError, NumericalError
-from gpmro_jax.study.goals import in_words
+from gpmro_jax.spaces.outcomes import limits_in_words
+from gpmro_jax.study.report.page import goal_in_words
+from gpmro_jax.study.report.widths import needed_width
+from gpmro_jax.study.words import PLAIN, USUAL, Words
 from gpmro_jax.text import printable
 from gpmro_jax.web.guards import guarded_app
 from gpmro_jax.web.studies import (
@@ -19,10 +23,13 @@ from gpmro_jax.web.studies import (
     changes,
     describing,
     exports,
+    from_table,
     goal_form,
     home,
     importing,
+    overview,
     results,
+    roles,
     starting,
     wording,
 )
@@ -35,7 +42,7 @@ from gpmro_jax.web.studies.snapshot import digest
 MOST_UPLOAD_BYTES = 20_000_000
 _MOST_FIELDS = 50_000
 _OF_ONE_STUDY: tuple[Blueprint, ...] = tuple(
-    module.routes for module in (bench, answer, results, importing, changes, exports)
+    module.routes for module in (overview, bench, answer, results, importing, changes, exports)
 )
 
 
@@ -44,6 +51,7 @@ def create_app(studies: Folder, key: str) -> Flask:
     app.config.update(FOLDER=studies, NOTICES={}, MAX_FORM_PARTS=_MOST_FIELDS)
     app.register_blueprint(home.routes)
     app.register_blueprint(starting.routes)
+    app.register_blueprint(from_table.routes)
     for routes in _OF_ONE_STUDY:
         app.register_blueprint(routes, url_prefix="/studies/<name>")
     app.before_request(_open_study)  # It comes after the guards, so a stranger opens nothing.
@@ -62,7 +70,8 @@ def create_app(studies: Folder, key: str) -> Flask:
         label=_label,
         typed=typed,
         mark=mark_of,
-        goal=in_words,
+        goal=goal_in_words,
+        limits=limits_in_words,
         worded=wording.for_page,
         controls=wording.controls_named,
         buttons=wording.buttons_for,
@@ -70,7 +79,13 @@ def create_app(studies: Folder, key: str) -> Flask:
         stem=lambda name: Path(name).stem,
         local=lambda time: datetime.fromisoformat(time).astimezone(),
     )
+    templates.tests["finite"] = math.isfinite
+    app.context_processor(lambda: {"words": g.now.words if "now" in g else USUAL})
     templates.globals.update(
+        PLAIN_WORDS=PLAIN,
+        words_of=Words.of,
+        role_field=roles.field_for,
+        needed_width=needed_width,
         value=_value,
         cells_of=cells_of,
         in_brief=in_brief,

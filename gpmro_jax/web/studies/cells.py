@@ -5,9 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from gpmro_jax.spaces.matching import in_use
+from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Correction
 from gpmro_jax.storage.trials import Slot, Trial, as_typed, readings_of
+from gpmro_jax.study.outcomes import outside_bounds
 from gpmro_jax.study.sheets import Layout
+from gpmro_jax.study.words import STATES
 from gpmro_jax.tables import Value
 
 _MOST_SPELLED = 4
@@ -54,7 +57,12 @@ def planned_cells(layout: Layout, trial: Trial) -> list[Value]:
 
 
 def typed(trial: Trial | Correction) -> str:
-    return as_typed(trial.state, trial.reward, trial.censored)
+    return STATES.get(trial.state) or as_typed(trial.state, trial.reward, trial.censored)
+
+
+def is_out_of_range(task: Task, trial: Trial) -> bool:
+    """Whether a result lies outside what the user gave as possible."""
+    return bool(outside_bounds(trial, task.bounds, task.noise_std))
 
 
 def in_brief(value: object, censored: object) -> str:

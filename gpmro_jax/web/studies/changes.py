@@ -1,4 +1,4 @@
-"""Changes to a study's options, goal and name for its results, and their record."""
+"""Changes to a study's options and goal, and their record."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,6 +8,7 @@ from flask.typing import ResponseReturnValue
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage import Change, Correction
+from gpmro_jax.study.imports import Import
 from gpmro_jax.study.retiring import retired_words
 from gpmro_jax.study.sheets.naming import fields_of
 from gpmro_jax.study.sheets.new_options import read_new_options
@@ -64,13 +65,6 @@ def goal() -> ResponseReturnValue:
             if ends == (None, None) and not now().task.results.is_known(name):
                 raise InputError(f"Give {name!r:.60} a limit, or leave its name blank.")
         return _done(desk().study.set_goal(**asked), "That is the goal already.")
-    return _changes()
-
-
-@routes.post("/changes/reward")
-def rename() -> ResponseReturnValue:
-    with refusal("reward"):
-        return _done(desk().study.name_reward(field("reward")), "That is their name already.")
     return _changes()
 
 
@@ -139,11 +133,12 @@ def _done(change: Change | None, otherwise: str) -> ResponseReturnValue:
 
 def _changes() -> ResponseReturnValue:
     task = now().task
-    g.usual = goal_form.answers_for(task) | {"reward": task.reward or ""}
+    g.usual = goal_form.answers_for(task)
     columns = pickers(task)
     for picker in columns:
         if span := picker.interval:
             g.usual |= {f"low-{picker.place}": span.low, f"high-{picker.place}": span.high}
-    entries: list[Change | Correction] = [*now().changes, *now().corrections]
+    # An undone import is one line of the record, and not one for each of its trials.
+    entries: list[Change | Correction | Import] = [*now().imports, *now().changes, *now().edits]
     record = sorted(entries, key=lambda entry: entry.time)[::-1]
     return page("changes.html", pickers=columns, retired=retired_words(task), record=record)

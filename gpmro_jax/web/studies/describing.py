@@ -5,8 +5,9 @@ from typing import Any
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.sheets.describing import description_in
 from gpmro_jax.tables import read_table
+from gpmro_jax.tables.settings import names
 from gpmro_jax.web.studies.forms import field, refusal
-from gpmro_jax.web.studies.sources import LONGEST_LIST, Source, listed
+from gpmro_jax.web.studies.sources import LONGEST_LIST, Source
 
 PREFIXES = "describe", "describe2", "describe3"
 
@@ -29,5 +30,5 @@ def asked_descriptors() -> tuple[dict[str, Any], dict[str, list[str]]]:
                 notes[prefix] = [read, *map(source.renamed, remarks)]
     smiles = None
     with refusal("smiles"):
-        smiles = list(listed(field("smiles"))) or None
+        smiles = list(names(field("smiles"))) or None
     return {"describe": tables or None, "smiles": smiles}, notes

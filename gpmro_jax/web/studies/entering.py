@@ -18,9 +18,10 @@ from gpmro_jax.storage.trials import (
     overwritten,
     readings_of,
 )
-from gpmro_jax.study import outcomes, telling
+from gpmro_jax.study import outcomes, telling, undoing
 from gpmro_jax.study.file import StudyFile
 from gpmro_jax.study.sheets import Layout
+from gpmro_jax.study.words import STATES
 from gpmro_jax.web.studies import forms
 from gpmro_jax.web.studies.cells import cells_of, typed
 from gpmro_jax.web.studies.forms import Notice
@@ -39,6 +40,8 @@ class Entered:
     conflicts: set[int] = field(default_factory=set)
     """The trials that someone else has changed meanwhile."""
     doubts: dict[int, Trial] = field(default_factory=dict)
+    cleared: int = 0
+    """How many values were taken away."""
     notices: list[Notice] = field(default_factory=list)
 
 
@@ -58,7 +61,8 @@ def enter(corrected: int | None = None) -> Entered:
     """A preview is rehearsed, so that a slip is queried before it is saved.
 
     Args:
-        corrected: The trial whose note the form showed, and so replaces. Other notes are added to.
+        corrected: The trial that the form showed whole. So its note is replaced, and a blank field
+            clears its value. Other trials' notes are added to, and their values are left.
     """
     entered = Entered()
     with (
@@ -72,7 +76,7 @@ def enter(corrected: int | None = None) -> Entered:
         for number in [corrected] if corrected else filled_ids():
             old = ledger.trial(number)
             try:
-                grid.enter(old, replaces_note=number == corrected)
+                grid.enter(old, is_shown=number == corrected)
             except InputError as error:
                 entered.faults[number] = str(error)
         if entered.conflicts:
@@ -83,8 +87,17 @@ def enter(corrected: int | None = None) -> Entered:
         doubts = outcomes.past_bounds(ledger, entered.saved)
         doubts += among_runs(grid.decisions, [t.decision for t in entered.saved if t.plan])
         entered.notices += [Notice("doubt", doubt) for doubt in doubts]
-    entered.notices.insert(0, saved_notice(entered.saved))
+    entered.notices.insert(0, _cleared_notice(entered) or saved_notice(entered.saved))
     return entered
+
+
+def _cleared_notice(entered: Entered) -> Notice | None:
+    if not (entered.cleared and entered.saved):
+        return None
+    (trial,), count = entered.saved, entered.cleared
+    text = f"Cleared {count} value{'s' * (count > 1)} of trial {trial.id}"
+    text += ", which is back at the bench" * (trial.state == "pending")
+    return Notice("done", f"{text}. What it read stays on record.")
 
 
 def saved_notice(trials: list[Trial]) -> Notice:
@@ -102,14 +115,16 @@ class _Grid:
         self._layout, self._meanings = Layout(store.task(ledger)), outcomes.read_as_of(ledger)
         self.decisions = self._layout.task.decisions
 
-    def enter(self, old: Trial, replaces_note: bool) -> None:
-        """A blank field leaves what the trial has."""
+    def enter(self, old: Trial, is_shown: bool) -> None:
         choice, _, shown = forms.field(f"settle-{old.id}").partition(" ")
         told, settings, block = telling.Told({}), {}, None
         if choice != "keep":
             told, settings = self._told(old), self._settings(old)
             block = forms.field(f"block-{old.id}") or None
-        note = self._note(old, replaces_note and choice != "keep")
+            if is_shown and (blanks := self._blanked(old, told)):
+                self._ledger.update(undoing.without(self._layout.task, old, blanks), correct=True)
+                self._entered.cleared = len(blanks)
+        note = self._note(old, is_shown and choice != "keep")
         pair = telling.pair_with(self._store, self._ledger, old.id, settings)
         telling.tell(self._store, self._ledger, old.id, told, True, *pair, note, block)
         new = self._ledger.trial(old.id)
@@ -133,21 +148,30 @@ class _Grid:
                 state = own.state
             elif own.state == "withdrawn":
                 raise InputError(
-                    "Only a whole trial can be withdrawn. Leave a missing result blank."
+                    "Only a whole trial can be “not run”. Leave a missing result blank."
                 )
             else:
                 is_lost = own.state == "failed"
                 readings[slot] = FAILED if is_lost else (checked_reward(own.reward), own.censored)
         if not readings.keys() <= {cell.slot for cell in cells}:
-            raise InputError("Give each result of a whole row under its condition.")
+            raise InputError("Give each result of a whole row in its own field.")
         is_new = (
             not slot.outcome and not is_same(readings[slot], known.get(slot)) for slot in readings
         )
         if state and any(is_new):
             raise InputError(
-                f"The trial is marked as {state}, but has results. Change one of them."
+                f"The trial is marked as {STATES.get(state, state)}, but has results. "
+                "Change one of them."
             )
         return telling.Told(readings, state)
+
+    def _blanked(self, old: Trial, told: telling.Told) -> set[Slot]:
+        """What the form showed, and came back without."""
+        fields = {cell.name: cell.slot for cell in cells_of(self._layout, old) if cell.saved}
+        if old.state in ("failed", "withdrawn") and not any(not s.outcome for s in told.readings):
+            fields[f"result-{old.id}"] = Slot()
+        sent = {name: slot for name, slot in fields.items() if name in request.form}
+        return {slot for name, slot in sent.items() if not forms.field(name)}
 
     def _settings(self, old: Trial) -> dict[str, list[str]]:
         headings = enumerate(self._layout.headings)

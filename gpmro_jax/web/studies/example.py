@@ -22,7 +22,9 @@ _SHARE_MEASURED = 0.8
 def create_example(path: Path) -> Study:
     recipes = {"ligand": list(_YIELDS), "base": list(_BASES), "temperature": list(_TEMPERATURES)}
     conditions = [{"substrate": name} for name in _SUBSTRATES]
-    study = Study.create(path, recipes, conditions, bounds=(0, 100), reward="yield (%)")
+    study = Study.create(
+        path, recipes, conditions, bounds=(0, 100), reward="yield (%)", names={"decision": "recipe"}
+    )
     rng, results = np.random.default_rng(0), []
     for recipe, place in itertools.product(study.task.decisions.entries, range(len(conditions))):
         vigour = _BASES[recipe["base"]] * _TEMPERATURES[recipe["temperature"]]

@@ -7,6 +7,7 @@ from flask import Blueprint, send_file
 from flask.typing import ResponseReturnValue
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.storage.trials import Slot
 from gpmro_jax.study import predictions
 from gpmro_jax.tables import write_sheet
 from gpmro_jax.web.studies.answer import asked_question
@@ -20,7 +21,15 @@ _MOST_PREDICTIONS = 500_000
 
 @routes.get("/batch.<any(csv, xlsx):kind>")
 def batch(kind: str) -> ResponseReturnValue:
-    return _sheet(f"batch.{kind}", *now().layout.to_fill_in(now().pending))
+    """As the bench shows it: with the study's name for its results, and that of the plate."""
+    layout, trials = now().layout, now().pending
+    header, rows = layout.to_fill_in(trials)
+    if not layout.task.all_conditions:
+        header[header.index(layout.heading(Slot()))] = layout.heading(Slot(), layout.task.reward)
+    if any(trial.named_block for trial in trials):
+        header.append("plate or day")
+        rows = [[*row, trial.named_block] for row, trial in zip(rows, trials, strict=True)]
+    return _sheet(f"batch.{kind}", header, rows)
 
 
 @routes.get("/results.<any(csv, xlsx):kind>")

@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gpmro_jax.errors import InputError
+from gpmro_jax.storage import Change
+from gpmro_jax.study.study import Study
 from gpmro_jax.web.keys import private_folder, write_privately
 from gpmro_jax.web.studies.work import Desk
 
@@ -62,6 +64,20 @@ class Folder:
                 f"{title!r:.60} cannot name a file. Use letters, digits, spaces and hyphens."
             )
         return self.path / f"{stem}{SUFFIX}"
+
+    def free_path_for(self, title: str) -> Path:
+        if os.path.lexists(path := self.path_for(title)):
+            raise InputError(f"There is a study {path.stem!r} already. Use another name.")
+        return path
+
+    def rename(self, name: str, title: str) -> tuple[str, Change]:
+        """The new name of the study's file, and the record of that."""
+        path = self.free_path_for(title)
+        with self._lock:
+            change = Study(self.path / name).rename(path.name)
+            for stale in name, path.name:
+                self._desks.pop(stale, None)
+        return path.name, change
 
     def keep_upload(self, content: bytes) -> str:
         """Keep a file for a week, so that a form survives a restart. Returns its key."""

@@ -28,16 +28,16 @@ def asked_goal() -> dict[str, Any]:
     if use == "one":
         goal["at_most"] = 1
     elif use == "few":
-        goal["at_most"] = whole_number("at_most", "The most decisions in the mix")
+        goal["at_most"] = whole_number("at_most", "The size of the mix")
     elif use == "kit":
         goal["best_of"] = whole_number("best_of", "The size of the kit")
     if against == "average":
         goal["chi"] = 0.0
     elif against == "tail":
-        goal["tail"] = _share("tail", "The share of hard conditions")
+        goal["tail"] = _share("tail", "The hardest few")
     elif against == "balance":
-        goal["chi"] = _share("chi", "The weight on the hardest condition")
-        goal["tail"] = number("balanced_tail", "The share of hard conditions")
+        goal["chi"] = _share("chi", "The weight on the hardest")
+        goal["tail"] = number("balanced_tail", "The hardest few")
     if limits := _limits():
         goal["limits"] = limits
     return goal | {

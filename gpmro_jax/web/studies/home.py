@@ -24,6 +24,10 @@ class Glance(NamedTuple):
     answer: FittedAnswer | None = None
     fault: str | None = None
 
+    @property
+    def is_archived(self) -> bool:
+        return bool(self.now and self.now.is_archived)
+
 
 @routes.get("/")
 def studies() -> ResponseReturnValue:

@@ -7,9 +7,12 @@ from flask.typing import ResponseReturnValue
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage.trials import Trial
+from gpmro_jax.study.retiring import retired_ids
 from gpmro_jax.study.sheets import Layout, Tally, merge, read_rows
 from gpmro_jax.study.sheets.merging import Equal
+from gpmro_jax.study.sheets.rows import read_sheet
 from gpmro_jax.tables.limits import RESULTS
+from gpmro_jax.web.studies import roles
 from gpmro_jax.web.studies.entering import saved_notice
 from gpmro_jax.web.studies.forms import (
     Notice,
@@ -22,7 +25,7 @@ from gpmro_jax.web.studies.forms import (
     refusal,
 )
 from gpmro_jax.web.studies.snapshot import Snapshot, digest, transaction
-from gpmro_jax.web.studies.sources import Source, listed, meanings_in
+from gpmro_jax.web.studies.sources import Source, meanings_in
 
 routes = Blueprint("importing", __name__)
 _EQUAL: dict[str, Equal] = {"replicates": "replicates", "recorded": "recorded"}
@@ -50,6 +53,7 @@ class _UnseenError(Exception):
 @routes.route("/import", methods=["GET", "POST"])
 def sheet() -> ResponseReturnValue:
     effect, is_outdated = None, False
+    g.usual, g.columns = {"campaign": "other" if field("table-earlier") else "this"}, ([], 0)
     with refusal("table"):
         if request.method == "POST" and (source := Source("table", "The table")):
             try:
@@ -60,7 +64,7 @@ def sheet() -> ResponseReturnValue:
                 return done("results.show", _notices(effect))
         elif request.method == "POST" and not is_preview():
             raise InputError("Choose a file, or paste a table.")
-    return page("import.html", effect=effect, is_outdated=is_outdated)
+    return page("import.html", effect=effect, columns=g.columns, is_outdated=is_outdated)
 
 
 def _merge(source: Source, seen: str | None) -> Preview:
@@ -68,17 +72,21 @@ def _merge(source: Source, seen: str | None) -> Preview:
     known, words = desk().snapshot(), meanings_in(f"{source.prefix}-read-as")
     extend = bool(source.field("extend"))
     with source.file() as path:
+        options = source.options(RESULTS, known.meanings | words)
+        table = read_sheet(path, known.layout, options)
+        g.columns = roles.matched(table, known.layout), len(table.rows)
+        picked = roles.as_picked(table, known.layout)
         rows = read_rows(
-            path,
+            picked.table,
             known.layout,
-            source.options(RESULTS, known.meanings | words),
-            reward=source.field("reward") or None,
-            wide=bool(source.field("wide")),
+            options,
+            reward=picked.reward,
+            wide=picked.wide or bool(source.field("wide")),
             ignore_ids=bool(source.field("ignore-ids")),
             extend=extend,
-            block=source.field("block") or None,
-            earlier=source.field("earlier") or None,
-            outcomes=listed(source.field("outcome")),
+            block=picked.block,
+            earlier=_campaign(source),
+            outcomes=picked.outcomes,
             origin=source.origin,
         )
         with doubts_heard(), transaction(desk().path, keep=seen is not None) as study:
@@ -97,10 +105,24 @@ def _merge(source: Source, seen: str | None) -> Preview:
             pairs = [(before.get(trial.id), trial) for trial in after.trials]
             changed = [(old, new) for old, new in pairs if _differs(old, new)]
             notes = list(map(source.renamed, [*rows.account, *rows.notes, *tally.notes]))
+            if retired := retired_ids(after.task, [new for _, new in changed]):
+                tally.warnings.append(
+                    f"Results of retired options: {len(retired):,}. They teach the model, but "
+                    "count in the answer only if you restore those on the Changes page."
+                )
             effect = Preview(tally, notes, after.layout, changed)
             if seen not in (None, effect.key):
                 raise _UnseenError
     return effect
+
+
+def _campaign(source: Source) -> str | None:
+    """The name of the other campaign, or None for this one."""
+    if (field("campaign") or g.usual["campaign"]) == "this":
+        return None
+    if not source.field("earlier"):
+        raise InputError.of("unnamed_campaign", "Fill in {?earlier}, so that it is kept apart.")
+    return source.field("earlier")
 
 
 def _differs(old: Trial | None, new: Trial) -> bool:

@@ -9,9 +9,11 @@ from pathlib import Path
 
 from gpmro_jax.storage import Ledger
 from gpmro_jax.study.file import StudyFile
+from gpmro_jax.study.imports import imports_of, standing_corrections
 from gpmro_jax.study.outcomes import read_as_of
 from gpmro_jax.study.sheets import Layout
 from gpmro_jax.study.study import Study
+from gpmro_jax.study.words import Words
 
 
 class Snapshot:
@@ -21,13 +23,24 @@ class Snapshot:
             self.trials = study.store.readable(ledger, ledger.trials())
             self.changes, self.corrections = ledger.changes(), ledger.corrections()
             self.meanings, self._revision = read_as_of(ledger), ledger.revision()
+            self.edits = standing_corrections(ledger)
+            self.imports, settings = imports_of(ledger), ledger.plain_settings()
+        self.token, self.is_archived = settings.get("token", ""), settings.get("archived", False)
         self.last_id = self.trials[-1].id if self.trials else 0
+        undone = {number for own in self.imports if own.is_undone for number in own.added}
+        self.undone = {t.id for t in self.trials if t.id in undone and t.state == "withdrawn"}
+        """The trials that are on record only because an import was undone."""
+        self.counted = [trial for trial in self.trials if trial.id not in self.undone]
         self.pending = [trial for trial in self.trials if trial.state == "pending"]
-        self.states = Counter("earlier" if t.earlier else t.state for t in self.trials)
+        self.states = Counter("earlier" if t.earlier else t.state for t in self.counted)
 
     @cached_property
     def layout(self) -> Layout:
         return Layout(self.task)
+
+    @cached_property
+    def words(self) -> Words:
+        return Words.of(self.task)
 
     @cached_property
     def version(self) -> str:

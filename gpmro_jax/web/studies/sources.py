@@ -1,6 +1,5 @@
 """A table that was typed, pasted or uploaded, and the choices for reading it."""
 
-import csv
 import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from flask import g, request
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import ReadOptions, parse_read_as
 from gpmro_jax.tables.limits import CONDITIONS, Size
+from gpmro_jax.tables.settings import names
 from gpmro_jax.web.studies.forms import field, folder, lines, whole_number
 from gpmro_jax.web.studies.wording import CONTROLS
 
@@ -29,7 +29,7 @@ class Source:
             upload = f"{folder().keep_upload(file.read())} {file.filename[-100:]}"
             g.setdefault("shown", {})[f"{prefix}-upload"] = upload
         self._key, _, name = upload.partition(" ")
-        self.title, self._name = repr(name) if name else title, name
+        self.title, self.name = repr(name) if name else title, name
 
     def __bool__(self) -> bool:
         return bool(self._key or self._text.strip())
@@ -38,7 +38,7 @@ class Source:
     def origin(self) -> str:
         """What the study remembers the table by. Two pasted texts are two tables."""
         digest = hashlib.sha256(self._text.encode(errors="replace")).hexdigest()
-        return self._name or f"pasted text {digest[:8]}"
+        return self.name or f"pasted text {digest[:8]}"
 
     def field(self, flag: str) -> str:
         return field(f"{self.prefix}-{flag}")
@@ -70,20 +70,12 @@ class Source:
             header_row=whole_number(row, CONTROLS["header-row"]) if field(row) else None,
             match_case={"yes": True, "no": False}.get(self.field("match-case")),
             read_as=meanings or {},
-            ignore=listed(self.field("ignore")),
-            keep=listed(self.field("keep")),
+            ignore=names(self.field("ignore")),
+            keep=names(self.field("keep")),
             transpose=bool(self.field("transpose")),
             no_header=bool(self.field("no-header")),
             size=size,
         )
-
-
-def listed(text: str) -> tuple[str, ...]:
-    """Split at commas. A name with a comma of its own goes in double quotes."""
-    try:
-        return tuple(filter(str.strip, next(csv.reader([text], skipinitialspace=True), [])))
-    except csv.Error as error:
-        raise InputError(f"Cannot read the names {text!r:.60}: {error}") from None
 
 
 def meanings_in(name: str) -> dict[str, str]:

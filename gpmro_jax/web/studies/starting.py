@@ -1,6 +1,5 @@
 """The form that starts a study."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -19,8 +18,10 @@ from gpmro_jax.study.sheets.options import (
     weighted_conditions,
 )
 from gpmro_jax.study.study import Study
+from gpmro_jax.study.words import checked_names
 from gpmro_jax.tables import Entry, Table, list_options, read_table
 from gpmro_jax.tables.account import left_out
+from gpmro_jax.tables.vocabulary import is_reward_name
 from gpmro_jax.web.studies import goal_form
 from gpmro_jax.web.studies.describing import asked_descriptors
 from gpmro_jax.web.studies.forms import (
@@ -55,6 +56,11 @@ class Reading(NamedTuple):
     entries: Sequence[Entry]
     notes: list[str]
 
+    @property
+    def results(self) -> list[str]:
+        """The columns that suggest a table of results, which is no list of options."""
+        return [name for name in self.entries[0] if is_reward_name(name)]
+
 
 @routes.route("/new", methods=["GET", "POST"])
 def new() -> ResponseReturnValue:
@@ -65,20 +71,19 @@ def new() -> ResponseReturnValue:
     if request.method == "POST":
         descriptors, described = asked_descriptors()
         arguments = _arguments(readings) | descriptors
+        names = {side: field(f"{side}-name") for side in ("decision", "condition")}
         with refusal("name"):
             if field("title") or not is_preview():
-                path = folder().path_for(field("title"))
-                if os.path.lexists(path):
-                    raise InputError(f"There is a study {path.stem!r} already. Use another name.")
+                path = folder().free_path_for(field("title"))
         with refusal("whole"):
             if not faults() and not is_preview():
                 with doubts_heard():
-                    Study.create(path, **arguments)
+                    Study.create(path, **arguments, names=names)
                 following = "importing.sheet" if field("has_results") else "bench.show"
                 return done(following, [Notice("done", "The study is ready.")], name=path.name)
             if faults().keys() <= {"name"} and arguments.keys() >= _PREFIXES.keys():
                 with doubts_heard():
-                    task = Task.of(**arguments)
+                    task = replace(Task.of(**arguments), names=checked_names(names))
     facts = {"prefixes": _PREFIXES, "most_ranges": _MOST_RANGES, "ranges_in_words": ranges_in_words}
     return page("new.html", readings=readings, described=described, task=task, **facts)
 

@@ -5,23 +5,28 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
+
+from markupsafe import Markup
 
 from gpmro_jax.errors import InputError, NumericalError
 from gpmro_jax.search.predict import Prediction
 from gpmro_jax.search.result import Result
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
+from gpmro_jax.study.goals import with_goal
+from gpmro_jax.study.measured import measured_answer
 from gpmro_jax.study.next_step import next_steps
-from gpmro_jax.study.report.page import RenderedReport, render_report
+from gpmro_jax.study.report.page import RenderedReport, render_measured, render_report
 from gpmro_jax.study.study import Study
 from gpmro_jax.web.studies.snapshot import Snapshot
 from gpmro_jax.web.studies.wording import PAGE
 from gpmro_jax.wording.summary import Step
 
 Value = TypeVar("Value")
-_MOST_ANSWERS = 6
+_MOST_ANSWERS = 9
 
 
 class Job(Generic[Value]):
@@ -63,6 +68,8 @@ class Question(NamedTuple):
     """The keywords of `Study.result`, as JSON so that they can be a key."""
     total: int | None = None
     history: bool = False
+    is_measured: bool = False
+    """Whether it asks for the exact answer of a full table, and not for the model's."""
 
 
 class FittedAnswer(NamedTuple):
@@ -86,7 +93,7 @@ class Desk:
     def __init__(self, path: Path) -> None:
         self.path, self.study = path, Study(path)
         self.batch: Batch | None = None
-        self._answers: dict[Question, tuple[str, Job[FittedAnswer | None]]] = {}
+        self._answers: dict[Question, tuple[str, Job[Any]]] = {}
         self._lock, self._fitting = threading.Lock(), threading.Lock()
 
     def snapshot(self) -> Snapshot:
@@ -97,7 +104,11 @@ class Desk:
         with self._lock:
             version, job = self._answers.pop(question, (None, None))
             if job is None or version != now.version:
-                job = Job(lambda: self._answer(question, now.version))
+                job = Job(
+                    partial(_measured, question, now)
+                    if question.is_measured
+                    else partial(self._answer, question, now.version)
+                )
             self._answers[question] = now.version, job
             for oldest in list(self._answers)[:-_MOST_ANSWERS]:
                 del self._answers[oldest]
@@ -140,3 +151,8 @@ class Desk:
             steps = next_steps(task, trials, result, study.task)
             report = render_report(study, task, trials, result, prediction, question.total, PAGE)
             return FittedAnswer(task, result, prediction, steps, report)
+
+
+def _measured(question: Question, now: Snapshot) -> Markup:
+    task = with_goal(now.task, json.loads(question.goal))
+    return render_measured(task, measured_answer(task, now.trials))

@@ -64,6 +64,7 @@ function render(next) {
   if (clip && isNewClip) {
     // A score that was begun during the last save goes on, or 7.5 would become 0.5.
     if (!(busy && typed.text)) choose(null);
+    slider.focus({ preventScroll: true }); // Or Enter would skip or undo once more.
     byId("facts").textContent = describeClip(clip, world);
     playClip(byId("clip"), world, clip, matchMedia("(prefers-reduced-motion: reduce)").matches);
   }

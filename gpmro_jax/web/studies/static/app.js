@@ -2,7 +2,7 @@
 
 import * as drafts from "./drafts.js";
 import { showGridState } from "./grid.js";
-import { alarm, byId, fill, replace, request, showOffers, unfold } from "./page.js";
+import { alarm, byId, choose, fill, replace, request, showInUse, showOffers, unfold } from "./page.js";
 
 const TYPING_MS = 350;
 const POLL_MS = 500;
@@ -46,16 +46,29 @@ function opened() {
   history.replaceState(null, "", address);
   shown = here();
   settle(document);
-  (document.querySelector(".fault[data-focus]") ?? document.querySelector("[data-focus]"))?.focus();
+  focusFirstConcern();
   // A draft may belong to a trial that another tab has finished. Its row comes back with a poll.
   const isRowMissing = byId("batch") && drafts.typedNames("grid").some((name) => !byId(name));
   if (isRowMissing || document.querySelector("[data-working]")) pollSoon(isRowMissing ? 0 : POLL_MS);
   if (document.querySelector("[data-reload]")) setTimeout(() => location.reload(), POLL_MS);
 }
 
-// New trials take the focus, unless something else has it.
+// A row that needs attention comes before the message that counts such rows.
+function focusFirstConcern() {
+  const concern = document.querySelector("[data-attention]");
+  if (concern) {
+    const field = concern.querySelector("input") ?? concern.closest("tbody").querySelector("[data-cell]");
+    field.focus({ preventScroll: true });
+    concern.scrollIntoView({ block: "center" });
+  } else {
+    (document.querySelector(".fault[data-focus]") ?? document.querySelector("[data-focus]"))?.focus();
+  }
+}
+
+// The first empty result takes the focus, unless the user has put it somewhere.
 function offerGrid(root) {
-  if (document.activeElement === document.body) root.querySelector("[data-cell]")?.focus();
+  if (!document.activeElement.matches("body, .said")) return;
+  all("[data-cell]", root).find((cell) => !cell.value && !cell.placeholder.match(/\d/))?.focus();
 }
 
 function bodyOf(form, submitter) {
@@ -73,6 +86,8 @@ async function send(form, submitter) {
   if (isSending) return;
   isSending = true;
   form.setAttribute("aria-busy", true);
+  // What is typed next is a result, and must not become the size of another batch.
+  if ("leadsToGrid" in form.dataset) document.activeElement.blur();
   clearTimeout(previewTimer);
   previews++;
   polls++;
@@ -123,9 +138,10 @@ async function preview(form) {
     const part = fresh.getElementById(old.id);
     if (!part || part.innerHTML === old.innerHTML) continue;
     // The region itself stays, so that a screen reader hears what is new in it.
-    const hadFocus = old.contains(document.activeElement);
+    const focused = old.contains(document.activeElement) ? document.activeElement : null;
     old.replaceChildren(...part.childNodes);
-    if (hadFocus) old.querySelector(":checked, button")?.focus();
+    if (focused) (byId(focused.id) ?? old.querySelector("input:checked, button"))?.focus();
+    if (drafts.restore(old).length) previewSoon(form, 0);
   }
   // The server holds each uploaded file now, and a hidden field names it.
   all("[type=file]", form).forEach((field) => (field.value = ""));
@@ -181,6 +197,7 @@ for (const kind of ["input", "change"]) {
   document.addEventListener(kind, ({ target: field }) => {
     drafts.keep(field);
     showGridState();
+    showInUse();
     if (field.form?.dataset.preview === kind) previewSoon(field.form, kind === "input" ? TYPING_MS : 0);
   });
 }
@@ -193,7 +210,8 @@ document.addEventListener("click", (event) => {
   if (button?.dataset.fill) {
     const values = Object.entries(JSON.parse(button.dataset.fill));
     values.forEach(([name, value]) => fill(button.form.elements[name], value));
-  } else if (button?.matches("[data-print]")) print();
+  } else if (button?.dataset.choose) choose(button.form, JSON.parse(button.dataset.choose));
+  else if (button?.matches("[data-print]")) print();
   else if (button?.matches("[data-discard]")) {
     drafts.forget(drafts.valuesOf(button.closest("form")));
     if (button.dataset.discard === "reload") location.reload();

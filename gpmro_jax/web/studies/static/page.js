@@ -1,6 +1,6 @@
 // Small things done to the page. The server draws all of it, and these put its parts in place.
 
-import { setValue } from "./drafts.js";
+import { setValue, valueOf } from "./drafts.js";
 
 export const byId = (id) => document.getElementById(id);
 
@@ -14,12 +14,29 @@ export function fill(field, value) {
   for (const kind of ["input", "change"]) field.dispatchEvent(new Event(kind, { bubbles: true }));
 }
 
+// Each entry is a control, its value, and for a list what stands between its items.
+export function choose(form, entries) {
+  for (const [name, value, separator] of entries) {
+    const field = form.elements[name];
+    if (!field) continue;
+    fill(field, separator && field.value.trim() ? field.value.trim() + separator + value : value);
+  }
+}
+
+// Under a folded "How to read it", a control stays in view for as long as it holds something.
+export function showInUse() {
+  for (const field of document.querySelectorAll(".how + .fields :is(input, select, textarea)")) {
+    field.closest(".field, .choice").classList.toggle("in-use", Boolean(valueOf(field)));
+  }
+}
+
 export function unfold(element) {
   for (let at = element; (at = at.parentElement?.closest("details")); ) at.open = true;
 }
 
 // Marks and unfolds the controls that a message says can mend its fault.
 export function showOffers() {
+  showInUse();
   document.querySelectorAll(".offered").forEach((old) => old.classList.remove("offered"));
   for (const message of document.querySelectorAll("[data-offers]")) {
     for (const control of message.dataset.offers.split(" ").map(byId).filter(Boolean)) {
