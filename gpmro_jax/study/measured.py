@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from gpmro_jax.caveats import Caveat
 from gpmro_jax.errors import InputError
 from gpmro_jax.search.known_table import KnownTable
 from gpmro_jax.spaces.matching import in_use
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import FAILED, Slot, Trial, readings_of
+from gpmro_jax.study.settings import stored_goal
 from gpmro_jax.study.sheets import Layout
 from gpmro_jax.tables import RewardTable
 
@@ -29,6 +31,7 @@ class MeasuredAnswer(NamedTuple):
     single_value: float
     failing: int
     """How many decisions were left out, since they only ever failed under some condition."""
+    caveats: list[Caveat]
 
 
 def measured_answer(task: Task, trials: Sequence[Trial]) -> MeasuredAnswer | None:
@@ -54,11 +57,9 @@ def measured_answer(task: Task, trials: Sequence[Trial]) -> MeasuredAnswer | Non
         notes=[],
         outcomes={name: _means(task, trials, name)[0][used] for name in task.limits},
     )
+    goal = stored_goal(task) | {"prior": task.goal.on(columns).prior, "minimize": task.minimize}
     try:
-        best = KnownTable(table, task.goal.on(columns), task.limits)
-        if any(np.isnan(cells).all() for cells in table.outcomes.values()):
-            return None
-        solution = best.solve()
+        solution = KnownTable.of(table, **goal).solve()
     except InputError:  # No decision is known to keep the limits, which the model's answer says.
         return None
     members = [row for row in np.argsort(-solution.strategy) if solution.strategy[row] > 0]
@@ -69,6 +70,7 @@ def measured_answer(task: Task, trials: Sequence[Trial]) -> MeasuredAnswer | Non
         decisions[solution.pure_decision],
         float(solution.pure_optimum),
         int(failing.sum()),
+        solution.caveats,
     )
 
 

@@ -16,7 +16,7 @@ from gpmro_jax.study.sheets import Layout, merge, read_rows
 from gpmro_jax.study.sheets.guessing import Role, guess_roles, sounds_like_a_cost
 from gpmro_jax.study.sheets.layout import OWN
 from gpmro_jax.study.sheets.origins import origin_of
-from gpmro_jax.tables import Entry, ReadOptions, Table, read_table, wide_to_long
+from gpmro_jax.tables import Entry, ReadOptions, Table, read_table
 from gpmro_jax.tables.faults import Faults
 from gpmro_jax.tables.limits import Size
 from gpmro_jax.tables.long import check_long_margins
@@ -24,6 +24,7 @@ from gpmro_jax.tables.numerals import is_missing, positional
 from gpmro_jax.tables.results import read_results
 from gpmro_jax.tables.selection import refuse_absent, without_fillers, without_ignored
 from gpmro_jax.tables.text import StoredNumber, shown, some
+from gpmro_jax.tables.wide import unfold
 from gpmro_jax.wording.messages import Choice
 
 LARGEST = Size(200_000, 2_500_000, "A study holds at most 5,000 trials.")
@@ -241,7 +242,7 @@ def _check_roles(table: Table, roles: Sequence[Role]) -> None:
 def _unfolded(wide: Screen, condition: str, reward: str) -> Screen:
     table, details = wide.table, wide.columns(*_DETAILS)
     others = {*range(len(table.header))} - {*wide.columns("decision", "cells")}
-    long = wide_to_long(table.without(columns=others), wide.headings("decision"), condition, reward)
+    long, _ = unfold(table.without(columns=others), wide.headings("decision"), condition, reward)
     # The details of a row belong to each of its results.
     source = dict(zip(table.row_numbers, table.rows, strict=True))
     rows = [

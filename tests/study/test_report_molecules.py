@@ -32,5 +32,5 @@ def test_without_rdkit_the_report_only_names_them(study, tmp_path, monkeypatch):
     for name in ["rdkit", *(name for name in sys.modules if name.startswith("rdkit."))]:
         monkeypatch.setitem(sys.modules, name, None)
     page = gm.Study(study.store.path).report(tmp_path / "report.html").read_text("utf-8")
-    assert "Use this mix of 2 additives" in page
+    assert "Use this mix of 2 combinations" in page
     assert '<svg class="molecule"' not in page

@@ -83,7 +83,7 @@ def render_report(
         "today": date.today().isoformat(),
         "summary": summary,
         "value": summary.rounding,
-        "measured_part": render_measured(task, measured),
+        "measured_part": render_measured(task, measured, reader),
         "previous": None,
         "has_bounds": any(map(math.isfinite, task.bounds)),
         "result": result,
@@ -110,12 +110,13 @@ def render_report(
     return RenderedReport(str(page), page.verdict, summary, *parts)
 
 
-def render_measured(task: Task, measured: MeasuredAnswer | None) -> Markup:
+def render_measured(task: Task, measured: MeasuredAnswer | None, reader: Reader) -> Markup:
     """The part that needs no model, so that a page can show it at once."""
     if measured is None:
         return Markup()
     is_chance = task.threshold is not None
     facts = {
+        "reader": reader,
         "measured": measured,
         "measured_members": members_of(measured.decisions, measured.probabilities),
         "exactly": Rounding(3, True) if is_chance else Rounding.to_figures(4, measured.value),

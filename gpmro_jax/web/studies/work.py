@@ -155,4 +155,4 @@ class Desk:
 
 def _measured(question: Question, now: Snapshot) -> Markup:
     task = with_goal(now.task, json.loads(question.goal))
-    return render_measured(task, measured_answer(task, now.trials))
+    return render_measured(task, measured_answer(task, now.trials), PAGE)
