@@ -54,6 +54,7 @@ nav:
           - Thousands of scenarios: tutorials/scenarios.md
   - How-to:
       - Choose a goal: goals.md
+      - Start from a table of results: how-to/from-a-table.md
       - Solve a full table: how-to/full-table.md
       - Run a study in the browser: browser.md
       - Read the report: report.md
