@@ -253,8 +253,8 @@ def test_on_a_phone_every_page_fits_has_labels_and_keeps_text_as_text(page, addr
     study.retire({"<b>": MARKUP[0]})
     page.set_viewport_size({"width": 360, "height": 740})
     own = ["", "answer", "results", "results/1", "import", "changes", "add/decisions"]
-    own += ["describe", "absent"]
-    for place in "", "new", *(f"studies/{path.name}/{end}" for end in own):
+    own += ["describe", "overview", "absent"]
+    for place in "", "new", "start", *(f"studies/{path.name}/{end}" for end in own):
         page.goto(address + place)
         expect(page.locator("[data-working]")).to_have_count(0)
         page.locator("details").evaluate_all("(all) => all.forEach((own) => (own.open = true))")
