@@ -41,9 +41,12 @@ def previous_answer(
     recent = [own for own in changes if own.last_trial >= max(since, 1)]
     old_task, upsets = _without(task, recent)
     failed = [trial for trial in finished if trial.id >= since and _has_failed(trial)]
-    if not (upsets or failed) or not _has_conditions(old_task):
-        return None
     former = {old.trial_id: old for old in corrections}
+    # A decision that has never had a result was no answer, so its failure is not worth a fit.
+    tried = {identity(own.decision) for own in finished if own.reward is not None}
+    is_news = any(identity(own.decision) in tried or own.id in former for own in failed)
+    if not (upsets or is_news) or not _has_conditions(old_task):
+        return None
     rest = {trial.id: trial for trial in trials}
     rest |= {trial.id: _unfailed(trial, former.get(trial.id)) for trial in failed}
     before = answer(old_task, list(rest.values()))

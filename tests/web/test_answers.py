@@ -16,6 +16,12 @@ SUBSTRATES = [{"substrate": name} for name in ("chloride", "bromide", "pyridyl")
 JARGON = r"(?i)\b(reward|decision|condition|withdraw|pending|offset|suspect|gpmro \w|\w+=['\"])"
 
 
+@pytest.fixture(autouse=True)
+def without_history(monkeypatch):
+    """The certificate's course takes several more fits, and is tested with the report."""
+    monkeypatch.setattr("gpmro_jax.search.search.Search.history", lambda _, trials: [])
+
+
 def screen(lab, name, skip=(), **options):
     study = lab.create(name, {"ligand": list(YIELDS)}, SUBSTRATES, noise_std=1, **options)
     study.add(
@@ -98,6 +104,9 @@ def test_a_low_headline_a_slight_gain_and_an_early_favourite_are_each_explained(
     redrawn(page, study, estimate=result.estimate - 9, single_estimate=result.estimate - 9.01)
     says(page, "several substrates may prove the worst")
     expect(page.locator("h1")).to_contain_text("though one ligand should do about as well")
+    study.reopen(12)
+    redrawn(page, study, lower=result.estimate, upper=result.estimate)
+    says(page, "None beyond those is needed")
     redrawn(page, study, too_early=True)
     says(page, "The favourite so far")
     expect(page.locator(".rows.decision").first).to_contain_text("dppf")
@@ -140,7 +149,7 @@ def test_a_real_table_goes_from_its_file_to_its_known_answer(
     expect(page.locator("#outline .message").first).to_be_visible()
     page.get_by_text("Aim at another goal").click()
     for choice in choices:
-        page.get_by_label(choice).check()
+        page.get_by_role("radio", name=choice).check()
     says(page, "the study will choose among")
     button(page, "Get the answer").click()
     expect(page.locator("#measured")).to_contain_text(single)

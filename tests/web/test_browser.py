@@ -15,6 +15,7 @@ import pytest
 from playwright.sync_api import expect
 
 import gpmro_jax as gm
+from gpmro_jax.cli.wording import COMMAND
 from gpmro_jax.web.server import open_in_browser
 from gpmro_jax.web.studies.example import create_example
 from tests.doubles import InTurn
@@ -91,7 +92,7 @@ def test_from_nothing_to_an_answer_through_changes_and_mistakes(page, address, f
     says(page, "Added 1 ligand")
     assert len(study.task.decisions.entries) == 3
     button(page, "Add them").click()
-    page.get_by_label("ligand").select_option("BINAP")
+    page.get_by_label("ligand", exact=True).select_option("BINAP")
     button(page, "Retire these").first.click()
     says(page, "In use: 3 of 4")
 
@@ -234,7 +235,7 @@ def test_the_reports_next_command_runs_and_does_what_the_button_does(page, addre
     study = gm.Study.create(folder / "next step.study", list(YIELDS), list(SUBSTRATES))
     study.add([("XPhos", "chloride", 90.0), ("dppf", "bromide", 60.0)])
     shutil.copy(study.store.path, folder / "twin.study")
-    report = study.report(folder / "report.html")
+    report = study.report(folder / "report.html", reader=COMMAND)
     command = html.unescape(re.search(r"<pre>(gpmro .*?)</pre>", report.read_text("utf-8"))[1])
     subprocess.run([*GPMRO, *shlex.split(command)[1:]], cwd=folder, check=True, capture_output=True)
     count = len(study.trials) - 2
