@@ -1,12 +1,11 @@
 """Takes back a value, a trial's results or a whole import. What they said stays on record."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
 from typing import Any
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.spaces.matching import Column, Match, in_use
+from gpmro_jax.spaces.matching import Column, Match
 from gpmro_jax.spaces.space import Space, identity
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Ledger
@@ -107,11 +106,11 @@ def _unused_additions(ledger: Ledger, task: Task, entry: Mapping[str, Any]) -> l
         conditions = [own for j, own in enumerate(task.conditions.entries) if j in places]
     used = [own.decision for own in trials], conditions
     was, now = (spaces_of(options) for options in entry["options"])
-    return [match for side in zip(was, now, used, strict=True) for match in additions(*side)]
+    return [match for side in zip(was, now, used, strict=True) for match in _additions(*side)]
 
 
-def additions(old: Space, new: Space, used: Collection[Any] = ()) -> list[Match]:
-    """Matches for what `new` has beyond `old`: its new levels, and new rows of old levels."""
+def _additions(old: Space, new: Space, used: Collection[Any]) -> list[Match]:
+    """Matches for what `new` has beyond `old`, and no entry of `used` has."""
     rows = [new.values(entry) for entry in used]
     matches: list[Match] = []
     for place, (was, now) in enumerate(zip(old.factors, new.factors, strict=True)):
@@ -119,11 +118,22 @@ def additions(old: Space, new: Space, used: Collection[Any] = ()) -> list[Match]
         levels = [level for level in now.levels if identity(level) not in known]
         if levels and not now.interval:
             matches.append({Column(new.role, place): levels})
-    if not new.is_product:
-        known = {identity(entry) for entry in (*old.entries, *used)}
-        is_left = in_use(new, new.encoded, [(match, True) for match in matches])
-        for entry in compress(new.entries, is_left):
-            if identity(entry) not in known:
-                values = enumerate(new.values(entry))
-                matches.append({Column(new.role, place): [own] for place, own in values})
+    # A list of rows may also have gained new combinations of its old levels.
+    gone = {(place, identity(v)) for own in matches for (_, place), vs in own.items() for v in vs}
+    for (places, before), (_, after) in zip(_row_lists(old), _row_lists(new), strict=True):
+        known = {identity(tuple(row)) for row in before}
+        known |= {identity(tuple(row[place] for place in places)) for row in rows}
+        for row in after:
+            cells = list(zip(places, row, strict=True))
+            is_gone = any((place, identity(value)) in gone for place, value in cells)
+            if not is_gone and identity(tuple(row)) not in known:
+                matches.append({Column(new.role, place): [value] for place, value in cells})
     return matches
+
+
+def _row_lists(space: Space) -> list[tuple[Sequence[int], list[Sequence[Any]]]]:
+    """The places and the rows of a plain list, or of each blend in a product."""
+    if not space.is_product:
+        return [(range(len(space.factors)), list(map(space.values, space.entries)))]
+    blends = [(places, blend) for _, places, blend in space.parts if blend]
+    return [(places, list(map(blend.values, blend.entries))) for places, blend in blends]

@@ -101,3 +101,12 @@ def test_named_sides_head_the_sheets_and_the_old_headings_still_work(study):
         study.name_sides(condition="Recipe")
     study.name_sides("", "")
     assert Layout(study.task).headings == ["decision", "condition"]
+
+
+def test_an_import_under_a_range_of_conditions_is_read_and_undone(tmp_path):
+    conditions = {"mass": gm.Interval(1, 2), "road": ["dry"]}
+    study = gm.Study.create(tmp_path / "s", ["a", "b"], conditions)
+    imported(study, "decision,mass,road,reward\na,1.2,wet,3\n", extend=True)
+    assert study.trials[0].condition == {"mass": 1.2, "road": "wet"}
+    study.undo_import()
+    assert retired_words(study.task) == ["road=wet"]

@@ -138,7 +138,8 @@ def read_rows(
         states = _states(table, columns, found.state, read)
     cells = [[""] * len(ids) if index is None else table.cells(index) for index in pair]
     settings: list[Sequence[Value]] = list(cells)
-    for place, is_continuous in enumerate(layout.decisions.is_continuous):
+    are_continuous = [*layout.decisions.is_continuous, *layout.conditions.is_continuous]
+    for place, is_continuous in enumerate(are_continuous):
         if is_continuous and (index := pair[place]) is not None:
             with faults.gathered():
                 settings[place] = ["" if n is None else n for n in table.numbers(index)]
