@@ -120,7 +120,8 @@ def _additions(old: Space, new: Space, used: Collection[Any]) -> list[Match]:
             matches.append({Column(new.role, place): levels})
     # A list of rows may also have gained new combinations of its old levels.
     gone = {(place, identity(v)) for own in matches for (_, place), vs in own.items() for v in vs}
-    for (places, before), (_, after) in zip(_row_lists(old), _row_lists(new), strict=True):
+    lists = _row_lists(old, new.is_product), _row_lists(new, new.is_product)
+    for (places, before), (_, after) in zip(*lists, strict=True):
         known = {identity(tuple(row)) for row in before}
         known |= {identity(tuple(row[place] for place in places)) for row in rows}
         for row in after:
@@ -131,9 +132,9 @@ def _additions(old: Space, new: Space, used: Collection[Any]) -> list[Match]:
     return matches
 
 
-def _row_lists(space: Space) -> list[tuple[Sequence[int], list[Sequence[Any]]]]:
-    """The places and the rows of a plain list, or of each blend in a product."""
-    if not space.is_product:
+def _row_lists(space: Space, by_blend: bool) -> list[tuple[Sequence[int], list[Sequence[Any]]]]:
+    """The places and the rows of each blend, or of the whole. A product may grow into a list."""
+    if not by_blend:
         return [(range(len(space.factors)), list(map(space.values, space.entries)))]
     blends = [(places, blend) for _, places, blend in space.parts if blend]
     return [(places, list(map(blend.values, blend.entries))) for places, blend in blends]

@@ -76,6 +76,15 @@ def test_undoing_keeps_later_work_and_retires_what_only_the_import_brought(study
     assert retired_words(study.task) == ["decision=c", "condition=r"]
 
 
+def test_a_new_blend_of_old_levels_is_retired_with_its_import(tmp_path):
+    blends = [{"oil": 1, "wax": 2}, {"oil": 2, "wax": 1}]
+    study = gm.Study.create(tmp_path / "s", {"oil and wax": blends, "heat": [5, 6]}, ["p"])
+    imported(study, "oil,wax,heat,condition,reward\n1,1,5,p,3\n", extend=True)
+    study.undo_import()
+    (words,) = retired_words(study.task)
+    assert all(part in words for part in ("oil=1", "wax=1"))
+
+
 def test_a_study_is_renamed_but_never_over_another_file(study, tmp_path):
     (tmp_path / "taken.study").write_text("mine")
     for name in "taken.study", "../out.study", "", "x" * 300:

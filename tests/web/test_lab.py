@@ -45,7 +45,10 @@ def test_a_finished_sheet_becomes_a_study_with_its_measured_answer(lab, page):
 def test_a_wide_sheet_has_its_row_of_means_left_out_by_a_button(lab, page):
     text = "variety,north,south,west\nAlba,5,2,4\nBora,3,4.5,6\nCleo,1,2.5,2\nMean,3,3,4\n"
     upload = {"name": "harvest.csv", "mimeType": "text/csv", "buffer": text.encode()}
-    page.get_by_label("Or choose a file").set_input_files(upload)
+    mistaken = upload | {"name": "other.csv", "buffer": SCREEN.encode()}
+    for own in mistaken, upload:
+        page.get_by_label("Or choose a file").set_input_files(own)
+        says(page, f"Reading the file {own['name']}")
     button(page, "Leave out: Mean").click()
     page.get_by_label("Name for what you cannot choose").fill("site")
     says(page, "among 3 varieties under 3 sites")

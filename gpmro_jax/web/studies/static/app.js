@@ -141,11 +141,12 @@ async function preview(form) {
     const focused = old.contains(document.activeElement) ? document.activeElement : null;
     old.replaceChildren(...part.childNodes);
     if (focused) (byId(focused.id) ?? old.querySelector("input:checked, button"))?.focus();
-    if (drafts.restore(old).length) previewSoon(form, 0);
   }
   // The server holds each uploaded file now, and a hidden field names it.
   all("[type=file]", form).forEach((field) => (field.value = ""));
   all("[data-kept]", form).forEach(drafts.keep);
+  // A column's role may have been picked before a reload.
+  if (all("#columns", form).flatMap(drafts.restore).length) previewSoon(form, 0);
   showOffers();
   showGridState();
 }
