@@ -47,6 +47,7 @@ nav:
       - A Python function: getting-started.md
       - A lab study: study.md
       - A controller for a range of plants: tutorials/controller.md
+      - Small models before large ones: tutorials/proxies.md
       - In JAX:
           - GP-MRO from its pieces: tutorials/algorithm-1.md
           - A query rule of your own: tutorials/own-rule.md
@@ -62,12 +63,14 @@ nav:
       - Use an earlier campaign: how-to/earlier.md
       - Allow for plates and seasons: how-to/blocks.md
       - Cover a range or a tolerance: how-to/ranges.md
+      - Use cheap trials: how-to/costs.md
       - Keep a limit: how-to/limits.md
       - Measure whole rows: how-to/rows.md
       - Observe the conditions: how-to/observed.md
       - Constrain the decisions: how-to/constraints.md
       - Record what was really run: how-to/as-run.md
       - Evaluate in parallel: parallel.md
+      - Come from Optuna: how-to/optuna.md
       - Use the JAX engine: engine.md
       - Run the driving planner: driving.md
   - Explanation:
@@ -78,6 +81,7 @@ nav:
           - The search: results.md
           - Knowledge and kinds of trial: results-lab.md
           - Ranges and tolerances: results-ranges.md
+          - Proxies and Optuna: results-costs.md
           - Other packages: peers.md
           - Boxes and scenarios: results-engine.md
           - The paper's synthetic problems: results-synthetic.md

@@ -17,7 +17,7 @@ _open: list["_Display"] = []
 
 
 class _Display:
-    def __init__(self, description: str, total: int | None, show: bool) -> None:
+    def __init__(self, description: str, total: float | None, show: bool) -> None:
         self.is_plain = show and total is None
         self._show, self._description, self._total = show, description, total
         self._began, self._done, self._remark = time.monotonic(), 0, ""
@@ -81,7 +81,7 @@ def _may_be_watched() -> bool:
 
 @contextmanager
 def progress_bar(
-    description: str, total: int | None = None, show: bool = True
+    description: str, total: float | None = None, show: bool = True
 ) -> Iterator[Callable[[int, str], None]]:
     """Yields a function of the number of steps done and a remark."""
     display = _Display(description, total, show)

@@ -25,13 +25,24 @@ CLAIMS = {
     "algorithm-1": "0.34 < found <= optimum < 0.375 and table[single].min() < 0.085",
     "own-rule": "regrets['Thompson sampling'][-1] < regrets['GP-MRO'][-1]",
     "controller": "costs.max() <= result.upper and not result.too_early",
+    "proxies": "found < 0.9 * even and all(x['steps'] == 400 for x in result.decisions)",
     "worst-domain": "table[2].min() > 0.7 and table[:2].min(1).max() < 0.66",
     "scenarios": "policy.queries < 70 and found.mean() > 0.98 * optimum.mean()",
 }
 
 
 def compiles_long(page, code):
-    tutorials = "scenarios", "worst-domain", "getting-started", "own-rule", "controller", "ranges"
+    tutorials = (
+        "scenarios",
+        "worst-domain",
+        "getting-started",
+        "own-rule",
+        "controller",
+        "ranges",
+        "proxies",
+        "costs",
+        "optuna",
+    )
     return "auto_model()" in code or page.stem in tutorials
 
 

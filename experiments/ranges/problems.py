@@ -61,7 +61,8 @@ class Case(NamedTuple):
     def optimum(self) -> tuple[float, np.ndarray]:
         """Differential evolution against the worst conditions so far, until there is no worse."""
         active, best = lattice(self.conditions, 2), (np.inf, np.zeros(0))
-        for seed in range(8):
+        fewest = 60 if self.is_perturbed else 3  # Those are cheap, and have several basins.
+        for seed in range(fewest + 5):
 
             def worst(shares: np.ndarray, active: np.ndarray = active) -> np.ndarray:
                 return self.cost(at_shares(self.decisions, shares.T)[:, None], active).max(1)
@@ -70,7 +71,6 @@ class Case(NamedTuple):
                 worst,
                 [(0, 1)] * len(self.decisions),
                 strategy="rand1bin",
-                popsize=200 if self.is_perturbed else 15,
                 tol=1e-4,
                 polish=False,
                 updating="deferred",
@@ -81,7 +81,7 @@ class Case(NamedTuple):
             costs = self.cost(x, self.dense)
             best = min(best, (float(costs.max()), x), key=lambda pair: pair[0])
             active = np.unique(np.r_[active, self.dense[[costs.argmax()]]], axis=0)
-            if seed > 1 and costs.max() <= found.fun + 1e-4 * abs(found.fun):
+            if seed >= fewest - 1 and costs.max() <= found.fun + 1e-4 * abs(found.fun):
                 break
         return best
 

@@ -42,8 +42,8 @@ class Belief(eqx.Module):
     def draw(self, key: PRNGKeyArray, count: int = 1) -> Float[Array, "count n m"]:
         """Independent tables that could be true: joint draws from the posterior.
 
-        With a fixed `Model` they are exact for up to 256 cells. On a larger grid each cell's variance
-        is still exact, and the correlations are those that 256 random cells explain.
+        With a fixed `Model` they are exact for up to 256 cells. On a larger grid each cell's
+        variance is still exact, and the correlations are those that 256 random cells explain.
         """
         return self._source.draw(key, checked_count("count", count, _MOST_DRAWN // self.mean.size))
 

@@ -65,7 +65,7 @@ class Functions(NamedTuple):
             across = kernel.table_covariance(parameters, grid, process.points)
             latent = jnp.einsum("nmq,pq->pnm", across, alphas)
             latent += signs[:, None, None] * paths.on_grid(parameters, grid)[pairs]
-            return process.link(parameters, grid.conditions.kinds).expected(latent)
+            return process.link(parameters, grid.source).expected(latent)
 
         return rewards_on
 

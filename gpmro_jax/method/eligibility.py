@@ -11,6 +11,7 @@ from gpmro_jax.method.answer import SMALL_SHARE, best_answer
 from gpmro_jax.method.first_trials import NONE
 from gpmro_jax.method.information import limit_doubt
 from gpmro_jax.method.outlook import Outlook
+from gpmro_jax.method.prices import Prices
 from gpmro_jax.models.data import Cells
 from gpmro_jax.models.process import jitter
 from gpmro_jax.programs import step
@@ -39,7 +40,13 @@ class Request(NamedTuple):
     block: Index
     left: Index
     budget: Index
-    """It is 0 if the search has no known end."""
+    """It is 0 if the search has no known end. Both count trials of the usual cost."""
+    prices: Prices | None = None
+
+    def among(self, outlook: Outlook) -> Cells:
+        """The offered cells that count, or that stand for one that does."""
+        cells = outlook.cells
+        return self.offered & (cells if self.prices is None else self.prices.of_originals(cells))
 
     def is_closing(self, m: Index) -> Flag:
         return (self.left <= CLOSING * self.budget) & (self.left <= 6 * m) & (self.budget > 0)
@@ -50,7 +57,7 @@ def eligible(outlook: Outlook, request: Request) -> tuple[Cells, Index]:
     """The cells to choose from, and the cell that must be run now or else `NONE`."""
     tallies, offered = outlook.reward.tallies, request.offered
     is_due = request.due & offered & (tallies.pending == 0)
-    allowed = offered & outlook.cells
+    allowed = request.among(outlook)
     unspent = allowed & ~_is_spent(outlook, request)
     allowed = jnp.where(unspent.any() | request.is_exact, unspent, allowed)
 
@@ -92,7 +99,7 @@ def closing_cells(outlook: Outlook, allowed: Cells, request: Request, is_listed:
     strategy = best_answer(goal, scores, finalists, cuts=6)
     is_member = strategy >= jnp.minimum(SMALL_SHARE, strategy.max())
     is_single = best_single(goal, scores, finalists) > 0
-    untested = allowed & forecast.tallies.is_new
+    untested = allowed & outlook.cells & forecast.tallies.is_new
     is_worst = goal.adversary(jnp.stack([strategy, is_single]) @ scores).any((0, 1)) & (
         goal.chi > 0
     )

@@ -14,6 +14,7 @@ from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.games.sampled import Strategy, answer_to, values_of
 from gpmro_jax.method.outlook import Limit, Outlook, typical
+from gpmro_jax.method.prices import Prices
 from gpmro_jax.models.data import Cells, Table, Tables
 from gpmro_jax.programs import step
 from gpmro_jax.programs.arrays import Array, Flag
@@ -39,10 +40,13 @@ class Shortlist(NamedTuple):
     """The chance that a trial there gives a number."""
     noise_variance: Float[Array, " c"]
     is_allowed: Bool[Array, " c"]
+    costs: Float[Array, " c"]
 
 
 @step
-def shortlisted(outlook: Outlook, allowed: Cells, has_block: Flag) -> tuple[Shortlist, Strategy]:
+def shortlisted(
+    outlook: Outlook, allowed: Cells, has_block: Flag, prices: Prices | None = None
+) -> tuple[Shortlist, Strategy]:
     """Also returns the leader."""
     forecast, m = outlook.reward, allowed.shape[1]
     stretch = _stretch(outlook)
@@ -52,22 +56,26 @@ def shortlisted(outlook: Outlook, allowed: Cells, has_block: Flag) -> tuple[Shor
     risks = stakes[:, None] * _doubts(outlook)
     curiosity = (CURIOSITY * stretch.mean(0)) ** 2 * (1 + (leader > 0))[:, None]
 
-    priority = ((slopes**2).sum(0) + curiosity) * forecast.variance + risks
+    importance, costs = (slopes**2).sum(0), jnp.ones_like(risks)
+    if prices is not None:  # A proxy is only worth what it says of the cells that count.
+        importance, costs = prices.of_originals(importance), prices.costs
+        curiosity, risks = curiosity * ~prices.is_proxy, risks * ~prices.is_proxy
+    priority = (importance + curiosity) * forecast.variance + risks
     support = _largest(jnp.where(outlook.cells, priority, -1), min(max(4 * m, 32), 140))
-    offers = _largest(jnp.where(allowed, priority, -1), _OFFERS)
+    offers = _largest(jnp.where(allowed, priority / costs, -1), _OFFERS)
     # A repeat of a well-known cell tells a block's offset.
     controls = _largest(jnp.where(allowed, -forecast.variance, -jnp.inf), _CONTROLS)
     cells = jnp.concatenate([support, offers, jnp.where(has_block, controls, offers[0])])
     slopes = slopes.reshape(len(slopes), -1)[:, cells] * (jnp.arange(len(cells)) < len(support))
 
     only_bounds = (forecast.tallies.measured > 0) & (forecast.tallies.numbers == 0)
-    by_cell = curiosity, risks, works * ~only_bounds, forecast.noise_variance, allowed
+    by_cell = curiosity, risks, works * ~only_bounds, forecast.noise_variance, allowed, costs
     return Shortlist(cells, slopes, *(table.ravel()[cells] for table in by_cell)), leader
 
 
 @step
 def gains(shortlist: Shortlist, joint: Float[Array, "c+1 c+1"]) -> Float[Array, " c"]:
-    """The worth of a trial at each cell, or −1 where it is not allowed.
+    """The worth of a trial at each cell for its cost, or −1 where it is not allowed.
 
     `joint` is the posterior covariance of the cells, and then of the first cell again with the
     offset of the next trial's block.
@@ -79,7 +87,7 @@ def gains(shortlist: Shortlist, joint: Float[Array, "c+1 c+1"]) -> Float[Array, 
     explained = ((shortlist.slopes @ with_results) ** 2).sum(0)
     explained += shortlist.curiosity * with_results.diagonal() ** 2
     worth = shortlist.teaches * explained / (variance + shortlist.noise_variance) + shortlist.risks
-    return jnp.where(shortlist.is_allowed, worth, -1)
+    return jnp.where(shortlist.is_allowed, worth / shortlist.costs, -1)
 
 
 def _largest(table: Table, count: int) -> Int[Array, " c"]:

@@ -7,11 +7,11 @@ from jaxtyping import Float, Int
 
 from gpmro_jax.games.sampled import Strategy
 from gpmro_jax.method import information
-from gpmro_jax.method.eligibility import Request, closing_cells, eligible
+from gpmro_jax.method.eligibility import CLOSING, Request, closing_cells, eligible
 from gpmro_jax.method.first_trials import NONE, Kind
 from gpmro_jax.method.information import Shortlist
 from gpmro_jax.method.outlook import Outlook
-from gpmro_jax.method.whole_rows import best_row
+from gpmro_jax.method.whole_rows import CheapRows, best_row
 from gpmro_jax.models import outcome
 from gpmro_jax.models.data import Grid
 from gpmro_jax.models.outcome import DRAWS, Conditioned, Layout
@@ -47,16 +47,28 @@ def next_trial(known: Knowledge, request: Request, kind: Kind) -> tuple[Index, S
         is_closing = request.is_closing(outlook.counted.sum()) & ~request.due.any()
         closing = outlook, allowed, request, known.grid.conditions.is_listed
         allowed = when(is_closing, lambda: closing_cells(*closing), allowed)
-        shortlist, gains, leader = _cell_gains(known, allowed, request.block)
+        shortlist, gains, leader = _cell_gains(known, allowed, request)
         return _first_of(urgent, shortlist.cells[gains.argmax()], allowed.any()), leader
 
-    allowed = request.offered & outlook.cells
+    allowed = request.among(outlook)
     if kind == "row":
-        row, leader = best_row(outlook, allowed.any(1))
+        row, leader = best_row(outlook, allowed.any(1), _cheap_rows(known, request))
     else:
-        shortlist, gains, leader = _cell_gains(known, allowed, request.block)
+        shortlist, gains, leader = _cell_gains(known, allowed, request)
         row = _best_on_chance(shortlist, gains, outlook.reward.tallies.measured)
     return _first_of(NONE, row * m, allowed.any()), leader
+
+
+def _cheap_rows(known: Knowledge, request: Request) -> CheapRows | None:
+    """Rows are compared under the condition that has the highest weight."""
+    if (prices := request.prices) is None:
+        return None
+    rows = prices.rows.__array_namespace__().arange(len(prices.rows))
+    column = known.outlook.goal.prior.argmax()
+    points, owners = known.grid.points(rows, column + 0 * rows, 0), known.layout.owners[:, column]
+    joint = outcome.covariance(known.given, known.layout, points, owners)
+    is_closing = (request.left <= CLOSING * request.budget) & (request.budget > 0)
+    return CheapRows(prices, joint, known.outlook.reward.noise_variance[:, column], is_closing)
 
 
 def _first_of(urgent: Index | int, chosen: Index, exists: Array) -> Index:
@@ -65,9 +77,10 @@ def _first_of(urgent: Index | int, chosen: Index, exists: Array) -> Index:
 
 
 def _cell_gains(
-    known: Knowledge, allowed: Array, block: Index
+    known: Knowledge, allowed: Array, request: Request
 ) -> tuple[Shortlist, Float[Array, " c"], Strategy]:
-    shortlist, leader = information.shortlisted(known.outlook.head(DRAWS), allowed, block > 0)
+    outlook, block = known.outlook.head(DRAWS), request.block
+    shortlist, leader = information.shortlisted(outlook, allowed, block > 0, request.prices)
     xp = shortlist.cells.__array_namespace__()
     rows, columns = divmod(xp.append(shortlist.cells, shortlist.cells[0]), known.grid.shape[1])
     blocks = block * (xp.arange(len(rows)) == len(rows) - 1)

@@ -43,6 +43,8 @@ class Entries(NamedTuple):
     embeddings: tuple[Embedding, ...] = ()
     offsets: Float[Array, "p moved"] | None = None
     """How far each condition perturbs a decision's numbers. Only conditions that range have any."""
+    is_proxy: Bool[Array, " p"] | None = None
+    """None if the problem has no proxies."""
 
     def take(self, places: Int[Array, " q"]) -> Self:
         return self._replace(
@@ -51,8 +53,17 @@ class Entries(NamedTuple):
             ids=self.ids[places],
             kinds=self.kinds[places],
             offsets=None if self.offsets is None else self.offsets[places],
+            is_proxy=None if self.is_proxy is None else self.is_proxy[places],
             embeddings=tuple(own._replace(levels=own.levels[places]) for own in self.embeddings),
         )
+
+
+class Source(NamedTuple):
+    """All that the noise of a result depends on."""
+
+    kind: Int[Array, "*cells"]
+    """Of its condition."""
+    is_proxy: Bool[Array, "*cells"] | None = None
 
 
 class Points(NamedTuple):
@@ -64,6 +75,11 @@ class Points(NamedTuple):
     """Values that the reward may follow linearly, such as an earlier campaign's."""
     blocks: Int[Array, " p"]
     """Results of one block share an offset. Block 0 has none."""
+
+    @property
+    def source(self) -> Source:
+        down, across = self.decisions.is_proxy, self.conditions.is_proxy
+        return Source(self.conditions.kinds, None if down is None else down | across)
 
     def take(self, places: Int[Array, " q"]) -> Self:
         return type(self)(
@@ -84,6 +100,11 @@ class Grid(NamedTuple):
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.decisions.ids), len(self.conditions.ids)
+
+    @property
+    def source(self) -> Source:
+        down, across = self.decisions.is_proxy, self.conditions.is_proxy
+        return Source(self.conditions.kinds, None if down is None else down[:, None] | across)
 
     @property
     def is_listed(self) -> Flag:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.models import kernel
-from gpmro_jax.models.data import Grid, Points, Table, Tables
+from gpmro_jax.models.data import Grid, Points, Source, Table, Tables
 from gpmro_jax.models.gibbs import gibbs_sweep, rung_chances, rung_shares
 from gpmro_jax.models.paths import Paths
 from gpmro_jax.models.priors import GROSS, LADDER, NOISE, Parameters, Scores, parameters_at
@@ -108,13 +108,13 @@ def _by_cell(process: Process, latents: Latents) -> Latents:
 
 def _checks(process: Process, posterior: Posterior, precision: Matrix, values: Vector) -> Checks:
     parameters, targets = posterior.parameters, process.targets
-    warp, kinds = process.warp(parameters), process.points.conditions.kinds
+    warp, source = process.warp(parameters), process.points.source
     chances = rung_chances(process, precision, values, posterior.latents)
     left_out = values - posterior.alpha / precision.diagonal()
-    noise = process.noise_variance(parameters, kinds, targets.values)
+    noise = process.noise_variance(parameters, source, targets.values)
     return Checks(
         jnp.where(targets.is_observed, chances[:, GROSS:].sum((1, 2)), 0),
-        process.link(parameters, kinds).expected(left_out),
+        process.link(parameters, source).expected(left_out),
         jnp.sqrt(noise) * warp.stretch(warp.reward(left_out)),
     )
 
@@ -139,7 +139,7 @@ def corrections(key: Array, process: Process, posterior: Posterior, paths: Paths
     own, noise = normals(key, process.dtype, (PAIRS, size), (PAIRS, size))
     firsts = kernel.same_cell(points, points).argmax(1)
     own_effects = own[:, firsts] * jnp.sqrt(own_variance(process, posterior))
-    variance = process.noise_variance(parameters, points.conditions.kinds, process.targets.values)
+    variance = process.noise_variance(parameters, points.source, process.targets.values)
     noise *= jnp.sqrt(variance + rung_variance(latents.slips, process.dtype))
     simulated = paths.at(parameters, points) + own_effects + noise
     simulated *= process.targets.is_observed | process.targets.is_pending
@@ -159,7 +159,7 @@ def draw(key: Key, process: Process, posterior: Posterior, paths: Paths, grid: G
     A pending trial narrows them and leaves their mean alone, which is the kriging believer of
     Ginsbourger, Le Riche and Carraro (2010).
     """
-    parameters, kinds = posterior.parameters, grid.conditions.kinds
+    parameters, source = posterior.parameters, grid.source
     results_key, cells_key = jax.random.split(wrapped(key))
     corrected = corrections(results_key, process, posterior, paths)
     place = _places(process, grid)
@@ -173,9 +173,9 @@ def draw(key: Key, process: Process, posterior: Posterior, paths: Paths, grid: G
     deviations = paths.on_grid(parameters, grid) + own_effects - explained[1:]
     latent = mean + jnp.concatenate([deviations, -deviations])
 
-    link = process.link(parameters, kinds)
+    link = process.link(parameters, source)
     rewards, stretch = jax.jvp(link.expected, (latent,), (jnp.ones_like(latent),))
-    noise = process.noise_variance(parameters, kinds, process.warp(parameters).reward(mean))
+    noise = process.noise_variance(parameters, source, process.warp(parameters).reward(mean))
     return Draws(rewards, stretch, mean, (deviations**2).mean(0), noise)
 
 
@@ -246,4 +246,4 @@ def marginal_variance(process: Process, posterior: Posterior, grid: Grid) -> Tab
 def typical_link(process: Process, parameters: Parameters) -> Link:
     """The link for a condition of the usual noise."""
     even = parameters._replace(unevenness=0 * parameters.unevenness)
-    return process.link(even, jnp.zeros((), int))
+    return process.link(even, Source(jnp.zeros((), int)))

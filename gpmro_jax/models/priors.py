@@ -91,6 +91,8 @@ class Parameters(NamedTuple):
     noise: Scalar
     unevenness: Float[Array, " condition_slots"]
     """How much noisier than the rest each condition is."""
+    proxy_noise: Float[Array, " any_proxies"]
+    """How much noisier a proxy is."""
 
 
 def priors(points: Points | Grid, noise: Any) -> Any:
@@ -115,6 +117,7 @@ def priors(points: Points | Grid, noise: Any) -> Any:
         warp_width=LogNormal(1.5, 1.6),
         noise=LogNormal(noise[0], noise[1]),
         unevenness=Normal(shape=(CONDITION_SLOTS,)),
+        proxy_noise=LogNormal(1.5, 1.2, (int(points.decisions.is_proxy is not None),)),
     )
 
 

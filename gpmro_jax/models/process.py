@@ -13,7 +13,7 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.models import kernel
-from gpmro_jax.models.data import Points
+from gpmro_jax.models.data import Points, Source
 from gpmro_jax.models.priors import CONDITION_SLOTS, LADDER, Parameters, Scores, parameters_at
 from gpmro_jax.models.warp import Link, Scale, Warp
 from gpmro_jax.programs.arrays import Array, Flag, Scalar
@@ -88,8 +88,8 @@ class Process(NamedTuple):
     def warp(self, parameters: Parameters) -> Warp:
         return Warp.of(parameters, self.likelihood.scale, self.likelihood.known_noise)
 
-    def link(self, parameters: Parameters, kinds: Array) -> Link:
-        noise, likelihood = learned_noise(parameters, kinds), self.likelihood
+    def link(self, parameters: Parameters, source: Source) -> Link:
+        noise, likelihood = learned_noise(parameters, source), self.likelihood
         noise = jnp.maximum(noise, jitter(self.dtype) ** 0.5)
         return Link(self.warp(parameters), noise, likelihood.is_chance, likelihood.scale.middle)
 
@@ -97,15 +97,15 @@ class Process(NamedTuple):
         values, sides, is_observed, _ = self.targets
         return jnp.where(is_observed, self.warp(parameters).latent(values) + sides * depths, 0)
 
-    def noise_variance(self, parameters: Parameters, kinds: Array, rewards: Array) -> Array:
+    def noise_variance(self, parameters: Parameters, source: Source, rewards: Array) -> Array:
         """Of one result of about this size, on the latent scale and without a slip."""
         known = self.likelihood.known_noise / self.warp(parameters).stretch(rewards)
-        return learned_noise(parameters, kinds) ** 2 + known**2 + jitter(self.dtype)
+        return learned_noise(parameters, source) ** 2 + known**2 + jitter(self.dtype)
 
     def usual_gram(self, parameters: Parameters) -> Matrix:
         """The covariance of the results' latent values, if none is an outlier."""
         points = self.points
-        noise = self.noise_variance(parameters, points.conditions.kinds, self.targets.values)
+        noise = self.noise_variance(parameters, points.source, self.targets.values)
         own = kernel.cell_variance(parameters, points.conditions)
         gram = kernel.covariance(parameters, points, points)
         gram += kernel.block_covariance(parameters, points, points)
@@ -129,9 +129,12 @@ class Process(NamedTuple):
         return _log_normal(gram, self.latent_values(parameters, latents.depths)) + log_jacobian
 
 
-def learned_noise(parameters: Parameters, kinds: Array) -> Array:
-    unevenness = jnp.clip(parameters.unevenness[kinds % CONDITION_SLOTS], -4, 4)
-    return parameters.noise * jnp.exp(UNEVENNESS * jnp.sinh(unevenness))
+def learned_noise(parameters: Parameters, source: Source) -> Array:
+    unevenness = jnp.clip(parameters.unevenness[source.kind % CONDITION_SLOTS], -4, 4)
+    noise = parameters.noise * jnp.exp(UNEVENNESS * jnp.sinh(unevenness))
+    if source.is_proxy is None:
+        return noise
+    return noise * jnp.where(source.is_proxy, parameters.proxy_noise[0], 1)
 
 
 def rung_variance(rungs: Array, dtype: jnp.dtype) -> Array:

@@ -19,6 +19,7 @@ from gpmro_jax.search.inference import Inference, inference_of
 from gpmro_jax.search.padding import Places, drawn_columns
 from gpmro_jax.search.shortlist import Ranking, screening, tournament
 from gpmro_jax.spaces.matching import Match
+from gpmro_jax.spaces.proxies import are_proxies, versions
 from gpmro_jax.spaces.sampling import moved_to, set_to, sobol_entries
 from gpmro_jax.spaces.space import Space, identity
 from gpmro_jax.spaces.task import Task
@@ -66,7 +67,8 @@ def pools_for(
     own, (rows, drawn, others) = [t for t in needs.trials if not t.earlier], ([], [], [])
     if task.decisions.is_continuous:
         moved = set_to(task.decisions, pools.decisions.entries, needs.where)
-        rows = pools.decisions.lacking([*moved, *(t.decision for t in own), *needs.decisions])
+        asked = [*moved, *(trial.decision for trial in own), *needs.decisions]
+        rows = pools.decisions.lacking([*asked, *versions(task.decisions, moved, task.proxy)])
     if task.has_ranges:
         table = pools.conditions.entries[: len(pools.prior)]
         drawn = [*needs.conditions, *set_to(task.adversary, table[::-1], needs.where)]
@@ -118,7 +120,8 @@ def _renewed(task: Task, basis: Sequence[Trial], cache: Cache, horizon: int | No
         return inference, tournament(inference, rows, size, screening(inference, 1))
 
     size, is_continuous, found = rows_for(task), task.decisions.is_continuous, list[Any]()
-    inference, ranking = ranking_in(pools, np.arange(len(pool.entries)))
+    counted = np.flatnonzero(~are_proxies(pool.space, pool.encoded, task.proxy))
+    inference, ranking = ranking_in(pools, counted)
     spread = ranking.rows[ranking.rows >= visited][: size // _SPREAD_SHARE]
     directions = free_directions(pool.space, pool.encoded[visited:], inference)
     for turn in range(ROUNDS):
@@ -139,9 +142,11 @@ def _renewed(task: Task, basis: Sequence[Trial], cache: Cache, horizon: int | No
     if not is_continuous:
         return pools
     refined = ranking.rows[~np.isin(ranking.rows, spread)][: size - len(spread)]
-    kept = np.unique(np.r_[:visited, spread, refined]).tolist()
+    kept = [
+        pools.decisions.entries[row] for row in np.unique(np.r_[:visited, spread, refined]).tolist()
+    ]
     return replace(
-        pools, decisions=Pool(pool.space, [pools.decisions.entries[row] for row in kept])
+        pools, decisions=Pool(pool.space, kept).extended(versions(pool.space, kept, task.proxy))
     )
 
 
@@ -149,10 +154,12 @@ def _first_pool(task: Task, trials: Sequence[Trial]) -> tuple[Pool, int]:
     """A continuous space gives the decisions that were tried, their count, and Sobol points."""
     if not (space := task.decisions).is_continuous:
         return Pool(space), 0
-    visited = Pool(space, []).extended([trial.decision for trial in trials])
+    tried = [trial.decision for trial in trials]
+    visited = Pool(space, []).extended([*tried, *versions(space, tried, task.proxy)])
     pool = Pool(space, [visited.entries[place] for place in np.lexsort(visited.encoded.T)])
     rng = np.random.default_rng([task.seed, len(trials)])
-    return pool.extended(sobol_entries(space, POOL, rng)), len(pool.entries)
+    spread = sobol_entries(space, POOL, rng)
+    return pool.extended([*spread, *versions(space, spread, task.proxy)]), len(pool.entries)
 
 
 def _near_leaders(

@@ -26,6 +26,8 @@ from gpmro_jax.search.shortlist import finalists, ranking_of, shortlist
 FINAL = Effort(0, range(ANSWER_SAMPLES), CHAINS)
 _FEW_DRAWS_WIDENING = 1.5
 """The best of a screening's 16 draws lies 1.8 deviations out, and a certificate's end 2.6."""
+_LEAST_REAL = 3
+"""Proxies alone say nothing of how far they can be trusted."""
 _NO_ROWS = np.zeros(0, int)
 
 
@@ -96,6 +98,11 @@ def judged(inference: Inference, view: View, found: Assessment) -> tuple[Assessm
     too_early |= outlook.goal.threshold is not None and (found.lower, found.upper) == (0, 1)
     too_early |= not outlook.goal.loses_cells and found.kept.all(0).mean() < 1 - RISK
     too_early |= not all(map(_knows_the_scale, inference.models[1:]))
+    evidence = inference.reward.evidence
+    is_proxy = evidence.grid.points(evidence.rows, evidence.results.columns, 0).source.is_proxy
+    too_early |= (
+        is_proxy is not None and (evidence.results.has_value & ~is_proxy).sum() < _LEAST_REAL
+    )
     if found.is_unsafe or not _knows_the_scale(inference.reward):
         lower, upper = certificate.known_beforehand(outlook.goal, outlook.reward.facts.bounds)
         found, too_early = found._replace(lower=lower, upper=upper), True

@@ -14,6 +14,7 @@ from gpmro_jax.models.data import Embedding, Entries, Grid
 from gpmro_jax.models.descriptors import features_of
 from gpmro_jax.search.cache import Cache
 from gpmro_jax.spaces.matching import Match, in_use, matching
+from gpmro_jax.spaces.proxies import are_proxies
 from gpmro_jax.spaces.ranges import kinds_in
 from gpmro_jax.spaces.space import Space, identity
 from gpmro_jax.spaces.task import Task
@@ -91,6 +92,11 @@ def not_retired(task: Task, pools: Pools) -> Scope:
     return Scope(rows, columns & (np.arange(pools.m) < len(pools.prior)))
 
 
+def without_proxies(task: Task, pools: Pools, scope: Scope) -> Scope:
+    sides = zip((pools.decisions, pools.conditions), scope, strict=True)
+    return Scope(*(kept & ~are_proxies(own.space, own.encoded, task.proxy) for own, kept in sides))
+
+
 def wanted(pools: Pools, where: Match) -> Scope:
     sides = pools.decisions, pools.conditions
     return Scope(*(matching(own.space, own.encoded, where) for own in sides))
@@ -120,7 +126,16 @@ def grid_of(task: Task, decisions: Encoded, conditions: Encoded, cache: Cache) -
         offsets = _offsets(task, padded, rows.numbers.shape[1])
         kinds = kinds_in(task.adversary, padded)
         columns = columns._replace(kinds=kinds, is_listed=np.False_, offsets=offsets)
-    return Grid(rows, columns, np.zeros((len(decisions), m, 0)))
+    if task.proxy:
+        rows = rows._replace(is_proxy=are_proxies(task.decisions, decisions, task.proxy))
+        columns = columns._replace(is_proxy=are_proxies(task.adversary, padded, task.proxy))
+    grid = Grid(rows, columns, np.zeros((len(decisions), m, 0)))
+    # A proxy may be off by a constant, which is a trend of its own.
+    return (
+        grid._replace(trends=1.0 * np.asarray(grid.source.is_proxy)[..., None])
+        if task.proxy
+        else grid
+    )
 
 
 def numeric_columns(space: Space) -> Bool[np.ndarray, " d"]:

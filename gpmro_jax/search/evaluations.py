@@ -1,6 +1,7 @@
 """The loop of `optimize`: propose, evaluate and record, until the budget is spent."""
 
 import os
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -13,13 +14,20 @@ from gpmro_jax.progress import progress_bar
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.returns import evaluated
 from gpmro_jax.search.search import Search
+from gpmro_jax.search.spending import spent
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial
 
 
 class Evaluations:
     def __init__(
-        self, task: Task, search: Search, known: list[Trial], budget: int, tolerance: float | None
+        self,
+        task: Task,
+        search: Search,
+        known: list[Trial],
+        budget: float,
+        tolerance: float | None,
+        callback: Callable[[Trial], Any] | None = None,
     ) -> None:
         self.finished = [trial for trial in known if not trial.earlier]
         self.earlier = [trial for trial in known if trial.earlier]
@@ -27,25 +35,26 @@ class Evaluations:
         self._task = task
         self._search, self._budget, self._tolerance = search, budget, tolerance
         self._pending: dict[int, Trial] = {}
+        self._callback, self._is_stopped = callback, False
+        self._most_trials = MOST_TRIALS if task.cost else int(budget)
 
     def go(self, f: Objective, executor: Executor | None, in_flight: int, show: bool) -> Result:
         workers = Workers(f, executor, self._record)
         try:
             with progress_bar("Evaluating", self._budget, show) as advance:
-                advance(len(self.finished), "")
+                advance(spent(self._task, self.finished), "")
                 history, reason = self._search.history(self._known), "budget"
                 concluded, (lower, upper), result = len(self.finished), *self._progress()
                 while True:
                     trials = [*self._known, *self._pending.values()]
-                    wanted = min(
-                        in_flight - workers.busy, self._budget - len(trials) + len(self.earlier)
-                    )
+                    room = self._most_trials - len(trials) + len(self.earlier)
+                    wanted = 0 if self._is_stopped else min(in_flight - workers.busy, room)
                     if result is not None:
                         proposals = self._search.checks(trials, result)[: max(wanted, 0)]
                         reason = "tolerance"
                     else:
                         proposals = self._search.propose(trials, max(wanted, 0))
-                        reason = "exhausted" if wanted > 0 else reason
+                        reason = "exhausted" if wanted > 0 and not self._task.cost else reason
                     if not proposals and not workers.busy:
                         break
                     reason = "budget"
@@ -57,15 +66,18 @@ class Evaluations:
                     if self._is_time_to_conclude(concluded):
                         concluded, (lower, upper), result = len(self.finished), *self._progress()
                         history.append((concluded, lower, upper))
-                    advance(len(self.finished), f"[{lower:.4g}, {upper:.4g}]")
+                    advance(spent(self._task, self.finished), f"[{lower:.4g}, {upper:.4g}]")
         except BaseException as error:
             workers.close(patient=isinstance(error, Exception))
             raise
         workers.close(patient=True)
+        reason = "callback" if self._is_stopped else reason
+        if not self.finished:
+            raise InputError(f"The budget of {self._budget:g} pays for no trial. Raise it.")
         result = self._search.result(self._known)
         history = [point for point in history if point[0] < len(self.finished)]
         history.append((len(self.finished), result.lower, result.upper))
-        if not result.decisions:
+        if not (result.decisions or self._is_stopped):
             raise NumericalError(self._why_nothing(workers.deaths))
         if reason == "tolerance" and result.untested:
             caveats = [*result.caveats, Caveat("stopped_untested", {})]
@@ -118,6 +130,7 @@ class Evaluations:
                 self._task = replace(self._task, outcomes=outcomes)
             self.finished.append(trial)
             del self._pending[sent.id]
+            self._is_stopped |= bool(self._callback and self._callback(trial))
 
 
 def checked_in_flight(executor: Executor | None, in_flight: int | None) -> int:

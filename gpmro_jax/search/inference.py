@@ -16,11 +16,12 @@ from gpmro_jax.programs.arrays import Array
 from gpmro_jax.search.cache import Cache, Same
 from gpmro_jax.search.campaigns import campaigns_of, trends_of
 from gpmro_jax.search.degenerate import Degeneracies, degeneracies
-from gpmro_jax.search.encode import Pools, Scope, grid_of, not_retired
+from gpmro_jax.search.encode import Pools, Scope, grid_of, not_retired, without_proxies
 from gpmro_jax.search.evidence import Evidence, evidence_of
 from gpmro_jax.search.host_model import Effort, HostModel
 from gpmro_jax.search.padding import Places
 from gpmro_jax.spaces.matching import in_use
+from gpmro_jax.spaces.proxies import originals
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
 
@@ -55,10 +56,6 @@ class View(NamedTuple):
     def is_empty(self) -> bool:
         return not (self.outlook.in_use.any() and self.outlook.counted.any())
 
-    def padded(self, table: Bool[np.ndarray, "pool m"]) -> Bool[np.ndarray, "n m"]:
-        """A mask of the pool's cells, for this table."""
-        return on_table(table, self.rows, self.known.grid)
-
     def pool_cells(self, cells: Int[Array, "*k"]) -> Int[np.ndarray, "*k"]:
         rows, columns = np.divmod(cells, self.known.grid.shape[1])
         return self.rows[rows] * len(self.degeneracies.counted) + columns
@@ -82,6 +79,11 @@ class Inference(NamedTuple):
     """Those that have a result."""
     goal: Goal
     scope: Scope
+    """What counts in the goal."""
+    tryable: Scope
+    """That, and the proxies."""
+    originals: Places
+    """The row that each stands for."""
     counts: Bool[np.ndarray, " m"]
     """The conditions that are not retired, be they drawn or not."""
 
@@ -156,7 +158,7 @@ def inference_of(
         def with_trends() -> Grid:
             trends = trends_of(task, pools, campaigns, outcome, sign, cache)
             padding = (0, 0), (0, plain.shape[1] - pools.m), (0, 0)
-            return plain._replace(trends=np.pad(trends, padding))
+            return plain._replace(trends=np.dstack([np.pad(trends, padding), plain.trends]))
 
         part, key = cache.part(outcome), (Same(plain), *(t for t in trials if t.earlier))
         grid = part.recall("grid", key, with_trends) if campaigns else plain
@@ -171,5 +173,11 @@ def inference_of(
         limited.append(Limited(name, own_model, sign, ends, is_judged))
     measured = tuple(own for own in limited if own.model.has_results)
     goal = replace(task.goal, prior=np.pad(pools.prior, (0, pools.m - len(pools.prior))))
+    tryable = not_retired(task, pools)
+    stands_for = cache.recall(
+        "originals", pools, lambda: originals(task.decisions, encoded[0], task.proxy)
+    )
     counts = in_use(task.adversary, pools.conditions.encoded, task.retirements)
-    return Inference(reward, measured, goal, not_retired(task, pools), counts)
+    return Inference(
+        reward, measured, goal, without_proxies(task, pools, tryable), tryable, stands_for, counts
+    )

@@ -1,7 +1,7 @@
 """`optimize`: a robust strategy for any Python function, in one call."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +26,7 @@ def optimize(
     f: Objective,
     decisions: Any,
     conditions: Any,
-    budget: int,
+    budget: float,
     *,
     seed: int = 0,
     minimize: bool = False,
@@ -46,12 +46,15 @@ def optimize(
     describe: Mapping[str, Any] | None = None,
     smiles: Sequence[str] | None = None,
     perturb: Mapping[str, float] | None = None,
+    cost: Callable[..., float] | Mapping[str, Mapping[Any, float]] | None = None,
+    proxy: Mapping[str, Any] | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     noise_std: float | None = None,
     tolerance: float | None = None,
     resume: Result | Iterable[Trial | tuple[Any, ...]] | None = None,
     executor: Executor | None = None,
     in_flight: int | None = None,
+    callback: Callable[[Trial], Any] | None = None,
     progress: bool = True,
 ) -> Result:
     """Find the mix of decisions with the best worst-case expected reward, or another goal's best.
@@ -62,7 +65,8 @@ def optimize(
             levels, for their product. A level list may be an `Interval`.
         conditions: The same forms. Over an Interval the worst case is that of the whole range, and
             an average is uniform. With `perturb` it may be None, and `f` then takes one argument.
-        budget: The most evaluations in all, those in `resume` included.
+        budget: The most evaluations in all, those in `resume` included. With `cost` it is in
+            those units, and is never passed.
         minimize: Treat `f` as a cost.
         algorithm: The default, "gp-mro" (the paper's), "stable-opt", "gp-ucb", "rand-max-min",
             "random", or a value such as `gp_mro(beta=1.0)` or `rule(select)`.
@@ -77,7 +81,8 @@ def optimize(
         limits: For other outcomes, (low, high) with None for an open end. A decision that breaks
             a limit under any condition is not recommended. With `best_of` or `threshold`, only
             that cell is lost.
-        constraints: Linear rules for a decision's numbers, such as "oil + wax <= 100".
+        constraints: Rules for a decision's columns, such as "oil + wax <= 100", "a * b <= 24" or
+            "solvent != 'water' or t <= 100".
         all_conditions: `f(decision)` gives every condition's reward, in their order or keyed by
             them. The budget counts calls. A condition that a dict leaves out stays blank.
         observed: Conditions happen and cannot be set. `f(decision)` gives (condition, reward).
@@ -86,6 +91,10 @@ def optimize(
         smiles: The columns whose labels are molecules. This needs the extra `chem`.
         perturb: By column, how far a setting may be off, either way. `f` gets the setting as it is
             perturbed, and the answer is a nominal one. Intervals and constraints bind the latter.
+        cost: What a trial costs: `cost(decision, condition)`, or a factor for some levels, as in
+            `{"scale": {"droplet": 0.1}}`. Where a trial sets no condition, that is None.
+        proxy: Options that may be tried and teach, but are never recommended and do not count in
+            the goal. It gives a level, or several, by column, as in `{"scale": "droplet"}`.
         bounds: The range of the noise-free reward, if known. Either end may be None.
         noise_std: The noise's standard deviation, if known. Otherwise it is learned.
         tolerance: Stop once the certificate is at most this wide, and the answer is measured
@@ -94,13 +103,21 @@ def optimize(
             A whole row is (decision, rewards).
         executor: Evaluate on this executor, several at a time.
         in_flight: How many at a time. By default the executor's workers, or else the CPU cores.
+        callback: It gets each finished trial. If it returns True, no more are started.
         progress: Show a progress bar if standard error is a terminal.
 
     Any exception, Ctrl-C included, carries the evaluations so far as `error.evaluations`.
     """
     if not callable(f):
         raise InputError("f must be a function (decision, condition) -> reward.")
-    budget = checked_count("budget", budget, MOST_TRIALS)
+    if not (callback is None or callable(callback)):
+        raise InputError("callback must be a function that takes a finished trial.")
+    if cost is None:
+        budget = checked_count("budget", budget, MOST_TRIALS)
+    elif not (is_number(budget := plain(budget)) and 0 < budget < math.inf):
+        raise InputError(
+            f"budget must be a number above 0, in the units of cost, not {budget!r:.60}."
+        )
     if tolerance is not None and not (is_number(plain(tolerance)) and 0 <= tolerance < math.inf):
         raise InputError(f"tolerance must be a finite number, 0 or more, not {tolerance!r:.60}.")
     if not isinstance(algorithm, str):
@@ -133,9 +150,11 @@ def optimize(
             describe=describe,
             smiles=smiles,
             perturb=perturb,
+            cost=cost,
+            proxy=proxy,
         )
         known = resumed(task, resume.evaluations if isinstance(resume, Result) else resume)
-        run = Evaluations(task, Search(task, budget), known, budget, tolerance)
+        run = Evaluations(task, Search(task, budget), known, budget, tolerance, callback)
     try:
         return run.go(f, executor, checked_in_flight(executor, in_flight), progress)
     except BaseException as error:

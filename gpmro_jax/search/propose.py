@@ -20,7 +20,8 @@ from gpmro_jax.search.encode import Scope
 from gpmro_jax.search.engine_rule import Rounds, select
 from gpmro_jax.search.host_model import Effort, key_of
 from gpmro_jax.search.inference import Inference, View, on_columns, on_table
-from gpmro_jax.search.shortlist import finalists, shortlist
+from gpmro_jax.search.shortlist import finalists, with_proxies
+from gpmro_jax.search.spending import Purse
 
 Mask = Bool[np.ndarray, "n m"]
 _SMALL_GRID = 100
@@ -54,14 +55,15 @@ def propose(
     wanted: Scope,
     due: Sequence[int],
     rounds: Rounds,
+    purse: Purse,
 ) -> Proposal | None:
     """The proposal for trial `number`, among the `wanted` pairs, or None if none is left.
 
     The cells that are `due` come first.
     """
     model, evidence, m = inference.reward, inference.reward.evidence, inference.reward.evidence.m
-    decisions = inference.scope.decisions & wanted.decisions
-    conditions = inference.scope.conditions & (wanted.conditions | (method.kind != "pair"))
+    decisions = inference.tryable.decisions & wanted.decisions
+    conditions = inference.tryable.conditions & (wanted.conditions | (method.kind != "pair"))
     offered = np.outer(decisions, conditions)
     is_pending = evidence.tally(evidence.results.is_pending) > 0
     is_new = offered & ~is_pending & (evidence.tally(evidence.results.has_value) == 0)
@@ -79,26 +81,35 @@ def propose(
     if not evidence.grid.conditions.is_listed:
         # Soon most results lie at places that are not drawn, where the design cannot count them.
         is_free &= len(evidence.rows) < _DESIGN or evidence.results.has_value.sum() < _DESIGN // 3
-    if is_free and (first := _first_trial(number, inference, method, offered)) is not None:
+    if is_free and (first := _first_trial(number, inference, method, offered, purse)) is not None:
         return Proposal(first)
     if not model.has_results:
         return None
 
-    budget = method.horizon or 0
-    left = budget - len(evidence.rows) if method.kind == "pair" else budget
+    rows = with_proxies(
+        inference, decisions, method.most_rows, method.cache, np.flatnonzero(is_due.any(1))
+    )
+    table = padding.table_of(evidence, rows)
+    prices = purse.prices(rows, table)
+    counted = on_table(np.outer(*inference.scope), rows, table)
+    usual_cost = prices.costs[counted].mean() if prices and counted.any() else 1.0
+    left, budget = purse.in_trials(usual_cost)
     request = Request(
-        offered, is_due, conditions, decisions, model.is_exact, evidence.next_block, left, budget
+        offered=on_table(offered, rows, table) & purse.affords(rows, table),
+        due=on_table(is_due, rows, table),
+        unproven=counted[0],
+        finalists=counted[:, 0],
+        is_exact=model.is_exact,
+        block=evidence.next_block,
+        left=left,
+        budget=budget,
+        prices=prices,
     )
-    due_rows = np.flatnonzero(is_due.any(1))
-    rows = shortlist(inference, decisions, method.most_rows, 1, method.cache, due_rows)
+    if not request.offered.any():
+        return None
     view = inference.view(rows, _effort(number, inference, method, request))
-    unproven = on_columns(view.degeneracies.unproven, view.known.grid)
-    request = request._replace(
-        offered=view.padded(offered),
-        due=view.padded(is_due),
-        unproven=unproven,
-        finalists=finalists(inference, view, left),
-    )
+    unproven = on_columns(view.degeneracies.unproven, table)
+    request = request._replace(unproven=unproven, finalists=finalists(inference, view, left))
     if not method.algorithm.reads_model:
         return _on_bounds(number, inference, view, method, request, rounds)
 
@@ -121,7 +132,9 @@ def _effort(number: int, inference: Inference, method: Method, request: Request)
     return Effort(number, [(number + turn) % SAMPLES for turn in range(count)])
 
 
-def _first_trial(number: int, inference: Inference, method: Method, offered: Mask) -> int | None:
+def _first_trial(
+    number: int, inference: Inference, method: Method, offered: Mask, purse: Purse
+) -> int | None:
     """Of a large pool it sees the decisions with most trials, and a sample of the others."""
     evidence, size = inference.reward.evidence, method.most_rows
     rows = np.arange(evidence.shape[0])
@@ -142,10 +155,19 @@ def _first_trial(number: int, inference: Inference, method: Method, offered: Mas
         replicates = min(replicates, is_large and method.is_finite)
     key, tallies = key_of(method.seed, number), _tallies(inference, rows, table.shape)
     cell = first_trial(
-        key, table, tallies, on_table(offered, rows, table), int(replicates), kind=method.kind
+        key,
+        table,
+        tallies,
+        on_table(offered, rows, table) & purse.affords(rows, table),
+        int(replicates),
+        kind=method.kind,
     )
     row, column = divmod(int(cell), table.shape[1])
-    return None if cell == NONE else int(rows[row]) * evidence.m + column
+    return (
+        None
+        if cell == NONE or not purse.affords(rows, table)[row, column]
+        else int(rows[row]) * evidence.m + column
+    )
 
 
 def _tallies(inference: Inference, rows: padding.Places, shape: tuple[int, int]) -> Tallies:

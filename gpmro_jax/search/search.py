@@ -26,6 +26,7 @@ from gpmro_jax.search.predict import Prediction, predict
 from gpmro_jax.search.profiles import profiles_of
 from gpmro_jax.search.propose import Method, propose
 from gpmro_jax.search.result import Result
+from gpmro_jax.search.spending import Purse, spent
 from gpmro_jax.search.whole_space import over_all_decisions, over_the_range
 from gpmro_jax.spaces.matching import Column, Match
 from gpmro_jax.spaces.sampling import sobol_entries
@@ -34,17 +35,21 @@ from gpmro_jax.spaces.task import Task
 from gpmro_jax.spaces.unfolding import folded, unfolded
 from gpmro_jax.storage.trials import BATCH, Trial
 
+_TRIALS_OF_ANY_COST = 192
+"""A guess at how many trials a budget buys, where their costs differ."""
+
 
 class Search:
     """Its answers depend only on the task and the trials, so a resumed run repeats exactly.
 
     Args:
-        horizon: The budget, if there is one. Its end goes to checking the answer, and GP-MRO sets
-            its learning rate by it.
+        budget: In the units of the costs, if there is one. Its end goes to checking the answer,
+            and GP-MRO sets its learning rate by it.
     """
 
-    def __init__(self, task: Task, horizon: int | None = None) -> None:
-        self._task, self._cache = task, Cache()
+    def __init__(self, task: Task, budget: float | None = None) -> None:
+        self._task, self._budget, self._cache = task, budget, Cache()
+        horizon = None if budget is None else int(_TRIALS_OF_ANY_COST if task.cost else budget)
         self.cells = len(task.decisions.entries) * len(task.prior)
         kind: Kind = "row" if task.all_conditions else "observed" if task.observed else "pair"
         self._method = Method(
@@ -83,16 +88,21 @@ class Search:
             if block and count > 1
             else None
         )
+        paid = spent(task, trials)
         with _computing():
             for number in range(next_id, next_id + count):
                 needs = Needs(known, where, *zip(*promised, strict=True))
                 pools, infer = self._model(needs, block=name)
                 inference, due = infer(pools), _cells(pools, promised)
                 rounds = rounds_of(method.algorithm, pools, known, method.horizon)
-                proposal = propose(number, inference, method, wanted(pools, where), due, rounds)
+                purse = Purse(task, pools, self._budget, paid, self._cache)
+                proposal = propose(
+                    number, inference, method, wanted(pools, where), due, rounds, purse
+                )
                 if proposal is None:
                     break
                 known.append(trial := decode_proposal(task, pools, number, proposal, name))
+                paid += task.cost_of(folded(task, trial))
                 values = {"decisions": task.decisions.values(trial.decision)}
                 if trial.condition is not None:
                     values["conditions"] = task.adversary.values(trial.condition)
@@ -104,12 +114,11 @@ class Search:
 
         A named algorithm follows its own rule to the end, so it gets none.
         """
-        due, spent = still_to_test(self._task, trials, result), sum(not t.earlier for t in trials)
-        algorithm, horizon = self._method.algorithm, self._method.horizon
-        if not algorithm.reads_model or (horizon is not None and spent + len(due) > horizon):
-            return []
-        numbered = enumerate(due, _next_id(trials))
-        return [folded(self._task, Trial(number, *pair)) for number, pair in numbered]
+        task, budget = self._task, self._budget
+        numbered = enumerate(still_to_test(task, trials, result), _next_id(trials))
+        due = [folded(task, Trial(number, *pair)) for number, pair in numbered]
+        fits = budget is None or spent(task, [*trials, *due]) <= budget
+        return due if fits and self._method.algorithm.reads_model else []
 
     def result(self, trials: Sequence[Trial]) -> Result:
         """What to do, given these trials. With nothing to recommend, its strategy is empty."""

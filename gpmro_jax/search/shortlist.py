@@ -90,6 +90,24 @@ def shortlist(
     )
 
 
+def with_proxies(
+    inference: Inference, wanted: Rows, size: int, cache: Cache, due: Places
+) -> Places:
+    """As `shortlist` during a search, with the proxies that stand for those rows."""
+    is_proxy = inference.tryable.decisions & ~inference.scope.decisions
+    if not is_proxy.any():
+        return shortlist(inference, wanted, size, 1, cache, due)
+    stands_for = inference.originals
+    is_wanted = np.isin(np.arange(len(wanted)), stands_for[wanted]) & inference.scope.decisions
+    room = size // 2 if is_proxy.sum() + inference.scope.decisions.sum() > size else size
+    rows = shortlist(
+        inference, is_wanted if is_wanted.any() else inference.scope.decisions, room, 1, cache, due
+    )
+    rows = rows[~is_proxy[rows]]
+    proxies = np.flatnonzero(is_proxy & (np.isin(stands_for, rows) | (stands_for < 0)))
+    return np.sort(np.r_[rows, proxies[:size]])
+
+
 def _distinct(rows: Places) -> Places:
     return rows[np.sort(np.unique(rows, return_index=True)[1])]
 

@@ -1,21 +1,21 @@
-"""Linear constraints on decisions: their text is parsed into coefficients, and never evaluated."""
+"""Constraints on decisions. Linear ones become coefficients, along which points can be moved."""
 
 import ast
 import itertools
-import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from gpmro_jax.errors import InputError, near_matches
+from gpmro_jax.errors import InputError
+from gpmro_jax.spaces.factor import Factor
+from gpmro_jax.spaces.parsing import FORM, Parsed, parsed
+from gpmro_jax.spaces.rules import Rule
+from gpmro_jax.spaces.values import is_number
 
 MOST_CONSTRAINTS = 100
 _LONGEST = 4_000
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-_SIGNS = {"=": "==", "≤": "<=", "≥": ">=", "−": "-", "×": "*", "·": "*", "=<": "<=", "=>": ">="}
-_FORM = 'Write a sum of columns times numbers, with <=, >= or =, as in "oil + 2*wax <= 100".'
 Form = Float[np.ndarray, " d+1"]
 """A coefficient for each column, and then a constant."""
 
@@ -46,26 +46,50 @@ def checked_texts(given: Any) -> tuple[str, ...]:
     for text in texts:
         if not isinstance(text, str) or len(text) > _LONGEST:
             raise InputError(
-                f"A constraint is text of up to {_LONGEST:,} characters, not {text!r:.60}. {_FORM}"
+                f"A constraint is text of up to {_LONGEST:,} characters, not {text!r:.60}. {FORM}"
             )
     return texts
 
 
-def parse(text: str, names: Sequence[str], is_numeric: Sequence[bool]) -> list[Constraint]:
-    """One constraint for each comparison in the text, so two for "10 <= oil + wax <= 50"."""
-    try:
-        tree = ast.parse(_as_python(text, names, is_numeric), mode="eval").body
-        if not isinstance(tree, ast.Compare):
-            raise InputError(f"It compares nothing. {_FORM}")
-        with np.errstate(all="ignore"):
-            sides = [_linear(side, len(names)) for side in (tree.left, *tree.comparators)]
-            pairs = zip(tree.ops, itertools.pairwise(sides), strict=True)
-            return [_compared(text, sign, left - right) for sign, (left, right) in pairs]
-    except (SyntaxError, RecursionError, MemoryError):
-        cause = _FORM
-    except InputError as error:
-        cause = str(error)
-    raise InputError(f"The constraint {text!r:.100} cannot be used. {cause}")
+def parse(
+    texts: Sequence[str], names: Sequence[str], factors: Sequence[Factor]
+) -> tuple[list[Constraint], list[Rule]]:
+    """The linear comparisons that must all hold, and rules for the rest.
+
+    A strict comparison is both, since a linear constraint includes its boundary.
+    """
+    linear, rules = [], []
+    for text in texts:
+        try:
+            tree, labels = parsed(text, names)
+            for part in _conjuncts(tree):
+                rule = Rule(text, Parsed(part, labels), factors).checked()
+                found = _as_linear(text, part, factors)
+                is_strict = any(isinstance(sign, ast.Lt | ast.Gt) for sign in ast.walk(part))
+                linear += found
+                rules += [rule] * (is_strict or not found)
+        except InputError as error:
+            raise InputError(f"The constraint {text!r:.100} cannot be used. {error}") from None
+    return linear, rules
+
+
+def _conjuncts(tree: ast.expr) -> list[ast.expr]:
+    if isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.And):
+        return [part for value in tree.values for part in _conjuncts(value)]
+    return [tree]
+
+
+def _as_linear(text: str, tree: ast.expr, factors: Sequence[Factor]) -> list[Constraint]:
+    """One for each comparison, so two for "10 <= oil + wax <= 50". None if any is not linear."""
+    signs = ast.LtE | ast.GtE | ast.Eq | ast.Lt | ast.Gt
+    if not (isinstance(tree, ast.Compare) and all(isinstance(own, signs) for own in tree.ops)):
+        return []
+    with np.errstate(all="ignore"):
+        sides = [_linear(side, factors) for side in (tree.left, *tree.comparators)]
+        if len(forms := [side for side in sides if side is not None]) < len(sides):
+            return []
+        pairs = zip(tree.ops, itertools.pairwise(forms), strict=True)
+        return [_compared(text, sign, left - right) for sign, (left, right) in pairs]
 
 
 def refuse_empty(
@@ -98,61 +122,32 @@ def refuse_empty(
     )
 
 
-def _as_python(text: str, names: Sequence[str], is_numeric: Sequence[bool]) -> str:
-    """Columns become x0, x1 and so on, since a name such as "oil (%)" is no identifier."""
-    known = "|".join(map(re.escape, sorted(filter(None, names), key=len, reverse=True))) or "(?!)"
-    pattern = (
-        rf"(?P<name>{known})(?!\w)|(?P<number>{_NUMBER})|(?P<sign>[<>=]+|[-+*/()≤≥−×·])|\w+|\S"
-    )
-    words, previous = [], None
-    for token in re.finditer(pattern, text, re.IGNORECASE):
-        word, kind = token[0], token.lastgroup
-        if previous == "number" and (kind == "name" or word == "("):
-            words.append("*")
-        if kind == "name":
-            alike = [i for i, name in enumerate(names) if name.lower() == word.lower()]
-            place = names.index(word) if word in names else alike[0]
-            if not is_numeric[place]:
-                raise InputError(f"The column {word!r:.60} holds labels, not numbers.")
-            words.append(f"x{place}")
-        elif kind:
-            words.append(
-                repr(min(float(word), 1e308)) if kind == "number" else _SIGNS.get(word, word)
-            )
-        elif word[0].isalpha():
-            raise InputError(
-                f"The decisions have no column {word!r:.60}. {near_matches(word, names)}"
-            )
-        else:
-            raise InputError(_FORM)
-        previous = kind
-    return " ".join(words)
-
-
-def _linear(node: ast.expr, width: int) -> Form:
+def _linear(node: ast.expr, factors: Sequence[Factor]) -> Form | None:
     match node:
         case ast.Constant(value=float(number)):
-            return np.r_[np.zeros(width), number]
-        case ast.Name(id=name):
-            return np.eye(1, width + 1, int(name[1:]))[0]
+            return np.r_[np.zeros(len(factors)), number]
+        case ast.Name(id=name) if name[0] == "x":
+            is_numeric = all(map(is_number, factors[int(name[1:])].levels))
+            return np.eye(1, len(factors) + 1, int(name[1:]))[0] if is_numeric else None
         case ast.UnaryOp(op=ast.UAdd() | ast.USub()):
-            return _linear(node.operand, width) * (-1 if isinstance(node.op, ast.USub) else 1)
+            form = _linear(node.operand, factors)
+            return -form if form is not None and isinstance(node.op, ast.USub) else form
         case ast.BinOp(op=ast.Add() | ast.Sub() | ast.Mult() | ast.Div()):
-            left, right = _linear(node.left, width), _linear(node.right, width)
+            left, right = _linear(node.left, factors), _linear(node.right, factors)
+            if left is None or right is None:
+                return None
             if isinstance(node.op, ast.Add | ast.Sub):
                 return left + right if isinstance(node.op, ast.Add) else left - right
             if not right[:-1].any():
                 return left * right[-1] if isinstance(node.op, ast.Mult) else left / right[-1]
             if isinstance(node.op, ast.Mult) and not left[:-1].any():
                 return left[-1] * right
-            raise InputError('It is not linear. Write a ratio such as a / b <= 2 as "a <= 2*b".')
-    raise InputError(_FORM)
+    return None
 
 
 def _compared(text: str, sign: ast.cmpop, form: Form) -> Constraint:
-    if not isinstance(sign, ast.LtE | ast.GtE | ast.Eq):
-        raise InputError("A decision may lie on the boundary, so write <= or >=, not < or >.")
     if not (np.abs(form).max() < 1e150 and form[:-1].any()):
-        raise InputError(f"It needs a column, and finite numbers. {_FORM}")
-    low = -np.inf if isinstance(sign, ast.LtE) else -form[-1]
-    return Constraint(text, form[:-1], low, np.inf if isinstance(sign, ast.GtE) else -form[-1])
+        raise InputError(f"It needs a column, and finite numbers. {FORM}")
+    low = -np.inf if isinstance(sign, ast.LtE | ast.Lt) else -form[-1]
+    high = np.inf if isinstance(sign, ast.GtE | ast.Gt) else -form[-1]
+    return Constraint(text, form[:-1], low, high)

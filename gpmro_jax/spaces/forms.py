@@ -20,6 +20,7 @@ MOST_COLUMNS = 200
 
 def listed(given: Any, where: str) -> Any:
     """The entries as a list, or as a copy of the array whose rows they are."""
+    refuse_distribution(given, where)
     rank = getattr(given, "ndim", 1)
     is_listed = isinstance(given, Iterable) or frames.is_frame(given)
     if isinstance(given, str | bytes) or not is_listed or rank not in (1, 2):
@@ -49,6 +50,19 @@ def listed(given: Any, where: str) -> Any:
     if not len(entries):
         raise InputError(f"{where} is empty. Give at least one entry.")
     return entries
+
+
+def refuse_distribution(given: Any, where: str) -> None:
+    if not type(given).__module__.startswith("optuna."):
+        return
+    own = "a list of its choices"
+    if hasattr(given, "low"):
+        flags = ", log=True" * given.log + ", integer=True" * isinstance(given.low, int)
+        own = f"gm.Interval({given.low!r}, {given.high!r}{flags})"
+    raise InputError(
+        f"{where} is an Optuna distribution. Give {own} instead, or stay in Optuna and use "
+        "gpmro_jax.optuna.Sampler."
+    )
 
 
 def levels_of(given: Any, where: str) -> Any:

@@ -28,6 +28,7 @@ _NEEDS_A_LIST = {
     "tolerance, use the default one.",
     "observed": "A perturbed trial is told its setting, so its conditions cannot just happen. Give "
     "the offset as an observed condition, and leave out perturb.",
+    "proxy": "Beside a range or a tolerance, a proxy is a decision. Move its column to those.",
 }
 
 

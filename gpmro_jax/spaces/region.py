@@ -1,4 +1,4 @@
-"""Which decisions meet linear constraints, judged to the precision that they were given in."""
+"""Which decisions meet the constraints. Linear ones are judged to the precision of the levels."""
 
 import math
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float, Int
 from gpmro_jax.spaces import forms, precision
 from gpmro_jax.spaces.constraints import Constraint
 from gpmro_jax.spaces.factor import Factor
+from gpmro_jax.spaces.rules import Rule, met_by
 
 Points = Float[np.ndarray, "p d"]
 """Decisions in the user's units. A column that no constraint names may hold anything finite."""
@@ -27,7 +28,10 @@ class Region:
         constraints: Sequence[Constraint],
         factors: Sequence[Factor],
         lists: Sequence[Listed] = (),
+        rules: Sequence[Rule] = (),
     ) -> None:
+        self.rules = rules
+        """The constraints that are not linear. All methods but `obeys` leave them out."""
         self.constraints, self.factors, self._lists = constraints, factors, lists
         self.weights = np.array([c.weights for c in constraints]).reshape(-1, len(factors))
         self.limits = np.array([(c.low, c.high) for c in constraints]).reshape(-1, 2)
@@ -51,6 +55,14 @@ class Region:
 
     def under(self, constraints: Sequence[Constraint]) -> "Region":
         return Region(constraints, self.factors, self._lists)
+
+    def obeys(self, places: Places) -> Bool[np.ndarray, "p rules"]:
+        """Which rules the entries at these places among the levels meet."""
+        rows = np.empty(places.shape, object)
+        for column in {column for rule in self.rules for column in rule.columns}:
+            levels = self.factors[column].levels
+            rows[:, column] = np.fromiter(levels, object, len(levels))[places[:, column]]
+        return met_by(self.rules, rows)
 
     def points(self, columns: range, places: Places) -> Points:
         """The numbers at these places among the levels of some columns, and 0 in the others."""

@@ -25,9 +25,9 @@ def among_options(space: Space) -> list[str]:
     sentences = []
     entries = sampling.sample_with_ends(space) if space.is_continuous else space.entries
     for name, places, blend in space.parts:
-        if not {*places} & {*space.region.columns}:
-            continue
         factor, rules = space.factors[places[0]], _rules_on(space, places)
+        if not rules:
+            continue
         if factor.interval and space.is_continuous:
             values = {space.values(entry)[places[0]] for entry in entries}
             if len(values) == 1 and len(entries) >= _ENOUGH:
@@ -87,6 +87,7 @@ def _unused(space: Space, entries: Sequence[Any], places: range, blend: Space | 
 
 def _rules_on(space: Space, places: range) -> str:
     texts = [c.text for c in space.region.constraints if c.weights[places].any()]
+    texts += [rule.text for rule in space.region.rules if {*rule.columns} & {*places}]
     return " and ".join(f"{text!r:.100}" for text in list(dict.fromkeys(texts))[:_MOST_NAMED])
 
 

@@ -11,16 +11,16 @@ from gpmro_jax.spaces import moving
 from gpmro_jax.spaces.constraints import refuse_empty
 from gpmro_jax.spaces.matching import Match, Range, levels_in, matching
 from gpmro_jax.spaces.region import Points, Region
+from gpmro_jax.spaces.rules import Rows, met_by, refuse_unmet
 from gpmro_jax.spaces.space import Factor, Interval, Space
 
-Rows = Shaped[np.ndarray, "p d"]
-"""The user's own values, as objects, with a column for each factor."""
 Found = tuple[Rows, Bool[np.ndarray, " p"]]
 """Rows, and which of them meet the constraints."""
 _ATTEMPTS = (64, 512, 4096)
 """A region in which none of this many points can be rounded to a decision counts as empty."""
 _ON_BOUNDARY = 0.25
 """This share of the points that break a constraint stays on the boundary, as optima often do."""
+_MOST_HALVINGS = 5
 _KINDS_SAMPLED = 1024
 
 
@@ -29,7 +29,7 @@ def moved_to(space: Space, entries: list[Any], shares: Float[np.ndarray, "p d"])
 
     Labels and listed levels stay.
     """
-    starts = _rows_of(space, entries)
+    starts = space.rows_of(entries)
     nearby, held = starts.copy(), []
     for place, factor in enumerate(space.factors):
         if factor.interval is None:
@@ -37,7 +37,46 @@ def moved_to(space: Space, entries: list[Any], shares: Float[np.ndarray, "p d"])
         else:
             nearby[:, place] = factor.at_quantiles(shares[:, place])
     moved, is_met = _feasible(space, space.region, nearby, held)
-    return _entries(space, np.where(is_met[:, None], moved, starts))
+    found = np.where(is_met[:, None], moved, starts)
+    if space.region.rules and not is_met.all():
+        found[~is_met] = _short_of(space, starts[~is_met], shares[~is_met], held)
+    return _entries(space, found)
+
+
+def _short_of(
+    space: Space, starts: Rows, shares: Float[np.ndarray, "p d"], held: list[int]
+) -> Rows:
+    """For moves that break a rule: they keep the landmarks that they start from, and are halved."""
+    origins, found, is_found = (
+        space.encode(_entries(space, starts)),
+        starts.copy(),
+        np.zeros(len(starts), bool),
+    )
+    pinned = {
+        (row, place): (value, value)
+        for place, marks in _landmarks(space.region).items()
+        for row, value in enumerate(starts[:, place])
+        if value in marks
+    }
+    for halvings in range(_MOST_HALVINGS):
+        rows, places = starts.copy(), origins + (shares - origins) / 2**halvings
+        for place in set(range(len(space.factors))) - set(held):
+            rows[:, place] = space.factors[place].at_quantiles(places[:, place])
+        for cell in pinned:
+            rows[cell] = starts[cell]
+        moved, is_met = _feasible(space, space.region, rows, held, pinned)
+        found[is_met & ~is_found] = moved[is_met & ~is_found]
+        is_found |= is_met
+    return found
+
+
+def _landmarks(region: Region) -> dict[int, list[float]]:
+    found: dict[int, list[float]] = {}
+    for rule in region.rules:
+        for place in rule.columns:
+            if region.factors[place].interval:
+                found[place] = sorted({*found.get(place, ()), *rule.landmarks(place)})
+    return found
 
 
 def set_to(space: Space, entries: Sequence[Any], where: Match) -> list[Any]:
@@ -48,7 +87,7 @@ def set_to(space: Space, entries: Sequence[Any], where: Match) -> list[Any]:
     asked = {place: values for (role, place), values in where.items() if role == space.role}
     if not asked or not entries:
         return []
-    rows = _rows_of(space, entries)
+    rows = space.rows_of(entries)
     ranges: dict[tuple[int, int], tuple[float, float]] = {}
     for _, places, blend in space.parts:
         if not asked.keys() & places:
@@ -81,8 +120,11 @@ def sobol_entries(space: Space, count: int, rng: np.random.Generator) -> list[An
 
     sequence = qmc.Sobol(len(space.parts), rng=rng)
     found = _spread(space, space.region, sequence.random(count), rng)
-    if len(found) < count:
-        found += _spread(space, space.region, rng.random((4 * count, len(space.parts))), rng)
+    for times in 4, 64 * bool(space.region.rules):
+        if len(found) < count and times:
+            found += _spread(
+                space, space.region, rng.random((times * count, len(space.parts))), rng
+            )
     entries = itertools.cycle(found or witnesses(space, space.region))
     return list(itertools.islice(entries, count))
 
@@ -90,6 +132,12 @@ def sobol_entries(space: Space, count: int, rng: np.random.Generator) -> list[An
 def check_feasible(space: Space) -> None:
     """Refuse a continuous space in which nothing meets the constraints."""
     if space.is_continuous and space.constraints and not witnesses(space, space.region):
+        linear = space.region.under(space.region.constraints)
+        shares = (rng := np.random.default_rng(0)).random((_ATTEMPTS[-1], len(space.parts)))
+        if space.region.rules and (tried := _spread(space, linear, shares, rng)):
+            raise refuse_unmet(
+                space.region.rules, met_by(space.region.rules, space.rows_of(tried)), True
+            )
         raise refuse_empty(
             space.region.constraints,
             space.region.ends,
@@ -121,7 +169,7 @@ def sample_with_ends(space: Space) -> list[Any]:
 
 def can_take(space: Space, entries: Sequence[Any], places: range, options: Rows) -> list[bool]:
     """For each option for these columns, whether the rest of some entry can make room for it."""
-    rows = np.tile(_rows_of(space, entries), (len(options), 1))
+    rows = np.tile(space.rows_of(entries), (len(options), 1))
     rows[:, places] = np.repeat(options, len(entries), axis=0)
     _, is_met = _feasible(space, space.region, rows, places)
     return list(map(any, is_met.reshape(len(options), len(entries)).tolist()))
@@ -144,10 +192,19 @@ def _spread(
         if blend:
             count = len(blend.entries)
             chosen = np.minimum(column * count, count - 1).astype(int)
-            rows[:, places] = _rows_of(blend, [blend.entries[index] for index in chosen])
+            rows[:, places] = blend.rows_of([blend.entries[index] for index in chosen])
         else:
             rows[:, places[0]] = space.factors[places[0]].at_quantiles(column)
     moved, is_met = _feasible(space, region, rows, (), rng=rng)
+    if region.rules and not is_met.all():
+        # A rule such as "at most two parts are used" holds only where some are exactly 0.
+        rows, pinned = rows[~is_met], {}
+        rates = rng.random(len(rows))
+        for place, marks in _landmarks(region).items():
+            for row in np.flatnonzero(rng.random(len(rows)) < rates).tolist():
+                rows[row, place] = mark = marks[rng.integers(len(marks)) * (rng.random() < 0.5)]
+                pinned[row, place] = mark, mark
+        moved[~is_met], is_met[~is_met] = _feasible(space, region, rows, (), pinned, rng)
     return _entries(space, moved[is_met])
 
 
@@ -170,7 +227,7 @@ def _feasible(
     points[:, region.columns] = rows[:, region.columns]
     is_met = region.holds(points)
     if is_met.all():
-        return rows, is_met
+        return rows, met_by(region.rules, rows).all(1)
     broken = np.flatnonzero(~is_met)
     room = _room(space, region, points, held, ranges or {}).of(broken)
     moved = moving.projected(region, points[broken], room)
@@ -183,7 +240,7 @@ def _feasible(
     for place in region.columns:
         is_new = is_met[broken] & (moved[:, place] != points[broken, place])
         found[broken[is_new], place] = _settings(space.factors[place], moved[is_new, place])
-    return found, is_met
+    return found, is_met & met_by(region.rules, found).all(1)
 
 
 def _room(
@@ -213,11 +270,6 @@ def _settings(factor: Factor, numbers: Float[np.ndarray, " p"]) -> Shaped[np.nda
 def _objects(values: Sequence[Any]) -> Shaped[np.ndarray, " p"]:
     """`np.array` would take a label that is a tuple for a row."""
     return np.fromiter(values, object, len(values))
-
-
-def _rows_of(space: Space, entries: Sequence[Any]) -> Rows:
-    values = list(itertools.chain.from_iterable(map(space.values, entries)))
-    return _objects(values).reshape(len(entries), len(space.factors))
 
 
 def _entries(space: Space, rows: Rows) -> list[Any]:

@@ -12,11 +12,12 @@ from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.spaces import forms, listing
-from gpmro_jax.spaces.constraints import Constraint, checked_texts, parse
+from gpmro_jax.spaces.constraints import checked_texts, parse
 from gpmro_jax.spaces.factor import Factor, spelled
 from gpmro_jax.spaces.forms import MOST_CELLS, MOST_CONDITIONS
 from gpmro_jax.spaces.interval import Interval
 from gpmro_jax.spaces.region import Region
+from gpmro_jax.spaces.rules import Rows, met_by
 from gpmro_jax.spaces.values import Aliased, identity, is_number, likeness
 from gpmro_jax.text import describe, plain
 
@@ -81,7 +82,9 @@ class Space:
         lists = [(part.places, part.blend.places) for part in self.parts if part.blend]
         if not self.is_product:
             lists = [(range(len(self.factors)), self.places)]
-        return Region(self._parsed(), self.factors, lists)
+        names = forms.column_names(self.names, len(self.factors), self.has_rows, self.role)
+        linear, rules = parse(self.constraints, names, self.factors)
+        return Region(linear, self.factors, lists, rules)
 
     @cached_property
     def has_blends(self) -> bool:
@@ -100,6 +103,8 @@ class Space:
             if span and span.step:
                 counts = (points[:, place] - span.low) / span.step
                 allowed &= np.abs(counts - counts.round()) < 1e-3
+        if self.region.rules:
+            allowed &= met_by(self.region.rules, listing.decoded(self.factors, rows)).all(1)
         return allowed & self.region.holds(points, as_run=True)
 
     def broken_by(self, entry: Any) -> str | None:
@@ -110,8 +115,9 @@ class Space:
         points, columns = np.zeros((len(entries), len(self.factors))), self.region.columns
         for point, values in zip(points, map(self.values, entries), strict=True):
             point[columns] = [values[i] if is_number(values[i]) else np.nan for i in columns]
-        texts = [constraint.text for constraint in self.region.constraints]
-        met = self.region.met(points, as_run=self.is_continuous).tolist()
+        texts = [own.text for own in (*self.region.constraints, *self.region.rules)]
+        obeyed = met_by(self.region.rules, self.rows_of(entries))
+        met = np.c_[self.region.met(points, as_run=self.is_continuous), obeyed].tolist()
         return [texts[row.index(False)] if False in row else None for row in met]
 
     @cached_property
@@ -201,6 +207,11 @@ class Space:
             )
         return [plain(entry[name]) for name in self.names]
 
+    def rows_of(self, entries: Sequence[Any]) -> Rows:
+        """`np.array` would take a label that is a tuple for a row."""
+        values = itertools.chain.from_iterable(map(self.values, entries))
+        return np.fromiter(values, object).reshape(len(entries), len(self.factors))
+
     def flattened(self, entry: Mapping[Any, Any]) -> dict[Any, Any]:
         """A dict with each blend's own columns in place of its name."""
         flat = dict(entry)
@@ -277,18 +288,13 @@ class Space:
         self.places = self._enlist(entries, MOST_CELLS)
         met = listing.listed_meeting(self.region, self.places)
         for row in np.flatnonzero(~met.all(1)).tolist():
-            broken = self.region.constraints[met[row].argmin()]
+            broken = [*self.region.constraints, *self.region.rules][met[row].argmin()]
             self.left_out.append((self.entries[row], broken.text))
         met = np.asarray(met[self.given_index].all(1))
         del self.region  # Its factors have levels that are about to go.
         return (
             entries[met] if isinstance(entries, np.ndarray) else [*itertools.compress(entries, met)]
         )
-
-    def _parsed(self) -> list[Constraint]:
-        names = forms.column_names(self.names, len(self.factors), self.has_rows, self.role)
-        is_numeric = [all(map(is_number, f.levels)) for f in self.factors if self.constraints]
-        return [each for text in self.constraints for each in parse(text, names, is_numeric)]
 
     def _enlist(self, entries: Any, most: int) -> Int[np.ndarray, "p d"]:
         self.names, self.has_rows, columns = forms.columns_of(entries, self.role)

@@ -13,6 +13,7 @@ from jaxtyping import Float
 from gpmro_jax.algorithms.names import DEFAULT, algorithm_name
 from gpmro_jax.errors import InputError, warn_caller
 from gpmro_jax.games.goals import KEYWORDS, Goal
+from gpmro_jax.spaces.costs import Cost, checked_amount, checked_cost
 from gpmro_jax.spaces.descriptors import (
     Description,
     Descriptors,
@@ -25,12 +26,14 @@ from gpmro_jax.spaces.forms import MOST_CELLS, MOST_CONDITIONS
 from gpmro_jax.spaces.labelled import in_order
 from gpmro_jax.spaces.matching import Column, Match
 from gpmro_jax.spaces.outcomes import Limits, OutcomeSchema, active, checked_name
+from gpmro_jax.spaces.proxies import checked_proxy, columns_in
 from gpmro_jax.spaces.ranges import check_kinds, is_absent, refuse_over_ranges, with_offsets
 from gpmro_jax.spaces.ruled_out import among_options
 from gpmro_jax.spaces.sampling import check_feasible
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.tolerances import AsRun, Tolerances, checked_tolerances
 from gpmro_jax.spaces.values import is_number
+from gpmro_jax.storage.trials import Trial
 
 _CELLS_OF_A_RANGE = 100
 """Towards the limit on cells, a range counts as this many conditions."""
@@ -72,6 +75,9 @@ class Task:
     perturb: Tolerances = field(default_factory=dict)
     names: Mapping[str, str] = field(default_factory=dict)
     """What the user calls a "decision" and a "condition", such as "recipe" and "substrate"."""
+    cost: Cost | None = None
+    """None is 1 for every trial."""
+    proxy: Match = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -94,6 +100,8 @@ class Task:
         describe: Any = None,
         smiles: Any = None,
         perturb: Any = None,
+        cost: Any = None,
+        proxy: Any = None,
         is_stored: bool = False,
         **aims: Any,
     ) -> "Task":
@@ -142,6 +150,8 @@ class Task:
             observed=bool(observed),
             descriptions=descriptions,
             perturb=tolerances,
+            cost=checked_cost(spaces, cost, not (all_conditions or observed or conditions is None)),
+            proxy=checked_proxy(spaces, proxy),
             **{name: getattr(goal, name) for name in KEYWORDS},
         )
         return task.checked_for_ranges()
@@ -156,6 +166,7 @@ class Task:
             "best_of": self.best_of,
             "algorithm": not getattr(self.algorithm, "reads_model", self.algorithm == DEFAULT),
             "observed": self.observed and self.perturb,
+            "proxy": columns_in(self.conditions, self.proxy),
         }
         for name in filter(asked.get, asked):
             raise refuse_over_ranges(name)
@@ -166,6 +177,16 @@ class Task:
     @property
     def has_ranges(self) -> bool:
         return self.conditions.is_continuous or bool(self.perturb)
+
+    @property
+    def sets_condition(self) -> bool:
+        return not (self.all_conditions or self.observed or self.lacks_conditions)
+
+    def cost_of(self, trial: Trial) -> float:
+        if self.cost is None:
+            return 1.0
+        pair = trial.decision, trial.condition if self.sets_condition else None
+        return checked_amount(self.cost(*pair), pair)
 
     @property
     def lacks_conditions(self) -> bool:

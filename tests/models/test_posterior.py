@@ -36,9 +36,7 @@ def test_draws_and_moments_are_those_of_the_dense_posterior(grid):
             key = folded(jnp.asarray(KEY), number)
             paths = posterior.prior_paths(folded(key, 0), scores, grid)
             draws = posterior.draw(folded(key, 1), process, given, paths, grid)
-            skew = (
-                process.link(parameters, grid.conditions.kinds).expected(jnp.ones(())) - warp.centre
-            )
+            skew = process.link(parameters, grid.source).expected(jnp.ones(())) - warp.centre
             skew /= warp.reward(1.0) - warp.centre
             return warp.latent(warp.centre + (draws.rewards - warp.centre) / skew), draws.mean
 

@@ -63,7 +63,6 @@ def test_repeated_conditions_pool_their_prior():
         ({"decisions": range(10**12)}, "limit"),
         ({"decisions": range(5000), "conditions": range(1000)}, "limit"),
         ({"decisions": [gm.Interval(0, 1)]}, "Interval"),
-        ({"conditions": {"a": gm.Interval(0, 1)}}, "finite"),
         ({"chi": -0.1}, "chi"),
         ({"prior": [0.5, 0.6]}, "distribution"),
         ({"prior": [1.0]}, "distribution"),

@@ -1,0 +1,1 @@
+"""Cheap proxies, and the sampler for Optuna."""
