@@ -20,11 +20,11 @@ class _Display:
     def __init__(self, description: str, total: float | None, show: bool) -> None:
         self.is_plain = show and total is None
         self._show, self._description, self._total = show, description, total
-        self._began, self._done, self._remark = time.monotonic(), 0, ""
+        self._began, self._done, self._remark = time.monotonic(), 0.0, ""
         self._bar: Any = None
         self._timer: threading.Timer | None = None
 
-    def update(self, done: int, remark: str) -> None:
+    def update(self, done: float, remark: str) -> None:
         self._done, self._remark = done, remark
         if bar := self._bar:
             bar.update(bar.task_ids[0], completed=done, remark=remark)
@@ -82,7 +82,7 @@ def _may_be_watched() -> bool:
 @contextmanager
 def progress_bar(
     description: str, total: float | None = None, show: bool = True
-) -> Iterator[Callable[[int, str], None]]:
+) -> Iterator[Callable[[float, str], None]]:
     """Yields a function of the number of steps done and a remark."""
     display = _Display(description, total, show)
     with _lock:

@@ -8,6 +8,7 @@ import gpmro_jax
 PACKAGE = Path(gpmro_jax.__file__).parent
 DOWNWARDS = [
     "cli",
+    "optuna",
     "web",
     "driving",
     "study",
@@ -58,7 +59,10 @@ def test_imports_point_down_the_layers():
             used = set(imported_layers(file))
             assert used <= set(DOWNWARDS[DOWNWARDS.index(layer) :]), file
             seen |= used
-    assert seen == {path.stem for path in PACKAGE.glob("[a-z]*")} - {"py"}
+    assert seen == {path.stem for path in PACKAGE.glob("[a-z]*")} - {
+        "py",
+        "optuna",
+    }
 
 
 def test_no_layer_under_the_command_and_the_pages_names_a_flag():

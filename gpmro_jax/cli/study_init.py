@@ -27,7 +27,9 @@ _ONE_FILE = (
 )
 _LIST = "A table with one per row. Several tables give every combination of their rows."
 _PERTURB = "A setting that may be off by this much, either way. May be repeated."
-_CONSTRAINT = 'A linear rule for decisions, such as "oil + wax <= 100". May be repeated.'
+_CONSTRAINT = 'A rule for decisions, such as "oil + wax <= 100". May be repeated.'
+_COST = "What a trial at this level costs, where others cost 1. May be repeated."
+_PROXY = "A level that may be tried and teaches, but never counts. May be repeated."
 _OBSERVED = "Conditions happen and cannot be set. Each result names its own."
 _PRIOR = "The conditions' column of weights, for an average or a tail."
 _BOUNDS = "The range of true results. An end may be left out."
@@ -48,6 +50,8 @@ def init(
     condition_interval: options.ConditionIntervals = None,
     perturb: Annotated[list[str] | None, listing("--perturb", _PERTURB, "NAME=AMOUNT")] = None,
     constraint: Annotated[list[str] | None, listing("--constraint", _CONSTRAINT, "RULE")] = None,
+    cost: Annotated[list[str] | None, listing("--cost", _COST, "NAME=LEVEL:COST")] = None,
+    proxy: Annotated[list[str] | None, listing("--proxy", _PROXY, "NAME=LEVEL")] = None,
     reward: options.RewardName = None,
     all_conditions: options.AllConditions = False,
     observed: Annotated[bool, options.trials_flag("--observed", _OBSERVED)] = False,
@@ -70,7 +74,13 @@ def init(
     from gpmro_jax.study.goals import in_words, ranges_in_words
     from gpmro_jax.study.sheets import Layout, decisions_in, read_lists
     from gpmro_jax.study.sheets.describing import smiles_located
-    from gpmro_jax.study.sheets.options import named_after, tolerances_in, weighted_conditions
+    from gpmro_jax.study.sheets.options import (
+        costs_in,
+        named_after,
+        proxies_in,
+        tolerances_in,
+        weighted_conditions,
+    )
 
     decisions, conditions = decisions or [], conditions or []
     if not (conditions or condition_interval or perturb):
@@ -124,6 +134,8 @@ def init(
             describe=descriptors_of(describe, [*each, ReadOptions()][0]),
             smiles=smiles,
             perturb=tolerances_in(perturb or []),
+            cost=costs_in(cost or []),
+            proxy=proxies_in(proxy or []),
             **goal,
         ).task
     layout, count = Layout(task), len(task.decisions.entries) or None

@@ -50,6 +50,8 @@ def status_json(standing: Standing, steps: Sequence[Step], total: int | None, fi
         ],
         "new_condition": result.new_condition and list(result.new_condition),
         "agreement": {name: own._asdict() for name, own in result.agreement.items()},
+        "spent": result.spent,
+        "proxy_agreement": result.proxy_agreement and result.proxy_agreement._asdict(),
         "warnings": list(map(COMMAND.worded, result.warnings)),
         "caveats": [caveat._asdict() for caveat in result.caveats],
         "suspects": result.suspects,

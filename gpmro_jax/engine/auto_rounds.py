@@ -214,7 +214,8 @@ def _over_the_boxes(
         )
         grid = grid.under(0 * (ids := jnp.arange(len(numbers))))
         grid = grid._replace(conditions=grid.conditions._replace(numbers=numbers, ids=ids))
-        goal = replace(goal, prior=jnp.pad(goal.prior, (0, len(ids) - len(goal.prior))))
+        prior: Any = jnp.pad(goal.prior, (0, len(ids) - len(goal.prior)))
+        goal = replace(goal, prior=prior)
     outlook = _knowledge(
         key, position._replace(grid=grid), fit, goal, jnp.arange(ANSWER_SAMPLES)
     ).outlook

@@ -13,6 +13,7 @@ from gpmro_jax.search.hardest import hardest_of, untested_places, worst_first
 from gpmro_jax.search.inference import Inference
 from gpmro_jax.search.new_condition import new_condition
 from gpmro_jax.search.propose import Proposal
+from gpmro_jax.search.proxy_agreement import proxy_agreement
 from gpmro_jax.search.result import ConditionEstimate, LimitEstimate, Result
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
@@ -35,16 +36,14 @@ def decode_answer(
 ) -> Result:
     goal = task.goal
     is_plain = goal.relative is None and goal.threshold is None
+    paid = [t for t in trials if t.state in ("completed", "failed") and not t.earlier]
     empty = Result(
         decisions=[],
         probabilities=np.zeros(0),
         lower=task.bounds[0] if is_plain else -np.inf,
         upper=task.bounds[1] if is_plain else np.inf,
-        evaluations=[
-            trial
-            for trial in trials
-            if trial.state in ("completed", "failed") and not trial.earlier
-        ],
+        evaluations=paid,
+        costs=None if task.cost is None else list(map(task.cost_of, paid)),
         minimize=task.minimize,
         chi=task.chi,
         is_continuous=task.decisions.is_continuous,
@@ -99,5 +98,6 @@ def decode_answer(
             for name, ends in task.limits.items()
         ],
         agreement=agreement(campaigns_of(trials), outlook, view.known.grid),
+        proxy_agreement=proxy_agreement(task, pools, inference) if task.proxy else None,
         new_condition=None if too_early or task.has_ranges else new_condition(task.sign, answer),
     )

@@ -38,9 +38,11 @@ def profiles_of(
         entries = [entry for line in lines for entry in line.values()]
         pools = adversary.pools(decisions, 0, [*entries, *adversary.spread], SCREENED)
         forecast = infer(pools).view(rows, FINAL).outlook.reward
-        tables: np.ndarray = np.where(np.isinf(forecast.tables), forecast.undoomed, forecast.tables)
+        drawn_tables = np.asarray(forecast.tables)
+        tables = np.where(np.isinf(drawn_tables), forecast.undoomed, drawn_tables)
         rewards = task.sign * result.probabilities @ tables[:, : len(rows)]
-        ends, places = np.quantile(rewards, [TAIL, 0.5, 1 - TAIL], 0), pools.conditions.places
+        ends = np.quantile(rewards, [TAIL, 0.5, 1 - TAIL], 0)
+        places = pools.conditions.places
         for (place, interval), line in zip(some, lines, strict=True):
             # What is retired is not drawn.
             drawn = {at: places.get(identity(entry), SCREENED) for at, entry in line.items()}

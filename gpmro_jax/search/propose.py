@@ -120,7 +120,7 @@ def propose(
         return None
     return Proposal(
         int(view.pool_cells(cell)),
-        _hopes(view, cell, m if evidence.grid.conditions.is_listed else 1),
+        _hopes(view, int(cell), m if evidence.grid.conditions.is_listed else 1),
     )
 
 

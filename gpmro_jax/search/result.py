@@ -10,6 +10,7 @@ from jaxtyping import Float
 
 from gpmro_jax.caveats import Caveat
 from gpmro_jax.errors import InputError
+from gpmro_jax.search.records import records_of
 from gpmro_jax.search.summary import summary_of
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.text import describe
@@ -17,6 +18,7 @@ from gpmro_jax.wording.summary import USUAL_NOUNS, Nouns, Summary, apportioned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 class ConditionEstimate(NamedTuple):
@@ -80,7 +82,7 @@ class Result:
     history: list[tuple[int, float, float]] = field(default_factory=list)
     """(evaluations, lower, upper) along the way."""
     stop_reason: str | None = None
-    """From `optimize`: "budget", "tolerance" or "exhausted"."""
+    """From `optimize`: "budget", "tolerance", "callback" or "exhausted"."""
     suspects: list[int] = field(default_factory=list)
     """The ids of the trials that the model holds to be more likely wrong than right."""
     untested: list[tuple[Any, Any]] = field(default_factory=list)
@@ -108,6 +110,15 @@ class Result:
     """By earlier campaign, the correlation of its differences between decisions with ours."""
     is_chance: bool = False
     """Whether the goal's value is the chance of meeting a threshold."""
+    costs: list[float] | None = None
+    """Of each of `evaluations`, if a `cost` was stated."""
+    proxy_agreement: Estimate | None = None
+    """The correlation of the proxies' differences between decisions with the real ones."""
+
+    @property
+    def spent(self) -> float:
+        """On `evaluations`, in the units of the costs."""
+        return len(self.evaluations) if self.costs is None else math.fsum(self.costs)
 
     @property
     def sign(self) -> float:
@@ -152,6 +163,12 @@ class Result:
                 f"Give a whole number from 0 to 10**12 to allocate, not {total!r:.60}."
             )
         return apportioned(self.probabilities.tolist(), int(total))
+
+    def to_frame(self) -> "DataFrame":
+        """`evaluations` as a pandas table, with a column for each part of a named entry."""
+        import pandas
+
+        return pandas.DataFrame(records_of(self.evaluations, self.costs))
 
     def plot(self) -> "Figure":
         """The strategy, its score by condition, and the certificate by evaluation."""

@@ -58,8 +58,8 @@ class Purse(NamedTuple):
             return None
         drawn = self.pools.conditions.encoded[: len(self.pools.prior)]
         sides = (task.decisions, self.pools.decisions.encoded[rows]), (task.adversary, drawn)
-        down, across = (are_proxies(*side, task.proxy) for side in sides)
-        of_rows, of_columns = (originals(*side, task.proxy) for side in sides)
+        down, across = (are_proxies(space, own, task.proxy) for space, own in sides)
+        of_rows, of_columns = (originals(space, own, task.proxy) for space, own in sides)
         return Prices(
             _filling(self.costs(rows), table, 1.0),
             _filling(down[:, None] | across, table, False),

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _STOP_REASONS = {
     "budget": "the budget was spent",
     "tolerance": "the certificate was within the tolerance",
+    "callback": "the callback asked to stop",
     "exhausted": "no pair was left to evaluate",
 }
 _SLIGHT = 0.05
@@ -96,6 +97,8 @@ def _basis(result: "Result") -> str:
     basis = f"after {count} evaluation{'s' * (count != 1)}"
     if failed := sum(trial.state == "failed" for trial in result.evaluations):
         basis += f", of which {failed} failed"
+    if result.costs:
+        basis += f", at a cost of {result.spent:,.6g}"
     return f"{basis}, when {_STOP_REASONS[result.stop_reason]}" if result.stop_reason else basis
 
 
@@ -135,16 +138,20 @@ def _figures(result: "Result", amount: Rounding, nouns: Nouns) -> dict[str, Line
             f"about {reward(new.estimate)}, and four times in five from {reward(new.lower)} to "
             f"{reward(new.upper)}",
         )
-    for name, (low, middle, high) in result.agreement.items():
-        correlation = f"a correlation of about {middle:.2f} ({low:.2f} to {high:.2f})"
-        lines[f"agreement {name}"] = Line(
-            f"Agreement with the campaign {describe(name)}", correlation
-        )
+    for name, own in result.agreement.items():
+        label = f"Agreement with the campaign {describe(name)}"
+        lines[f"agreement {name}"] = Line(label, _correlation(*own))
+    if result.proxy_agreement:
+        lines["proxies"] = Line("Agreement of the proxies", _correlation(*result.proxy_agreement))
     if result.untested:
         pairs = len(result.decisions) * len(result.by_condition)
         among = "hardest places" if result.has_ranges else f"{pairs:,} pairs"
         lines["untested"] = Line("Untested", f"{len(result.untested):,} of the answer's {among}")
     return lines
+
+
+def _correlation(low: float, middle: float, high: float) -> str:
+    return f"a correlation of about {middle:.2f} ({low:.2f} to {high:.2f})"
 
 
 def _gain(result: "Result", amount: Rounding) -> float:

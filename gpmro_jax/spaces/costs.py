@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from gpmro_jax.errors import InputError
-from gpmro_jax.spaces.descriptors import Spaces
+from gpmro_jax.spaces.descriptors import Spaces, column_named
 from gpmro_jax.spaces.matching import Column
-from gpmro_jax.spaces.proxies import level_named, listed_column
+from gpmro_jax.spaces.proxies import level_named
 from gpmro_jax.spaces.sampling import sobol_entries
-from gpmro_jax.spaces.space import is_number
+from gpmro_jax.spaces.values import is_number
 from gpmro_jax.text import describe, plain
 
 Cost = Callable[[Any, Any], Any]
@@ -36,15 +36,10 @@ class CostsByLevel:
                 cost *= by_level.get(self.spaces[role].factors[place].lookup(value), 1.0)  # type: ignore[arg-type]
         return cost
 
-    def as_given(self, names: Callable[[Column], str]) -> dict[str, dict[Any, float]]:
-        """In the form that `checked_cost` takes."""
-        return {
-            names(column): {self._level(column, place): own for place, own in by_level.items()}
-            for column, by_level in self.factors.items()
-        }
-
-    def _level(self, column: Column, place: int) -> Any:
-        return self.spaces[column.role].factors[column.place].levels[place]
+    def of_levels(self, column: Column) -> list[tuple[Any, float]]:
+        """Each level of this column that has a factor, with it."""
+        levels = self.spaces[column.role].factors[column.place].levels
+        return [(levels[place], own) for place, own in self.factors.get(column, {}).items()]
 
 
 def checked_cost(spaces: Spaces, given: Any, sets_condition: bool) -> Cost | None:
@@ -59,7 +54,7 @@ def checked_cost(spaces: Spaces, given: Any, sets_condition: bool) -> Cost | Non
         )
     factors = {}
     for name, by_level in given.items():
-        column = listed_column(spaces, name, "a cost")
+        column = column_named(spaces, name, "to give a cost")
         if column.role == "conditions" and not sets_condition:
             raise InputError(
                 f"Here a trial does not choose {name!r:.60}, so it cannot set the cost."

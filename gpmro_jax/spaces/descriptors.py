@@ -131,8 +131,8 @@ def column_name(spaces: Spaces, column: Column) -> str:
     return _names(spaces[column.role])[column.place]
 
 
-def column_named(spaces: Spaces, name: Any) -> Column:
-    """By its name, with or without its role in front. A single column also goes by its role."""
+def column_named(spaces: Spaces, name: Any, purpose: str = "to describe") -> Column:
+    """A column of levels, with or without its role in front. A lone one also goes by its role."""
     spellings = {
         Column(role, place): [own, f"{role[:-1]}.{own}", *[role[:-1]] * (len(space.factors) == 1)]
         for role, space in spaces.items()
@@ -146,11 +146,9 @@ def column_named(spaces: Spaces, name: Any) -> Column:
         raise InputError(f"{name!r:.60} names more than one column. Write {options}.")
     if not found:
         offer = near_matches(str(name)[:60], (own[0] for own in spellings.values()))
-        raise InputError(f"There is no column {name!r:.60} to describe. {offer}")
+        raise InputError(f"There is no column {name!r:.60} {purpose}. {offer}")
     if _factor(spaces, found[0]).interval:
-        raise InputError(
-            f"The column {name!r:.60} is an interval, so it has no labels to describe."
-        )
+        raise InputError(f"The column {name!r:.60} is an interval, so it has no labels {purpose}.")
     return found[0]
 
 

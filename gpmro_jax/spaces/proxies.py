@@ -18,14 +18,6 @@ from gpmro_jax.spaces.space import Space
 Encoded = Float[np.ndarray, "p d"]
 
 
-def listed_column(spaces: Spaces, name: Any, what: str) -> Column:
-    """The column of this name, which must have levels."""
-    column = column_named(spaces, name)
-    if spaces[column.role].factors[column.place].interval and spaces[column.role].is_continuous:
-        raise InputError(f"{name!r:.60} is an Interval, but {what} goes by level. List its levels.")
-    return column
-
-
 def level_named(spaces: Spaces, column: Column, value: Any) -> int:
     """The place of a level, which may be typed as text."""
     factor = spaces[column.role].factors[column.place]
@@ -44,7 +36,7 @@ def checked_proxy(spaces: Spaces, given: Any) -> Match:
         raise InputError(f'proxy is a dict such as {{"scale": "droplet"}}, not {given!r:.60}.')
     match = {}
     for name, values in (given or {}).items():
-        column = listed_column(spaces, name, "a proxy")
+        column = column_named(spaces, name, "to take as proxies")
         factor = spaces[column.role].factors[column.place]
         is_several = forms.is_row(values) or isinstance(values, set | frozenset | range)
         is_several &= factor.lookup(values) is None

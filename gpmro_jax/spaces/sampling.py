@@ -227,7 +227,7 @@ def _feasible(
     points[:, region.columns] = rows[:, region.columns]
     is_met = region.holds(points)
     if is_met.all():
-        return rows, met_by(region.rules, rows).all(1)
+        return rows, np.all(met_by(region.rules, rows), axis=1)
     broken = np.flatnonzero(~is_met)
     room = _room(space, region, points, held, ranges or {}).of(broken)
     moved = moving.projected(region, points[broken], room)

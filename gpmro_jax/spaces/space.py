@@ -115,7 +115,7 @@ class Space:
         points, columns = np.zeros((len(entries), len(self.factors))), self.region.columns
         for point, values in zip(points, map(self.values, entries), strict=True):
             point[columns] = [values[i] if is_number(values[i]) else np.nan for i in columns]
-        texts = [own.text for own in (*self.region.constraints, *self.region.rules)]
+        texts = [own.text for own in self.region.constraints] + [r.text for r in self.region.rules]
         obeyed = met_by(self.region.rules, self.rows_of(entries))
         met = np.c_[self.region.met(points, as_run=self.is_continuous), obeyed].tolist()
         return [texts[row.index(False)] if False in row else None for row in met]

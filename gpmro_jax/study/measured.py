@@ -12,6 +12,7 @@ from gpmro_jax.caveats import Caveat
 from gpmro_jax.errors import InputError
 from gpmro_jax.search.known_table import KnownTable
 from gpmro_jax.spaces.matching import in_use
+from gpmro_jax.spaces.proxies import are_proxies
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import FAILED, Slot, Trial, readings_of
 from gpmro_jax.study.settings import stored_goal
@@ -38,7 +39,10 @@ def measured_answer(task: Task, trials: Sequence[Trial]) -> MeasuredAnswer | Non
     """None unless every pair in use has a number or has failed. A bound is no number."""
     if task.has_ranges or task.decisions.is_continuous:
         return None
-    rows, columns = (in_use(own, own.encoded, task.retirements) for own in task.spaces.values())
+    rows, columns = (
+        in_use(own, own.encoded, task.retirements) & ~are_proxies(own, own.encoded, task.proxy)
+        for own in task.spaces.values()
+    )
     if rows.sum() * columns.sum() > len(trials) * (task.results.width or 1):
         return None
     rewards, has_failed = _means(task, trials, None)

@@ -13,6 +13,7 @@ import numpy as np
 from gpmro_jax.algorithms.names import ALGORITHMS
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.goals import KEYWORDS
+from gpmro_jax.spaces.costs import CostsByLevel, by_level
 from gpmro_jax.spaces.descriptors import Description
 from gpmro_jax.spaces.forms import MOST_CELLS
 from gpmro_jax.spaces.matching import Column, Match, Range
@@ -47,6 +48,8 @@ def settings_of(task: Task) -> dict[str, Any]:
         "observed": task.observed,
         "constraints": list(task.decisions.constraints),
         "perturb": {(task.decisions.names or ())[at]: own for at, own in task.perturb.items()},
+        "cost": _stored_costs(task),
+        "proxy": stored_match(task.proxy),
         "retirements": [
             {"retired": is_retired, "match": stored_match(match), "by": "column"}
             for match, is_retired in task.retirements
@@ -70,6 +73,8 @@ def task_of(settings: Mapping[str, Any], descriptors: Iterable[Row] = ()) -> Tas
         retirements=retirements,
         reward=results.reward,
         names=settings.get("names", {}),
+        cost=_costs(task, settings.get("cost", ())),
+        proxy={Column(role, place): own for role, place, own in settings.get("proxy", ())},
         outcomes=tuple(results.outcomes),
         limits=results.limits(settings.get("limits")),
         descriptions=dict(map(_description, descriptors)),
@@ -108,6 +113,22 @@ def stored_goal(task: Task) -> dict[str, Any]:
     }
     prior = None if is_uniform else task.prior.tolist()
     return aims | {"prior": prior} | ({"limits": limits} if limits else {})
+
+
+def _stored_costs(task: Task) -> list[list[Any]]:
+    """For each column: its role, its place, and pairs of a level and its factor."""
+    if task.cost is None:
+        return []
+    costs = by_level(task.spaces, task.cost, task.sets_condition)
+    return [[*column, list(map(list, costs.of_levels(column)))] for column in costs.factors]
+
+
+def _costs(task: Task, stored: Iterable[list[Any]]) -> CostsByLevel | None:
+    factors = {}
+    for role, place, pairs in stored:
+        factor = task.spaces[role].factors[place]
+        factors[Column(role, place)] = {factor.place(level): own for level, own in pairs}
+    return CostsByLevel(task.spaces, factors) if factors else None
 
 
 def stored_match(match: Match) -> list[list[Any]]:

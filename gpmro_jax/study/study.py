@@ -3,7 +3,7 @@
 import numbers
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,8 @@ class Study(StudyUpkeep):
         describe: Mapping[str, Any] | None = None,
         smiles: Sequence[str] | None = None,
         perturb: Mapping[str, float] | None = None,
+        cost: Callable[..., float] | Mapping[str, Mapping[Any, float]] | None = None,
+        proxy: Mapping[str, Any] | None = None,
         names: Mapping[str, str] | None = None,
     ) -> "Study":
         """Start a study in a new file. The arguments are those of `optimize`.
@@ -85,6 +87,8 @@ class Study(StudyUpkeep):
             describe=describe,
             smiles=smiles,
             perturb=perturb,
+            cost=cost,
+            proxy=proxy,
         )
         task = replace(task, names=checked_names(dict(names or {})))
         # The token tells this study from an earlier one that had the same name.

@@ -27,3 +27,11 @@ def test_a_study_may_have_ranges_and_tolerances_in_place_of_a_list(site):
     site.post("", {"result-1": "80", "result-2": "70"})
     assert [trial.reward for trial in gm.Study(site.folder / "s.study").trials] == [80, 70]
     check_every_page(site)
+
+
+def test_a_study_may_have_costs_and_proxies(site):
+    fields = {"decisions-text": "scale\ndroplet\nflask\nreactor", "conditions-text": "site\nn\ns"}
+    site.post("/new", fields, title="s", costs="scale = droplet: 0.1", proxies="scale = droplet")
+    shown = site.get("/studies/s.study/overview").text
+    assert "costs 0.1" in shown
+    assert "is a proxy" in shown

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float
 
-from gpmro_jax.search.encode import Pool, Pools, Scope, not_retired
+from gpmro_jax.search.encode import Pool, Pools, Scope, not_retired, without_proxies
 from gpmro_jax.search.predict import Prediction
 from gpmro_jax.search.result import Result
 from gpmro_jax.spaces.task import Task
@@ -78,7 +78,15 @@ class Findings:
 
     @cached_property
     def not_retired(self) -> Scope:
-        return not_retired(self.task, Pools(self.pool, Pool(self.task.conditions), self.task.prior))
+        return not_retired(self.task, self._pools)
+
+    @cached_property
+    def not_proxies(self) -> Scope:
+        return without_proxies(self.task, self._pools, self.not_retired)
+
+    @cached_property
+    def _pools(self) -> Pools:
+        return Pools(self.pool, Pool(self.task.conditions), self.task.prior)
 
     @cached_property
     def counted(self) -> Bool[np.ndarray, " m"]:

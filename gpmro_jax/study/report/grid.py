@@ -67,7 +67,7 @@ class HeatMap(NamedTuple):
 
 def grid_of(findings: Findings) -> HeatMap:
     prediction, task, scope = findings.prediction, findings.task, findings.not_retired
-    columns = _columns(findings)
+    real, columns = findings.not_proxies, _columns(findings)
     rows = _rows(findings, min(MOST_ROWS, _MOST_CELLS // len(columns)))
     scale = NumberAxis.around(findings.usual)
     row_names = _telling_names(task.decisions, findings.layout.decisions)
@@ -77,7 +77,8 @@ def grid_of(findings: Findings) -> HeatMap:
 
     def row_heading(row: int) -> Heading:
         cells, is_out = findings.decision(row), not prediction.decisions_in_use[row]
-        remark = ("ruled out" if scope.decisions[row] else "retired") * is_out
+        why = "ruled out" if real.decisions[row] else "proxy" if scope.decisions[row] else "retired"
+        remark = why * is_out
         if findings.strategy[row]:
             remark = "in the kit" if task.best_of else shares[row]
         if row == _best_alone(findings) and len(shares) > 1:
@@ -88,7 +89,8 @@ def grid_of(findings: Findings) -> HeatMap:
         cells = findings.condition(column)
         is_out = not prediction.conditions_in_use[column]
         is_out |= bool(findings.counted.any() and not findings.counted[column])
-        remark = ("left out" if scope.conditions[column] else "retired") * is_out
+        why = "proxy" if scope.conditions[column] else "retired"
+        remark = ("left out" if real.conditions[column] else why) * is_out
         return Heading([cells[name] for name in column_names], remark, is_out, cells)
 
     body = [(row_heading(i), [_cell(findings, scale, i, j) for j in columns]) for i in rows]

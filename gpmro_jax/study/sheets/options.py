@@ -141,3 +141,26 @@ def tolerances_in(texts: Sequence[str]) -> dict[str, float]:
             )
         tolerances[name] = parse_number(amount.removeprefix("±").strip())
     return tolerances
+
+
+def costs_in(texts: Sequence[str]) -> dict[str, dict[str, float]]:
+    """From texts such as "scale=droplet:0.1"."""
+    costs: dict[str, dict[str, float]] = {}
+    for text in texts:
+        name, _, rest = map(str.strip, text.partition("="))
+        level, _, amount = map(str.strip, rest.rpartition(":"))
+        if not (name and level) or level in costs.setdefault(name, {}):
+            raise InputError(f"Give each cost once, as in scale=droplet:0.1, not {shown(text)}.")
+        costs[name][level] = parse_number(amount)
+    return costs
+
+
+def proxies_in(texts: Sequence[str]) -> dict[str, list[str]]:
+    """From texts such as "scale=droplet"."""
+    proxies: dict[str, list[str]] = {}
+    for text in texts:
+        name, _, level = map(str.strip, text.partition("="))
+        if not (name and level):
+            raise InputError(f"Name each proxy as in scale=droplet, not {shown(text)}.")
+        proxies.setdefault(name, []).append(level)
+    return proxies

@@ -12,8 +12,10 @@ from gpmro_jax.spaces.interval import Interval
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.study.goals import ranges_in_words
 from gpmro_jax.study.sheets.options import (
+    costs_in,
     decisions_in,
     named_after,
+    proxies_in,
     tolerances_in,
     weighted_conditions,
 )
@@ -115,6 +117,10 @@ def _arguments(readings: dict[str, Reading]) -> dict[str, Any]:
     ):
         if not (role in found or is_preview() or faults().keys() & {*places, *_PREFIXES[role]}):
             faults()[role] = remedy
+    with refusal("costs"):
+        found["cost"] = costs_in(lines("costs"))
+    with refusal("proxies"):
+        found["proxy"] = proxies_in(lines("proxies"))
     with refusal("goal"):
         found |= goal_form.asked_goal()
     with refusal("bounds"):
