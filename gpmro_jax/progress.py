@@ -68,7 +68,7 @@ class _Display:
             get_time=time.monotonic,
         )
         bar.add_task(
-            self._description, total=self._total, completed=self._done, remark=self._remark
+            self._description, total=self._total, completed=int(self._done), remark=self._remark
         )
         bar.tasks[0].start_time = self._began
         self._bar = bar
