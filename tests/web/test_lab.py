@@ -172,3 +172,12 @@ def test_no_column_is_lost_and_no_name_broken_on_any_screen_or_on_paper(lab, pag
     assert page.locator(".setting bdi:visible").count() == 4 * (columns + 1)
     lab.open(f"wide{columns}", "results")
     assert spoilt(page, ".setting bdi") == []
+
+
+def test_a_whole_row_of_sixty_keeps_its_names_whole(lab, page):
+    substrates = [f"{place}-chloro-(trifluoromethyl)benzene" for place in range(60)]
+    lab.create("rows", RECIPES, substrates, all_conditions=True).ask()
+    lab.open("rows")
+    for width in 1280, 360, A4:
+        show_at(page, width)
+        assert spoilt(page, ".whole-row bdi, [data-cell]") == [], width

@@ -83,6 +83,7 @@ def test_every_score_survives_an_undo_a_reload_and_a_restart(tmp_path, page):
         assert stored() == [0.7, 0.25, 0.9]
         page.locator("#undo").dblclick()
         press(then="2 of 5 scored")
+        expect(page.locator("#score")).to_be_focused()
         page.reload()
         expect(facts).to_have_text(third)
         press("1", "0", "Enter", then="3 of 5 scored")
