@@ -84,7 +84,7 @@ def test_goals_have_plain_names(options, name):
         ([[1, 2]], {"threshold": "50"}, "finite"),
         ([[1, 2]], {"relative": "ratio", "threshold": 80}, "such as 0.8"),
         ([[1, 2]], {"relative": "difference", "threshold": 5}, "such as -5"),
-        ([[1, 2], [-1, 3]], {"relative": "ratio"}, "--relative difference"),
+        ([[1, 2], [-1, 3]], {"relative": "ratio"}, 'relative="difference"'),
         ([[1, 2], [-1e-3, 3]], {"relative": "ratio", "minimize": True}, "0 or more"),
         ([[0, 0]], {"relative": "ratio"}, "every condition"),
         ([[1, 2]], {"prior": [np.nan, 1]}, "distribution"),
