@@ -1,28 +1,19 @@
 """What is doubtful about an answer, as data, and its words."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from gpmro_jax.wording.messages import PYTHON, Choice, Message, Reader, joined
+from gpmro_jax.text import some
+from gpmro_jax.wording.messages import PYTHON, Message, Reader, joined
 from gpmro_jax.wording.summary import USUAL_NOUNS, Nouns
 
 _MOST_NAMED = 8
-
-_CHOICES = {
-    "difference": Choice(relative="difference"),
-    "ratio": Choice(relative="ratio"),
-    "tail": Choice(tail=0.25),
-    "average": Choice(chi=0),
-    "retire": Choice("retire"),
-    "last": Choice("ask", last=True),
-}
 
 _KINDS: dict[str, tuple[str | None, str]] = {
     "unproven_conditions": (
         "nothing has worked under {conditions}",
         "Not covered, because every trial has failed or had a penalty there: {conditions}. Some "
         "{option} may yet survive, so the search goes on looking. If none is expected to, leave "
-        "the {case} out ({retire}).",
+        "the {case} out ({?retire()}).",
     ),
     "dropped_conditions": (
         "it does not cover {conditions}",
@@ -31,7 +22,7 @@ _KINDS: dict[str, tuple[str | None, str]] = {
     "may_fail": (
         "the favourite may fail",
         "The favourite has a chance of about {chance:.0%} of failing under any {case} where it is "
-        "untested. More trials can settle that, and {last} measures it there first.",
+        "untested. More trials can settle that, and {?ask(last=True)} measures it there first.",
     ),
     "unchecked_limit": (
         "{outcome} was never measured",
@@ -62,7 +53,7 @@ _KINDS: dict[str, tuple[str | None, str]] = {
     "no_ratio": (
         "it does not cover {conditions}",
         "The best result under {conditions} is 0, so there is no ratio. That {case} is left "
-        "out; {difference} keeps every {case}.",
+        "out; {?relative='difference'} keeps every {case}.",
     ),
     "unmeasured_outcome": (
         "the limit is not checked under {conditions}",
@@ -147,8 +138,8 @@ _KINDS: dict[str, tuple[str | None, str]] = {
     "below_the_limit": (
         None,
         "Every result under {conditions} is below the limit of what is measured, so the ratio "
-        "there is unknown and keeps the certificate wide. Leave that {case} out ({retire}), "
-        "or use {difference}.",
+        "there is unknown and keeps the certificate wide. Leave that {case} out ({?retire()}), "
+        "or use {?relative='difference'}.",
     ),
     "only_bounds": (
         None,
@@ -170,9 +161,9 @@ _KINDS: dict[str, tuple[str | None, str]] = {
 `option` and `case` are what the user calls a decision and a condition."""
 
 _REMEDIES = {
-    "relative": "what each {case} allows ({difference}, or {ratio})",
-    "tail": "a share of the worst {cases} ({tail})",
-    "average": "the average ({average})",
+    "relative": "what each {case} allows ({?relative='difference'}, or {?relative='ratio'})",
+    "tail": "a share of the worst {cases} ({?tail=0.25})",
+    "average": "the average ({?chi=0})",
 }
 
 
@@ -206,20 +197,19 @@ class Caveat(NamedTuple):
 
     def _filled(self, words: str, nouns: Nouns) -> Message:
         facts = dict(self.facts)
-        known = _CHOICES | dict(zip(("option", "options", "case", "cases"), nouns, strict=True))
+        known = dict(zip(("option", "options", "case", "cases"), nouns, strict=True))
         if "conditions" in facts:
-            facts["conditions"] = _listed(facts["conditions"], "; ")
+            facts["conditions"] = some(
+                facts["conditions"], len(facts["conditions"]), _MOST_NAMED, "; "
+            )
         if "trials" in facts:
             ids = facts["trials"]
-            facts["trials"] = f"trial{'s' * (len(ids) > 1)} {_listed(ids, ', ')}"
+            facts["trials"] = (
+                f"trial{'s' * (len(ids) > 1)} {some(map(str, ids), len(ids), _MOST_NAMED)}"
+            )
         if "bounds" in facts:
             facts["bounds"] = " and ".join(f"{end:g}" for end in facts["bounds"])
         if "remedies" in facts:
             remedies = (Message(name, _REMEDIES[name], **known) for name in facts["remedies"])
             facts["remedies"] = joined(remedies, " or by ")
         return Message(self.kind, words, **known | facts)
-
-
-def _listed(names: Sequence[Any], separator: str) -> str:
-    rest = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return separator.join(map(str, names[:_MOST_NAMED])) + rest

@@ -52,6 +52,12 @@ def describe(entry: Any) -> str:
     return f"{entry:.6g}" if isinstance(entry, float) else printable(str(entry))
 
 
+def some(items: Iterable[str], total: int, limit: int = 5, separator: str = ", ") -> str:
+    """The first few of `total` items, as a phrase."""
+    first = [item for _, item in zip(range(limit), items, strict=False)]
+    return separator.join(first) + (f" and {total - limit:,} more" if total > limit else "")
+
+
 def columns(
     header: Sequence[str], rows: Iterable[Sequence[str]], right: Container[int] = ()
 ) -> str:

@@ -46,7 +46,7 @@ def summary_of(result: "Result", nouns: Nouns = USUAL_NOUNS) -> Summary:
     amount = Rounding(2, True) if result.is_chance else Rounding.within(result.estimate, width)
     members = members_of(result.decisions, result.probabilities.tolist())
     doubts = [caveat.message(nouns) for caveat in result.caveats]
-    verdict = verdict_of(form, count, result.caveats[0].headline(nouns) if doubts else None, nouns)
+    verdict = verdict_of(form, count, result.caveats[0].headline(nouns) if doubts else None)
     if form == "early":
         figures, reasons, conditions = _so_far(result, amount), {}, []
     else:
@@ -64,9 +64,7 @@ def summary_of(result: "Result", nouns: Nouns = USUAL_NOUNS) -> Summary:
     )
 
 
-def exact_summary(
-    decisions: Sequence[Any], goal: Goal, best: Solution, nouns: Nouns = USUAL_NOUNS
-) -> Summary:
+def exact_summary(decisions: Sequence[Any], goal: Goal, best: Solution) -> Summary:
     """`decisions` are the rows of the table that `best` solves."""
     members = members_of(*support(decisions, best))
     form = form_of(len(members), bool(goal.best_of))
@@ -74,9 +72,9 @@ def exact_summary(
     size = f" of up to {goal.most_decisions}" if goal.most_decisions else ""
     figures = {"value": Line(f"Best {'kit' if goal.best_of else 'mix'}{size}", amount(best.value))}
     if goal.chi > 0:
-        figures["average"] = Line(f"Its average over {nouns.conditions}", amount(best.average))
+        figures["average"] = Line("Its average over conditions", amount(best.average))
     single = f"{amount(best.pure_optimum)} ({describe(decisions[best.pure_decision])})"
-    reasons = {"single": Line(f"Best single {nouns.decision}", single)}
+    reasons = {"single": Line("Best single decision", single)}
     if form != "single":
         gain = goal.sign * (amount.rounded(best.value) - amount.rounded(best.pure_optimum))
         reasons["gain"] = Line(f"Gain of the {form}", amount(gain))

@@ -6,8 +6,7 @@ from typing import Any
 from gpmro_jax import frames
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.space import Space
-from gpmro_jax.tables.text import some
-from gpmro_jax.text import describe
+from gpmro_jax.text import describe, some
 
 
 def entry_named(space: Space, label: Any) -> Any:

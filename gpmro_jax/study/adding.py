@@ -31,8 +31,8 @@ from gpmro_jax.study.telling import (
 def checked_results(results: Iterable[Any], may_be_pairs: bool) -> list[Sequence[Any]]:
     if frames.is_frame(results):
         raise InputError(
-            "add takes a list of (decision, condition, reward), not a table. Save the table and "
-            "give it to `gpmro import`, which matches its columns by name."
+            "add takes a list of (decision, condition, reward), not a table. Start a study from "
+            "it with `Study.from_table`, or save it and give it to `gpmro import`."
         )
     listed = list(itertools.islice(results, MOST_TRIALS + 1))
     if len(listed) > MOST_TRIALS:

@@ -25,8 +25,7 @@ from gpmro_jax.study.settings import (
     task_of,
 )
 from gpmro_jax.study.words import Noun, Words
-from gpmro_jax.tables.text import some
-from gpmro_jax.text import describe
+from gpmro_jax.text import describe, some
 
 
 def extend(

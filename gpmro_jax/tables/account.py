@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import Value, shown, some
-from gpmro_jax.text import describe
+from gpmro_jax.tables.text import Value, shown
+from gpmro_jax.text import describe, some
 
 _FIRST, _LAST = 9, 4
 

@@ -11,8 +11,8 @@ from gpmro_jax.tables.faults import Doubt
 from gpmro_jax.tables.long import RewardTable
 from gpmro_jax.tables.results import is_failure
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import fold, shown, some
-from gpmro_jax.text import describe
+from gpmro_jax.tables.text import fold, shown
+from gpmro_jax.text import describe, some
 from gpmro_jax.wording.messages import Choice, choices_of
 
 Agree = Callable[[RewardTable, RewardTable], bool]

@@ -9,7 +9,7 @@ import numpy as np
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.faults import ignore_or_keep
 from gpmro_jax.tables.header_detection.lists import check_list_header
-from gpmro_jax.tables.margins import Axis, check_margins, is_counter, is_row_index
+from gpmro_jax.tables.margins.check import Axis, check_margins, is_counter, is_row_index
 from gpmro_jax.tables.numerals import is_plain, positional, readings
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import Entry, Value, fold, shown, suggest, tidy

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from gpmro_jax.tables import limits
-from gpmro_jax.tables.margins import Axis, check_margins
+from gpmro_jax.tables.margins.check import Axis, check_margins
 from gpmro_jax.tables.results import Outcome
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import Entry

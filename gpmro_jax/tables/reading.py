@@ -14,8 +14,9 @@ from gpmro_jax.tables.header_detection import titles
 from gpmro_jax.tables.selection import refuse_absent, rejoined, without_ignored
 from gpmro_jax.tables.settings import DETECT, ReadOptions
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import RawTable, Record, shown, some
+from gpmro_jax.tables.text import RawTable, Record, shown
 from gpmro_jax.tables.workbooks.cells import SIGNATURES, Workbook
+from gpmro_jax.text import some
 from gpmro_jax.wording.messages import Choice, Message
 
 

@@ -9,8 +9,9 @@ from gpmro_jax.tables.faults import Doubt, Faults
 from gpmro_jax.tables.numerals import Side, are_simple, is_missing, positional, readings, split_side
 from gpmro_jax.tables.settings import DETECT, FAILED, ReadOptions
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import UNSAVED, StoredNumber, fold, shown, some
+from gpmro_jax.tables.text import UNSAVED, StoredNumber, fold, shown
 from gpmro_jax.tables.vocabulary import is_result_word
+from gpmro_jax.text import some
 from gpmro_jax.wording.messages import Choice, Message, joined
 
 _STATES = {state: state for state in ("pending", "completed", FAILED, "withdrawn")}

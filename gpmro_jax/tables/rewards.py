@@ -19,10 +19,10 @@ from gpmro_jax.tables.results import Outcome, read_results
 from gpmro_jax.tables.selection import without_fillers
 from gpmro_jax.tables.settings import DETECT, FAILED, ReadOptions
 from gpmro_jax.tables.table import Table
-from gpmro_jax.tables.text import Entry, fold, shown, some
+from gpmro_jax.tables.text import Entry, fold, shown
 from gpmro_jax.tables.vocabulary import is_summary_name
 from gpmro_jax.tables.wide import unfold
-from gpmro_jax.text import describe
+from gpmro_jax.text import describe, some
 from gpmro_jax.wording.messages import Choice, Message
 
 Columns = tuple[list[int], list[int], int]

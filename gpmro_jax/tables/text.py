@@ -112,9 +112,3 @@ def shown(value: object) -> str:
 
 def suggest(word: str, known: Iterable[str]) -> str:
     return near_matches(_shorten(word), map(_shorten, known))
-
-
-def some(items: Iterable[str], total: int, limit: int = 5, separator: str = ", ") -> str:
-    """The first few of `total` items, as a phrase."""
-    first = [item for _, item in zip(range(limit), items, strict=False)]
-    return separator.join(first) + (f" and {total - limit:,} more" if total > limit else "")

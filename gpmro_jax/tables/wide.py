@@ -9,7 +9,7 @@ import numpy as np
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables.faults import Faults
 from gpmro_jax.tables.header_detection.matrix import check_first_column, check_header, name_corner
-from gpmro_jax.tables.margins import Axis, check_margins, is_counter, is_row_index
+from gpmro_jax.tables.margins.check import Axis, check_margins, is_counter, is_row_index
 from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.results import Outcome, is_decorated_number, is_result, read_results
 from gpmro_jax.tables.selection import without_fillers

@@ -9,9 +9,10 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.descriptors import Description, check_size
 from gpmro_jax.spaces.molecules import SmilesError
 from gpmro_jax.tables import Table
-from gpmro_jax.tables.margins import is_row_index
+from gpmro_jax.tables.margins.check import is_row_index
 from gpmro_jax.tables.numerals import is_missing, readings
-from gpmro_jax.tables.text import shown, some
+from gpmro_jax.tables.text import shown
+from gpmro_jax.text import some
 
 _NOT_FINITE = {"inf", "-inf", "+inf", "infinity", "-infinity"}
 """Programs that compute descriptors write these where one is not defined."""

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from gpmro_jax.spaces.outcomes import MOST_OUTCOMES
 from gpmro_jax.tables import Table
-from gpmro_jax.tables.margins import is_counter, is_row_index
+from gpmro_jax.tables.margins.check import is_counter, is_row_index
 from gpmro_jax.tables.numerals import is_missing
 from gpmro_jax.tables.results import is_result
 from gpmro_jax.tables.vocabulary import (

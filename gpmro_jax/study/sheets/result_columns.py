@@ -9,16 +9,17 @@ from gpmro_jax.storage.trials import Slot
 from gpmro_jax.study.reward import may_head_reward
 from gpmro_jax.study.sheets.layout import DETAILS, OWN, REWARD, Layout
 from gpmro_jax.tables import Table
-from gpmro_jax.tables.margins import is_counter, is_row_index
+from gpmro_jax.tables.margins.check import is_counter, is_row_index
 from gpmro_jax.tables.numerals import is_missing, readings, split_side
 from gpmro_jax.tables.results import is_decorated_number, is_result
-from gpmro_jax.tables.text import fold, shown, some
+from gpmro_jax.tables.text import fold, shown
 from gpmro_jax.tables.vocabulary import (
     is_bookkeeping_name,
     is_reward_name,
     is_summary_name,
     words_of,
 )
+from gpmro_jax.text import some
 from gpmro_jax.wording.messages import Choice
 
 

@@ -20,7 +20,7 @@ from gpmro_jax.study.sheets.result_columns import (
 from gpmro_jax.study.sheets.row_columns import RowColumns, row_columns, with_reward
 from gpmro_jax.tables import Table
 from gpmro_jax.tables.header_detection.matrix import name_corner
-from gpmro_jax.tables.margins import is_row_index
+from gpmro_jax.tables.margins.check import is_row_index
 from gpmro_jax.tables.text import fold, shown
 from gpmro_jax.tables.vocabulary import is_summary_name
 from gpmro_jax.tables.wide import Known, unfold

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from gpmro_jax.tables.margins import is_counter
+from gpmro_jax.tables.margins.check import is_counter
 from gpmro_jax.tables.numerals import is_missing, readings, split_side
 from gpmro_jax.tables.results import is_result
 from gpmro_jax.tables.table import Table

@@ -12,7 +12,7 @@ from gpmro_jax.errors import InputError
 from gpmro_jax.tables import limits
 from gpmro_jax.tables.header_detection.titles import names_found
 from gpmro_jax.tables.numerals import positional
-from gpmro_jax.tables.text import RawTable, Record, StoredNumber, clean, fold, shown, some, suggest
+from gpmro_jax.tables.text import RawTable, Record, StoredNumber, clean, fold, shown, suggest
 from gpmro_jax.tables.workbooks.archive import Archive
 from gpmro_jax.tables.workbooks.cell_formats import CellFormats, section_for
 from gpmro_jax.tables.workbooks.damage import Damaged, parsing
@@ -20,6 +20,7 @@ from gpmro_jax.tables.workbooks.ods import CONTENT, Ods
 from gpmro_jax.tables.workbooks.xls import Xls
 from gpmro_jax.tables.workbooks.xlsb import Xlsb
 from gpmro_jax.tables.workbooks.xlsx import Xlsx
+from gpmro_jax.text import some
 from gpmro_jax.wording.messages import Message
 
 SIGNATURES = _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

@@ -61,7 +61,7 @@ def number(name: str, label: str) -> float | None:
     try:
         return parse_number(field(name)) if field(name) else None
     except InputError as error:
-        raise InputError(f"{label}: {error}") from None
+        raise error.after(f"{label}: ") from None
 
 
 def required_number(name: str, label: str) -> float:
