@@ -14,8 +14,8 @@ from experiments.common import parser
 from experiments.comparison import BURN_INS, GAME, Curve, methods, worst_cases
 from experiments.gp_sample_map import Results, draw, summary
 from gpmro_jax.algorithms.base import Algorithm
-from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine import problems
+from gpmro_jax.programs.compiling import quick_jit
 
 
 def sample_functions(key: PRNGKeyArray, kernel: Kernel, points: Array, count: int) -> Array:

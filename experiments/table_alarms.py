@@ -20,7 +20,7 @@ import numpy as np
 from gpmro_jax.errors import InputError
 from gpmro_jax.tables import Table, list_options
 from gpmro_jax.tables.wide import unfold
-from gpmro_jax.text import columns
+from gpmro_jax.wording.text import columns
 
 Draw = Callable[[np.random.Generator, int, int], np.ndarray]
 

@@ -25,17 +25,10 @@ DOWNWARDS = [
     "models",
     "games",
     "gp",
-    "caveats",
     "programs",
-    "compiling",
-    "arrays",
-    "blas",
     "frames",
-    "native_output",
-    "progress",
     "errors",
     "wording",
-    "text",
 ]
 
 

@@ -6,9 +6,9 @@ import equinox as eqx
 from jaxtyping import ArrayLike
 
 from gpmro_jax.algorithms.equilibrium import OptimisticEquilibrium, equilibrium
-from gpmro_jax.arrays import Scalar, checked, is_traced
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.goals import Goal
+from gpmro_jax.programs.numerics import Scalar, checked, is_traced
 
 
 class Auto(OptimisticEquilibrium):

@@ -7,9 +7,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
-from gpmro_jax.arrays import Index, Scalar
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief, Beta
+from gpmro_jax.programs.numerics import Index, Scalar
 
 if TYPE_CHECKING:  # A run on a fixed model needs none of these.
     from gpmro_jax.method.eligibility import Request

@@ -9,9 +9,9 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State
 from gpmro_jax.algorithms.reports import report_named
-from gpmro_jax.arrays import Index, Scalar, first_best
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
+from gpmro_jax.programs.numerics import Index, Scalar, first_best
 
 _LEAST_LESSON = 0.02
 """A pair teaches next to nothing if it teaches less than this share of what another would."""

@@ -8,11 +8,11 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State
 from gpmro_jax.algorithms.reports import report_named
-from gpmro_jax.arrays import Scalar, first_best, non_negative, positive
 from gpmro_jax.games.response import expected_rewards
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.games.weights import default_learning_rate, multiplicative_weights
 from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
+from gpmro_jax.programs.numerics import Scalar, first_best, non_negative, positive
 
 
 class GpMro(Algorithm):

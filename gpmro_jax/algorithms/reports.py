@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Int
 
 from gpmro_jax.algorithms.base import Report, State, Support
-from gpmro_jax.arrays import Index, Scalar, checked
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief
+from gpmro_jax.programs.numerics import Index, Scalar, checked
 
 
 def _single(decision: Index, belief: Belief) -> tuple[Support, Belief]:

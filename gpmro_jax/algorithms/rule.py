@@ -11,11 +11,11 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from gpmro_jax.algorithms.base import Choice, State
 from gpmro_jax.algorithms.equilibrium import OptimisticEquilibrium
 from gpmro_jax.algorithms.reports import report_named
-from gpmro_jax.arrays import Index, as_pytree, checked_count
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp import confidence
 from gpmro_jax.gp.confidence import Beta, checked_beta
+from gpmro_jax.programs.numerics import Index, as_pytree, checked_count
 
 _MOST_DRAWN = 500_000_000
 

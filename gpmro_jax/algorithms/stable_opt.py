@@ -7,9 +7,9 @@ from jaxtyping import ArrayLike, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State
 from gpmro_jax.algorithms.reports import report_named
-from gpmro_jax.arrays import first_best
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
+from gpmro_jax.programs.numerics import first_best
 
 
 class StableOpt(Algorithm):

@@ -9,7 +9,7 @@ def main() -> None:
     from gpmro_jax.cli.app import app
     from gpmro_jax.cli.output import note
     from gpmro_jax.errors import InputError, NumericalError
-    from gpmro_jax.progress import progress_bar
+    from gpmro_jax.wording.progress import progress_bar
 
     # Commands only write files. A backend inherited from a notebook may not be installed.
     os.environ["MPLBACKEND"] = "Agg"

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gpmro_jax.cli.output import JsonFlag, finite_or_none, note, show, show_json, strategy_json
-from gpmro_jax.text import describe
+from gpmro_jax.wording.text import describe
 
 _BUDGET = 60
 

@@ -10,8 +10,8 @@ from gpmro_jax.cli.flags import flag
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.cli.runtime import start_jax
 from gpmro_jax.errors import InputError
-from gpmro_jax.progress import no_progress
-from gpmro_jax.text import columns
+from gpmro_jax.wording.progress import no_progress
+from gpmro_jax.wording.text import columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,8 +13,8 @@ from typing import Annotated, Any, TextIO
 import typer
 
 from gpmro_jax.cli.wording import COMMAND
-from gpmro_jax.progress import no_progress
-from gpmro_jax.text import printable
+from gpmro_jax.wording.progress import no_progress
+from gpmro_jax.wording.text import printable
 
 _LINES_PER_WRITE = 5_000
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]

@@ -11,8 +11,8 @@ import typer
 
 from gpmro_jax.cli.output import JsonFlag, note, show, show_json
 from gpmro_jax.errors import InputError
-from gpmro_jax.progress import no_progress
 from gpmro_jax.study.study import Study
+from gpmro_jax.wording.progress import no_progress
 
 _USUAL_PORT = 8770
 _SWITCH_SECONDS = 1e-4

@@ -15,7 +15,7 @@ from gpmro_jax.games.goals import Goal
 from gpmro_jax.search.known_table import KnownTable
 from gpmro_jax.search.summary import exact_summary, support
 from gpmro_jax.tables import Entry, RewardTable
-from gpmro_jax.text import columns
+from gpmro_jax.wording.text import columns
 
 if TYPE_CHECKING:
     from gpmro_jax.search.replay import Replay

@@ -10,7 +10,7 @@ import typer
 from gpmro_jax.storage import Change, Correction
 from gpmro_jax.storage.rows import plain_measurement
 from gpmro_jax.storage.trials import Trial, as_typed
-from gpmro_jax.text import columns, printable
+from gpmro_jax.wording.text import columns, printable
 
 if TYPE_CHECKING:
     from gpmro_jax.spaces.task import Task

@@ -14,7 +14,7 @@ from gpmro_jax.cli.study_output import StudyPath
 from gpmro_jax.errors import InputError
 from gpmro_jax.study.study import Study
 from gpmro_jax.tables.writing import csv_lines, sheet_bytes, writable_suffix
-from gpmro_jax.text import columns, describe
+from gpmro_jax.wording.text import columns, describe
 
 _MOST_WORKBOOK_CELLS = 1_000_000
 _MOST_SHEET_CELLS = 40_000_000

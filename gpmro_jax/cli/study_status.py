@@ -13,8 +13,8 @@ from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.retiring import retired_ids, retired_words
 from gpmro_jax.study.sheets import Layout
-from gpmro_jax.text import columns, describe, some
 from gpmro_jax.wording.summary import Step
+from gpmro_jax.wording.text import columns, describe, some
 
 Standing = tuple[Task, Sequence[Trial], Result]
 _MOST_PENDING_SHOWN = 20

@@ -8,16 +8,6 @@ from jaxtyping import Array, ArrayLike, Float
 
 from gpmro_jax.algorithms.gp_mro import gp_mro
 from gpmro_jax.algorithms.reports import Game
-from gpmro_jax.arrays import (
-    Index,
-    Scalar,
-    cast_floats,
-    checked,
-    checked_count,
-    engine_numerics,
-    is_traced,
-)
-from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine.batching import scan
 from gpmro_jax.engine.learner import Setup
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
@@ -26,14 +16,24 @@ from gpmro_jax.engine.problem import Problem
 from gpmro_jax.engine.reward_range import RewardRange, extremes
 from gpmro_jax.engine.trace import Trace
 from gpmro_jax.errors import InputError, warn_caller
-from gpmro_jax.games.certificate import certificate
 from gpmro_jax.games.labels import refuse_labels
+from gpmro_jax.games.tradeoff import certificate
 from gpmro_jax.gp.confidence import Belief, Beta, beta_at
 from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.posterior import Table, Tabulated, deviation
 from gpmro_jax.gp.process import GaussianProcess, is_valid_variance, observe
 from gpmro_jax.gp.status import Status, first_failure, raise_on_failure
 from gpmro_jax.gp.validation import unexplained_variance
+from gpmro_jax.programs.compiling import quick_jit
+from gpmro_jax.programs.numerics import (
+    Index,
+    Scalar,
+    cast_floats,
+    checked,
+    checked_count,
+    engine_numerics,
+    is_traced,
+)
 
 _MOST_KERNEL_VALUES = 1_000_000
 

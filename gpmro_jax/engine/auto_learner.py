@@ -10,7 +10,6 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State, Support
 from gpmro_jax.algorithms.reports import Last, rounds_left_out
-from gpmro_jax.arrays import Index, cast_floats, checked_count, put
 from gpmro_jax.engine import auto_rounds
 from gpmro_jax.engine.auto_log import Log
 from gpmro_jax.engine.auto_pool import FixedPool, pool_size
@@ -30,6 +29,7 @@ from gpmro_jax.models.data import Grid
 from gpmro_jax.models.outcome import Fit
 from gpmro_jax.programs import when
 from gpmro_jax.programs.arrays import Key
+from gpmro_jax.programs.numerics import Index, cast_floats, checked_count, put
 
 MOST_RESULTS = 2_000
 _MOST_STORED = 200_000_000

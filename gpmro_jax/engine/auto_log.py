@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from gpmro_jax.arrays import Index
 from gpmro_jax.method.schedule import MOST_SAMPLED
 from gpmro_jax.models.data import Assumptions, Grid, Results
 from gpmro_jax.models.outcome import Layout, Outcome
 from gpmro_jax.models.reading import read
+from gpmro_jax.programs.numerics import Index
 
 
 class Log(NamedTuple):

@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from gpmro_jax.arrays import Index
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.problem import Problem
 from gpmro_jax.method.schedule import MOST_CELLS
+from gpmro_jax.programs.numerics import Index
 
 Points = Float[Array, "p dx"]
 

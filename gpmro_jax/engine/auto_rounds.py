@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from gpmro_jax.algorithms.base import Algorithm, State
-from gpmro_jax.arrays import Index
 from gpmro_jax.engine.auto_log import Log
 from gpmro_jax.engine.auto_pool import FixedPool, Points
 from gpmro_jax.engine.box import Box
@@ -34,6 +33,7 @@ from gpmro_jax.models.outcome import DRAWS, Fit, Outcome
 from gpmro_jax.models.sampler import SAMPLES
 from gpmro_jax.programs import folded, wrapped
 from gpmro_jax.programs.arrays import Key
+from gpmro_jax.programs.numerics import Index
 
 Strategy = Float[Array, " k"]
 _FOLLOWED_SAMPLES = 8

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from gpmro_jax.arrays import Tree
 from gpmro_jax.engine.memory import chunk_size, peak_bytes
 from gpmro_jax.gp.covariance import SharedGram
+from gpmro_jax.programs.numerics import Tree
 
 
 def map_in_chunks(function: Callable[[Any], Tree], items: Any) -> Tree:

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from gpmro_jax.arrays import checked, checked_count, is_traced
 from gpmro_jax.errors import InputError
+from gpmro_jax.programs.numerics import checked, checked_count, is_traced
 
 MOST_DIMENSIONS = 1_000
 _MOST_POOL, _MOST_STEPS = 65_536, 1_000

@@ -11,7 +11,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Support
-from gpmro_jax.arrays import Index, put
 from gpmro_jax.engine.batching import scan
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.grid_learner import GridLearner, extremes_of, observations_in
@@ -21,6 +20,7 @@ from gpmro_jax.engine.problem import Problem
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.climbing import Climbing
 from gpmro_jax.gp.posterior import GridPosterior, Tabulated
+from gpmro_jax.programs.numerics import Index, put
 
 _NEVER = -1
 

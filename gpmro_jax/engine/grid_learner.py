@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State, Support
-from gpmro_jax.arrays import Index, checked_count
 from gpmro_jax.engine.batching import scan
 from gpmro_jax.engine.learner import Learner, Query, Setup, Verdict
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
@@ -19,6 +18,7 @@ from gpmro_jax.engine.reward_range import extremes, prior_range
 from gpmro_jax.gp.confidence import Belief, beta_at
 from gpmro_jax.gp.posterior import GridPosterior, Posterior, Tabulated
 from gpmro_jax.gp.status import Status, first_failure
+from gpmro_jax.programs.numerics import Index, checked_count
 
 MOST_ORACLE_ROUNDS = 1_000_000
 

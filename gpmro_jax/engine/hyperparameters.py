@@ -10,14 +10,21 @@ import numpy as np
 import tinygp
 from jaxtyping import Array, ArrayLike, Float
 
-from gpmro_jax.arrays import Scalar, cast_floats, checked, engine_numerics, is_traced, positive
-from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.problem import checked_rows
 from gpmro_jax.errors import InputError, NumericalError
 from gpmro_jax.gp.fitting import minimize
 from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.process import noise_floor
+from gpmro_jax.programs.compiling import quick_jit
+from gpmro_jax.programs.numerics import (
+    Scalar,
+    cast_floats,
+    checked,
+    engine_numerics,
+    is_traced,
+    positive,
+)
 
 
 def fit(

@@ -11,9 +11,9 @@ import equinox as eqx
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Support
-from gpmro_jax.arrays import Index, Scalar
 from gpmro_jax.engine.paths import Path
 from gpmro_jax.engine.problem import Problem
+from gpmro_jax.programs.numerics import Index, Scalar
 
 
 class Setup(NamedTuple):

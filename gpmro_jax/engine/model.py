@@ -7,12 +7,12 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from tinygp.kernels import Kernel
 
-from gpmro_jax.arrays import Scalar, as_pytree, checked, non_negative
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.grid import Features, PointGrid
 from gpmro_jax.gp.process import MOST_OBSERVATIONS as MOST_OBSERVATIONS
 from gpmro_jax.gp.process import noise_floor
 from gpmro_jax.gp.structure import with_split
+from gpmro_jax.programs.numerics import Scalar, as_pytree, checked, non_negative
 
 _DEFINITENESS_SAMPLE = 128
 

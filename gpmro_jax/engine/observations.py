@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from gpmro_jax.arrays import checked, is_traced
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.problem import Problem, checked_rows
 from gpmro_jax.errors import InputError
+from gpmro_jax.programs.numerics import checked, is_traced
 
 
 class Observations(eqx.Module):

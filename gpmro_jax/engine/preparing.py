@@ -9,8 +9,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm
-from gpmro_jax.arrays import cast_floats, checked_count, engine_numerics, non_negative
-from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine.auto_model import AutoModel
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.box_learner import BoxLearner
@@ -21,6 +19,8 @@ from gpmro_jax.engine.observations import checked_observations
 from gpmro_jax.engine.paths import Path
 from gpmro_jax.engine.problem import Problem
 from gpmro_jax.errors import InputError
+from gpmro_jax.programs.compiling import quick_jit
+from gpmro_jax.programs.numerics import cast_floats, checked_count, engine_numerics, non_negative
 
 MOST_TRACE_ENTRIES = 500_000_000
 

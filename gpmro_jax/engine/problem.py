@@ -10,7 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
-from gpmro_jax.arrays import (
+from gpmro_jax.engine.box import Box
+from gpmro_jax.engine.reward_range import RewardRange, extremes
+from gpmro_jax.errors import InputError, warn_caller
+from gpmro_jax.gp.grid import Features, PointGrid
+from gpmro_jax.programs.numerics import (
     Scalar,
     as_pytree,
     cast_floats,
@@ -19,10 +23,6 @@ from gpmro_jax.arrays import (
     engine_numerics,
     non_negative,
 )
-from gpmro_jax.engine.box import Box
-from gpmro_jax.engine.reward_range import RewardRange, extremes
-from gpmro_jax.errors import InputError, warn_caller
-from gpmro_jax.gp.grid import Features, PointGrid
 
 MOST_CELLS = 50_000_000
 _MOST_DRAWS = 1_000_000

@@ -10,7 +10,6 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Float, PRNGKeyArray
 from tinygp.kernels import Constant
 
-from gpmro_jax.arrays import Scalar, checked_count, engine_numerics, non_negative
 from gpmro_jax.engine import polynomial
 from gpmro_jax.engine.box import MOST_DIMENSIONS
 from gpmro_jax.engine.hyperparameters import fit
@@ -19,6 +18,7 @@ from gpmro_jax.engine.observations import Observations
 from gpmro_jax.engine.preparing import checked_keys
 from gpmro_jax.engine.problem import MOST_CELLS, Problem
 from gpmro_jax.gp import kernels
+from gpmro_jax.programs.numerics import Scalar, checked_count, engine_numerics, non_negative
 
 __all__ = ["g_poly", "gp_sample", "hills"]
 

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from gpmro_jax.arrays import Scalar
 from gpmro_jax.errors import NumericalError, warn_caller
 from gpmro_jax.gp.process import GaussianProcess
 from gpmro_jax.gp.status import MESSAGES, Status
+from gpmro_jax.programs.numerics import Scalar
 
 _NOISE_WIDTHS = 7
 _HARMLESS_SHARE = 0.01

@@ -8,8 +8,6 @@ import jax
 from jaxtyping import PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm
-from gpmro_jax.arrays import engine_numerics, is_traced
-from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine import loop
 from gpmro_jax.engine.auto_model import AutoModel
 from gpmro_jax.engine.batching import gather, map_in_chunks, sequential_under_vmap, spread
@@ -20,6 +18,8 @@ from gpmro_jax.engine.paths import DEFAULT_CACHE_MB, Path
 from gpmro_jax.engine.preparing import checked_keys, learner_for, prepare
 from gpmro_jax.engine.problem import Problem
 from gpmro_jax.engine.trace import Trace
+from gpmro_jax.programs.compiling import quick_jit
+from gpmro_jax.programs.numerics import engine_numerics, is_traced
 
 
 def run(

@@ -10,8 +10,6 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, UInt32
 
 from gpmro_jax.algorithms.base import Algorithm, Support
-from gpmro_jax.arrays import Index, engine_numerics, is_traced, put
-from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine.auto_model import AutoModel
 from gpmro_jax.engine.learner import Learner, Query, Setup
 from gpmro_jax.engine.model import Model
@@ -22,6 +20,8 @@ from gpmro_jax.engine.problem import Problem
 from gpmro_jax.engine.trace import RoundRecord, Trace, trace_of
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.status import MESSAGES, Status
+from gpmro_jax.programs.compiling import quick_jit
+from gpmro_jax.programs.numerics import Index, engine_numerics, is_traced, put
 
 
 class RunState(eqx.Module):

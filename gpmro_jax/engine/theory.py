@@ -5,16 +5,6 @@ import math
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from gpmro_jax.arrays import (
-    Scalar,
-    cast_floats,
-    checked_count,
-    engine_numerics,
-    is_traced,
-    non_negative,
-    positive,
-)
-from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine.batching import scan
 from gpmro_jax.engine.grid_learner import posterior_given
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
@@ -24,6 +14,16 @@ from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import lemma_beta
 from gpmro_jax.gp.posterior import GridPosterior
 from gpmro_jax.gp.status import Status, raise_on_failure
+from gpmro_jax.programs.compiling import quick_jit
+from gpmro_jax.programs.numerics import (
+    Scalar,
+    cast_floats,
+    checked_count,
+    engine_numerics,
+    is_traced,
+    non_negative,
+    positive,
+)
 
 __all__ = ["information_gain_bound", "lemma_beta", "sample_bound"]
 

@@ -10,7 +10,6 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from gpmro_jax.algorithms.base import Support
 from gpmro_jax.algorithms.reports import rounds_left_out
-from gpmro_jax.arrays import Index, engine_numerics, put
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.learner import Verdict
 from gpmro_jax.engine.problem import Problem
@@ -18,6 +17,7 @@ from gpmro_jax.engine.reward_range import RewardRange, extremes
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.status import Status, first_failure, raise_on_failure
+from gpmro_jax.programs.numerics import Index, engine_numerics, put
 
 
 class RoundRecord(NamedTuple):

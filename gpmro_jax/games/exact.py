@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from gpmro_jax.caveats import Caveat
 from gpmro_jax.errors import InputError, NumericalError
 from gpmro_jax.frames import as_array
 from gpmro_jax.games.goals import Goal, Table
@@ -18,7 +17,8 @@ from gpmro_jax.games.mixes import best_mix
 from gpmro_jax.games.proof import Proof, ScoredGame
 from gpmro_jax.games.remarks import flat_caveat, flat_conditions, threshold_caveat
 from gpmro_jax.games.subsets import Kits, SmallMixes, Subsets
-from gpmro_jax.progress import progress_bar
+from gpmro_jax.wording.caveats import Caveat
+from gpmro_jax.wording.progress import progress_bar
 
 MIX_SECONDS, SUBSET_SECONDS = 60.0, 30.0
 _LARGEST = 8e307

@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gpmro_jax.games.goals import Table
+from gpmro_jax.games.native_output import LineFilter
 from gpmro_jax.games.subsets import Kits, Subsets
-from gpmro_jax.native_output import LineFilter
 
 _WIDEST, _SLACK = 1e4, 1e-6
 """The range and the tolerance of HiGHS, where a typical score is 10."""

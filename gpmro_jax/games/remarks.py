@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from jaxtyping import Bool
 
-from gpmro_jax.caveats import Caveat
 from gpmro_jax.games.goals import Goal, Row, Table
+from gpmro_jax.wording.caveats import Caveat
 
 
 def flat_conditions(

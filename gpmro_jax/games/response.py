@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from gpmro_jax.arrays import Index, checked, engine_numerics, first_best
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.labels import refuse_labels
+from gpmro_jax.programs.numerics import Index, checked, engine_numerics, first_best
 
 
 def best_response(

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from gpmro_jax.arrays import Index, Scalar
 from gpmro_jax.games.goals import Goal
 from gpmro_jax.games.simplex import rough_equilibrium
 from gpmro_jax.games.subsets_sampled import best_subset
+from gpmro_jax.programs.numerics import Index, Scalar
 
 jax.tree_util.register_dataclass(
     Goal,

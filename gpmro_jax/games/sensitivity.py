@@ -10,9 +10,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from gpmro_jax.arrays import Scalar
 from gpmro_jax.games.tableau import tolerance
 from gpmro_jax.games.weights import Caps
+from gpmro_jax.programs.numerics import Scalar
 
 
 class Change(NamedTuple):

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from gpmro_jax.arrays import Index, Scalar, checked, engine_numerics
 from gpmro_jax.games.adversary import worst_mean, worst_weights
 from gpmro_jax.games.sensitivity import Change, strategy_tangents, value_tangent
 from gpmro_jax.games.tableau import Basis, Pivot, Tableau, tolerance
 from gpmro_jax.games.weights import Caps, checked_caps
+from gpmro_jax.programs.numerics import Index, Scalar, checked, engine_numerics
 
 
 class Equilibrium(NamedTuple):

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from gpmro_jax.arrays import Index, Scalar
 from gpmro_jax.games.goals import Goal
+from gpmro_jax.programs.numerics import Index, Scalar
 
 Members = tuple[Int[Array, " k"], Float[Array, " k"]]
 """Rows, which may repeat, and their shares."""

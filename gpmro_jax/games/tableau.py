@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from gpmro_jax.arrays import Index
 from gpmro_jax.games.weights import Caps
+from gpmro_jax.programs.numerics import Index
 
 Basis = Bool[Array, " variables"]
 

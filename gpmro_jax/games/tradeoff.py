@@ -3,19 +3,19 @@
 With a `tail`, the minimum becomes the mean of the worst conditions, as in `goals.Goal`.
 """
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from gpmro_jax.arrays import Scalar, checked, is_traced
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.goals import Goal
 from gpmro_jax.games.labels import refuse_labels
 from gpmro_jax.games.simplex import Equilibrium, solve_game
 from gpmro_jax.games.weights import Caps
+from gpmro_jax.programs.numerics import Scalar, checked, is_traced
 
 
 class Tradeoff(eqx.Module):
@@ -81,6 +81,24 @@ class Tradeoff(eqx.Module):
         """The strategy with the best W."""
         goal = self.goal(table.shape[1])
         return solve_game(goal.payoffs(table), goal.caps)
+
+
+class Certificate(NamedTuple):
+    """If the reward lies between its bounds in every cell, then both the strategy's value and
+    the best value of any strategy lie in [lower, upper]."""
+
+    lower: Scalar
+    upper: Scalar
+
+
+def certificate(
+    strategy: Float[Array, " n"],
+    lower: Float[Array, "n m"],
+    upper: Float[Array, "n m"],
+    tradeoff: Tradeoff,
+) -> Certificate:
+    """W(strategy; lower) ≤ W(strategy; f) ≤ max W(·; f) ≤ max W(·; upper)."""
+    return Certificate(tradeoff.value(strategy @ lower), tradeoff.solve(upper).upper)
 
 
 def _is_distribution(values: np.ndarray) -> bool:

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from gpmro_jax.arrays import checked, non_negative
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.labels import refuse_labels
+from gpmro_jax.programs.numerics import checked, non_negative
 
 Caps = Float[Array, " m"] | None
 """The most weight that each condition may get. None is no limit."""

@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from gpmro_jax.arrays import Index, Scalar
 from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.posterior import Row, Score, Tabulated
 from gpmro_jax.gp.process import GaussianProcess, smooth_deviation
+from gpmro_jax.programs.numerics import Index, Scalar
 
 Decision = Float[Array, " dx"]
 _FIRST_STEP, _GROWTH, _SHRINKAGE = 0.01, 2.0, 0.3

@@ -10,7 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
-from gpmro_jax.arrays import (
+from gpmro_jax.errors import InputError
+from gpmro_jax.gp.draws import deviations
+from gpmro_jax.gp.posterior import Posterior, Score, deviation
+from gpmro_jax.gp.process import GaussianProcess, noise_floor, predict
+from gpmro_jax.programs.numerics import (
     Index,
     Scalar,
     as_pytree,
@@ -20,10 +24,6 @@ from gpmro_jax.arrays import (
     non_negative,
     positive,
 )
-from gpmro_jax.errors import InputError
-from gpmro_jax.gp.draws import deviations
-from gpmro_jax.gp.posterior import Posterior, Score, deviation
-from gpmro_jax.gp.process import GaussianProcess, noise_floor, predict
 
 
 class Bounds(NamedTuple):

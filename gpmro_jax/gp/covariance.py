@@ -15,10 +15,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from gpmro_jax.arrays import Index, put
 from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.process import GaussianProcess
 from gpmro_jax.gp.structure import Term
+from gpmro_jax.programs.numerics import Index, put
 
 BLOCK = 8
 """Rows summed per pass. Passes stop at the last observation, so empty buffer rows cost nothing."""

@@ -13,7 +13,7 @@ import optax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
-from gpmro_jax.arrays import Index, Scalar, Tree
+from gpmro_jax.programs.numerics import Index, Scalar, Tree
 
 _LBFGS = optax.scale_by_lbfgs()
 

@@ -14,8 +14,8 @@ from tinygp.kernels import DotProduct, Kernel
 from tinygp.kernels.quasisep import Quasisep
 from tinygp.transforms import Subspace
 
-from gpmro_jax.arrays import Scalar, as_pytree, checked, positive
 from gpmro_jax.errors import InputError
+from gpmro_jax.programs.numerics import Scalar, as_pytree, checked, positive
 
 __all__ = [
     "categorical",

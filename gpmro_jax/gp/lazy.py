@@ -15,9 +15,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from gpmro_jax.arrays import Index, Scalar, first_best, tie_tolerance
 from gpmro_jax.gp.posterior import GridPosterior, Row, Score, Table, deviation
 from gpmro_jax.gp.tiled import Tiled
+from gpmro_jax.programs.numerics import Index, Scalar, first_best, tie_tolerance
 
 
 class Tiling(NamedTuple):

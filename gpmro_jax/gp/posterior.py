@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from gpmro_jax.arrays import Index, Scalar, first_best, put
 from gpmro_jax.gp.covariance import Covariance, StoredRows, Whole
 from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.process import (
@@ -19,6 +18,7 @@ from gpmro_jax.gp.process import (
     observe,
     smooth_deviation,
 )
+from gpmro_jax.programs.numerics import Index, Scalar, first_best, put
 
 Table = Float[Array, "n m"]
 Row = Float[Array, " m"]

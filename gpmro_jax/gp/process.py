@@ -11,7 +11,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 from tinygp.kernels import Kernel
 
-from gpmro_jax.arrays import (
+from gpmro_jax.errors import InputError
+from gpmro_jax.gp.status import Status, first_failure, raise_on_failure
+from gpmro_jax.programs.numerics import (
     Index,
     Scalar,
     Tree,
@@ -22,8 +24,6 @@ from gpmro_jax.arrays import (
     non_negative,
     put,
 )
-from gpmro_jax.errors import InputError
-from gpmro_jax.gp.status import Status, first_failure, raise_on_failure
 
 MOST_OBSERVATIONS = 10_000
 _MOST_DIMENSIONS = 100_000

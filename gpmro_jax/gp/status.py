@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Int
 
-from gpmro_jax.arrays import Index
 from gpmro_jax.errors import NumericalError
+from gpmro_jax.programs.numerics import Index
 
 
 class Status(enum.IntEnum):

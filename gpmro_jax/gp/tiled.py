@@ -14,10 +14,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from gpmro_jax.arrays import Index
 from gpmro_jax.gp.covariance import Covariance, SeparableFactors
 from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.process import GaussianProcess
+from gpmro_jax.programs.numerics import Index
 
 SLAB = 16
 """Observations summed per pass. Passes stop at the last observation."""

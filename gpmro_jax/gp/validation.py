@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 
-from gpmro_jax.arrays import Scalar
 from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.process import GaussianProcess, noise_floor
+from gpmro_jax.programs.numerics import Scalar
 
 _ALARM = 3.1
 """In standard deviations: a one-sided test at the level of 0.001."""

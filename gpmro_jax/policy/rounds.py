@@ -16,10 +16,10 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm, State
 from gpmro_jax.algorithms.reports import Late, Uniform, rounds_left_out
-from gpmro_jax.arrays import Index, Scalar, first_best
 from gpmro_jax.gp.confidence import Belief, beta_at
 from gpmro_jax.gp.posterior import Score, Tabulated, deviation
 from gpmro_jax.gp.process import GaussianProcess
+from gpmro_jax.programs.numerics import Index, Scalar, first_best
 
 Cells = Float[Array, "m n"]
 """A scenario's table. The long axis is last, so that the rounds vectorise."""

@@ -11,16 +11,6 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.algorithms.reports import Uniform
-from gpmro_jax.arrays import (
-    Scalar,
-    as_pytree,
-    cast_floats,
-    checked_count,
-    engine_numerics,
-    is_traced,
-    non_negative,
-)
-from gpmro_jax.compiling import quick_jit
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.preparing import MOST_TRACE_ENTRIES, checked_keys, expect
 from gpmro_jax.engine.problem import checked_bounds
@@ -32,6 +22,16 @@ from gpmro_jax.gp.process import GaussianProcess, noise_floor
 from gpmro_jax.gp.status import Status, first_failure, raise_on_failure
 from gpmro_jax.policy.rounds import Rules
 from gpmro_jax.policy.sweep import Family, sweep
+from gpmro_jax.programs.compiling import quick_jit
+from gpmro_jax.programs.numerics import (
+    Scalar,
+    as_pytree,
+    cast_floats,
+    checked_count,
+    engine_numerics,
+    is_traced,
+    non_negative,
+)
 
 _THRESHOLD_SHARE = 0.02
 _PRIOR_SPAN, _MOST_THRESHOLD = 4, 0.25

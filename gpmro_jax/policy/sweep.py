@@ -9,13 +9,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from gpmro_jax.arrays import Index, Scalar, put
 from gpmro_jax.engine.batching import map_over_devices
 from gpmro_jax.engine.memory import chunk_size
 from gpmro_jax.engine.problem import call_traced
 from gpmro_jax.engine.reward_range import extremes
 from gpmro_jax.gp.process import GaussianProcess, is_valid_variance, observe, on_filled_part
 from gpmro_jax.policy.rounds import Advance, Rules, ScenarioState, Stretch, advance
+from gpmro_jax.programs.numerics import Index, Scalar, put
 
 _CPU_CHUNK_ENTRIES = 1_000_000
 _MOST_CPU_CHUNK, _MOST_ACCELERATOR_CHUNK = 8, 256

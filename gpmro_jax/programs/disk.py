@@ -21,12 +21,12 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
-from gpmro_jax.compiling import quick_options
-from gpmro_jax.progress import progress_bar
+from gpmro_jax.programs.compiling import quick_options
+from gpmro_jax.wording.progress import progress_bar
 
 Program = Callable[..., Any]
 MOST_BYTES = 500_000_000
-_LAYERS = ("search", "method", "models", "games", "programs", ".")
+_LAYERS = ("search", "method", "models", "games", "programs")
 """The packages whose code can end up in a step."""
 _PACKAGE = Path(__file__).parents[1]
 

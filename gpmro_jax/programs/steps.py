@@ -19,9 +19,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, PRNGKeyArray
 
-from gpmro_jax.arrays import engine_numerics
 from gpmro_jax.programs.arrays import Array, Key
 from gpmro_jax.programs.disk import program_for
+from gpmro_jax.programs.numerics import engine_numerics
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")

@@ -1,4 +1,4 @@
-"""Finds the caveats of a result. `caveats.py` words them."""
+"""Finds the caveats of a result. `wording/caveats.py` words them."""
 
 import math
 from collections.abc import Iterator
@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gpmro_jax.caveats import Caveat
 from gpmro_jax.games.remarks import flat_caveat, threshold_caveat
 from gpmro_jax.method.certificate import RISK
 from gpmro_jax.models.reading import LEAST_PAIRS
@@ -19,7 +18,8 @@ from gpmro_jax.spaces.descriptors import column_name
 from gpmro_jax.spaces.matching import Column
 from gpmro_jax.spaces.outcomes import limits_in_words
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.text import describe
+from gpmro_jax.wording.caveats import Caveat
+from gpmro_jax.wording.text import describe
 
 _MOST_OUTLIERS = 7
 _SIGNS = {-1: "<", 0: "", 1: ">"}

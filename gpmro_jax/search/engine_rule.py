@@ -12,7 +12,6 @@ from jaxtyping import Bool, Float
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State, Support
 from gpmro_jax.algorithms.reports import Game, rounds_left_out
-from gpmro_jax.arrays import cast_floats
 from gpmro_jax.errors import NumericalError
 from gpmro_jax.games.tradeoff import Tradeoff
 from gpmro_jax.gp.confidence import Belief, beta_at
@@ -20,6 +19,7 @@ from gpmro_jax.method.bounds import moments_of, sampler_of
 from gpmro_jax.models.data import Cells
 from gpmro_jax.programs import traced, wrapped
 from gpmro_jax.programs.arrays import Index, Key
+from gpmro_jax.programs.numerics import cast_floats
 from gpmro_jax.search.encode import Pools
 from gpmro_jax.search.inference import View
 from gpmro_jax.search.padding import Places

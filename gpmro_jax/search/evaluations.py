@@ -6,17 +6,17 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-from gpmro_jax.caveats import Caveat
 from gpmro_jax.errors import InputError, NumericalError, checked_count
 from gpmro_jax.execution.objective import Call
 from gpmro_jax.execution.workers import Objective, Workers
-from gpmro_jax.progress import progress_bar
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.returns import evaluated
 from gpmro_jax.search.search import Search
 from gpmro_jax.search.spending import spent
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial
+from gpmro_jax.wording.caveats import Caveat
+from gpmro_jax.wording.progress import progress_bar
 
 
 class Evaluations:

@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from jaxtyping import Bool, Float
 
-from gpmro_jax.caveats import Caveat
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.exact import Solution, solve_for, true_value
 from gpmro_jax.games.goals import Goal, Table
 from gpmro_jax.spaces.outcomes import Limits, OutcomeSchema, active, limits_in_words
 from gpmro_jax.tables import RewardTable
-from gpmro_jax.text import describe
+from gpmro_jax.wording.caveats import Caveat
+from gpmro_jax.wording.text import describe
 
 Strategy = Float[np.ndarray, " n"]
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from gpmro_jax.algorithms.names import DEFAULT, algorithm_of
 from gpmro_jax.errors import InputError, checked_count
 from gpmro_jax.execution.workers import Objective
-from gpmro_jax.progress import progress_bar
 from gpmro_jax.search.evaluations import Evaluations, checked_in_flight
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.returns import resumed
@@ -16,7 +15,8 @@ from gpmro_jax.search.search import Search
 from gpmro_jax.spaces.space import is_number
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage.trials import MOST_TRIALS, Trial
-from gpmro_jax.text import plain
+from gpmro_jax.wording.progress import progress_bar
+from gpmro_jax.wording.text import plain
 
 if TYPE_CHECKING:
     from gpmro_jax.algorithms.base import Algorithm

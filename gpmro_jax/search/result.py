@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from gpmro_jax.caveats import Caveat
 from gpmro_jax.errors import InputError
 from gpmro_jax.search.records import records_of
 from gpmro_jax.search.summary import summary_of
 from gpmro_jax.storage.trials import Trial
-from gpmro_jax.text import describe
+from gpmro_jax.wording.caveats import Caveat
 from gpmro_jax.wording.summary import USUAL_NOUNS, Nouns, Summary, apportioned
+from gpmro_jax.wording.text import describe
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.linalg  # noqa: F401  JAX calls its LAPACK, which must be loaded to be limited.
 
 from gpmro_jax.algorithms.names import algorithm_of
-from gpmro_jax.blas import one_blas_thread
 from gpmro_jax.method.certificate import known_beforehand
 from gpmro_jax.method.first_trials import Kind
 from gpmro_jax.programs import on_host
+from gpmro_jax.programs.blas import one_blas_thread
 from gpmro_jax.search.adversaries import Infer
 from gpmro_jax.search.cache import Cache
 from gpmro_jax.search.candidates import POOL, Needs, adversary_for, pools_for, rows_for

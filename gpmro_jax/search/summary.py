@@ -9,7 +9,6 @@ import numpy as np
 from gpmro_jax.games.exact import Solution
 from gpmro_jax.games.goals import Goal
 from gpmro_jax.spaces.outcomes import limits_in_words
-from gpmro_jax.text import describe
 from gpmro_jax.wording.summary import (
     USUAL_NOUNS,
     ConditionRow,
@@ -23,6 +22,7 @@ from gpmro_jax.wording.summary import (
     members_of,
     verdict_of,
 )
+from gpmro_jax.wording.text import describe
 
 if TYPE_CHECKING:
     from gpmro_jax.search.result import Result
@@ -46,7 +46,7 @@ def summary_of(result: "Result", nouns: Nouns = USUAL_NOUNS) -> Summary:
     amount = Rounding(2, True) if result.is_chance else Rounding.within(result.estimate, width)
     members = members_of(result.decisions, result.probabilities.tolist())
     doubts = [caveat.message(nouns) for caveat in result.caveats]
-    verdict = verdict_of(form, count, result.caveats[0].headline(nouns) if doubts else None)
+    verdict = verdict_of(form, count, result.caveats[0].headline(nouns) if doubts else None, nouns)
     if form == "early":
         figures, reasons, conditions = _so_far(result, amount), {}, []
     else:
@@ -80,7 +80,7 @@ def exact_summary(decisions: Sequence[Any], goal: Goal, best: Solution) -> Summa
         reasons["gain"] = Line(f"Gain of the {form}", amount(gain))
     if goal.most_decisions:
         reasons["any_size"] = Line("Best mix of any size", amount(best.mixed_optimum))
-    verdict = verdict_of(form, len(members), None, nouns)
+    verdict = verdict_of(form, len(members), None)
     return Summary(form, verdict, members, amount, figures, reasons, doubts=best.warnings)
 
 

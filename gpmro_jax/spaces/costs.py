@@ -14,7 +14,7 @@ from gpmro_jax.spaces.matching import Column
 from gpmro_jax.spaces.proxies import level_named
 from gpmro_jax.spaces.sampling import sobol_entries
 from gpmro_jax.spaces.values import is_number
-from gpmro_jax.text import describe, plain
+from gpmro_jax.wording.text import describe, plain
 
 Cost = Callable[[Any, Any], Any]
 _PAIRS_CHECKED = 256

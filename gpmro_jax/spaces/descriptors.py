@@ -16,7 +16,7 @@ from gpmro_jax.spaces.molecules import BITS, fingerprints
 from gpmro_jax.spaces.space import Factor, Space, identity, is_number
 from gpmro_jax.tables.numerals import readings
 from gpmro_jax.tables.text import fold, tidy
-from gpmro_jax.text import describe, plain, some
+from gpmro_jax.wording.text import describe, plain, some
 
 MOST_NUMBERS = 5_000
 MOST_IN_TABLE = 20_000_000

@@ -14,7 +14,7 @@ from jaxtyping import Float, Int, Shaped
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.spaces.interval import Interval, Values
 from gpmro_jax.spaces.values import identity, is_number, likeness
-from gpmro_jax.text import describe, plain
+from gpmro_jax.wording.text import describe, plain
 
 _ROUNDING = 1e-6
 """The relative error of a level that was computed in single precision."""

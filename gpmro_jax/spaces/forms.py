@@ -11,7 +11,7 @@ from gpmro_jax import frames
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.interval import Interval
 from gpmro_jax.spaces.values import is_number
-from gpmro_jax.text import plain
+from gpmro_jax.wording.text import plain
 
 MOST_CELLS = 2_000_000
 MOST_CONDITIONS = 2_000

@@ -14,7 +14,7 @@ from gpmro_jax.spaces.listing import row_keys
 from gpmro_jax.spaces.ruled_out import among_options
 from gpmro_jax.spaces.space import Space
 from gpmro_jax.spaces.values import is_number, likeness
-from gpmro_jax.text import describe, plain
+from gpmro_jax.wording.text import describe, plain
 
 Fragment = dict[int, Any]
 """Some or all of an entry's values, by the place of their factor."""

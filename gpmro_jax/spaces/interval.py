@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.values import is_number
-from gpmro_jax.text import plain
+from gpmro_jax.wording.text import plain
 
 _MANY_DECADES = 1_000
 _LARGEST_INTEGER = 10**12

@@ -6,7 +6,7 @@ from typing import Any
 from gpmro_jax import frames
 from gpmro_jax.errors import InputError
 from gpmro_jax.spaces.space import Space
-from gpmro_jax.text import describe, some
+from gpmro_jax.wording.text import describe, some
 
 
 def entry_named(space: Space, label: Any) -> Any:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from gpmro_jax import frames
 from gpmro_jax.errors import InputError
 from gpmro_jax.storage.trials import Reading, Readings, Slot
-from gpmro_jax.text import plain, printable
+from gpmro_jax.wording.text import plain, printable
 
 if TYPE_CHECKING:
     from gpmro_jax.spaces.space import Space

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpmro_jax.spaces import sampling
 from gpmro_jax.spaces.space import Space, identity
-from gpmro_jax.text import describe
+from gpmro_jax.wording.text import describe
 
 _MOST_NAMED = 5
 _ENOUGH = 64

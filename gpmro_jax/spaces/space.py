@@ -19,7 +19,7 @@ from gpmro_jax.spaces.interval import Interval
 from gpmro_jax.spaces.region import Region
 from gpmro_jax.spaces.rules import Rows, met_by
 from gpmro_jax.spaces.values import Aliased, identity, is_number, likeness
-from gpmro_jax.text import describe, plain
+from gpmro_jax.wording.text import describe, plain
 
 __all__ = ["Factor", "Interval", "Space", "UnknownOptionError", "identity", "is_number"]
 _MOST_COUNTED = MOST_CELLS // MOST_CONDITIONS

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.spaces.space import Factor, Interval, Space, UnknownOptionError, is_number
-from gpmro_jax.text import describe, plain
+from gpmro_jax.wording.text import describe, plain
 
 Tolerances = Mapping[int, float]
 """By the place of a decision's column, in the order of the columns."""

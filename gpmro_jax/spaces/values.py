@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpmro_jax.text import plain
+from gpmro_jax.wording.text import plain
 
 _TYPED = object()
 

@@ -25,7 +25,7 @@ from gpmro_jax.study.settings import (
     task_of,
 )
 from gpmro_jax.study.words import Noun, Words
-from gpmro_jax.text import describe, some
+from gpmro_jax.wording.text import describe, some
 
 
 def extend(

@@ -12,9 +12,9 @@ from gpmro_jax.spaces.ranges import refuse_over_ranges
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.storage import Change, Ledger
 from gpmro_jax.study.settings import stored_goal
-from gpmro_jax.text import describe
 from gpmro_jax.wording.messages import Message
 from gpmro_jax.wording.summary import USUAL_NOUNS, Nouns
+from gpmro_jax.wording.text import describe
 
 _PLAIN: dict[str, Any] = {"chi": 1.0} | dict.fromkeys(KEYWORDS)
 _KNOWN = (*_PLAIN, "prior", "limits", "worst_case")

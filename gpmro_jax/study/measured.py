@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from gpmro_jax.caveats import Caveat
 from gpmro_jax.errors import InputError
 from gpmro_jax.search.known_table import KnownTable
 from gpmro_jax.spaces.matching import in_use
@@ -18,6 +17,7 @@ from gpmro_jax.storage.trials import FAILED, Slot, Trial, readings_of
 from gpmro_jax.study.settings import stored_goal
 from gpmro_jax.study.sheets import Layout
 from gpmro_jax.tables import RewardTable
+from gpmro_jax.wording.caveats import Caveat
 
 
 class MeasuredAnswer(NamedTuple):

@@ -9,8 +9,8 @@ from gpmro_jax.storage import Ledger
 from gpmro_jax.storage.trials import Reading, Side, Trial, TrialState, as_typed, readings_of
 from gpmro_jax.tables import ReadOptions
 from gpmro_jax.tables.numerals import is_missing, parse_censored, readings
-from gpmro_jax.text import printable
 from gpmro_jax.wording.messages import Choice, Message
+from gpmro_jax.wording.text import printable
 
 _STATES: dict[str, TrialState] = {
     "fail": "failed",

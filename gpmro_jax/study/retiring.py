@@ -18,7 +18,7 @@ from gpmro_jax.storage.trials import Trial
 from gpmro_jax.study.settings import settings_of, stored_match
 from gpmro_jax.study.sheets.naming import EXTEND, in_words, match_of
 from gpmro_jax.study.words import Words
-from gpmro_jax.text import some
+from gpmro_jax.wording.text import some
 
 
 def set_retired(ledger: Ledger, task: Task, given: Any, is_retired: bool) -> Change | None:

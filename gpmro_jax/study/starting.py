@@ -25,8 +25,8 @@ from gpmro_jax.tables.results import read_results
 from gpmro_jax.tables.selection import refuse_absent, without_fillers, without_ignored
 from gpmro_jax.tables.text import StoredNumber, shown
 from gpmro_jax.tables.wide import unfold
-from gpmro_jax.text import some
 from gpmro_jax.wording.messages import Choice
+from gpmro_jax.wording.text import some
 
 LARGEST = Size(200_000, 2_500_000, "A study holds at most 5,000 trials.")
 """Whole rows may come as one line for each of their cells."""

@@ -14,7 +14,7 @@ from gpmro_jax.storage.trials import Slot, Trial, filled_in, readings_of
 from gpmro_jax.study.imports import imports_of, plain_row
 from gpmro_jax.study.settings import settings_of, spaces_of
 from gpmro_jax.tables.text import shown
-from gpmro_jax.text import some
+from gpmro_jax.wording.text import some
 
 
 def without(task: Task, trial: Trial, slots: Collection[Slot]) -> Trial:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import Value, shown
-from gpmro_jax.text import describe, some
+from gpmro_jax.wording.text import describe, some
 
 _FIRST, _LAST = 9, 4
 

@@ -12,8 +12,8 @@ from gpmro_jax.tables.long import RewardTable
 from gpmro_jax.tables.results import is_failure
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import fold, shown
-from gpmro_jax.text import describe, some
 from gpmro_jax.wording.messages import Choice, choices_of
+from gpmro_jax.wording.text import describe, some
 
 Agree = Callable[[RewardTable, RewardTable], bool]
 """Whether two readings of a table give the same answer."""

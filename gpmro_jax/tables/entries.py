@@ -19,8 +19,8 @@ from gpmro_jax.tables.vocabulary import (
     is_total_name,
     summary_kinds,
 )
-from gpmro_jax.text import describe
 from gpmro_jax.wording.messages import Choice, Message
+from gpmro_jax.wording.text import describe
 
 _COMPUTED_DIGITS = (7, 10, 15)
 """What single precision, a saved sheet and double precision keep of a number."""

@@ -16,8 +16,8 @@ from gpmro_jax.tables.settings import DETECT, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import RawTable, Record, shown
 from gpmro_jax.tables.workbooks.cells import SIGNATURES, Workbook
-from gpmro_jax.text import some
 from gpmro_jax.wording.messages import Choice, Message
+from gpmro_jax.wording.text import some
 
 
 def read_table(

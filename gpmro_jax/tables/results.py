@@ -11,8 +11,8 @@ from gpmro_jax.tables.settings import DETECT, FAILED, ReadOptions
 from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import UNSAVED, StoredNumber, fold, shown
 from gpmro_jax.tables.vocabulary import is_result_word
-from gpmro_jax.text import some
 from gpmro_jax.wording.messages import Choice, Message, joined
+from gpmro_jax.wording.text import some
 
 _STATES = {state: state for state in ("pending", "completed", FAILED, "withdrawn")}
 _STATES |= {"fail": FAILED, "withdraw": "withdrawn", "not run": "withdrawn"}

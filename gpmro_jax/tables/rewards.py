@@ -22,8 +22,8 @@ from gpmro_jax.tables.table import Table
 from gpmro_jax.tables.text import Entry, fold, shown
 from gpmro_jax.tables.vocabulary import is_summary_name
 from gpmro_jax.tables.wide import unfold
-from gpmro_jax.text import describe, some
 from gpmro_jax.wording.messages import Choice, Message
+from gpmro_jax.wording.text import describe, some
 
 Columns = tuple[list[int], list[int], int]
 """The positions of the decision's columns, the condition's and the reward's."""

@@ -14,8 +14,8 @@ from gpmro_jax.tables.labels import unify
 from gpmro_jax.tables.numerals import is_missing, is_plain, marks_shown, positional, readings
 from gpmro_jax.tables.settings import DETECT, ReadOptions
 from gpmro_jax.tables.text import UNSAVED, Value, fold, shown, suggest, tidy
-from gpmro_jax.text import some
 from gpmro_jax.wording.messages import Choice, Message
+from gpmro_jax.wording.text import some
 
 Column = int | str
 _NOTES_PER_COLUMN = 3

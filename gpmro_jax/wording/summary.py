@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Self
 
-from gpmro_jax.text import columns, describe
 from gpmro_jax.wording.messages import PYTHON, Choice, Reader
+from gpmro_jax.wording.text import columns, describe
 
 Form = Literal["early", "single", "mix", "kit"]
 _MOST_MEMBERS_PRINTED = 20

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 
 import gpmro_jax as gm
 from gpmro_jax.algorithms.base import Choice
-from gpmro_jax.arrays import cast_floats
 from gpmro_jax.engine.run import Setup, run_on_path
+from gpmro_jax.programs.numerics import cast_floats
 from tests.cases import PATHS, ROUNDS, M, N, make_case, seeds
 from tests.reference import gp as reference
 from tests.reference import rules

@@ -8,10 +8,10 @@ import tinygp
 from jax.tree_util import Partial
 
 import gpmro_jax as gm
-from gpmro_jax.arrays import cast_floats
 from gpmro_jax.engine.run import Setup, run_on_path
 from gpmro_jax.gp.confidence import beta_at
 from gpmro_jax.gp.process import GaussianProcess
+from gpmro_jax.programs.numerics import cast_floats
 from tests.cases import PATHS
 
 KEY, LINE = jax.random.key(0), np.linspace(-1, 1, 23)[:, None]

@@ -9,11 +9,10 @@ import pytest
 
 import gpmro_jax as gm
 from gpmro_jax.algorithms.names import ALGORITHMS, algorithm_of
-from gpmro_jax.arrays import cast_floats
-from gpmro_jax.games.certificate import certificate
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.tradeoff import Tradeoff, certificate
 from gpmro_jax.gp.confidence import Belief
 from gpmro_jax.gp.posterior import Tabulated
+from gpmro_jax.programs.numerics import cast_floats
 
 KEY, LINE, PRIOR = jax.random.key(0), np.linspace(0, 1, 8)[:, None], np.array([0.2, 0.3, 0.5])
 MODEL = gm.Model(1.0 * gm.kernels.matern52(0.5), 0.01)

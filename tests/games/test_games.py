@@ -5,9 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpmro_jax as gm
-from gpmro_jax.games.certificate import certificate
 from gpmro_jax.games.simplex import solve_game
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.tradeoff import Tradeoff, certificate
 from tests.cases import seeds
 from tests.reference import rules
 

@@ -7,7 +7,7 @@ import pytest
 
 import gpmro_jax as gm
 from gpmro_jax.spaces.space import Space
-from gpmro_jax.text import describe
+from gpmro_jax.wording.text import describe
 
 DAYS = np.array(["2024-01-01", "2024-06-01"], "datetime64[ns]")
 

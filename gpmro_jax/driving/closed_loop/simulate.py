@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from gpmro_jax.arrays import checked_count
 from gpmro_jax.driving.closed_loop.humans import Moment, human_named, sample
 from gpmro_jax.driving.closed_loop.lookup import situations, with_drift
 from gpmro_jax.driving.closed_loop.traffic import LEGS, Indices, Runs, rows_of, run_traffic
@@ -17,6 +16,7 @@ from gpmro_jax.driving.world.bicycle import Pose
 from gpmro_jax.driving.world.scenarios import Scenario, ScenarioGrid
 from gpmro_jax.driving.world.score import Score
 from gpmro_jax.errors import InputError
+from gpmro_jax.programs.numerics import checked_count
 
 MOST_RUNS = 1_000_000
 

@@ -18,9 +18,9 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from tinygp.kernels import Kernel
 
-from gpmro_jax.arrays import Scalar
 from gpmro_jax.gp.kernels import radial_profile
 from gpmro_jax.gp.process import GaussianProcess
+from gpmro_jax.programs.numerics import Scalar
 
 Cells = Float[Array, "m n"]
 Moments = Callable[[Cells], tuple[Cells, Cells]]

@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from gpmro_jax.arrays import Index, first_best
 from gpmro_jax.driving.planning.score_posterior import Knowledge
 from gpmro_jax.driving.world.features import Features
 from gpmro_jax.driving.world.score import Score
 from gpmro_jax.engine.batching import map_over_devices
 from gpmro_jax.policy.rounds import Advance, Rules, ScenarioState, Stretch, advance
+from gpmro_jax.programs.numerics import Index, first_best
 
 CHUNK = 14
 """Scenarios under one `vmap`. Their tables fit the cache, and little is lost at a query."""

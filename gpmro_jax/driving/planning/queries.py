@@ -13,7 +13,6 @@ import jax
 import numpy as np
 
 from gpmro_jax.algorithms.gp_mro import gp_mro
-from gpmro_jax.arrays import cast_floats, checked
 from gpmro_jax.driving.planning.groups import CHUNK, Group, play_groups
 from gpmro_jax.driving.planning.score_posterior import Knowledge
 from gpmro_jax.driving.planning.settings import Planner
@@ -23,6 +22,7 @@ from gpmro_jax.driving.world.road import World
 from gpmro_jax.driving.world.scenarios import ScenarioGrid
 from gpmro_jax.driving.world.score import Score, Scorer
 from gpmro_jax.policy.rounds import Rules, ScenarioState, Stretch
+from gpmro_jax.programs.numerics import cast_floats, checked
 
 
 def learn(

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from gpmro_jax.arrays import cast_floats
 from gpmro_jax.driving.planning.additive_kernel import AdditiveMatern, Cells, Intervals, Moments
 from gpmro_jax.driving.world.features import Features
 from gpmro_jax.engine.model import Model
 from gpmro_jax.errors import NumericalError
 from gpmro_jax.gp.process import GaussianProcess, observe
+from gpmro_jax.programs.numerics import cast_floats
 
 Observation = tuple[Features, float]
 LEAST_CAPACITY = 128

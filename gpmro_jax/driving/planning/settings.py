@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from gpmro_jax.arrays import checked, checked_count, non_negative
 from gpmro_jax.driving.planning.additive_kernel import AdditiveMatern
 from gpmro_jax.driving.planning.score_posterior import Knowledge, Observation
 from gpmro_jax.driving.world.features import Features
@@ -19,6 +18,7 @@ from gpmro_jax.driving.world.score import Score
 from gpmro_jax.engine.model import Model
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.process import GaussianProcess
+from gpmro_jax.programs.numerics import checked, checked_count, non_negative
 
 MOST_ROUNDS = 10_000
 MOST_QUERIES = 2_000

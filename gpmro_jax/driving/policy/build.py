@@ -15,7 +15,7 @@ from gpmro_jax.driving.world.road import World
 from gpmro_jax.driving.world.scenarios import ScenarioGrid
 from gpmro_jax.driving.world.score import Score, Scorer
 from gpmro_jax.errors import InputError
-from gpmro_jax.progress import progress_bar
+from gpmro_jax.wording.progress import progress_bar
 
 _SECONDS_BETWEEN_SAVES = 5.0
 _FIRST_DEFAULT_CAUTION = 0.295

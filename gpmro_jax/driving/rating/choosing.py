@@ -8,7 +8,6 @@ from jaxtyping import Array, Bool, Float
 
 from gpmro_jax.algorithms.base import Algorithm, Choice
 from gpmro_jax.algorithms.equilibrium import equilibrium
-from gpmro_jax.arrays import Index, cast_floats
 from gpmro_jax.driving.planning.score_posterior import Knowledge
 from gpmro_jax.driving.planning.settings import Planner
 from gpmro_jax.driving.rating.scores import Clip, History
@@ -17,6 +16,7 @@ from gpmro_jax.driving.world.road import World
 from gpmro_jax.driving.world.scenarios import Scenario
 from gpmro_jax.gp.confidence import Belief
 from gpmro_jax.gp.posterior import Tabulated
+from gpmro_jax.programs.numerics import Index, cast_floats
 
 # Few options in the paper's scenario leave the road, yet a policy must know about the edge.
 _NEAR_THE_EDGE = (

@@ -9,14 +9,14 @@ import numpy as np
 import tinygp
 from jaxtyping import Array, Bool, Float
 
-from gpmro_jax.arrays import Scalar
-from gpmro_jax.blas import one_blas_thread
 from gpmro_jax.driving.planning.additive_kernel import AdditiveMatern
 from gpmro_jax.driving.planning.score_posterior import Observation
 from gpmro_jax.driving.planning.settings import Planner, additive_model
 from gpmro_jax.driving.rating.scores import Scores
 from gpmro_jax.errors import InputError
 from gpmro_jax.gp.fitting import minimize
+from gpmro_jax.programs.blas import one_blas_thread
+from gpmro_jax.programs.numerics import Scalar
 
 _MOST_FITTED = 128
 """Past this many scores the fit sees an evenly spread subset. The posterior sees them all."""

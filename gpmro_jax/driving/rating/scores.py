@@ -10,11 +10,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
-from gpmro_jax.arrays import checked_count
 from gpmro_jax.driving.planning.score_posterior import Observation
 from gpmro_jax.driving.world.features import Features
 from gpmro_jax.driving.world.scenarios import Scenario
 from gpmro_jax.errors import InputError
+from gpmro_jax.programs.numerics import checked_count
 from gpmro_jax.storage import Store
 from gpmro_jax.storage.trials import Trial, TrialState
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from gpmro_jax.arrays import checked, checked_count, positive
 from gpmro_jax.errors import InputError
+from gpmro_jax.programs.numerics import checked, checked_count, positive
 
 MOST_LEVELS = 64
 MOST_STEPS = 2_000

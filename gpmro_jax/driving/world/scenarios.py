@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.spatial import KDTree
 
-from gpmro_jax.arrays import checked, checked_count
 from gpmro_jax.driving.world.road import store_levels
+from gpmro_jax.programs.numerics import checked, checked_count
 
 MOST_SCENARIOS = 200_000
 

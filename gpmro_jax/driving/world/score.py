@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from gpmro_jax.arrays import checked, positive
 from gpmro_jax.driving.world.features import Features
 from gpmro_jax.driving.world.road import Road
 from gpmro_jax.errors import InputError
+from gpmro_jax.programs.numerics import checked, positive
 
 Scorer = Callable[[Features], float]
 """Any Python function of one pair's features. The planner takes scores to lie in [0, 1]."""

@@ -32,9 +32,9 @@ from gpmro_jax.study.report.widths import needed_width
 from gpmro_jax.study.retiring import retired_ids, retired_words
 from gpmro_jax.study.sheets import Layout
 from gpmro_jax.study.words import STATES, Words
-from gpmro_jax.text import printable
 from gpmro_jax.wording.messages import PYTHON, Choice, Reader
 from gpmro_jax.wording.summary import Rounding, Summary, chance_in_words, members_of
+from gpmro_jax.wording.text import printable
 
 
 class Reported(Protocol):

@@ -13,7 +13,7 @@ from gpmro_jax.spaces.space import Interval, Part, Space, is_number
 from gpmro_jax.tables import Entry, Matcher, Value
 from gpmro_jax.tables.numerals import readings
 from gpmro_jax.tables.text import fold, shown, tidy
-from gpmro_jax.text import plain
+from gpmro_jax.wording.text import plain
 
 RESAVE_TOLERANCE = 1e-9
 """A spreadsheet keeps about ten digits of a number when it saves text."""

@@ -12,7 +12,7 @@ from gpmro_jax.tables import Table
 from gpmro_jax.tables.margins.check import is_row_index
 from gpmro_jax.tables.numerals import is_missing, readings
 from gpmro_jax.tables.text import shown
-from gpmro_jax.text import some
+from gpmro_jax.wording.text import some
 
 _NOT_FINITE = {"inf", "-inf", "+inf", "infinity", "-infinity"}
 """Programs that compute descriptors write these where one is not defined."""

@@ -16,8 +16,8 @@ from gpmro_jax.study.sheets.layout import Layout
 from gpmro_jax.tables import Matcher, Value, parse_number
 from gpmro_jax.tables.numerals import positional, readings
 from gpmro_jax.tables.text import fold, shown, tidy
-from gpmro_jax.text import describe, plain
 from gpmro_jax.wording.messages import Message
+from gpmro_jax.wording.text import describe, plain
 
 EXTEND = Message("new_option", "A new option is added with {?extend()}.")
 IF_NEW = Message("new_option", "If it is a new option, use {?extend=True}.")

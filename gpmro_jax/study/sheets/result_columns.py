@@ -19,8 +19,8 @@ from gpmro_jax.tables.vocabulary import (
     is_summary_name,
     words_of,
 )
-from gpmro_jax.text import some
 from gpmro_jax.wording.messages import Choice
+from gpmro_jax.wording.text import some
 
 
 class Named(NamedTuple):

@@ -32,8 +32,8 @@ from gpmro_jax.tables.results import Outcome, read_results
 from gpmro_jax.tables.selection import without_fillers
 from gpmro_jax.tables.text import fold, shown
 from gpmro_jax.tables.vocabulary import is_summary_name
-from gpmro_jax.text import some
 from gpmro_jax.wording.messages import Choice, Message
+from gpmro_jax.wording.text import some
 
 _STATES: dict[str, TrialState] = {state: state for state in get_args(TrialState)}
 IGNORE_IDS = Message(

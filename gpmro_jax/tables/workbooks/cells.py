@@ -20,8 +20,8 @@ from gpmro_jax.tables.workbooks.ods import CONTENT, Ods
 from gpmro_jax.tables.workbooks.xls import Xls
 from gpmro_jax.tables.workbooks.xlsb import Xlsb
 from gpmro_jax.tables.workbooks.xlsx import Xlsx
-from gpmro_jax.text import some
 from gpmro_jax.wording.messages import Message
+from gpmro_jax.wording.text import some
 
 SIGNATURES = _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

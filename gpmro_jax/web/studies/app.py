@@ -15,7 +15,6 @@ from gpmro_jax.spaces.outcomes import limits_in_words
 from gpmro_jax.study.report.page import goal_in_words
 from gpmro_jax.study.report.widths import needed_width
 from gpmro_jax.study.words import PLAIN, USUAL, Words
-from gpmro_jax.text import printable
 from gpmro_jax.web.guards import guarded_app
 from gpmro_jax.web.studies import (
     answer,
@@ -38,6 +37,7 @@ from gpmro_jax.web.studies.entering import mark_of
 from gpmro_jax.web.studies.folder import Folder
 from gpmro_jax.web.studies.forms import folder
 from gpmro_jax.web.studies.snapshot import digest
+from gpmro_jax.wording.text import printable
 
 MOST_UPLOAD_BYTES = 20_000_000
 _MOST_FIELDS = 50_000

@@ -4,8 +4,8 @@ import csv
 import io
 from typing import Any, NamedTuple
 
-from gpmro_jax.text import printable
 from gpmro_jax.wording.messages import Choice, Reader, choices_of
+from gpmro_jax.wording.text import printable
 
 CONTROLS = {
     "sheet": "Sheet",

@@ -4,7 +4,7 @@ import pytest
 import scipy.linalg  # noqa: F401  It has a BLAS of its own.
 from threadpoolctl import ThreadpoolController
 
-from gpmro_jax import blas
+from gpmro_jax.programs import blas
 
 
 def test_the_limit_lasts_until_the_last_of_two_overlapping_searches_ends(monkeypatch):

@@ -5,9 +5,10 @@ import time
 import pytest
 
 import gpmro_jax as gm
-from gpmro_jax import progress
-from gpmro_jax.cli import main, tables
+from gpmro_jax import tables
+from gpmro_jax.cli import main
 from gpmro_jax.games import exact
+from gpmro_jax.wording import progress
 
 
 class Screen(io.StringIO):

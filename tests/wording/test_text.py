@@ -1,6 +1,6 @@
 import pytest
 
-from gpmro_jax.text import columns, describe, printable
+from gpmro_jax.wording.text import columns, describe, printable
 
 DIRECTIONS = "\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 HIDDEN = "\u00ad\u200b\u2060\ufeff\U000e0041"

@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 import equinox as eqx
 import jax
 
-from gpmro_jax.arrays import is_traced
+from gpmro_jax.programs.numerics import is_traced
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
-from gpmro_jax import native_output, progress
-from gpmro_jax.games import exact, integer
-from gpmro_jax.native_output import STDOUT, LineFilter, flush_c_buffers
+from gpmro_jax.games import exact, integer, native_output
+from gpmro_jax.games.native_output import STDOUT, LineFilter, flush_c_buffers
+from gpmro_jax.wording import progress
 
 
 @pytest.mark.skipif(os.name == "nt", reason="the stand-in for HiGHS needs a POSIX C library")

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from gpmro_jax.text import some
 from gpmro_jax.wording.messages import PYTHON, Message, Reader, joined
 from gpmro_jax.wording.summary import USUAL_NOUNS, Nouns
+from gpmro_jax.wording.text import some
 
 _MOST_NAMED = 8
 

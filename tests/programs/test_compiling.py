@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 
-from gpmro_jax import compiling
+from gpmro_jax.programs import compiling
 
 
 @pytest.mark.parametrize("options", [compiling._QUICK, {"xla_has_dropped_this": True}])

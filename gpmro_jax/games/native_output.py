@@ -7,7 +7,7 @@ import tempfile
 import threading
 from typing import IO
 
-from gpmro_jax.progress import no_progress
+from gpmro_jax.wording.progress import no_progress
 
 STDOUT = 1
 _BAR_NEEDS_STDOUT = os.name == "nt"
