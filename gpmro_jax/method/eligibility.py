@@ -87,7 +87,8 @@ def closing_cells(outlook: Outlook, allowed: Cells, request: Request, is_listed:
     """The untested cells of the answer and of the best single decision, once they are needed.
 
     Until then it is all that are `allowed`. A range cannot be measured everywhere, so there it is
-    the places at which they are likeliest to fail.
+    the places at which they are likeliest to fail, and then any others. No model foresees a cliff
+    that no trial has met.
     """
     goal, forecast, m = outlook.goal, outlook.reward, outlook.counted.sum()
     left, finalists = request.left, outlook.in_use & request.finalists
@@ -103,12 +104,15 @@ def closing_cells(outlook: Outlook, allowed: Cells, request: Request, is_listed:
     is_worst = goal.adversary(jnp.stack([strategy, is_single]) @ scores).any((0, 1)) & (
         goal.chi > 0
     )
+    elsewhere = untested & is_member[:, None] & ~is_listed
     untested &= is_listed | is_worst | (outlook.loss_chance > 0)
     own, both = untested & is_member[:, None], untested & (is_member | is_single)[:, None]
     # The answer may yet change, so some trials are kept in reserve.
-    is_time = (left <= 1.3 * both.sum() + jnp.minimum(m, 6) + 1) & (own.sum() <= 2 * left + 6)
+    reserve = jnp.minimum(m, 6) * jnp.where(is_listed, 1, 2)
+    is_time = (left <= 1.3 * both.sum() + reserve + 1) & (own.sum() <= 2 * left + 6)
     # If not all can be measured, the largest shares go first.
     _, largest = jax.lax.top_k(strategy.astype(jnp.float32), min(own.shape))
     needed = own[largest].sum(1)
     own = own.at[largest].set(own[largest] & (needed.cumsum() - needed < left)[:, None])
-    return jnp.where(is_time & both.any(), jnp.where(own.any(), own, both), allowed)
+    due = jnp.where(own.any(), own, jnp.where(both.any(), both, elsewhere))
+    return jnp.where(is_time & due.any(), due, allowed)
