@@ -40,6 +40,15 @@ def test_the_certificate_covers_a_worst_case_inside_the_range():
     assert all(round(t.condition["load"], 2) == t.condition["load"] for t in found.evaluations)
 
 
+def test_the_last_trials_try_the_answer_where_the_model_sees_no_danger():
+    def sloped(x, theta):
+        return -((x["a"] - 0.4) ** 2) - (x["b"] - 0.6) ** 2 - theta["load"]
+
+    found = gm.optimize(sloped, SQUARE, ROAD, 60, at_most=1)
+    loads = [t.condition["load"] for t in found.evaluations if t.decision == found.decisions[0]]
+    assert min(loads) < 1 < 1.9 < max(loads)
+
+
 def test_f_gets_the_perturbed_setting_and_a_constraint_binds_the_nominal_one():
     seen = []
 
