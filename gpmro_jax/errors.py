@@ -35,12 +35,24 @@ class NumericalError(ArithmeticError):
     """The computation broke down, so there is no strategy to report."""
 
 
+class InputWarning(UserWarning):
+    """The input is doubtful. `str(warning)` keeps a `Message` whole."""
+
+    def __init__(self, message: str) -> None:
+        # Test runners send a warning's arguments between processes, and take only plain types.
+        super().__init__("".join(message))
+        self._message = message
+
+    def __str__(self) -> str:
+        return self._message
+
+
 def warn_caller(message: str) -> None:
     """Warn at the user's own line, however many frames of ours and of equinox lie between."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("gpmro_jax.", "equinox.")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(InputWarning(message), stacklevel=level)
 
 
 def near_matches(word: str, known: Iterable[str]) -> str:

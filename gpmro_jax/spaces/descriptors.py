@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from gpmro_jax import frames
-from gpmro_jax.errors import InputError, near_matches
+from gpmro_jax.errors import InputError, InputWarning, near_matches
 from gpmro_jax.spaces import forms
 from gpmro_jax.spaces.matching import Column
 from gpmro_jax.spaces.molecules import BITS, fingerprints
@@ -124,7 +124,7 @@ def without_rows(spaces: Spaces, descriptions: Mapping[Column, Description]) -> 
 
 def warn_of(sentences: Sequence[str]) -> None:
     for sentence in sentences:
-        warnings.warn(sentence, stacklevel=3)
+        warnings.warn(InputWarning(sentence), stacklevel=3)
 
 
 def column_name(spaces: Spaces, column: Column) -> str:

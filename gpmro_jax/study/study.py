@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gpmro_jax.algorithms.names import DEFAULT
-from gpmro_jax.errors import InputError
+from gpmro_jax.errors import InputError, InputWarning
 from gpmro_jax.storage import Change, Store
 from gpmro_jax.storage.trials import Trial, TrialState
 from gpmro_jax.study import outcomes, telling
@@ -320,4 +320,4 @@ class Study(StudyUpkeep):
 
 def _warn(doubts: Iterable[str]) -> None:
     for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
+        warnings.warn(InputWarning(doubt), stacklevel=3)

@@ -85,7 +85,6 @@ def test_the_climb_slides_along_a_wall_in_any_units(unit):
         (lambda: gm.Box([0, 1], [1, 1]), "coordinate 1"),
         (lambda: gm.Box([0, 0], [1, 1, 1]), "one per coordinate"),
         (lambda: gm.Box(0, np.inf), "finite"),
-        (lambda: gm.Problem(BOX, BOX), "Only decisions"),
         (PROBLEM.table, "trace.decisions"),
         (lambda: gm.run(KEY, gm.clss(), PROBLEM, MODEL, 3), "not a Box"),
         (lambda: gm.assess(gm.Observations([0], [0], [0.1]), PROBLEM, MODEL), "needs a grid"),

@@ -47,7 +47,8 @@ def test_finds_the_goals_optimum_and_bounds_it(aims):
     assert len(found.decisions) <= (aims.get("at_most") or aims.get("best_of") or 5)
     assert found.gain >= 0
     assert Goal.of(5, **aims).name() in str(found).lower()
-    assert str(found).startswith("Kit" if "best_of" in aims else "Strategy")
+    assert (found.summary().form == "kit") == ("best_of" in aims and len(found.decisions) > 1)
+    assert str(found).startswith(found.summary().verdict)
 
 
 @pytest.mark.slow

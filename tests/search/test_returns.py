@@ -86,7 +86,7 @@ def test_an_observed_result_names_its_condition():
         ([1, 2], {"all_conditions": True}, "each of the 3 conditions"),
         ({"nort": 1}, {"all_conditions": True}, "Did you mean 'north'"),
         (3, {"observed": True}, r"\(condition, reward\)"),
-        (("west", 3), {"observed": True}, "not listed"),
+        (("west", 3), {"observed": True}, "not among those given"),
         (1, {"observed": True, "all_conditions": True}, "not both"),
         (1, {"limits": {"cost": 2}}, r"must be \(low, high\)"),
         (1, {"limits": {"cost": (3, 2)}}, "low <= high"),

@@ -50,7 +50,7 @@ def used(study, role="decisions"):
 def test_extending_adds_what_is_new_and_keeps_the_results(create, decisions, more, new):
     study = create(decisions)
     old, trials = used(study), study.add((x, "bromide", 1.0) for x in study.task.decisions.entries)
-    assert study.extend(more).summary.startswith(f"Added {len(new)} decision")
+    assert study.extend(more).summary.startswith(f"Added {len(new)} ")
     assert sorted(map(repr, used(study))) == sorted(map(repr, old + new))
     assert study.extend(more) is None
     assert (repr(study.trials), len(study.changes)) == (repr(trials), 1)

@@ -93,7 +93,8 @@ def doubts_heard() -> Iterator[None]:
     with _listening, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield
-    g.doubts = list(dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning))
+    heard = (str(own.message) for own in caught if issubclass(own.category, UserWarning))
+    g.doubts = list(dict.fromkeys(heard))
 
 
 def faults() -> dict[str, str]:
