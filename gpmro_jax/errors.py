@@ -36,15 +36,17 @@ class NumericalError(ArithmeticError):
 
 
 class InputWarning(UserWarning):
-    """The input is doubtful. `str(warning)` keeps a `Message` whole."""
+    """The input is doubtful."""
 
     def __init__(self, message: str) -> None:
-        # Test runners send a warning's arguments between processes, and take only plain types.
+        # Test runners send a warning's text between processes, and take only a plain string.
         super().__init__("".join(message))
-        self._message = message
+        self.message = message
 
-    def __str__(self) -> str:
-        return self._message
+
+def message_of(warning: Warning | str) -> str:
+    """Its text, with the kind, facts and choices if it has them."""
+    return warning.message if isinstance(warning, InputWarning) else str(warning)
 
 
 def warn_caller(message: str) -> None:

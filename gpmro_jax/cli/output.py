@@ -13,6 +13,7 @@ from typing import Annotated, Any, TextIO
 import typer
 
 from gpmro_jax.cli.wording import COMMAND
+from gpmro_jax.errors import message_of
 from gpmro_jax.wording.progress import no_progress
 from gpmro_jax.wording.text import printable
 
@@ -52,7 +53,7 @@ def warnings_as_notes() -> Iterator[None]:
     said = cache(lambda text: note("Warning: " + text))
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: said(str(message))
+        warnings.showwarning = lambda message, *_, **__: said(message_of(message))
         yield
 
 

@@ -101,3 +101,10 @@ def test_every_setting_that_a_message_offers_has_a_flag():
     for name, value in settings_offered():
         value = ... if isinstance(value, ast.AST) else value
         assert COMMAND.advice(Choice(**{name: value})).split()[0] in flags
+
+
+def test_a_warning_keeps_its_choices_and_has_plain_text_for_other_processes():
+    with pytest.warns(UserWarning, match="wide=True") as caught:
+        warn_caller(Message("wide", "Use {?wide=True}."))
+    assert type(str(caught[0].message)) is str
+    assert COMMAND.worded(message_of(caught[0].message)) == "Use --wide."

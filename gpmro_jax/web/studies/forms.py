@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from flask import current_app, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from gpmro_jax.errors import InputError
+from gpmro_jax.errors import InputError, message_of
 from gpmro_jax.tables import parse_number
 from gpmro_jax.web.studies.folder import Folder
 from gpmro_jax.web.studies.snapshot import Snapshot
@@ -93,7 +93,7 @@ def doubts_heard() -> Iterator[None]:
     with _listening, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield
-    heard = (str(own.message) for own in caught if issubclass(own.category, UserWarning))
+    heard = (message_of(own.message) for own in caught if issubclass(own.category, UserWarning))
     g.doubts = list(dict.fromkeys(heard))
 
 
