@@ -42,6 +42,7 @@ def compiles_long(page, code):
         "proxies",
         "costs",
         "optuna",
+        "goals",
     )
     return "auto_model()" in code or page.stem in tutorials
 

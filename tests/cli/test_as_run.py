@@ -114,6 +114,7 @@ def test_several_files_give_their_product(gpmro):
     assert "is both" in gpmro(f"{INIT} --decisions recipes.csv", 2)
 
 
+@pytest.mark.slow
 def test_blends_constraints_and_ranges_hold_through_a_campaign(gpmro):
     write("blends.csv", "oil,wax\n0,0\n0,50\n50,0\n25,25\n")
     gpmro(

@@ -21,6 +21,7 @@ def run_batch(gpmro, count, measure, flags=""):
     return rows
 
 
+@pytest.mark.slow
 def test_a_study_over_a_range(gpmro):
     def measure(row):
         numbers = {name: float(row[name]) for name in ("a", "b", "load")}

@@ -46,6 +46,7 @@ def test_a_proxy_teaches_but_is_never_recommended_and_does_not_count():
     assert frame["cost"].sum() == pytest.approx(found.spent)
 
 
+@pytest.mark.slow
 def test_a_proxy_among_the_conditions_is_left_out_of_the_worst_case():
     def gloomy(recipe, theta):
         return real(recipe, theta["site"]) - 50 * (theta["scale"] == "droplet")

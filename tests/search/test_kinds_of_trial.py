@@ -29,6 +29,7 @@ def search_in_rows(**goal):
     return Search(Task.of(LABELS, CONDITIONS, all_conditions=True, minimize=True, **goal))
 
 
+@pytest.mark.slow
 def test_a_row_with_a_very_good_suspect_is_repeated_once_and_then_believed():
     table, search = errors(), search_in_rows(relative="difference")
     table[4::5], table[7, 11] = table[3::5] + 0.01, 0.0

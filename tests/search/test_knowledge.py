@@ -46,6 +46,7 @@ def test_descriptors_tell_of_labels_that_were_never_tried_and_noise_does_no_harm
 
 
 @pytest.mark.parametrize("slope", [30, -0.01])
+@pytest.mark.slow
 def test_a_campaign_teaches_on_any_scale_and_says_how_it_agrees(slope):
     own = trials_of(POOR_HALF)
     both = own + trials_of(range(30), slope * TABLE + 500, 100, earlier="old")

@@ -40,6 +40,7 @@ def test_the_certificate_covers_a_worst_case_inside_the_range():
     assert all(round(t.condition["load"], 2) == t.condition["load"] for t in found.evaluations)
 
 
+@pytest.mark.slow
 def test_the_last_trials_try_the_answer_where_the_model_sees_no_danger():
     def sloped(x, theta):
         return -((x["a"] - 0.4) ** 2) - (x["b"] - 0.6) ** 2 - theta["load"]
@@ -101,6 +102,7 @@ def test_a_decision_that_diverged_anywhere_is_not_recommended():
     assert xs[-1] not in search.result(trials).decisions
 
 
+@pytest.mark.slow
 def test_a_range_may_be_observed():
     rng = np.random.default_rng(0)
 

@@ -120,6 +120,7 @@ def test_noise_alone_seldom_shows_a_factor_or_any_skill(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_a_continuous_factor_is_not_credited_with_the_effect_of_another(tmp_path):
     space = {"rate": gm.Interval(1e-5, 1, log=True), "idle": gm.Interval(0, 1)}
     study, rng = (
@@ -203,6 +204,7 @@ def test_too_early_comes_first_and_shows_no_recipe(tmp_path):
     assert (top.get_title("left")[:9], list(top.patches)) == ("Too early", [])
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 def test_a_large_grid_keeps_the_answer_and_says_what_it_leaves_out(tmp_path):
     study = gm.Study.create(tmp_path / "s", list(range(400)), list(range(70)), chi=0, noise_std=0)

@@ -104,8 +104,10 @@ def test_a_heading_is_matched_a_campaign_is_named_and_an_import_is_undone(lab, p
 
 def test_a_value_on_the_wrong_trial_is_cleared_or_the_trial_is_sent_back(lab, page):
     study = lab.create("slip", RECIPES, SUBSTRATES, bounds=(0, 100), limits={"tar": (0, 9)})
-    for trial in study.ask(2):
-        study.tell(trial.id, {"reward": 400.0 * trial.id - 350, "tar": 1.0})
+    first, second = study.ask(2)
+    study.tell(first.id, {"reward": 50.0, "tar": 1.0})
+    with pytest.warns(UserWarning, match="outside the bounds"):
+        study.tell(second.id, {"reward": 450.0, "tar": 1.0})
     lab.open("slip", "results?find=out+of+range")
     expect(page.locator(".sheet tbody tr")).to_have_count(1)
     page.get_by_role("link", name="Edit trial 2").click()

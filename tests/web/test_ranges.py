@@ -1,9 +1,12 @@
 """Ranges and tolerances, through the pages."""
 
+import pytest
+
 import gpmro_jax as gm
 from tests.web.test_kinds_of_trial import check_every_page
 
 
+@pytest.mark.slow
 def test_a_study_may_have_ranges_and_tolerances_in_place_of_a_list(site):
     ranges = {"range-0": ("a", 0, 1), "range-1": ("b", 0, 1)}
     fields = {

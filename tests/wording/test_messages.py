@@ -13,6 +13,7 @@ import typer
 import gpmro_jax as gm
 from gpmro_jax.cli.app import app
 from gpmro_jax.cli.wording import COMMAND
+from gpmro_jax.errors import message_of, warn_caller
 from gpmro_jax.tables import read_table
 from gpmro_jax.web.studies.wording import PAGE, buttons_for
 from gpmro_jax.wording.messages import Choice, Message, choices_of, joined
