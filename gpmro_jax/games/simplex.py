@@ -147,7 +147,10 @@ def rough_equilibrium(
     tableau = _descend(tableau, jnp.int32(100 + 30 * m))
     strategy, adversary = (jnp.where(own > 100 * slack, own, 0) for own in tableau.solution(n))
     strategy = jnp.where(strategy.any(), strategy * allowed, jnp.arange(n) == safest)
-    return strategy / strategy.sum(), adversary / adversary.sum()
+    strategy /= strategy.sum()
+    # Where mixing gains next to nothing, clipping can pass off a far worse mix as the best.
+    is_worse = worst_mean(strategy @ payoffs, caps) < -spread
+    return jnp.where(is_worse, jnp.arange(n) == safest, strategy), adversary / adversary.sum()
 
 
 def _descend(tableau: Tableau, most_pivots: Index) -> Tableau:
