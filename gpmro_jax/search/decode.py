@@ -16,7 +16,7 @@ from gpmro_jax.search.propose import Proposal
 from gpmro_jax.search.proxy_agreement import proxy_agreement
 from gpmro_jax.search.result import ConditionEstimate, LimitEstimate, Result
 from gpmro_jax.spaces.task import Task
-from gpmro_jax.storage.trials import Trial
+from gpmro_jax.storage.trials import Trial, finished_in
 
 
 def decode_proposal(
@@ -36,7 +36,7 @@ def decode_answer(
 ) -> Result:
     goal = task.goal
     is_plain = goal.relative is None and goal.threshold is None
-    paid = [t for t in trials if t.state in ("completed", "failed") and not t.earlier]
+    paid = finished_in(trials)
     empty = Result(
         decisions=[],
         probabilities=np.zeros(0),

@@ -33,7 +33,7 @@ from gpmro_jax.spaces.sampling import sobol_entries
 from gpmro_jax.spaces.space import identity
 from gpmro_jax.spaces.task import Task
 from gpmro_jax.spaces.unfolding import folded, unfolded
-from gpmro_jax.storage.trials import BATCH, Trial
+from gpmro_jax.storage.trials import BATCH, Trial, finished_in
 
 _TRIALS_OF_ANY_COST = 192
 """A guess at how many trials a budget buys, where their costs differ."""
@@ -167,7 +167,7 @@ class Search:
 
     def history(self, trials: Sequence[Trial]) -> list[tuple[int, float, float]]:
         """(evaluations, lower, upper) at some points along the finished trials."""
-        finished, earlier = _finished(trials), [trial for trial in trials if trial.earlier]
+        finished, earlier = finished_in(trials), [trial for trial in trials if trial.earlier]
         # Each point needs its own fit, and the late ones cost the most.
         if len(finished) * len(self._task.prior) ** self._task.all_conditions <= 200:
             counts = np.linspace(1, len(finished), min(len(finished), 20))
@@ -191,7 +191,7 @@ class Search:
         """The pools for these trials, and the way to model the trials on those or on any others."""
         task, cache, horizon = self._task, self._cache, self._method.horizon
         trials = [trial for trial in needs.trials if trial.state != "withdrawn"]
-        finished, earlier = _finished(trials), [trial for trial in trials if trial.earlier]
+        finished, earlier = finished_in(trials), [trial for trial in trials if trial.earlier]
         basis = len(finished) if refit else basis_size(finished)
         pools = pools_for(
             task, earlier + finished[:basis], needs._replace(trials=trials), cache, horizon
@@ -213,10 +213,6 @@ def still_to_test(task: Task, trials: Sequence[Trial], result: Result) -> list[t
 def _cells(pools: Pools, pairs: Sequence[tuple[Any, Any]]) -> list[int]:
     """Of those pairs whose conditions the table has room for."""
     return [pools.cell_of(*pair) for pair in pairs if identity(pair[1]) in pools.conditions.places]
-
-
-def _finished(trials: Sequence[Trial]) -> list[Trial]:
-    return [t for t in trials if t.state in ("completed", "failed") and not t.earlier]
 
 
 def _answered(trials: Sequence[Trial]) -> list[Trial]:

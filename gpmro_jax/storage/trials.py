@@ -1,7 +1,7 @@
 """One evaluation of the objective, asked for or done."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
@@ -171,3 +171,8 @@ def _measurement(cells: Mapping[int | None, Reading], width: int) -> Measurement
         return Measurement(None if math.isnan(value) else value, side)
     values, sides = zip(*(cells.get(j, (None, None)) for j in range(width)), strict=True)
     return Measurement(values, sides if any(sides) else None)
+
+
+def finished_in(trials: Iterable[Trial]) -> list[Trial]:
+    """This campaign's trials that have been run, the failed ones included."""
+    return [t for t in trials if t.state in ("completed", "failed") and not t.earlier]
