@@ -3,6 +3,7 @@
 Both rest on the precision matrix P of the results, and on α = P z for their latent values z.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -15,7 +16,7 @@ from gpmro_jax.models.process import Latents, Matrix, Process, Vector, rung_vari
 from gpmro_jax.models.randomness import normals, uniform
 from gpmro_jax.programs.arrays import Array, Index
 
-Odds = Float[Array, "t rungs rungs"]
+Odds = Float[Array, "rungs rungs t"]
 CENSORED_PASSES = 3
 _FAR_TAIL = 4.5
 """From so many deviations out, a normal's tail is drawn as an exponential one."""
@@ -104,33 +105,37 @@ def rung_shares(counts: Array, rungs: Int[Array, " t"], counted: Bool[Array, " t
     return counts / counts.sum()
 
 
-def _log_prior(counts: Array, rungs: Int[Array, " t"], counted: Bool[Array, " t"]) -> Array:
-    """For each result, the log odds of each rung given the rungs of all others."""
-    own = jax.nn.one_hot(rungs, len(LADDER), dtype=counts.dtype)
-    others = (own * counted[:, None]).sum(0) - own
-    return jnp.where(counts > 0, jnp.log(counts + jnp.maximum(others, 0)), -jnp.inf)
+def _prior_odds(
+    counts: Array, rungs: Int[Array, " t"], counted: Bool[Array, " t"]
+) -> Float[Array, "rungs t"]:
+    """For each result, the odds of each rung given the rungs of all others."""
+    own = jax.nn.one_hot(rungs, len(LADDER), dtype=counts.dtype, axis=0)
+    others = (own * counted).sum(1, keepdims=True) - own
+    return jnp.where(counts[:, None] > 0, counts[:, None] + jnp.maximum(others, 0), 0)
 
 
 def rung_chances(process: Process, precision: Matrix, values: Vector, latents: Latents) -> Odds:
-    """For each result, the chances of its slip's and its cell's spike's rungs, given all else.
+    """The chances of each result's slip's rung and its cell's spike's rung, given all else.
 
     A lone outlier fits both alike, so only a joint draw lets the chain pass between the two.
     """
     projections = _Projections.of(process.same_cell, precision, values)
-    projections = jax.tree.map(lambda vector: vector[:, None, None], projections)
     ladder = rung_variance(jnp.arange(len(LADDER)), values.dtype)
-    slips = (ladder - ladder[latents.slips, None])[:, :, None]
-    spikes = (ladder - ladder[latents.spikes, None])[:, None, :]
+    slips = ladder[:, None, None] - ladder[latents.slips]
+    spikes = ladder[:, None] - ladder[latents.spikes]
     ratio, (ee, ec, cc) = projections.update(slips, spikes)
     e_alpha, c_alpha = projections.e_alpha, projections.c_alpha
     fit = ee * e_alpha**2 + 2 * ec * e_alpha * c_alpha + cc * c_alpha**2
 
     likelihood, is_observed = process.likelihood, process.targets.is_observed
-    slip_prior = _log_prior(likelihood.slip_counts, latents.slips, is_observed)
-    spike_prior = _log_prior(likelihood.spike_counts, latents.spikes, process.leads_cell)
-    log_odds = slip_prior[:, :, None] + spike_prior[:, None] + (fit - jnp.log(ratio)) / 2
-    log_odds = log_odds.reshape(len(values), -1)
-    return jax.nn.softmax(log_odds).reshape(ratio.shape)
+    slip_prior = _prior_odds(likelihood.slip_counts, latents.slips, is_observed)
+    spike_prior = _prior_odds(likelihood.spike_counts, latents.spikes, process.leads_cell)
+    prior = slip_prior[:, None] * spike_prior
+    fit = jax.lax.optimization_barrier(jnp.where(prior > 0, fit, -jnp.inf))
+    # XLA's own maximum along an axis would take longer than all the rest.
+    best = reduce(jnp.maximum, reduce(jnp.maximum, fit))
+    odds = jax.lax.optimization_barrier(prior * jnp.exp((fit - best) / 2) / jnp.sqrt(ratio))
+    return odds / odds.sum((0, 1))
 
 
 class _Pass(NamedTuple):
@@ -148,7 +153,7 @@ def _rungs(
 
     def jump(state: _Pass) -> _Pass:
         old, precision = state.latents, state.precision
-        chances = rung_chances(process, precision, values, old).reshape(size, -1)
+        chances = rung_chances(process, precision, values, old).reshape(-1, size)
         drawn = _inverse_cdf(chances, luck)
         slips, spikes = jnp.divmod(drawn, len(LADDER))
         moves = (slips != old.slips) | (spikes != old.spikes)
@@ -173,11 +178,10 @@ def _rungs(
     return jax.lax.while_loop(lambda state: state.start < size, jump, first).latents
 
 
-def _inverse_cdf(chances: Float[Array, "t k"], luck: Vector) -> Int[Array, " t"]:
+def _inverse_cdf(chances: Float[Array, "k t"], luck: Vector) -> Int[Array, " t"]:
     """The triangle of ones makes the running sums, which XLA's cumsum is slow at."""
-    size = chances.shape[1]
-    running = chances @ jnp.triu(jnp.ones((size, size), chances.dtype))
-    return (running < luck[:, None] * running[:, -1:]).sum(1)
+    running = jnp.tri(len(chances), dtype=chances.dtype) @ chances
+    return (running < luck * running[-1]).sum(0)
 
 
 def _downdated(

@@ -7,6 +7,8 @@ The amplitude s is that of a point's labels times that of its condition. Results
 of their cell's own and an offset of their block's.
 """
 
+import math
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Bool, Float
@@ -118,7 +120,7 @@ def side_kernel(parameters: Parameters, side: SideParameters, a: Entries, b: Ent
         scaled = a.numbers * side.number_rates, b.numbers * side.number_rates
         alike *= _radial(_squared_distances(*scaled), roughness(parameters))
     if side.label_rates.size:
-        alike *= jnp.exp(-_column_sum(a.labels[:, None] != b.labels, side.label_rates))
+        alike *= _label_correlation(a.labels[:, None] != b.labels, side.label_rates)
     total = alike + side.identity_weight * (a.kinds[:, None] == b.kinds)
     for place, (left, right) in enumerate(zip(a.embeddings, b.embeddings, strict=True)):
         # What the descriptors leave unexplained is the label's own.
@@ -152,10 +154,11 @@ def _squared_distances(a: Float[Array, "p d"], b: Float[Array, "q d"]) -> Matrix
     return (a**2).sum(1)[:, None] + (b**2).sum(1) - 2 * a @ b.T
 
 
-def _column_sum(differs: Bool[Array, "p q d"], rates: Float[Array, " d"]) -> Matrix:
+def _label_correlation(differs: Bool[Array, "p q d"], rates: Float[Array, " d"]) -> Matrix:
     if len(rates) <= 4:  # XLA is slow to reduce along so short an axis.
-        return sum(rate * differs[..., place] for place, rate in enumerate(rates))
-    return (differs * rates).sum(-1)
+        columns = enumerate(jnp.exp(-rates))
+        return math.prod(jnp.where(differs[..., place], own, 1) for place, own in columns)
+    return jnp.exp(-(differs * rates).sum(-1))
 
 
 def _moved(parameters: Parameters, points: Points) -> Entries:

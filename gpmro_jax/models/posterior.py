@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtri
 from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.models import kernel
@@ -19,7 +21,7 @@ from gpmro_jax.models.process import (
     inverted,
     rung_variance,
 )
-from gpmro_jax.models.randomness import normals, uniform
+from gpmro_jax.models.randomness import normals
 from gpmro_jax.models.sampler import Sample
 from gpmro_jax.models.warp import Link
 from gpmro_jax.programs import hot_step, step, wrapped
@@ -113,7 +115,7 @@ def _checks(process: Process, posterior: Posterior, precision: Matrix, values: V
     left_out = values - posterior.alpha / precision.diagonal()
     noise = process.noise_variance(parameters, source, targets.values)
     return Checks(
-        jnp.where(targets.is_observed, chances[:, GROSS:].sum((1, 2)), 0),
+        jnp.where(targets.is_observed, chances[GROSS:].sum((0, 1)), 0),
         process.link(parameters, source).expected(left_out),
         jnp.sqrt(noise) * warp.stretch(warp.reward(left_out)),
     )
@@ -198,12 +200,14 @@ def _untried_effects(key: Array, process: Process, posterior: Posterior, grid: G
     counts = process.likelihood.spike_counts
     shares = rung_shares(counts, posterior.latents.spikes, process.leads_cell)
     # Another pair's numbers decide the rungs, which halves the cost of generating them.
-    luck = uniform(jnp.roll(white, 1, 0))
-    variance = kernel.cell_variance(posterior.parameters, grid.conditions)
+    luck = white[np.roll(np.arange(PAIRS), 1)]
+    usual = kernel.cell_variance(posterior.parameters, grid.conditions)
+    deviations = jnp.sqrt(usual + rung_variance(jnp.arange(len(LADDER)), process.dtype)[:, None])
+    thresholds = ndtri(jnp.cumsum(shares[::-1])[::-1])
+    deviation = deviations[0]
     for rung in range(1, len(LADDER)):
-        rise = LADDER[rung] ** 2 - LADDER[rung - 1] ** 2
-        variance += jnp.where(luck < shares[rung:].sum(), rise, 0)
-    return white * jnp.sqrt(variance)
+        deviation = jnp.where(luck < thresholds[rung], deviations[rung], deviation)
+    return white * deviation
 
 
 @hot_step

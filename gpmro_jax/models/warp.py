@@ -5,6 +5,7 @@ See Snelson, Rasmussen and Ghahramani, "Warped Gaussian processes", NIPS 2003.
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax.scipy.special import erf
 from jaxtyping import Bool, Float
@@ -89,7 +90,12 @@ class Link(NamedTuple):
     middle: Scalar
 
     def expected(self, latent: Values) -> Values:
+        return jax.lax.cond(self.is_chance, self._chance, self._reward, latent)
+
+    def _chance(self, latent: Values) -> Values:
         # XLA vectorises erf in float32 only.
         margin = (latent / (self.noise_std * 2**0.5)).astype(jnp.float32)
-        chance = self.middle + erf(margin).astype(latent.dtype) / 2
-        return jnp.where(self.is_chance, chance, self.warp.reward(latent, self.noise_std**2))
+        return self.middle + erf(margin).astype(latent.dtype) / 2
+
+    def _reward(self, latent: Values) -> Values:
+        return self.warp.reward(latent, self.noise_std**2)

@@ -14,10 +14,10 @@ Value = TypeVar("Value")
 
 # XLA's CPU compiler pays per kernel. Its older emitter pays less, and splitting each reduction
 # into a tree would make more kernels. LLVM's higher levels and its costly passes compile for
-# longer, and gain nothing here.
+# longer, and gain nothing here. Barriers must survive until fusion, which they are there to stop.
 _QUICK = {
     "xla_cpu_use_fusion_emitters": False,
-    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander",
     "xla_llvm_disable_expensive_passes": True,
 }
 
@@ -56,7 +56,7 @@ def _is_known(option: tuple[str, Any]) -> bool:
     """XLA's options come and go between versions."""
     try:
         with jax.default_device("cpu"):
-            jax.jit(lambda: None, compiler_options=dict([option])).lower().compile()
+            jax.jit(jax.lax.optimization_barrier, compiler_options=dict([option])).lower(0.0).compile()
     except jax.errors.JaxRuntimeError:
         return False
     return True
