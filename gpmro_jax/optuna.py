@@ -18,6 +18,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from gpmro_jax.errors import InputError, near_matches
 from gpmro_jax.execution.objective import as_number
+from gpmro_jax.games.goals import KEYWORDS
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.search import Search
 from gpmro_jax.spaces.interval import Interval
@@ -27,7 +28,7 @@ from gpmro_jax.storage.trials import MOST_TRIALS, Trial
 __all__ = ["Sampler"]
 Distributions = dict[str, BaseDistribution]
 _KEYWORDS = (
-    *("chi", "prior", "relative", "threshold", "tail", "at_most", "best_of"),
+    *("chi", "prior", *KEYWORDS),
     *("constraints", "bounds", "noise_std", "describe", "smiles", "cost", "proxy"),
 )
 

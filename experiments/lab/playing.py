@@ -58,7 +58,9 @@ def strategy_of(task: Task, result: gm.Result) -> np.ndarray:
 def judged(task: Task, table: np.ndarray, result: gm.Result) -> Figures:
     """Regret is in the goal's units. Points are hundredths of the optimum."""
     value = true_value(task.goal, table, strategy_of(task, result))
-    best = gm.solve(table, minimize=task.minimize, chi=task.chi, relative=task.relative).value
+    best = gm.solve(
+        table, minimize=task.minimize, chi=task.goal.chi, relative=task.goal.relative
+    ).value
     slack = 1e-9 * np.ptp(table)
     return {
         "Value": value,

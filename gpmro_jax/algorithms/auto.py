@@ -1,22 +1,18 @@
 """The default method, as a value for `run`."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
-import equinox as eqx
 from jaxtyping import ArrayLike
 
 from gpmro_jax.algorithms.equilibrium import OptimisticEquilibrium, equilibrium
 from gpmro_jax.errors import InputError
 from gpmro_jax.games.goals import Goal
-from gpmro_jax.programs.numerics import Scalar, checked, is_traced
+from gpmro_jax.programs.numerics import checked, is_traced
 
 
 class Auto(OptimisticEquilibrium):
     """On the default model it is the rule of `method/`. On a fixed `Model` it uses bounds."""
-
-    threshold: Scalar | None = None
-    relative: str | None = eqx.field(static=True, default=None)
-    at_most: int | None = eqx.field(static=True, default=None)
 
     reads_model: ClassVar[bool] = True
 
@@ -29,11 +25,6 @@ class Auto(OptimisticEquilibrium):
         from gpmro_jax.method.answer import answer
 
         return answer(*position)
-
-    @property
-    def aims(self) -> dict[str, Any]:
-        aims = {"relative": self.relative, "threshold": self.threshold, "at_most": self.at_most}
-        return {name: value for name, value in aims.items() if value is not None}
 
 
 def auto(
@@ -66,4 +57,5 @@ def auto(
         raise InputError(f"Here at_most can only be 1. For at_most={at_most}, use `optimize`.")
     threshold = None if threshold is None else checked("threshold", threshold)
     on_bounds = equilibrium(chi=chi, prior=prior, tail=tail)
-    return Auto(on_bounds.beta, on_bounds.tradeoff, on_bounds.report, threshold, relative, at_most)
+    goal = replace(on_bounds.goal, relative=relative, threshold=threshold, at_most=at_most)
+    return Auto(on_bounds.beta, goal, on_bounds.report)

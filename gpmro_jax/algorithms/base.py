@@ -1,13 +1,15 @@
 """The pure functions that make an algorithm: init, select, update and report."""
 
 import abc
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.goals import Goal
+from gpmro_jax.games.traced import is_valid
 from gpmro_jax.gp.confidence import Belief, Beta
 from gpmro_jax.programs.numerics import Index, Scalar
 
@@ -80,7 +82,7 @@ class Report(eqx.Module):
         return 0.0
 
     @abc.abstractmethod
-    def __call__(self, state: State, belief: Belief, tradeoff: Tradeoff) -> tuple[Support, Belief]:
+    def __call__(self, state: State, belief: Belief, goal: Goal) -> tuple[Support, Belief]:
         """This round's answer, and the belief to carry on with."""
 
 
@@ -88,7 +90,7 @@ class Algorithm(eqx.Module):
     """Subclasses give `select`. `report` is a field, so that any rule can go with any other."""
 
     beta: Beta
-    tradeoff: Tradeoff
+    goal: Goal
     report: Report
 
     needs_oracle: ClassVar[bool] = False
@@ -103,10 +105,9 @@ class Algorithm(eqx.Module):
     Such a rule knows every goal and limit, and keeps the end of a budget to check its answer.
     """
 
-    @property
-    def aims(self) -> dict[str, Any]:
-        """The parts of its goal that confidence bounds cannot serve."""
-        return {}
+    def over(self, m: int) -> Self:
+        """Ready for `m` conditions."""
+        return replace(self, goal=self.goal.over(m))
 
     def select_on_model(
         self, known: "Knowledge", request: "Request", kind: "Kind"
@@ -120,7 +121,7 @@ class Algorithm(eqx.Module):
     def is_valid(self) -> Bool[Array, ""]:
         """For traced settings, which could not be checked when they were given."""
         burn_in = jnp.asarray(self.report.burn_in)
-        return self.tradeoff.is_valid() & (burn_in >= 0) & (burn_in < 1)
+        return is_valid(self.goal) & (burn_in >= 0) & (burn_in < 1)
 
     def init(self, shape: tuple[int, int], horizon: ArrayLike, dtype: jnp.dtype) -> State:
         n, m = shape

@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State
 from gpmro_jax.algorithms.reports import report_named
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.traced import solved, tradeoff
 from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
 from gpmro_jax.programs.numerics import Index, Scalar, first_best
 
@@ -58,19 +58,19 @@ class OptimisticEquilibrium(Algorithm):
 
         See McMahan, Gordon and Blum (ICML 2003).
         """
-        adversary = self.tradeoff.solve(belief.table(width).upper).adversary
+        adversary = solved(self.goal, belief.table(width).upper).adversary
         # The whole support ties against the adversary. A jitter varies where the climb starts.
         adversary *= 1 + _JITTER * jax.random.uniform(key, adversary.shape, adversary.dtype)
-        weights = self.tradeoff.blend(adversary / adversary.sum())
+        weights = self.goal.blend(adversary / adversary.sum())
         _, grown = replace(belief, beta=width).best_upper(lambda upper: upper @ weights)
         return replace(grown, beta=belief.beta)
 
     def stakes(self, belief: Belief, width: Scalar) -> Float[Array, "n m"]:
         """How much of the gap between the optimistic strategy's bounds is due to each cell."""
-        game = self.tradeoff.solve(belief.table(width).upper)
+        game = solved(self.goal, belief.table(width).upper)
         lower, upper, _ = belief.table(jnp.maximum(width, 1))
-        worst = self.tradeoff.adversary(game.strategy @ lower)
-        weights = self.tradeoff.blend((game.adversary + worst) / 2)
+        worst = self.goal.adversary(game.strategy @ lower)
+        weights = self.goal.blend((game.adversary + worst) / 2)
         return jnp.outer(game.strategy, weights) * (upper - lower)
 
 
@@ -89,5 +89,5 @@ def equilibrium(
     anything, it widens the bounds and solves again.
     """
     return OptimisticEquilibrium(
-        checked_beta(beta), Tradeoff.of(chi, prior, tail), report_named(report)
+        checked_beta(beta), tradeoff(chi, prior, tail), report_named(report)
     )

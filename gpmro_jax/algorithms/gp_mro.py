@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 from gpmro_jax.algorithms.base import Algorithm, Choice, State
 from gpmro_jax.algorithms.reports import report_named
 from gpmro_jax.games.response import expected_rewards
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.traced import tradeoff
 from gpmro_jax.games.weights import default_learning_rate, multiplicative_weights
 from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
 from gpmro_jax.programs.numerics import Scalar, first_best, non_negative, positive
@@ -21,7 +21,7 @@ class GpMro(Algorithm):
     scale: Scalar | None = None
 
     def select(self, key: PRNGKeyArray, state: State, belief: Belief) -> tuple[Choice, Belief]:
-        weights = self.tradeoff.blend(self.adversary(state, belief.span))  # line 2
+        weights = self.goal.blend(self.adversary(state, belief.span))  # line 2
         decision, belief = belief.best_upper(partial(expected_rewards, weights=weights))  # line 3
         row = belief.row(decision)
         condition = first_best(row.std, row.std.max())  # line 4
@@ -38,7 +38,7 @@ class GpMro(Algorithm):
         eta = default_learning_rate(m, horizon) if self.eta is None else self.eta
         # While no payoffs have differed the span is 0, and any scale gives equal weights.
         scale = jnp.where(span > 0, span, 1) if self.scale is None else self.scale
-        return multiplicative_weights(state.total_payoffs / scale, eta, self.tradeoff.caps(m))
+        return multiplicative_weights(state.total_payoffs / scale, eta, self.goal.caps)
 
 
 def gp_mro(
@@ -70,7 +70,7 @@ def gp_mro(
     """
     return GpMro(
         checked_beta(beta),
-        Tradeoff.of(chi, prior, tail),
+        tradeoff(chi, prior, tail),
         report_named(report, burn_in),
         None if eta is None else non_negative("eta", eta),
         None if query_threshold is None else non_negative("query_threshold", query_threshold),

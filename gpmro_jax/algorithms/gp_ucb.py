@@ -5,7 +5,7 @@ from jaxtyping import PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State
 from gpmro_jax.algorithms.reports import report_named
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.traced import tradeoff
 from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
 from gpmro_jax.programs.numerics import first_best
 
@@ -20,4 +20,4 @@ class GpUcb(Algorithm):
 
 def gp_ucb(beta: Beta = 2.0, *, report: str = "last") -> GpUcb:
     """Seeks the best pair, with no regard for the worst case."""
-    return GpUcb(checked_beta(beta), Tradeoff.of(), report_named(report))
+    return GpUcb(checked_beta(beta), tradeoff(), report_named(report))

@@ -8,13 +8,13 @@ from gpmro_jax.algorithms.base import Algorithm, Choice, State
 from gpmro_jax.algorithms.gp_ucb import GpUcb
 from gpmro_jax.algorithms.reports import report_named
 from gpmro_jax.algorithms.stable_opt import StableOpt
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.traced import tradeoff
 from gpmro_jax.gp.confidence import Belief, Beta, checked_beta
 
 
 class RandMaxMin(Algorithm):
     def select(self, key: PRNGKeyArray, state: State, belief: Belief) -> tuple[Choice, Belief]:
-        settings = self.beta, self.tradeoff, self.report
+        settings = self.beta, self.goal, self.report
         robust, belief = StableOpt(*settings).select(key, state, belief)
         greedy, belief = GpUcb(*settings).select(key, state, belief)
         heads = jax.random.bernoulli(key)
@@ -23,4 +23,4 @@ class RandMaxMin(Algorithm):
 
 def rand_max_min(beta: Beta = 2.0, *, report: str = "uniform") -> RandMaxMin:
     """A fair coin picks StableOpt's or GP-UCB's pair each round, on one shared posterior."""
-    return RandMaxMin(checked_beta(beta), Tradeoff.of(), report_named(report))
+    return RandMaxMin(checked_beta(beta), tradeoff(), report_named(report))

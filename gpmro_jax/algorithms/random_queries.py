@@ -8,7 +8,7 @@ from jaxtyping import ArrayLike, PRNGKeyArray
 
 from gpmro_jax.algorithms.base import Algorithm, Choice, State
 from gpmro_jax.algorithms.reports import report_named
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.traced import tradeoff
 from gpmro_jax.gp.confidence import Belief, checked_beta
 
 
@@ -23,4 +23,4 @@ def random_queries(
     chi: ArrayLike = 1.0, prior: Any = None, *, tail: ArrayLike | None = None, report: str = "game"
 ) -> RandomQueries:
     """Evaluates pairs drawn uniformly, with replacement."""
-    return RandomQueries(checked_beta(2.0), Tradeoff.of(chi, prior, tail), report_named(report))
+    return RandomQueries(checked_beta(2.0), tradeoff(chi, prior, tail), report_named(report))

@@ -8,7 +8,8 @@ from jaxtyping import Array, ArrayLike, Int
 
 from gpmro_jax.algorithms.base import Report, State, Support
 from gpmro_jax.errors import InputError, near_matches
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.goals import Goal
+from gpmro_jax.games.traced import solved
 from gpmro_jax.gp.confidence import Belief
 from gpmro_jax.programs.numerics import Index, Scalar, checked
 
@@ -20,7 +21,7 @@ def _single(decision: Index, belief: Belief) -> tuple[Support, Belief]:
 class Last(Report):
     """The latest decision."""
 
-    def __call__(self, state: State, belief: Belief, tradeoff: Tradeoff) -> tuple[Support, Belief]:
+    def __call__(self, state: State, belief: Belief, goal: Goal) -> tuple[Support, Belief]:
         return _single(state.last, belief)
 
 
@@ -50,8 +51,8 @@ def rounds_left_out(burn_in: ArrayLike, rounds: Int[Array, "*t"]) -> Int[Array, 
 class Safest(Report):
     """The visited decision with the best worst-case lower bound, on the present posterior."""
 
-    def __call__(self, state: State, belief: Belief, tradeoff: Tradeoff) -> tuple[Support, Belief]:
-        return _single(*belief.best_lower(tradeoff.value, among=state.visited))
+    def __call__(self, state: State, belief: Belief, goal: Goal) -> tuple[Support, Belief]:
+        return _single(*belief.best_lower(goal.value, among=state.visited))
 
 
 class Game(Report):
@@ -60,8 +61,8 @@ class Game(Report):
     caution: float = 1.0
     reads_table: ClassVar[bool] = True
 
-    def __call__(self, state: State, belief: Belief, tradeoff: Tradeoff) -> tuple[Support, Belief]:
-        strategy = tradeoff.solve(belief.table(self.caution).lower).strategy
+    def __call__(self, state: State, belief: Belief, goal: Goal) -> tuple[Support, Belief]:
+        strategy = solved(goal, belief.table(self.caution).lower).strategy
         probabilities, decisions = jax.lax.top_k(strategy, min(belief.posterior.shape))
         return Support(decisions, probabilities), belief
 

@@ -12,7 +12,7 @@ from gpmro_jax.algorithms.base import Choice, State
 from gpmro_jax.algorithms.equilibrium import OptimisticEquilibrium
 from gpmro_jax.algorithms.reports import report_named
 from gpmro_jax.errors import InputError
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.traced import tradeoff
 from gpmro_jax.gp import confidence
 from gpmro_jax.gp.confidence import Beta, checked_beta
 from gpmro_jax.programs.numerics import Index, as_pytree, checked_count
@@ -112,5 +112,6 @@ def rule(
     """
     if not callable(select):
         raise InputError("select must be a function (key, belief) -> (decision, condition).")
-    tradeoff = Tradeoff.of(chi, prior, tail)
-    return Rule(checked_beta(beta), tradeoff, report_named(report), as_pytree(select))
+    return Rule(
+        checked_beta(beta), tradeoff(chi, prior, tail), report_named(report), as_pytree(select)
+    )

@@ -1,5 +1,6 @@
 """What a set of observations says: the posterior, its best strategy and the certificate."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -17,7 +18,7 @@ from gpmro_jax.engine.reward_range import RewardRange, extremes
 from gpmro_jax.engine.trace import Trace
 from gpmro_jax.errors import InputError, warn_caller
 from gpmro_jax.games.labels import refuse_labels
-from gpmro_jax.games.tradeoff import certificate
+from gpmro_jax.games.traced import certificate, is_valid, solved
 from gpmro_jax.gp.confidence import Belief, Beta, beta_at
 from gpmro_jax.gp.grid import PointGrid
 from gpmro_jax.gp.posterior import Table, Tabulated, deviation
@@ -89,9 +90,8 @@ def assess(
             raise InputError(
                 f"strategy must have one probability for each of {shape[0]} decisions."
             )
-    setup = Setup(
-        gp_mro(beta, chi=chi, prior=problem.prior_for(prior), tail=tail), problem, model, seen
-    )
+    algorithm = gp_mro(beta, chi=chi, prior=prior, tail=tail)
+    setup = Setup(replace(algorithm, goal=problem.weighed(algorithm.goal)), problem, model, seen)
     assessment, checks = _assess(*cast_floats((setup, strategy), problem.dtype))
     status, reward_range, missed = checks = jax.lax.stop_gradient(checks)
     if not is_traced(checks):
@@ -117,7 +117,7 @@ def _assess(
 ) -> tuple[Assessment, tuple[Index, RewardRange, Scalar]]:
     algorithm, problem, model, seen, _ = setup
     with engine_numerics():
-        grid, tradeoff = problem.grid(model.features), algorithm.tradeoff
+        grid, goal = problem.grid(model.features), algorithm.goal
         process = _process_given(model, grid, seen)
         mean, variance = _moments(process, grid)
         beta = beta_at(algorithm.beta, process.count + 1, process)
@@ -135,14 +135,14 @@ def _assess(
             return Belief(moments, beta, limits, jnp.ptp(mean), process.noise_variance)
 
         if strategy is None:
-            strategy = tradeoff.solve(belief(variance).table(Game().caution).lower).strategy
+            strategy = solved(goal, belief(variance).table(Game().caution).lower).strategy
         lower, upper = (jnp.clip(end, *limits) for end in belief(variance + missed).table()[:2])
-        bounds = certificate(strategy, lower, upper, tradeoff)
+        bounds = certificate(strategy, lower, upper, goal)
         definite = model.looks_definite(grid)
         prior_variance = grid.map(lambda point: process.covariance(point, point))
     sound = process.healthy & is_valid_variance(variance, prior_variance)
     status = first_failure(
-        (tradeoff.is_valid() & (beta >= 0), Status.INVALID_SETTING),
+        (is_valid(goal) & (beta >= 0), Status.INVALID_SETTING),
         (definite, Status.KERNEL_NOT_DEFINITE),
         (sound & jnp.isfinite(sum(bounds)), Status.BREAKDOWN),
     )

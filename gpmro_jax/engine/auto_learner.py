@@ -61,9 +61,9 @@ class AutoLearner(Learner):
         if algorithm.needs_oracle or isinstance(algorithm.beta, LemmaBeta):
             raise InputError("clss and lemma_beta need a fixed Model(...), not auto_model().")
         model.check(problem)
-        if problem.condition_box and "relative" in algorithm.aims:
+        if problem.condition_box and algorithm.goal.relative:
             raise InputError("A relative goal needs each condition's best. Give an array of them.")
-        algorithm.tradeoff.distribution(m := problem.shape[1])
+        m = problem.shape[1]
         earlier = 0 if seen is None else len(seen.reward)
         capacity = earlier + rounds * (m if problem.all_conditions else 1)
         checked_count("With auto_model(), the number of rewards", capacity, MOST_RESULTS)

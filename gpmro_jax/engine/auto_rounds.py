@@ -65,10 +65,6 @@ def grid_at(problem: Problem, whole: Grid, points: Points, ids: Int[Array, " k"]
     return grid._replace(decisions=decisions._replace(is_listed=jnp.asarray(False)))
 
 
-def goal_of(algorithm: Algorithm, m: int) -> Goal:
-    return replace(algorithm.tradeoff.goal(m), **algorithm.aims)
-
-
 def _knowledge(
     key: Key, position: Position, fit: Fit, goal: Goal, samples: Int[Array, " s"], count: Any = None
 ) -> Knowledge:
@@ -99,7 +95,7 @@ def move(
     samples = (
         (state.rounds + jnp.arange(MANY_SAMPLES if algorithm.reads_model else 1)) % SAMPLES * CHAINS
     )
-    goal = tie_broken(goal_of(algorithm, m))
+    goal = tie_broken(algorithm.goal)
     known = _knowledge(key, position, fit, goal, samples, samples_needed(request, m, kind))
     successor = _renewed(key, position, known, taken(fit.samples, (0, samples[0])), state.rounds)
     if algorithm.reads_model:
@@ -121,7 +117,7 @@ def _belief(known: Knowledge, algorithm: Algorithm, state: State, problem: Probl
 
 
 def _reported(algorithm: Algorithm, state: State, belief: Belief) -> Strategy:
-    support, _ = algorithm.report(state, belief, algorithm.tradeoff)
+    support, _ = algorithm.report(state, belief, algorithm.goal)
     return (
         jnp.zeros(len(state.visited), belief.span.dtype)
         .at[support.decisions]
@@ -158,7 +154,7 @@ def _in_box(box: Box, shares: Points) -> Points:
 
 
 def known_range(position: Position, algorithm: Algorithm) -> Float[Array, " 2"]:
-    goal = goal_of(algorithm, position.grid.shape[1])
+    goal = algorithm.goal
     return jnp.array(certificate.known_beforehand(goal, position.outcome.assumed.bounds))
 
 
@@ -172,7 +168,7 @@ def concluded(
     strategy: Strategy | None,
 ) -> tuple[Strategy, Float[Array, " 2"]]:
     """The answer, unless one is given, and its certificate."""
-    goal = goal_of(algorithm, position.grid.shape[1])
+    goal = algorithm.goal
     known = _knowledge(key, position, fit, goal, jnp.arange(ANSWER_SAMPLES))
     outlook = known.outlook
     if strategy is None and algorithm.reads_model:

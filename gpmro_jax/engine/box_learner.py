@@ -39,7 +39,6 @@ class BoxLearner(GridLearner):
         problem = setup.problem
         if setup.algorithm.needs_oracle:
             raise InputError("clss needs the whole table. Give a grid of decisions, not a Box.")
-        setup.algorithm.tradeoff.distribution(problem.shape[1])
         count = observations_in(setup, rounds)
         path = choose_path(problem.shape, problem.dtype, count, cache_mb=cache_mb)
         return replace(path, shared_gram=False, moves=True)
@@ -111,7 +110,7 @@ class BoxLearner(GridLearner):
         rows = jnp.where(self.first_played == _NEVER, self.state.last, members)
         mean, variance = self.posterior.moments()
         belief = self.belief(problem, Tabulated(mean[rows], variance[rows]))
-        support, _ = self.algorithm.report(self.state, belief, self.algorithm.tradeoff)
+        support, _ = self.algorithm.report(self.state, belief, self.algorithm.goal)
         rows, used = rows[support.decisions], support.probabilities > 0
         last_used = self.last_used.at[rows].max(jnp.where(used, self.state.rounds - 1, _NEVER))
         answer = Support(self.first_played[rows], support.probabilities)

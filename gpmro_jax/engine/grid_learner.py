@@ -36,7 +36,6 @@ class GridLearner(Learner):
     @classmethod
     def plan(cls, setup: Setup, rounds: int, runs: int, cache_mb: float) -> Path:
         algorithm, problem = setup.algorithm, setup.problem
-        algorithm.tradeoff.distribution(problem.shape[1])
         path = choose_path(
             problem.shape,
             problem.dtype,
@@ -93,7 +92,7 @@ class GridLearner(Learner):
 
     def report(self, problem: Problem) -> tuple[Support, Self]:
         belief = self.belief(problem, self.posterior)
-        support, belief = self.algorithm.report(self.state, belief, self.algorithm.tradeoff)
+        support, belief = self.algorithm.report(self.state, belief, self.algorithm.goal)
         return support, replace(self, posterior=belief.posterior)
 
     def belief(self, problem: Problem, posterior: Posterior) -> Belief:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, PRNGKeyArray
@@ -33,10 +32,9 @@ def learner_for(setup: Setup) -> type[Learner]:
 
         return AutoLearner
     expect(setup.model, Model, "Model(...) or auto_model()")
-    if aims := setup.algorithm.aims:
-        raise InputError(
-            f"{next(iter(aims))} needs the default model. Use auto_model(), not a Model."
-        )
+    for name, value in setup.algorithm.goal.keywords.items():
+        if value is not None and name not in ("chi", "tail"):
+            raise InputError(f"{name} needs the default model. Use auto_model(), not a Model.")
     return BoxLearner if isinstance(setup.problem.decisions, Box) else GridLearner
 
 
@@ -67,11 +65,7 @@ def prepare(
     rounds = checked_count("rounds", rounds, MOST_ORACLE_ROUNDS)
     if observations is not None:
         observations = checked_observations(observations, problem, kind.takes_failures)
-    if problem.condition_box is not None:
-        prior = problem.prior_for(algorithm.tradeoff.prior)
-        algorithm = eqx.tree_at(
-            lambda own: own.tradeoff, algorithm, replace(algorithm.tradeoff, prior=prior)
-        )
+    algorithm = replace(algorithm, goal=problem.weighed(algorithm.goal))
     setup = cast_floats(Setup(algorithm, problem, model, observations), problem.dtype)
     sharing = 1 if problem.batch_shape else (runs or 1) // jax.device_count()
     path = kind.plan(setup, rounds, sharing, float(non_negative("cache_mb", cache_mb)))
@@ -93,7 +87,7 @@ def _check_batch(setup: Setup, runs: int | None) -> None:
             f"This is a batch of problems, of shape {batch}. Give `run_many` one leading axis "
             "and one key for each problem, or use jax.vmap."
         )
-    if jnp.ndim(getattr(setup.model, "mean", 0)) or jnp.ndim(setup.algorithm.tradeoff.chi):
+    if jnp.ndim(getattr(setup.model, "mean", 0)) or jnp.ndim(setup.algorithm.goal.chi):
         raise InputError("Only the problem may be a batch. For models or algorithms, use jax.vmap.")
 
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import equinox as eqx
@@ -13,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 from gpmro_jax.engine.box import Box
 from gpmro_jax.engine.reward_range import RewardRange, extremes
 from gpmro_jax.errors import InputError, warn_caller
+from gpmro_jax.games.goals import Goal
 from gpmro_jax.gp.grid import Features, PointGrid
 from gpmro_jax.programs.numerics import (
     Scalar,
@@ -164,13 +166,13 @@ class Problem(eqx.Module):
                 valid &= (box.low < box.high).all()
         return valid
 
-    def prior_for(self, given: Any) -> Any:
-        """Over a box of conditions, an average is over its uniform measure."""
+    def weighed(self, goal: Goal) -> Goal:
+        """The goal over these conditions. Over a box, an average is over its uniform measure."""
         if self.condition_box is None:
-            return given
-        if given is not None:
+            return goal.over(self.shape[1])
+        if goal.prior.ndim:
             raise InputError("Over a Box of conditions every part weighs alike. Give no prior.")
-        return self.condition_box.measure()
+        return replace(goal, prior=self.condition_box.measure())
 
     def warn_if_out_of_bounds(self, rewards: Float[ArrayLike, "..."], queried: Any) -> None:
         """Warn if a queried reward lies further outside `bounds` than the noise explains."""

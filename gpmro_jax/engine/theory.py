@@ -10,7 +10,7 @@ from gpmro_jax.engine.grid_learner import posterior_given
 from gpmro_jax.engine.model import MOST_OBSERVATIONS, Model
 from gpmro_jax.engine.paths import choose_path
 from gpmro_jax.engine.problem import MOST_CELLS, Problem
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.traced import tradeoff
 from gpmro_jax.gp.confidence import lemma_beta
 from gpmro_jax.gp.posterior import GridPosterior
 from gpmro_jax.gp.status import Status, raise_on_failure
@@ -75,6 +75,6 @@ def sample_bound(
         * positive("noise_variance", noise_variance)
         * non_negative("gamma", gamma)
     )
-    weight = Tradeoff.of(chi).chi
+    weight = tradeoff(chi).chi
     terms = weight**2 * log_m / 2 + weight * jnp.sqrt(32 * learning * log_m) + 16 * learning
     return terms / positive("epsilon", epsilon) ** 2

@@ -15,7 +15,7 @@ from gpmro_jax.engine.learner import Verdict
 from gpmro_jax.engine.problem import Problem
 from gpmro_jax.engine.reward_range import RewardRange, extremes
 from gpmro_jax.errors import InputError
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.traced import tradeoff
 from gpmro_jax.gp.status import Status, first_failure, raise_on_failure
 from gpmro_jax.programs.numerics import Index, engine_numerics, put
 
@@ -113,9 +113,9 @@ class Trace(eqx.Module):
             return jnp.einsum("tk,tkm->tm", probabilities, table[decisions])
 
         over_runs = jnp.vectorize(expected, signature="(t,k),(t,k),(n,m)->(t,m)")
-        tradeoff = Tradeoff.of(chi, prior, tail)
+        goal = tradeoff(chi, prior, tail).over(np.shape(table)[-1])
         with engine_numerics():
-            return tradeoff.value(self._by_round(over_runs(*self.reports, table)))
+            return goal.value(self._by_round(over_runs(*self.reports, table)))
 
     def _by_round(self, values: Float[Array, "*runs t p"]) -> Float[Array, "*runs t p"]:
         rounds = jnp.arange(1, values.shape[-2] + 1, dtype=jnp.int32)[:, None]

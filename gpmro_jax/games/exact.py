@@ -4,14 +4,14 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from jaxtyping import Float
 
 from gpmro_jax.errors import InputError, NumericalError
 from gpmro_jax.frames import as_array
-from gpmro_jax.games.goals import Goal, Table
+from gpmro_jax.games.goals import Goal, GoalKeywords, Table, check_keywords
 from gpmro_jax.games.labels import in_column_order
 from gpmro_jax.games.mixes import best_mix
 from gpmro_jax.games.proof import Proof, ScoredGame
@@ -63,11 +63,7 @@ def solve(
     minimize: bool = False,
     chi: float = 1.0,
     prior: Any = None,
-    relative: str | None = None,
-    threshold: float | None = None,
-    tail: float | None = None,
-    at_most: int | None = None,
-    best_of: int | None = None,
+    **goal: Unpack[GoalKeywords],
 ) -> Solution:
     """The best strategy and the best single decision for an (n, m) table of rewards.
 
@@ -78,28 +74,15 @@ def solve(
         chi: The weight of the worst case. The rest goes to the average under `prior`.
         prior: One probability per condition. None is uniform. A dict or a Series is matched
             by label with the columns of a DataFrame.
-        relative: Score a cell by its "difference" from, or "ratio" to, its condition's best.
-        threshold: Score 1 where the score so far is at least this good, and else 0.
-        tail: Judge by the mean of this worst share of conditions, in place of the worst one.
-        at_most: Mix at most this many decisions.
-        best_of: Choose a kit of up to this many. Under each condition its best member counts.
+        goal: `relative`, `threshold`, `tail`, `at_most` or `best_of`, as in `GoalKeywords`.
 
     >>> solve([[1.0, 0.0], [0.0, 1.0]]).value
     0.5
     """
-    rewards = _checked_table(table)
-    goal = Goal.of(
-        rewards.shape[1],
-        minimize=minimize,
-        chi=chi,
-        prior=in_column_order(prior, table),
-        relative=relative,
-        threshold=threshold,
-        tail=tail,
-        at_most=at_most,
-        best_of=best_of,
-    )
-    return solve_for(goal, rewards, "column {}".format)
+    check_keywords(goal, solve.__annotations__)
+    rewards, prior = _checked_table(table), in_column_order(prior, table)
+    whole = Goal.of(rewards.shape[1], minimize=minimize, chi=chi, prior=prior, **goal)
+    return solve_for(whole, rewards, "column {}".format)
 
 
 def best_value_bound(goal: Goal, scores: Table) -> float:

@@ -2,13 +2,14 @@
 
 Inside, larger is always better: rewards are the user's times `reward_sign`, and scores and values
 are the user's times `sign`. The formulas follow the array API, so they take NumPy's arrays from the
-exact solver and JAX's from the method. `games/sampled.py` makes a goal a pytree.
+exact solver and JAX's from the method. `games/traced.py` makes a goal a pytree.
 """
 
 import math
 import numbers
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypedDict
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -20,7 +21,6 @@ from gpmro_jax.wording.summary import USUAL_NOUNS, Nouns
 
 Table = Float[np.ndarray, "n m"]
 Row = Float[np.ndarray, " m"]
-KEYWORDS = ("relative", "threshold", "tail", "at_most", "best_of")
 _READ_AS_FALSE = ("f", "n", "0", "off", "max")
 """How text begins that Python takes for True, and a person for False."""
 _RELATIVES = ("difference", "ratio")
@@ -29,18 +29,50 @@ BLANK_SHARE = 0.02
 _NO_RATIO = Message("no_ratio", "Use {?relative='difference'}.")
 
 
+class GoalKeywords(TypedDict, total=False):
+    """What `optimize`, `solve` and a study take to say what is best, beside `chi` and `prior`.
+
+    Attributes:
+        relative: Score a cell by its "difference" from, or "ratio" to, its condition's best.
+        threshold: Score a cell 1 if it is at least this good, and else 0.
+        tail: Judge by the mean of this worst share of the conditions, not by the worst one.
+        at_most: Mix at most this many decisions. 1 gives the best single decision.
+        best_of: Find a kit of up to this many decisions. Under each condition its best counts.
+    """
+
+    relative: str | None
+    threshold: float | None
+    tail: float | None
+    at_most: int | None
+    best_of: int | None
+
+
+KEYWORDS = tuple(GoalKeywords.__annotations__)
+_STATIC = {"static": True}
+"""Marks a field that `jit` compiles for, and does not trace."""
+
+
+def check_keywords(given: Iterable[str], others: Iterable[str] = ()) -> None:
+    """Refuses a name that is no goal's keyword. `others` are the caller's own, to suggest."""
+    for name in given:
+        if name not in KEYWORDS:
+            offer = near_matches(name, [*KEYWORDS, *others])
+            raise TypeError(f"There is no keyword {name!r:.60}. {offer}")
+
+
 @dataclass(frozen=True, eq=False)
 class Goal:
     """A cell's score, how conditions are weighed, and the form of the answer."""
 
     prior: Row
-    minimize: bool = False
+    """A lone number stands for equal weights on conditions that are not yet known."""
+    minimize: bool = field(default=False, metadata=_STATIC)
     chi: float = 1.0
-    relative: str | None = None
+    relative: str | None = field(default=None, metadata=_STATIC)
     threshold: float | None = None
     tail: float | None = None
-    at_most: int | None = None
-    best_of: int | None = None
+    at_most: int | None = field(default=None, metadata=_STATIC)
+    best_of: int | None = field(default=None, metadata=_STATIC)
 
     @classmethod
     def of(
@@ -91,6 +123,10 @@ class Goal:
         return goal
 
     @property
+    def keywords(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("chi", *KEYWORDS)}
+
+    @property
     def reward_sign(self) -> float:
         return -1.0 if self.minimize else 1.0
 
@@ -118,6 +154,18 @@ class Goal:
         if self.tail is None:
             return None
         return (self.prior / self.tail).clip(max=1)
+
+    def over(self, m: int) -> Self:
+        """The same goal, with a weight for each of `m` conditions."""
+        if not self.prior.ndim:
+            xp = self.prior.__array_namespace__()
+            return replace(self, prior=xp.full(m, 1 / m, dtype=self.prior.dtype))
+        if (count := self.prior.shape[-1]) != m:
+            raise InputError(
+                f"prior has {count} entries, but there are {m} conditions. "
+                "Give one probability per condition."
+            )
+        return self
 
     def on(self, kept: Bool[np.ndarray, " m"]) -> Self:
         """The same goal, over the kept conditions alone."""

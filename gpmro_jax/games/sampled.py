@@ -6,16 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from gpmro_jax.games import traced  # noqa: F401  It makes a goal a pytree.
 from gpmro_jax.games.goals import Goal
 from gpmro_jax.games.simplex import rough_equilibrium
 from gpmro_jax.games.subsets_sampled import best_subset
 from gpmro_jax.programs.numerics import Index, Scalar
-
-jax.tree_util.register_dataclass(
-    Goal,
-    data_fields=["prior", "chi", "threshold", "tail"],
-    meta_fields=["minimize", "relative", "at_most", "best_of"],
-)
 
 Table = Float[Array, "n m"]
 Tables = Float[Array, "draws n m"]

@@ -103,7 +103,7 @@ class Rules(eqx.Module):
         if isinstance(algorithm.report, Uniform):
             return counts / counts.sum()
         belief = self._belief(process, moments, played.state)
-        support, _ = algorithm.report(played.state, belief, algorithm.tradeoff)
+        support, _ = algorithm.report(played.state, belief, algorithm.goal)
         return jnp.zeros_like(counts).at[support.decisions].add(support.probabilities)
 
     def _belief(

@@ -56,7 +56,9 @@ def _is_known(option: tuple[str, Any]) -> bool:
     """XLA's options come and go between versions."""
     try:
         with jax.default_device("cpu"):
-            jax.jit(jax.lax.optimization_barrier, compiler_options=dict([option])).lower(0.0).compile()
+            jax.jit(jax.lax.optimization_barrier, compiler_options=dict([option])).lower(
+                0.0
+            ).compile()
     except jax.errors.JaxRuntimeError:
         return False
     return True

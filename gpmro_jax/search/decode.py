@@ -45,7 +45,7 @@ def decode_answer(
         evaluations=paid,
         costs=None if task.cost is None else list(map(task.cost_of, paid)),
         minimize=task.minimize,
-        chi=task.chi,
+        chi=task.goal.chi,
         is_continuous=task.decisions.is_continuous,
         goal_name=goal.name(task.reward),
         score_name=goal.score_name(task.reward),

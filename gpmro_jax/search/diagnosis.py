@@ -170,7 +170,7 @@ def _about_limits(
         yield Caveat(
             "no_decision_keeps", {"limits": limits_in_words(task.limits), "decision": nearest}
         )
-    elif (chance := 1 - found.kept.all(0).mean()) > RISK and task.threshold is None:
+    elif (chance := 1 - found.kept.all(0).mean()) > RISK and task.goal.threshold is None:
         doubted = {
             n: task.limits[n] for n, kept in zip(names, found.kept, strict=True) if not kept.all()
         }

@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float
 from gpmro_jax.algorithms.base import Algorithm, Choice, State, Support
 from gpmro_jax.algorithms.reports import Game, rounds_left_out
 from gpmro_jax.errors import NumericalError
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.traced import tradeoff
 from gpmro_jax.gp.confidence import Belief, beta_at
 from gpmro_jax.method.bounds import moments_of, sampler_of
 from gpmro_jax.models.data import Cells
@@ -134,10 +134,10 @@ def _situation(
     beta: Any = rule.beta
     if not isinstance(beta, np.ndarray):
         beta = beta_at(beta, state.rounds + 1, _information(view))
-    tradeoff = Tradeoff.of(outlook.goal.chi, outlook.goal.prior[columns], outlook.goal.tail)
+    goal = tradeoff(outlook.goal.chi, outlook.goal.prior[columns], outlook.goal.tail)
     return (
         rows,
-        replace(rule, tradeoff=cast_floats(tradeoff, np.float64)),
+        replace(rule, goal=cast_floats(goal, np.float64)),
         state,
         moments.belief(beta),
     )
@@ -170,4 +170,4 @@ def _select(algorithm: Algorithm, state: State, belief: Belief, key: Key) -> Cho
 
 @eqx.filter_jit
 def _report(algorithm: Algorithm, state: State, belief: Belief) -> Support:
-    return algorithm.report(state, belief, algorithm.tradeoff)[0]
+    return algorithm.report(state, belief, algorithm.goal)[0]

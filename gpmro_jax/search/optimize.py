@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from gpmro_jax.algorithms.names import DEFAULT, algorithm_of
 from gpmro_jax.errors import InputError, checked_count
 from gpmro_jax.execution.workers import Objective
+from gpmro_jax.games.goals import KEYWORDS, GoalKeywords, check_keywords
 from gpmro_jax.search.evaluations import Evaluations, checked_in_flight
 from gpmro_jax.search.result import Result
 from gpmro_jax.search.returns import resumed
@@ -33,11 +34,6 @@ def optimize(
     algorithm: "str | Algorithm" = DEFAULT,
     chi: float = 1.0,
     prior: Any = None,
-    relative: str | None = None,
-    threshold: float | None = None,
-    tail: float | None = None,
-    at_most: int | None = None,
-    best_of: int | None = None,
     reward: str | None = None,
     limits: Mapping[str, tuple[float | None, float | None]] | None = None,
     constraints: Sequence[str] | None = None,
@@ -56,6 +52,7 @@ def optimize(
     in_flight: int | None = None,
     callback: Callable[[Trial], Any] | None = None,
     progress: bool = True,
+    **goal: Unpack[GoalKeywords],
 ) -> Result:
     """Find the mix of decisions with the best worst-case expected reward, or another goal's best.
 
@@ -72,11 +69,6 @@ def optimize(
             "random", or a value such as `gp_mro(beta=1.0)` or `rule(select)`.
         chi: The weight of the worst case. The rest goes to the average under `prior`.
         prior: One probability per condition, in their order or by name. None is uniform.
-        relative: Score a cell by its "difference" from, or "ratio" to, its condition's best.
-        threshold: Score a cell 1 if it reaches this, and else 0.
-        tail: Judge by the mean of this worst share of the conditions, not by the worst one.
-        at_most: Mix at most this many decisions. 1 gives the best single decision.
-        best_of: Find a kit of up to this many decisions, of which the best counts.
         reward: The name of the outcome to optimise. `f` may then return a dict of outcomes.
         limits: For other outcomes, (low, high) with None for an open end. A decision that breaks
             a limit under any condition is not recommended. With `best_of` or `threshold`, only
@@ -105,9 +97,11 @@ def optimize(
         in_flight: How many at a time. By default the executor's workers, or else the CPU cores.
         callback: It gets each finished trial. If it returns True, no more are started.
         progress: Show a progress bar if standard error is a terminal.
+        goal: `relative`, `threshold`, `tail`, `at_most` or `best_of`, as in `GoalKeywords`.
 
     Any exception, Ctrl-C included, carries the evaluations so far as `error.evaluations`.
     """
+    check_keywords(goal, optimize.__annotations__)
     if not callable(f):
         raise InputError("f must be a function (decision, condition) -> reward.")
     if not (callback is None or callable(callback)):
@@ -121,11 +115,12 @@ def optimize(
     if tolerance is not None and not (is_number(plain(tolerance)) and 0 <= tolerance < math.inf):
         raise InputError(f"tolerance must be a finite number, 0 or more, not {tolerance!r:.60}.")
     if not isinstance(algorithm, str):
-        own, aims = algorithm_of(algorithm).tradeoff, algorithm.aims
-        if chi == 1 and prior is None and tail is None:
-            chi, prior, tail = float(own.chi), own.prior, own.tail  # type: ignore[assignment]
-        relative, at_most = relative or aims.get("relative"), at_most or aims.get("at_most")
-        threshold = aims.get("threshold") if threshold is None else threshold
+        own = algorithm_of(algorithm).goal
+        stated: Any = {name: value for name, value in goal.items() if value is not None}
+        if chi == 1 and prior is None and "tail" not in stated:
+            chi, prior = float(own.chi), own.prior if own.prior.ndim else None
+            stated["tail"] = own.tail
+        goal = {name: getattr(own, name) for name in KEYWORDS if name != "tail"} | stated
     with progress_bar("Preparing", show=progress):
         task = Task.of(
             decisions,
@@ -137,11 +132,6 @@ def optimize(
             prior=prior,
             bounds=bounds,
             noise_std=noise_std,
-            relative=relative,
-            threshold=threshold,
-            tail=tail,
-            at_most=at_most,
-            best_of=best_of,
             constraints=constraints,
             reward=reward,
             limits=limits,
@@ -152,6 +142,7 @@ def optimize(
             perturb=perturb,
             cost=cost,
             proxy=proxy,
+            **goal,
         )
         known = resumed(task, resume.evaluations if isinstance(resume, Result) else resume)
         run = Evaluations(task, Search(task, budget), known, budget, tolerance, callback)

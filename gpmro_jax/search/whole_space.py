@@ -61,14 +61,15 @@ def over_the_range(
         answer.view.rows[answer.members],
         answer.strategy[answer.members],
     )
-    middle = np.median if task.threshold is None else np.mean
+    middle = np.median if task.goal.threshold is None else np.mean
 
     def checked(others: list[Any]) -> tuple[Inference, Check, bool]:
         wide = adversary.pools(pools.decisions, _SPREAD, [*others, *adversary.spread], SCREENED)
         view = (inference := infer(wide)).view(rows, FINAL)
         strategy: Any = np.pad(shares, (0, view.known.grid.shape[0] - len(rows)))
         found, too_early = judged(inference, view, assessed(view.outlook, strategy))
-        if task.threshold is None:  # A slight chance of a penalty would be all that a mean shows.
+        # A slight chance of a penalty would be all that a mean shows.
+        if task.goal.threshold is None:
             medians = np.clip(np.median(found.rewards, 0), *found.by_condition[::2])
             found = found._replace(
                 estimate=np.median(found.values),
@@ -80,11 +81,11 @@ def over_the_range(
     _, last, is_doubtful = checked(_worse_conditions(task, inference, first))
     found, before = last.assessment, first.assessment
     lower, upper = min(found.lower, before.lower), table.upper
-    if task.chi < 1 or task.tail is not None:
+    if task.goal.chi < 1 or task.goal.tail is not None:
         error = _quadrature_error(last.view.outlook.goal, found.by_condition[1])
         lower -= error
         upper += error + abs(found.estimate - middle(table.values))
-    if task.threshold is not None:
+    if task.goal.threshold is not None:
         lower, upper = max(lower, 0.0), min(upper, 1.0)
     whole = table._replace(
         lower=lower,

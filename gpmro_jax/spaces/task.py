@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from gpmro_jax.algorithms.names import DEFAULT, algorithm_name
 from gpmro_jax.errors import InputError, warn_caller
-from gpmro_jax.games.goals import KEYWORDS, Goal
+from gpmro_jax.games.goals import Goal
 from gpmro_jax.spaces.costs import Cost, checked_amount, checked_cost
 from gpmro_jax.spaces.descriptors import (
     Description,
@@ -44,20 +44,13 @@ class Task:
     decisions: Space
     conditions: Space
     seed: int
-    minimize: bool
     algorithm: Any
     """A name from ALGORITHMS, or an algorithm itself."""
-    chi: float
-    prior: Float[np.ndarray, " m"]
-    """Over the distinct conditions. With ranges it is a lone 1, for their uniform measure."""
+    goal: Goal
+    """Its prior is over the distinct conditions. With ranges it is one 1, for their measure."""
     bounds: tuple[float, float]
     """Infinite where unknown."""
     noise_std: float | None
-    relative: str | None = None
-    threshold: float | None = None
-    tail: float | None = None
-    at_most: int | None = None
-    best_of: int | None = None
     retirements: tuple[tuple[Match, bool], ...] = ()
     """What was retired (True) or restored (False), oldest first."""
     reward: str | None = None
@@ -137,10 +130,8 @@ class Task:
             decisions=xs,
             conditions=thetas,
             seed=int(seed),
-            minimize=bool(minimize),
             algorithm=algorithm_name(algorithm) if isinstance(algorithm, str) else algorithm,
-            chi=goal.chi,
-            prior=np.ones(1) if has_ranges else checked_prior(prior, thetas),
+            goal=goal if has_ranges else replace(goal, prior=checked_prior(prior, thetas)),
             bounds=_checked_bounds(bounds),
             noise_std=None if noise_std is None else float(noise_std),
             reward=results.reward,
@@ -152,7 +143,6 @@ class Task:
             perturb=tolerances,
             cost=checked_cost(spaces, cost, not (all_conditions or observed or conditions is None)),
             proxy=checked_proxy(spaces, proxy),
-            **{name: getattr(goal, name) for name in KEYWORDS},
         )
         return task.checked_for_ranges()
 
@@ -162,8 +152,8 @@ class Task:
             return self
         asked = {
             "all_conditions": self.all_conditions,
-            "relative": self.relative,
-            "best_of": self.best_of,
+            "relative": self.goal.relative,
+            "best_of": self.goal.best_of,
             "algorithm": not getattr(self.algorithm, "reads_model", self.algorithm == DEFAULT),
             "observed": self.observed and self.perturb,
             "proxy": columns_in(self.conditions, self.proxy),
@@ -204,10 +194,13 @@ class Task:
         """The settings that a trial may have."""
         return AsRun(self.decisions, self.perturb) if self.perturb else self.decisions
 
-    @cached_property
-    def goal(self) -> Goal:
-        aims = {name: getattr(self, name) for name in KEYWORDS}
-        return Goal(self.prior, self.minimize, self.chi, **aims)
+    @property
+    def prior(self) -> Float[np.ndarray, " m"]:
+        return self.goal.prior
+
+    @property
+    def minimize(self) -> bool:
+        return self.goal.minimize
 
     @cached_property
     def descriptors(self) -> dict[Column, Descriptors]:
@@ -230,7 +223,7 @@ class Task:
     @property
     def sign(self) -> float:
         """Rewards times this are to be maximised."""
-        return -1.0 if self.minimize else 1.0
+        return self.goal.reward_sign
 
 
 def most_decisions(conditions: Space, perturb: Any = None) -> int:

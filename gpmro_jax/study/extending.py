@@ -53,7 +53,8 @@ def extend(
     if task.has_ranges and prior is not None:
         raise refuse_over_ranges("prior")
     weights = task.prior if task.has_ranges else _prior(task, thetas, conditions, prior)
-    extended = replace(task, decisions=xs, conditions=thetas, prior=weights)
+    goal = replace(task.goal, prior=weights)
+    extended = replace(task, decisions=xs, conditions=thetas, goal=goal)
     if task.has_ranges:  # New options may not suit a tolerance, or be too many beside a range.
         task_of(settings_of(extended))
     descriptions = described(extended.spaces, task.descriptions, tables, smiles)

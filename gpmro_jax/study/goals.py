@@ -39,9 +39,9 @@ def with_goal(task: Task, asked: Mapping[str, Any], is_for_good: bool = False) -
         task = _with_limits(task, asked["limits"], is_for_good)
     if asked.get("at_most") is not None or asked.get("best_of") is not None:
         kept |= {"at_most": None, "best_of": None}
-    if asked.get("relative", task.relative) != task.relative:
+    if asked.get("relative", task.goal.relative) != task.goal.relative:
         kept["threshold"] = None  # It was in other units.
-    if asked.get("tail") is not None and task.chi == 0:
+    if asked.get("tail") is not None and task.goal.chi == 0:
         kept["chi"] = 1.0  # The average would leave the tail no weight.
     keywords = {name: asked.get(name, value) for name, value in kept.items()}
     keywords["chi"] = 1.0 if keywords["chi"] is None else keywords["chi"]
@@ -53,9 +53,8 @@ def with_goal(task: Task, asked: Mapping[str, Any], is_for_good: bool = False) -
     except InputError as error:
         is_inherited = "threshold" in asked and "relative" not in asked and kept["relative"]
         raise error.before(_START_OVER if is_inherited else "") from None
-    prior = goal.prior if "prior" in asked else task.prior
-    aims = {name: getattr(goal, name) for name in _PLAIN}
-    return replace(task, prior=prior, **aims).checked_for_ranges()
+    goal = goal if "prior" in asked else replace(goal, prior=task.prior)
+    return replace(task, goal=goal).checked_for_ranges()
 
 
 def set_goal(ledger: Ledger, task: Task, asked: Mapping[str, Any]) -> Change | None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gpmro_jax.games.goals import KEYWORDS
 from gpmro_jax.search.result import Result
 from gpmro_jax.spaces.space import identity
 from gpmro_jax.spaces.task import Task
@@ -122,7 +121,7 @@ def _to_ask(task: Task, result: Result, pending: Sequence[Trial], room: int) -> 
 
 
 def _range_of_scores(task: Task, result: Result) -> float:
-    if task.threshold is not None or task.relative == "ratio":
+    if task.goal.threshold is not None or task.goal.relative == "ratio":
         return 1.0
     suspects = set(result.suspects)
     rewards = [
@@ -151,7 +150,7 @@ def _goal_change(old: Task, new: Task) -> dict[str, Any]:
 
 def _keywords(task: Task) -> dict[str, Any]:
     """Those in which its goal differs from the plain worst case."""
-    given = {"chi": None if task.chi == 1 else task.chi} | {k: getattr(task, k) for k in KEYWORDS}
+    given = task.goal.keywords | ({"chi": None} if task.goal.chi == 1 else {})
     return {name: value for name, value in given.items() if value is not None}
 
 

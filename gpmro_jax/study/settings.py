@@ -106,13 +106,12 @@ def _description(row: Row) -> tuple[Column, Description]:
 
 def stored_goal(task: Task) -> dict[str, Any]:
     is_uniform = math.isclose(task.prior.min(), task.prior.max(), rel_tol=1e-12)
-    aims = {name: getattr(task, name) for name in ("chi", *KEYWORDS)}
     limits = {
         name: [end if math.isfinite(end) else None for end in ends]
         for name, ends in task.limits.items()
     }
     prior = None if is_uniform else task.prior.tolist()
-    return aims | {"prior": prior} | ({"limits": limits} if limits else {})
+    return task.goal.keywords | {"prior": prior} | ({"limits": limits} if limits else {})
 
 
 def _stored_costs(task: Task) -> list[list[Any]]:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from gpmro_jax.algorithms.names import DEFAULT
 from gpmro_jax.errors import InputError, InputWarning
@@ -16,6 +16,9 @@ from gpmro_jax.study import outcomes, telling
 from gpmro_jax.study.file import KIND, in_own_terms
 from gpmro_jax.study.upkeep import StudyUpkeep
 from gpmro_jax.study.words import checked_names
+
+if TYPE_CHECKING:  # Telling a result needs no NumPy.
+    from gpmro_jax.games.goals import GoalKeywords
 
 
 class Study(StudyUpkeep):
@@ -38,11 +41,6 @@ class Study(StudyUpkeep):
         prior: Any = None,
         bounds: tuple[float | None, float | None] | None = None,
         noise_std: float | None = None,
-        relative: str | None = None,
-        threshold: float | None = None,
-        tail: float | None = None,
-        at_most: int | None = None,
-        best_of: int | None = None,
         reward: str | None = None,
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         constraints: Sequence[str] | None = None,
@@ -54,6 +52,7 @@ class Study(StudyUpkeep):
         cost: Callable[..., float] | Mapping[str, Mapping[Any, float]] | None = None,
         proxy: Mapping[str, Any] | None = None,
         names: Mapping[str, str] | None = None,
+        **goal: "Unpack[GoalKeywords]",
     ) -> "Study":
         """Start a study in a new file. The arguments are those of `optimize`.
 
@@ -61,9 +60,11 @@ class Study(StudyUpkeep):
         `reward` is what the results are called, such as "yield (%)". `names` is what the pages and
         the report call the two sides, as in `{"decision": "recipe", "condition": "substrate"}`.
         """
+        from gpmro_jax.games.goals import check_keywords
         from gpmro_jax.spaces.task import Task
         from gpmro_jax.study.settings import settings_of, stored_descriptors
 
+        check_keywords(goal, cls.create.__annotations__)
         task = Task.of(
             decisions,
             conditions,
@@ -74,11 +75,6 @@ class Study(StudyUpkeep):
             prior=prior,
             bounds=bounds,
             noise_std=noise_std,
-            relative=relative,
-            threshold=threshold,
-            tail=tail,
-            at_most=at_most,
-            best_of=best_of,
             constraints=constraints,
             reward=reward,
             limits=limits,
@@ -89,6 +85,7 @@ class Study(StudyUpkeep):
             perturb=perturb,
             cost=cost,
             proxy=proxy,
+            **goal,
         )
         task = replace(task, names=checked_names(dict(names or {})))
         # The token tells this study from an earlier one that had the same name.

@@ -160,5 +160,5 @@ def test_the_next_step_for_another_goal_stores_that_goal_first(gpmro):
     command = gpmro("status s --worst-case --threshold 48 --average --json")["next"][0]["command"]
     gpmro(command.removeprefix("gpmro"))
     task = gm.Study("s").task
-    assert (task.tail, task.threshold, task.chi) == (None, 48, 0)
+    assert (task.goal.tail, task.goal.threshold, task.goal.chi) == (None, 48, 0)
     assert gpmro("status s --json")["next"][0]["command"].startswith("gpmro ask")

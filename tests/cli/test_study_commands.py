@@ -88,7 +88,7 @@ def test_init_passes_its_options_on(gpmro):
     task = gm.Study("s").task
     assert task.decisions.factors[0].interval == gm.Interval(-5, 2.5)
     assert task.conditions.entries == [{"site": "Oslo"}, {"site": "Rome"}]
-    assert (task.prior.tolist(), task.chi, task.minimize) == ([0.75, 0.25], 0.5, True)
+    assert (task.prior.tolist(), task.goal.chi, task.minimize) == ([0.75, 0.25], 0.5, True)
     assert (task.bounds[0], task.noise_std, task.algorithm, task.seed) == (-1, 0.1, "gp-mro", 4)
 
 

@@ -34,7 +34,7 @@ def test_boxes_may_differ_between_runs_under_vmap(algorithm):
 @pytest.mark.parametrize("dims", [1, 3, 9])
 def test_the_pool_has_corners_that_an_average_leaves_out(dims):
     problem = gm.Problem(LINE, gm.Box(np.zeros(dims), 2.0))
-    points, weights = np.asarray(problem.conditions), problem.prior_for(None)
+    points, weights = np.asarray(problem.conditions), problem.weighed(gm.gp_mro().goal).prior
     assert np.isin(points, [0, 2]).all(1).sum() == min(2**dims, 64)
     np.testing.assert_allclose(weights @ (points - 1) ** 2, 1 / 3, atol=0.01)
     with pytest.raises(gm.InputError, match="no prior"):

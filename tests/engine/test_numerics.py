@@ -9,7 +9,7 @@ import pytest
 
 import gpmro_jax as gm
 from gpmro_jax.algorithms.names import ALGORITHMS, algorithm_of
-from gpmro_jax.games.tradeoff import Tradeoff, certificate
+from gpmro_jax.games.traced import certificate, tradeoff
 from gpmro_jax.gp.confidence import Belief
 from gpmro_jax.gp.posterior import Tabulated
 from gpmro_jax.programs.numerics import cast_floats
@@ -35,18 +35,18 @@ def strict(request):
 
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_select_and_report_need_no_promotion(strict, name):
-    def one_round(tradeoff, table):
+    def one_round(goal, table):
         algorithm = cast_floats(algorithm_of(name), strict)
-        algorithm = type(algorithm)(**vars(algorithm) | {"tradeoff": tradeoff})
+        algorithm = type(algorithm)(**vars(algorithm) | {"goal": goal})
         one = jnp.ones(())
         belief = Belief(Tabulated(table, table), one, jnp.array([0.0, 1.0]), one, one)
         state = algorithm.init(table.shape, 5, strict)
         state = algorithm.update(state, algorithm.select(KEY, state, belief)[0])
-        support, _ = algorithm.report(state, belief, tradeoff)
-        return support.probabilities, certificate(table[:, 0], table, table, tradeoff)
+        support, _ = algorithm.report(state, belief, goal)
+        return support.probabilities, certificate(table[:, 0], table, table, goal)
 
-    tradeoff = Tradeoff.of(0.5, PRIOR, 0.5 if strict == np.float32 else None)
-    shapes = jax.eval_shape(one_round, cast_floats(tradeoff, strict), jnp.ones((8, 3)))
+    goal = tradeoff(0.5, PRIOR, 0.5 if strict == np.float32 else None)
+    shapes = jax.eval_shape(one_round, cast_floats(goal, strict), jnp.ones((8, 3)))
     assert {leaf.dtype for leaf in jax.tree.leaves(shapes)} == {strict}
 
 

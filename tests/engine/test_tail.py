@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gpmro_jax as gm
 from gpmro_jax.games.goals import Goal
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.traced import tradeoff
 from gpmro_jax.games.weights import multiplicative_weights
 from tests.cases import make_case, seeds
 from tests.reference import rules
@@ -17,7 +17,7 @@ from tests.reference import rules
 pytestmark = pytest.mark.usefixtures("x64")
 KEY = jax.random.key(0)
 tails = st.sampled_from([1e-6, 1 / 6, 0.25, 0.5, 0.9, 1.0])
-value, weights = jax.jit(Tradeoff.value), jax.jit(multiplicative_weights)
+value, weights = jax.jit(Goal.value), jax.jit(multiplicative_weights)
 
 
 def some_prior(rng):
@@ -26,18 +26,18 @@ def some_prior(rng):
 
 
 @given(seed=seeds, chi=st.sampled_from([0, 0.3, 1]), tail=tails, uniform=st.booleans())
-def test_the_tradeoff_is_the_goal(seed, chi, tail, uniform):
+def test_a_traced_goal_is_the_same_goal(seed, chi, tail, uniform):
     rng = np.random.default_rng(seed)
     rows, prior = np.round(rng.normal(size=(9, 6)), 1), None if uniform else some_prior(rng)
-    goal, tradeoff = Goal.of(6, chi=chi, prior=prior, tail=tail), Tradeoff.of(chi, prior, tail)
+    goal, traced = Goal.of(6, chi=chi, prior=prior, tail=tail), tradeoff(chi, prior, tail).over(6)
     for found in (
-        tradeoff.value(rows),
-        value(tradeoff, rows),
+        traced.value(rows),
+        value(traced, rows),
         rules.value(rows, chi, goal.prior, tail),
     ):
         np.testing.assert_allclose(found, goal.value(rows), atol=1e-9)
-    np.testing.assert_allclose(tradeoff.adversary(rows), goal.adversary(rows), atol=1e-12)
-    np.testing.assert_allclose(tradeoff.caps(6), goal.caps)
+    np.testing.assert_allclose(traced.adversary(rows), goal.adversary(rows), atol=1e-12)
+    np.testing.assert_allclose(traced.caps, goal.caps)
 
 
 @given(seed=seeds, tail=tails)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import gpmro_jax as gm
 from gpmro_jax.games.simplex import solve_game
-from gpmro_jax.games.tradeoff import Tradeoff, certificate
+from gpmro_jax.games.traced import certificate, tradeoff
 from tests.cases import seeds
 from tests.reference import rules
 
@@ -69,7 +69,7 @@ def test_the_certificate_holds_when_the_reward_lies_within_the_bounds(seed, chi)
     table, prior, strategy = rng.normal(size=(8, 5)), *(rng.dirichlet(np.ones(k)) for k in (5, 8))
     below, above = rng.random((2, 8, 5)) * rng.random()
     lower, upper = jax.jit(certificate)(
-        strategy, table - below, table + above, Tradeoff.of(chi, prior)
+        strategy, table - below, table + above, tradeoff(chi, prior)
     )
     best = gm.solve(table, chi=chi, prior=prior).mixed_optimum
     assert lower <= rules.value(strategy @ table, chi, prior) <= best + 1e-12 <= upper + 1e-9

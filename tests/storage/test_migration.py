@@ -76,7 +76,7 @@ def test_a_change_that_needs_a_newer_version_keeps_everything(path, change):
     assert (now[0], now[2][:14], now[3], now[4] - {15}) == (4, trials, corrections, imported)
     assert watcher.tell(14, ">0.5").censored == ">"
     task = watcher.task
-    assert (task.seed, task.minimize, task.algorithm, task.chi) == (7, True, "gp-mro", 0.75)
+    assert (task.seed, task.minimize, task.algorithm, task.goal.chi) == (7, True, "gp-mro", 0.75)
 
 
 def test_damage_is_not_given_a_new_checksum(path):

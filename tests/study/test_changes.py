@@ -253,7 +253,7 @@ def test_a_new_goal_keeps_what_can_go_with_it(create, stored, asked, expected):
     study = create(**stored)
     change = study.set_goal(**asked)
     plain = dict.fromkeys(["relative", "threshold", "tail", "at_most", "best_of"]) | {"chi": 1}
-    assert {name: getattr(study.task, name) for name in plain} == plain | expected
+    assert study.task.goal.keywords == plain | expected
     assert change.details["old"] == plain | stored | {"prior": None}
     assert study.set_goal(**asked) is None
 
@@ -277,7 +277,12 @@ def test_a_version_2_file_still_opens_and_goes_on(tmp_path):
     )
     assert task.conditions.entries == [date(2024, 1, 1), date(2024, 6, 1), date(2025, 1, 1)]
     assert task.prior == pytest.approx([0.6, 0.2, 0.2])
-    assert (task.seed, task.tail, task.at_most, task.relative) == (7, 0.5, 2, "difference")
+    assert (task.seed, task.goal.tail, task.goal.at_most, task.goal.relative) == (
+        7,
+        0.5,
+        2,
+        "difference",
+    )
     assert [(list(match.values()), is_retired) for match, is_retired in task.retirements] == [
         ([["l1"]], True),
         ([["l1"], [3]], False),

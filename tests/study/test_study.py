@@ -158,7 +158,7 @@ def test_an_ask_that_is_always_overtaken_still_ends_with_new_pairs(study):
 def test_a_version_1_file_still_opens_and_goes_on(tmp_path):
     study = gm.Study(shutil.copy(Path(__file__).parent / "fixtures/version1.study", tmp_path))
     task, trials = study.task, study.trials
-    assert (task.seed, task.minimize, task.algorithm, task.chi) == (7, True, "gp-mro", 0.75)
+    assert (task.seed, task.minimize, task.algorithm, task.goal.chi) == (7, True, "gp-mro", 0.75)
     assert (task.prior.tolist(), task.bounds) == ([0.5, 0.25, 0.125, 0.125], (-1, np.inf))
     states = ["completed"] * 11 + ["failed", "withdrawn", "pending"]
     assert [trial.state for trial in trials] == states

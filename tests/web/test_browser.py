@@ -124,10 +124,10 @@ def test_from_nothing_to_an_answer_through_changes_and_mistakes(page, address, f
     page.get_by_label("Use one ligand everywhere").check()
     button(page, "Show that answer").click()
     expect(page.locator(".verdict")).to_have_text("Use this one ligand")
-    assert study.task.at_most is None
+    assert study.task.goal.at_most is None
     button(page, "Make it the study’s goal").first.click()
     says(page, "The goal is now")
-    assert (study.task.at_most, [old.reward for old in study.corrections]) == (1, [780])
+    assert (study.task.goal.at_most, [old.reward for old in study.corrections]) == (1, [780])
 
 
 def test_typing_survives_a_reload_and_a_server_that_has_stopped(page, tmp_path):

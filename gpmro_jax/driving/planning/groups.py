@@ -59,7 +59,7 @@ def play_groups(
             played = rules.play(jax.random.key(0), knowledge.process, moments, start)
             features = Features(group.progress, group.excursion, clearance)
             rewards = jnp.where(knows_score, true_score(features), moments[0])
-            deterministic = first_best(rules.algorithm.tradeoff.value(rewards.T), 1.0)
+            deterministic = first_best(rules.algorithm.goal.value(rewards.T), 1.0)
             x, theta = played.state.last, played.condition
             last = jnp.stack([group.progress[x], group.excursion[x], clearance[theta, x]])
             return played, Picks(played.counts, deterministic, last)

@@ -14,7 +14,7 @@ from gpmro_jax.driving.world.road import World
 from gpmro_jax.driving.world.scenarios import Scenario, ScenarioGrid
 from gpmro_jax.driving.world.score import Score, Scorer
 from gpmro_jax.games.exact import solve
-from gpmro_jax.games.tradeoff import Tradeoff
+from gpmro_jax.games.goals import Goal
 
 MANOEUVRES = {
     "left": "passes left",
@@ -59,8 +59,9 @@ class Plan:
         """The strategy's W under `score`, beside the exact optima."""
         table = score.table(self.encounter.av_features)
         solution = solve(table, chi=self.chi, prior=self.prior)
+        goal = Goal.of(table.shape[1], chi=self.chi, prior=self.prior)
         return {
-            "value": float(Tradeoff.of(self.chi, self.prior).value(self.strategy @ table)),
+            "value": float(goal.value(self.strategy @ table)),
             "mixed_optimum": solution.mixed_optimum,
             "pure_optimum": solution.pure_optimum,
         }

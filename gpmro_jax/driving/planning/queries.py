@@ -39,10 +39,9 @@ def learn(
     knows_score = np.array(type(score) is Score)
     true_score = cast_floats(score if type(score) is Score else Score(), np.float64)
     n, m = len(world.cars.decisions), len(world.cars.hv_steering)
-    prior = np.full(m, 1 / m) if prior is None else prior
     counts = np.pad(policy.counts, ((0, len(grid) - done), (0, 0)))
     deterministic = np.pad(policy.deterministic, (0, len(grid) - done))
-    algorithm = cast_floats(gp_mro(planner.beta, planner.eta, chi, prior), np.float64)
+    algorithm = cast_floats(gp_mro(planner.beta, planner.eta, chi, prior).over(m), np.float64)
     oracle = _Oracle(score, planner, policy)
     with jax.enable_x64(True):
         new = eqx.filter_jit(ScenarioState.new)(algorithm, (n, m), planner.rounds, np.float64)

@@ -80,7 +80,7 @@ def grid_of(findings: Findings) -> HeatMap:
         why = "ruled out" if real.decisions[row] else "proxy" if scope.decisions[row] else "retired"
         remark = why * is_out
         if findings.strategy[row]:
-            remark = "in the kit" if task.best_of else shares[row]
+            remark = "in the kit" if task.goal.best_of else shares[row]
         if row == _best_alone(findings) and len(shares) > 1:
             remark = ", ".join(filter(None, [remark, "best alone"]))
         return Heading([cells[name] for name in row_names], remark, is_out, cells)

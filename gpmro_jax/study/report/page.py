@@ -114,7 +114,7 @@ def render_measured(task: Task, measured: MeasuredAnswer | None, reader: Reader)
     """The part that needs no model, so that a page can show it at once."""
     if measured is None:
         return Markup()
-    is_chance = task.threshold is not None
+    is_chance = task.goal.threshold is not None
     facts = {
         "reader": reader,
         "measured": measured,
@@ -148,7 +148,7 @@ def stylesheet() -> str:
 
 def _explained(findings: Findings) -> dict[str, Any]:
     result, check = findings.result, charts.check_of(findings)
-    unit = findings.digits if findings.task.threshold is None else PERCENT
+    unit = findings.digits if findings.task.goal.threshold is None else PERCENT
     facts = {
         "findings": findings,
         "amount": findings.digits,

@@ -48,22 +48,22 @@ def asked_goal() -> dict[str, Any]:
 
 def answers_for(task: Task) -> dict[str, str]:
     """The fields from which `asked_goal` gives this task's goal."""
-    answers = USUAL | {"measure": task.relative or "result"}
-    if task.best_of:
-        answers |= {"use": "kit", "best_of": str(task.best_of)}
-    elif task.at_most == 1:
+    answers = USUAL | {"measure": task.goal.relative or "result"}
+    if task.goal.best_of:
+        answers |= {"use": "kit", "best_of": str(task.goal.best_of)}
+    elif task.goal.at_most == 1:
         answers["use"] = "one"
-    elif task.at_most:
-        answers |= {"use": "few", "at_most": str(task.at_most)}
-    if task.chi == 0:
+    elif task.goal.at_most:
+        answers |= {"use": "few", "at_most": str(task.goal.at_most)}
+    if task.goal.chi == 0:
         answers["against"] = "average"
-    elif task.chi < 1:
-        answers |= {"against": "balance", "chi": f"{100 * task.chi:.12g}"}
-        answers["balanced_tail"] = positional(task.tail) if task.tail else ""
-    elif task.tail:
-        answers |= {"against": "tail", "tail": f"{100 * task.tail:.12g}"}
-    if task.threshold is not None:
-        answers["threshold"] = positional(task.threshold)
+    elif task.goal.chi < 1:
+        answers |= {"against": "balance", "chi": f"{100 * task.goal.chi:.12g}"}
+        answers["balanced_tail"] = positional(task.goal.tail) if task.goal.tail else ""
+    elif task.goal.tail:
+        answers |= {"against": "tail", "tail": f"{100 * task.goal.tail:.12g}"}
+    if task.goal.threshold is not None:
+        answers["threshold"] = positional(task.goal.threshold)
     for place, name in enumerate(task.outcomes):
         answers[f"limit-{place}-name"] = name
         for end, own in zip(("low", "high"), task.limits.get(name, ()), strict=False):
