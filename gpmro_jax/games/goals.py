@@ -140,6 +140,11 @@ class Goal:
         return isinstance(self.chi, float) and self.chi == 0
 
     @property
+    def is_worst_case(self) -> bool:
+        """Whether the one worst condition is all that counts."""
+        return self.chi == 1 and self.tail is None
+
+    @property
     def most_decisions(self) -> int | None:
         return self.best_of or self.at_most
 

@@ -41,8 +41,7 @@ class Shape(NamedTuple):
 
 
 def shape_for(task: Task) -> Shape:
-    is_worst_case = task.goal.chi == 1 and task.goal.tail is None
-    return Shape(128, 32, 8) if is_worst_case else Shape(64, 64, 48)
+    return Shape(128, 32, 8) if task.goal.is_worst_case else Shape(64, 64, 48)
 
 
 class Adversary:

@@ -21,7 +21,7 @@ from gpmro_jax.search.host_model import Effort, HostModel
 from gpmro_jax.search.inference import Inference, View
 from gpmro_jax.search.padding import Places
 from gpmro_jax.search.propose import Method
-from gpmro_jax.search.shortlist import finalists, ranking_of, shortlist
+from gpmro_jax.search.shortlist import finalists, is_beside_a_cliff, ranking_of, shortlist
 
 FINAL = Effort(0, range(ANSWER_SAMPLES), CHAINS)
 _FEW_DRAWS_WIDENING = 1.5
@@ -98,6 +98,7 @@ def judged(inference: Inference, view: View, found: Assessment) -> tuple[Assessm
     too_early |= outlook.goal.threshold is not None and (found.lower, found.upper) == (0, 1)
     too_early |= not outlook.goal.loses_cells and found.kept.all(0).mean() < 1 - RISK
     too_early |= not all(map(_knows_the_scale, inference.models[1:]))
+    too_early |= found.untested.any() and _needs_every_pair(inference)
     evidence = inference.reward.evidence
     is_proxy = evidence.grid.points(evidence.rows, evidence.results.columns, 0).source.is_proxy
     too_early |= (
@@ -125,7 +126,18 @@ def _strategy(
     if own is not None:
         return own
     goal = tie_broken(view.outlook.goal, view.degeneracies.flat.any())
-    return answer(view.outlook._replace(goal=goal), finalists(inference, view))
+    outlook, may_report = view.outlook._replace(goal=goal), finalists(inference, view)
+    # No trial follows the end of a budget, so there a cliff could never show itself.
+    is_measured = may_report & (outlook.is_tested | ~outlook.counted).all(1)
+    if method.horizon and is_measured.any() and _needs_every_pair(inference):
+        may_report = is_measured
+    return answer(outlook, may_report)
+
+
+def _needs_every_pair(inference: Inference) -> bool:
+    return is_beside_a_cliff(inference) and bool(
+        inference.reward.evidence.grid.conditions.is_listed
+    )
 
 
 def _beyond_the_shortlist(inference: Inference, method: Method) -> float:

@@ -1,7 +1,7 @@
 """The next trial: puts the request to the method, in masks."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool
@@ -46,6 +46,8 @@ class Proposal(NamedTuple):
     cell: int
     """In the pool's table. Where a trial cannot set its condition, it is the first of its row."""
     payoffs: tuple[float, ...] | None = None
+    checked: dict[int, float] | None = None
+    """If the trial is one of the last, the mix that it checks: a share for each of some rows."""
 
 
 def propose(
@@ -115,13 +117,23 @@ def propose(
 
     goal = tie_broken(view.outlook.goal, view.degeneracies.flat.any())
     known = view.known._replace(outlook=view.outlook._replace(goal=goal))
-    cell, _ = method.algorithm.select_on_model(known, request, method.kind)
+    cell, leader = method.algorithm.select_on_model(known, request, method.kind)
     if cell == NONE:
         return None
+    row = int(cell) // table.shape[1]
+    is_check = method.kind == "pair" and request.is_closing(view.outlook.counted.sum())
+    is_check &= not is_due.any() and view.outlook.reward.tallies.is_new.flat[cell]
     return Proposal(
         int(view.pool_cells(cell)),
-        _hopes(view, int(cell), m if evidence.grid.conditions.is_listed else 1),
+        _hopes(view, row, m if evidence.grid.conditions.is_listed else 1),
+        _mix_with(view, row, leader) if is_check else None,
     )
+
+
+def _mix_with(view: View, row: int, leader: Any) -> dict[int, float]:
+    """The leader if the row is in it, and else the row alone."""
+    shares = leader if leader[row] else np.arange(len(leader)) == row
+    return {int(view.rows[own]): float(shares[own]) for own in np.flatnonzero(shares)}
 
 
 def _effort(number: int, inference: Inference, method: Method, request: Request) -> Effort:
@@ -197,8 +209,8 @@ def _on_bounds(
     return Proposal(int(view.rows[row]) * m + column * (method.kind == "pair"), payoffs)
 
 
-def _hopes(view: View, cell: int, count: int) -> tuple[float, ...]:
+def _hopes(view: View, row: int, count: int) -> tuple[float, ...]:
     """The decision's optimistic rewards, which a trial keeps as the mark of the rule's choice."""
-    forecast, row = view.outlook.reward, cell // view.known.grid.shape[1]
+    forecast = view.outlook.reward
     hopes = forecast.undoomed[:, row, :count].max(0)
     return tuple(np.minimum(hopes, forecast.facts.seen[1] + forecast.facts.span).tolist())

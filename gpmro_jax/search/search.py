@@ -14,6 +14,7 @@ from gpmro_jax.method.first_trials import Kind
 from gpmro_jax.programs import on_host
 from gpmro_jax.programs.blas import one_blas_thread
 from gpmro_jax.search.adversaries import Infer
+from gpmro_jax.search.attack import aimed
 from gpmro_jax.search.cache import Cache
 from gpmro_jax.search.candidates import POOL, Needs, adversary_for, pools_for, rows_for
 from gpmro_jax.search.conclude import conclude, interim
@@ -101,7 +102,10 @@ class Search:
                 )
                 if proposal is None:
                     break
-                known.append(trial := decode_proposal(task, pools, number, proposal, name))
+                trial = decode_proposal(task, pools, number, proposal, name)
+                if proposal.checked and task.has_ranges and task.goal.is_worst_case:
+                    trial = aimed(trial, proposal.checked, known, infer, purse, where)
+                known.append(trial)
                 paid += task.cost_of(folded(task, trial))
                 values = {"decisions": task.decisions.values(trial.decision)}
                 if trial.condition is not None:

@@ -112,15 +112,22 @@ def _distinct(rows: Places) -> Places:
     return rows[np.sort(np.unique(rows, return_index=True)[1])]
 
 
+def is_beside_a_cliff(inference: Inference) -> bool:
+    """Whether trials have gone wrong in a continuous space.
+
+    A smooth model is then too sure of a decision from its neighbours.
+    """
+    reading, grid = inference.reward.outcome.reading, inference.reward.evidence.grid
+    return bool(not grid.is_listed and (reading.has_hazard or reading.edge > -np.inf))
+
+
 def finalists(inference: Inference, view: View, left: int = 0) -> Bool[np.ndarray, " rows"]:
     """The rows that may be the answer, when so many trials are left.
 
-    Beside a cliff, a smooth model is too sure of a decision from its neighbours. A list of
-    conditions shows that as untested pairs. Over a range, the answer must have been tried itself.
+    Beside a cliff, an answer over a range must have been tried itself.
     """
-    model, in_use = inference.reward, view.outlook.in_use
-    reading, evidence = model.outcome.reading, model.evidence
-    if evidence.grid.conditions.is_listed or not (reading.has_hazard or reading.edge > -np.inf):
+    evidence, in_use = inference.reward.evidence, view.outlook.in_use
+    if evidence.grid.conditions.is_listed or not is_beside_a_cliff(inference):
         return in_use
     places = np.count_nonzero(evidence.tally()[view.rows], axis=1)
     places = np.pad(places, (0, len(in_use) - len(places))) * in_use

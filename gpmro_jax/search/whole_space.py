@@ -81,7 +81,7 @@ def over_the_range(
     _, last, is_doubtful = checked(_worse_conditions(task, inference, first))
     found, before = last.assessment, first.assessment
     lower, upper = min(found.lower, before.lower), table.upper
-    if task.goal.chi < 1 or task.goal.tail is not None:
+    if not task.goal.is_worst_case:
         error = _quadrature_error(last.view.outlook.goal, found.by_condition[1])
         lower -= error
         upper += error + abs(found.estimate - middle(table.values))
