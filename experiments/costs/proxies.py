@@ -10,7 +10,7 @@ import numpy as np
 import gpmro_jax as gm
 from experiments.benchmark.families import real_table
 from experiments.common import markdown_table, mean_and_error, parser
-from experiments.efficiency.families import DATA
+from experiments.efficiency import families
 
 ARMS = "none", "biased", "useless"
 PRICE = 0.1
@@ -27,7 +27,13 @@ def amidation(rng: np.random.Generator) -> tuple[list[dict], np.ndarray, int]:
     return table.decisions, table.rewards, 50
 
 
-TABLES = {"made-up": made_up, "amidation": amidation}
+def barley(rng: np.random.Generator) -> tuple[list[dict], np.ndarray, int]:
+    """In decitonnes to the hectare, which puts it on about the same scale."""
+    table = families.FAMILIES["barley"](rng)
+    return [{"line": f"l{i}"} for i in range(len(table.table))], 10 * table.table, 50
+
+
+TABLES = {"made-up": made_up, "amidation": amidation, "barley": barley}
 
 
 def scored(name: str, arm: str, seed: int) -> dict:
@@ -65,7 +71,10 @@ def scored(name: str, arm: str, seed: int) -> dict:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument(
-        "--tables", nargs="+", choices=TABLES, default=list(TABLES)[: 1 + DATA.is_dir()]
+        "--tables",
+        nargs="+",
+        choices=TABLES,
+        default=list(TABLES)[: 1 + 2 * families.DATA.is_dir()],
     )
     arguments.add_argument("--seeds", type=int, default=32)
     arguments.add_argument("--first-seed", type=int, default=0, help="tuning uses 100 and up")

@@ -6,11 +6,11 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from experiments.common import parser, save
+from experiments.common import parser, save, usable_cores
 from experiments.efficiency.families import DATA, FAMILIES, REAL
 from experiments.efficiency.scoring import RULES, score_family
 from experiments.efficiency.summary import regret_figure, tables
-from gpmro_jax.cli.runtime import start_jax, usable_cores
+from gpmro_jax.cli.runtime import start_jax
 
 if __name__ == "__main__":
     arguments = parser(__doc__)

@@ -10,10 +10,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from experiments.common import markdown_table, parser
+from experiments.common import markdown_table, parser, usable_cores
 from experiments.speed import machine
 from experiments.speed.workloads import Workload
-from gpmro_jax.cli.runtime import usable_cores
 
 BOTORCH_RUNS = 4
 PARTS = "many", "grids", "box", "driving", "growth"

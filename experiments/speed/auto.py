@@ -13,9 +13,8 @@ import numpy as np
 
 import gpmro_jax as gm
 from experiments.benchmark.families import real_table
-from experiments.common import markdown_table, mean_and_error, parser
+from experiments.common import markdown_table, mean_and_error, parser, usable_cores
 from experiments.efficiency.families import DATA
-from gpmro_jax.cli.runtime import usable_cores
 
 BUDGETS = {"amidation": 150, "deoxyf": 100, "nib-etoh": 100}
 

@@ -67,7 +67,6 @@ def measure(grid: ScenarioGrid | None = None, sample_blocks: int = 6) -> dict[st
     return {
         "scenarios": len(grid),
         "queries": len(policy.queries),
-        "devices": jax.device_count(),
         "compile_seconds": first_seconds - steady_seconds,
         "steady_seconds": steady_seconds,
         "peak_megabytes": peak,
@@ -80,14 +79,9 @@ def measure(grid: ScenarioGrid | None = None, sample_blocks: int = 6) -> dict[st
 
 
 if __name__ == "__main__":
-    from gpmro_jax.cli.runtime import (
-        usable_cores,
-    )  # `measure` needs none of the command's packages.
-
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sample", type=int, default=6, help="blocks that NumPy plays, of 30")
     blocks = max(1, parser.parse_args().sample)
-    jax.config.update("jax_num_cpu_devices", usable_cores())
     result = measure(sample_blocks=blocks)
     print(json.dumps(result, indent=2))
     if result["same_picks"] != result["numpy_sample"]:

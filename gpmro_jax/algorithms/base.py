@@ -138,9 +138,10 @@ class Algorithm(eqx.Module):
         margins = choice.payoffs - choice.payoffs.min()
         if state.payoff_range is not None:
             state = state._replace(payoff_range=jnp.maximum(state.payoff_range, margins.max()))
+        is_played = jnp.arange(len(state.visited), dtype=jnp.int32) == choice.decision
         return state._replace(
             rounds=state.rounds + 1,
             total_payoffs=state.total_payoffs + margins,
-            visited=state.visited.at[choice.decision].set(True),
+            visited=state.visited | is_played,
             last=choice.decision,
         )

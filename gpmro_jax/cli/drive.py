@@ -56,7 +56,7 @@ def plan(
     caution: Caution = None, scores: ScoresFlag = None, out: Out = Path(), as_json: JsonFlag = False
 ) -> None:
     """Plan the paper's scenario, for χ = 1 and χ = 0.8, and draw the strategies."""
-    start_jax(all_cores=True)
+    start_jax()
     from gpmro_jax import driving
     from gpmro_jax.driving.drawings.plan_view import plan_figure
 
@@ -81,7 +81,7 @@ def build(
     as_json: JsonFlag = False,
 ) -> None:
     """Plan every scenario of a grid. After an interruption, run it again to carry on."""
-    start_jax(all_cores=True)
+    start_jax()
     from gpmro_jax import driving
 
     grid = driving.ScenarioGrid.small() if small else None
@@ -111,7 +111,7 @@ def simulate(
     as_json: JsonFlag = False,
 ) -> None:
     """Drive the mixed and the deterministic policy in closed loop, and compare them."""
-    start_jax(all_cores=True)
+    start_jax()
     from gpmro_jax import driving
     from gpmro_jax.driving.drawings.run_view import save_animation, snapshots_figure
 

@@ -35,16 +35,10 @@ def load_model(algorithm: str) -> None:
     atexit.register(gc.freeze)
 
 
-def start_jax(all_cores: bool = False) -> None:
-    """Keep compiled programs between commands and, if asked, make each CPU core a device."""
+def start_jax() -> None:
+    """Keep compiled programs between commands."""
     import jax
 
-    device_count_is_set = "JAX_NUM_CPU_DEVICES" in os.environ or (
-        "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
-    )
-    if all_cores and not device_count_is_set:
-        with contextlib.suppress(RuntimeError):  # A host program has started JAX already.
-            jax.config.update("jax_num_cpu_devices", usable_cores())
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         with contextlib.suppress(OSError):  # Without a cache the command is only slower.
             jax.config.update("jax_compilation_cache_dir", str(_cache_folder()))
@@ -67,12 +61,6 @@ def _repair_when_unreadable(folder: Path) -> None:
 
     warnings.filterwarnings("always", _UNREADABLE)
     warnings.showwarning = repair
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _cache_folder() -> Path:

@@ -19,7 +19,7 @@ def full_policy():
 @pytest.fixture
 def gpmro(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(drive, "start_jax", lambda all_cores=False: None)
+    monkeypatch.setattr(drive, "start_jax", lambda: None)
 
     def run(*arguments, group=("drive",)):
         monkeypatch.setattr(sys, "argv", ["gpmro", *group, *arguments])

@@ -1,11 +1,8 @@
 import json
 import os
 import re
-import subprocess
-import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 from PIL import Image
 
@@ -94,17 +91,3 @@ def test_bad_input_exits_2_with_one_message(gpmro, arguments, message):
 
 def test_the_help_states_the_default_caution(gpmro, small_policy):
     assert f"{small_policy.settings.score.caution}]" in gpmro("build", "--help")[1]
-
-
-@pytest.mark.slow
-def test_two_devices_build_the_same_policy_as_one(tmp_path, small_policy):
-    command = [sys.executable, "-m", "gpmro_jax", "drive", "build", "policy", "--small", "--json"]
-    devices = {"JAX_NUM_CPU_DEVICES": "2", "JAX_COMPILATION_CACHE_DIR": ""}
-    result = subprocess.run(
-        command, cwd=tmp_path, env=os.environ | devices, capture_output=True, check=True
-    )
-    assert json.loads(result.stdout)["queries"] == len(small_policy.queries)
-    sharded = load_policy(tmp_path / "policy")
-    np.testing.assert_array_equal(sharded.counts, small_policy.counts)
-    np.testing.assert_array_equal(sharded.deterministic, small_policy.deterministic)
-    assert [query[:3] for query in sharded.queries] == [q[:3] for q in small_policy.queries]

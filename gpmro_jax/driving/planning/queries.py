@@ -4,7 +4,9 @@ The score may be a person's, and each answer is saved, so this loop runs on the 
 of `run_scenarios` is compiled. The rounds of both are those of `policy.rounds`.
 """
 
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +15,7 @@ import jax
 import numpy as np
 
 from gpmro_jax.algorithms.gp_mro import gp_mro
-from gpmro_jax.driving.planning.groups import CHUNK, Group, play_groups
+from gpmro_jax.driving.planning.groups import CHUNK, Group, play_group
 from gpmro_jax.driving.planning.score_posterior import Knowledge
 from gpmro_jax.driving.planning.settings import Planner
 from gpmro_jax.driving.policy.strategies import Policy, ScoreQuery
@@ -21,8 +23,11 @@ from gpmro_jax.driving.world.features import Fan, Features, approaches
 from gpmro_jax.driving.world.road import World
 from gpmro_jax.driving.world.scenarios import ScenarioGrid
 from gpmro_jax.driving.world.score import Score, Scorer
-from gpmro_jax.policy.rounds import Rules, ScenarioState, Stretch
+from gpmro_jax.policy.rounds import Advance, Rules, ScenarioState, Stretch
 from gpmro_jax.programs.numerics import cast_floats, checked
+
+_GROUPS_AHEAD = 2
+"""So many are played at once, each on a thread. A query drops those after its own."""
 
 
 def learn(
@@ -45,65 +50,67 @@ def learn(
     oracle = _Oracle(score, planner, policy)
     with jax.enable_x64(True):
         new = eqx.filter_jit(ScenarioState.new)(algorithm, (n, m), planner.rounds, np.float64)
-    begun = new = jax.device_get(new)
-    dealer = _Dealer(world, grid, new)
+        algorithm, true_score = jax.device_put((algorithm, true_score))
+    dealer = _Dealer(world, grid)
 
-    while done < len(grid):
-        threshold = planner.query_threshold if oracle.absorbed < planner.budget else np.inf
+    def play(group: Group, knowledge: Knowledge, asked: int) -> Advance:
+        threshold = planner.query_threshold if asked < planner.budget else np.inf
         rules = Rules(algorithm, np.array([0.0, 1.0]), np.array(threshold))
-        groups = dealer.starting_at(done, begun)
         with jax.enable_x64(True):
-            ahead = play_groups(oracle.knowledge, rules, true_score, knows_score, new, groups)
-        ahead = jax.device_get(ahead)
-        for index, first in enumerate(groups.stretch.first):
-            picks, reached, asker = jax.tree.map(lambda leaf, index=index: leaf[index], ahead)
+            return jax.device_get(play_group(knowledge, rules, true_score, knows_score, new, group))
+
+    def start(scenario: int, begun: ScenarioState) -> Future[Advance]:
+        return threads.submit(
+            play, dealer.group_from(scenario, begun), oracle.knowledge, oracle.absorbed
+        )
+
+    with ThreadPoolExecutor(_GROUPS_AHEAD) as threads:
+        ahead = deque([start(done, new)] if done < len(grid) else [])
+        while ahead:
+            picks, reached, asker = ahead.popleft().result()
+            first = done % grid.group_size
             kept = slice(done, done + int(reached - first))
             counts[kept] = picks.counts[first:reached]
             deterministic[kept] = picks.deterministic[first:reached]
-            done, begun = kept.stop, asker if asker.asks else new
+            done = kept.stop
             if asker.asks:
                 features = Features(*picks.last_features[reached].tolist())
                 oracle.ask(done, int(asker.state.last), int(asker.condition), features)
-                break
-        policy = Policy(settings, counts[:done], deterministic[:done], tuple(oracle.queries))
-        record(policy)
-        oracle.absorb(done)
+            policy = Policy(settings, counts[:done], deterministic[:done], tuple(oracle.queries))
+            try:
+                if oracle.absorb(done):
+                    ahead.clear()
+                if asker.asks:  # Queries come in bursts, so work further ahead would be dropped.
+                    ahead.append(start(done, asker))
+                else:
+                    firsts = range(done, len(grid), grid.group_size)[len(ahead) : _GROUPS_AHEAD]
+                    ahead += [start(first, new) for first in firsts]
+            finally:  # The answer is saved while the next group plays, and whatever happens.
+                record(policy)
     return policy
 
 
 class _Dealer:
-    """Deals the scenarios out, one group to a device."""
+    """Makes the groups of scenarios."""
 
-    def __init__(self, world: World, grid: ScenarioGrid, new: ScenarioState) -> None:
-        self.world, self.size, self.new = world, grid.group_size, new
+    def __init__(self, world: World, grid: ScenarioGrid) -> None:
+        self.world, self.size = world, grid.group_size
         self.scenarios = grid.points.reshape(-1, grid.group_size, 5)
-        self.devices = jax.device_count()
         # Consecutive groups differ only in the AV's lateral position, and so share this.
-        self.approaches = lru_cache(self.devices + 1)(self._approaches)
+        self.approaches = lru_cache(_GROUPS_AHEAD + 1)(self._approaches)
 
     def _approaches(self, speed: float, heading: float) -> tuple[Fan, Any]:
-        placements = self.scenarios[0, :, 3:]
-        with jax.enable_x64(True):
-            av, clearances = jax.device_get(approaches(self.world, speed, heading, placements))
         # Padded, so that a single plan and most grids run the same compiled program.
-        return av, np.pad(clearances, ((0, -self.size % (4 * CHUNK)), (0, 0), (0, 0)))
+        padding = (0, -self.size % (4 * CHUNK)), (0, 0)
+        placements = np.pad(self.scenarios[0, :, 3:], padding, "edge")
+        with jax.enable_x64(True):
+            return jax.device_get(approaches(self.world, speed, heading, placements))
 
-    def starting_at(self, scenario: int, begun: ScenarioState) -> Group:
-        current, first = divmod(scenario, self.size)
-        groups = [self._group(current, first, self.size, begun)]
-        for index in range(current + 1, current + self.devices):
-            # Queries come in bursts, so work further ahead just after one would likely be dropped.
-            rests = begun.asks or index >= len(self.scenarios)
-            idle = groups[0]._replace(
-                stretch=groups[0].stretch._replace(end=groups[0].stretch.first)
-            )
-            groups.append(idle if rests else self._group(index, 0, self.size, self.new))
-        return jax.tree.map(lambda *leaves: np.stack(leaves), *groups)
-
-    def _group(self, index: int, first: int, end: int, begun: ScenarioState) -> Group:
+    def group_from(self, scenario: int, begun: ScenarioState) -> Group:
+        index, first = divmod(scenario, self.size)
         speed, heading, lateral = self.scenarios[index, 0, :3].tolist()
         av, clearances = self.approaches(speed, heading)
-        stretch = Stretch(np.int32(first), np.int32(end), begun)  # type: ignore[arg-type]
+        stretch = Stretch(np.int32(first), np.int32(self.size), begun)  # type: ignore[arg-type]
         return Group(*av.features(lateral, clearances), stretch)
 
 
@@ -123,12 +130,16 @@ class _Oracle:
         # Another machine's rounding may lead elsewhere. The recorded answer is still good data.
         self.asked += 1
 
-    def absorb(self, done: int) -> None:
-        """Bring the posterior up to date, with any answers that finished scenarios left over."""
+    def absorb(self, done: int) -> bool:
+        """Bring the posterior up to date, with any answers that finished scenarios left over.
+
+        Returns whether it has changed.
+        """
         self.asked = max(self.asked, sum(query.scenario < done for query in self.queries))
-        if self.asked > self.absorbed:
+        if has_news := self.asked > self.absorbed:
             start = self.knowledge if self.asked == self.absorbed + 1 else None
             self.knowledge, self.absorbed = self._knowledge(start), self.asked
+        return has_news
 
     def _knowledge(self, start: Knowledge | None) -> Knowledge:
         answers = [(query.features, query.score) for query in self.queries[: self.asked]]

@@ -11,7 +11,6 @@ from jaxtyping import Array, ArrayLike, Float
 from gpmro_jax.driving.world.bicycle import Pose, drive
 from gpmro_jax.driving.world.road import World
 from gpmro_jax.driving.world.scenarios import Scenario
-from gpmro_jax.engine.batching import map_over_devices
 
 _UNROLLED_STEPS = 10
 
@@ -78,8 +77,7 @@ def approaches(
 ) -> tuple[Fan, Float[Array, "s m n"]]:
     """The AV's trajectories, and z₃ for each gap and offset. Its lateral position plays no part."""
     av, hv = fans(world, av_speed, av_heading)
-    of_each = partial(jax.lax.map, lambda placement: clearances(av, hv, *placement))
-    return av, map_over_devices(of_each, placements)
+    return av, jax.lax.map(lambda placement: clearances(av, hv, *placement), placements)
 
 
 class Encounter(NamedTuple):
