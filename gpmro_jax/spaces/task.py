@@ -235,17 +235,8 @@ def most_decisions(conditions: Space, perturb: Any = None) -> int:
 def checked_prior(prior: Any, conditions: Space) -> Float[np.ndarray, " m"]:
     named = in_order(prior, conditions, "prior")
     places = conditions.given_index if named is None else np.arange(len(named))
-    count, prior = len(places), prior if named is None else named
-    try:
-        weights = np.full(count, 1 / count) if prior is None else np.asarray(prior, float)
-    except (TypeError, ValueError):
-        weights = np.empty(0)
-    if weights.shape != (count,) or not (weights.min() >= 0 and abs(weights.sum() - 1) < 1e-5):
-        raise InputError(
-            f"prior must be a distribution over the {count} conditions: a list of as many "
-            f"numbers, none negative, with a sum of 1. It is {prior!r:.60}."
-        )
-    return np.bincount(places, weights / weights.sum())
+    given = Goal.of(len(places), prior=prior if named is None else named).prior
+    return np.bincount(places, given)
 
 
 def _check_kind_of_trial(conditions: Space, all_conditions: Any, observed: Any) -> None:

@@ -72,3 +72,13 @@ def test_a_ratio_of_rewards_that_change_sign_is_refused_early():
     with pytest.raises(gm.InputError, match="difference") as caught:
         gm.optimize(lambda x, theta: reward(x, theta) - 2, XS, THETAS, 60, relative="ratio")
     assert len(caught.value.evaluations) < 15
+
+
+def test_a_misspelt_keyword_is_refused_with_the_nearest(tmp_path):
+    with pytest.raises(TypeError, match="threshold"):
+        gm.solve([[1.0]], treshold=1)
+    with pytest.raises(TypeError, match="noise_std"):
+        gm.optimize(lambda x, theta: 0.0, [1, 2], [1, 2], 4, noise_sd=1)
+    with pytest.raises(TypeError, match="at_most"):
+        gm.Study.create(tmp_path / "s", [1, 2], [1, 2], atmost=1)
+    assert not list(tmp_path.iterdir())

@@ -5,6 +5,7 @@ import pytest
 
 import gpmro_jax as gm
 from gpmro_jax.search.search import Search
+from gpmro_jax.spaces.matching import Column
 from gpmro_jax.spaces.task import Task
 
 SQUARE = {"a": gm.Interval(0, 1), "b": gm.Interval(0, 1)}
@@ -165,3 +166,14 @@ def test_what_cannot_work_is_refused_before_any_trial(conditions, options, cause
     decisions = SQUARE | {"rate": gm.Interval(1e-4, 1), "kind": ["x", "y"]}
     with pytest.raises(gm.InputError, match=cause):
         gm.optimize(pytest.fail, decisions, conditions, 10, **options)
+
+
+def test_the_last_trials_keep_to_what_is_asked_for_and_never_repeat_a_place():
+    search, trials = Search(Task.of(SQUARE, ROAD, at_most=1), 60), []
+    rng = np.random.default_rng(0)
+    for k, (a, b, load) in enumerate(rng.random((52, 3)).round(2).tolist(), 1):
+        pair = {"a": a, "b": b}, {"load": 2 * load, "road": ROAD["road"][k % 2]}
+        trials.append(gm.Trial(k, *pair, "completed", grip(*pair)))
+    last = search.propose(trials, 4, where={Column("conditions", 1): ["dry"]})
+    assert [trial.condition["road"] for trial in last] == ["dry"] * 4
+    assert len({repr((trial.decision, trial.condition)) for trial in last}) == 4
