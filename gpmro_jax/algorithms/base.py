@@ -1,7 +1,6 @@
 """The pure functions that make an algorithm: init, select, update and report."""
 
 import abc
-from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import equinox as eqx
@@ -105,9 +104,8 @@ class Algorithm(eqx.Module):
     Such a rule knows every goal and limit, and keeps the end of a budget to check its answer.
     """
 
-    def over(self, m: int) -> Self:
-        """Ready for `m` conditions."""
-        return replace(self, goal=self.goal.over(m))
+    def with_goal(self, goal: Goal) -> Self:
+        return eqx.tree_at(lambda own: own.goal, self, goal)
 
     def select_on_model(
         self, known: "Knowledge", request: "Request", kind: "Kind"

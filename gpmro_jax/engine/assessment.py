@@ -1,6 +1,5 @@
 """What a set of observations says: the posterior, its best strategy and the certificate."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -91,7 +90,7 @@ def assess(
                 f"strategy must have one probability for each of {shape[0]} decisions."
             )
     algorithm = gp_mro(beta, chi=chi, prior=prior, tail=tail)
-    setup = Setup(replace(algorithm, goal=problem.weighed(algorithm.goal)), problem, model, seen)
+    setup = Setup(algorithm.with_goal(problem.weighed(algorithm.goal)), problem, model, seen)
     assessment, checks = _assess(*cast_floats((setup, strategy), problem.dtype))
     status, reward_range, missed = checks = jax.lax.stop_gradient(checks)
     if not is_traced(checks):

@@ -1,6 +1,5 @@
 """Checks the arguments of `init`, `run` and `run_many`, and chooses the learner and its path."""
 
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -65,7 +64,7 @@ def prepare(
     rounds = checked_count("rounds", rounds, MOST_ORACLE_ROUNDS)
     if observations is not None:
         observations = checked_observations(observations, problem, kind.takes_failures)
-    algorithm = replace(algorithm, goal=problem.weighed(algorithm.goal))
+    algorithm = algorithm.with_goal(problem.weighed(algorithm.goal))
     setup = cast_floats(Setup(algorithm, problem, model, observations), problem.dtype)
     sharing = 1 if problem.batch_shape else (runs or 1) // jax.device_count()
     path = kind.plan(setup, rounds, sharing, float(non_negative("cache_mb", cache_mb)))

@@ -48,6 +48,8 @@ class GoalKeywords(TypedDict, total=False):
 
 
 KEYWORDS = tuple(GoalKeywords.__annotations__)
+_PLAIN_SCORES: dict[str, Any] = {"relative": None, "threshold": None}
+"""Every keyword that turns rewards into other scores, with the value that leaves them alone."""
 _STATIC = {"static": True}
 """Marks a field that `jit` compiles for, and does not trace."""
 
@@ -135,6 +137,11 @@ class Goal:
         return self.reward_sign if self.threshold is None else 1.0
 
     @property
+    def is_plain(self) -> bool:
+        """Whether the scores are the rewards themselves."""
+        return all(getattr(self, name) is None for name in _PLAIN_SCORES)
+
+    @property
     def is_average(self) -> bool:
         """Whether χ is known to be 0, which under `jit` it never is."""
         return isinstance(self.chi, float) and self.chi == 0
@@ -176,6 +183,10 @@ class Goal:
         """The same goal, over the kept conditions alone."""
         prior = self.prior[kept] if self.prior[kept].any() else np.ones(kept.sum())
         return replace(self, prior=prior / prior.sum())
+
+    def unscored(self, **changes: Any) -> Self:
+        """The same goal, for a table that is to be taken as it stands."""
+        return replace(self, **_PLAIN_SCORES, **changes)
 
     def judged_conditions(self, rewards: Table) -> Bool[np.ndarray, " m"]:
         """False where the best is 0, so that there is no ratio. Refuses rewards below 0."""

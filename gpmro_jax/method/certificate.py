@@ -106,7 +106,7 @@ def assessed(outlook: Outlook, strategy: Strategy) -> Assessment:
     # A lower bound under the worst score so far promises nothing that a blind choice would not.
     is_usual = forecast.facts.is_believed & ~forecast.facts.has_strikes & outlook.cells
     worst_seen = jnp.min(middle, where=is_usual, initial=jnp.inf)
-    if goal.relative is None and goal.threshold is None:  # A shortlist leaves the worst out.
+    if goal.is_plain:  # A shortlist leaves the worst out.
         worst_seen = jnp.minimum(worst_seen, forecast.facts.seen[0])
     is_guess = untested.any() & (lows[0] <= worst_seen)
     is_guess |= _hangs_on_a_suspect(outlook, strategy, middle)
@@ -193,7 +193,7 @@ def _tails(values: Float[Array, "draws k"], kept: Bool[Array, " draws"]) -> tupl
 def _hangs_on_a_suspect(outlook: Outlook, strategy: Strategy, middle: Array) -> Flag:
     """Whether some other decision would be far better on its own, if its suspect were right."""
     goal, facts = outlook.goal, outlook.reward.facts
-    if goal.relative or goal.threshold is not None or outlook.limits:
+    if not goal.is_plain or outlook.limits:
         return jnp.asarray(False)
     suspects = outlook.on_counted(facts.suspects)
     believed = goal.value(jnp.where(jnp.isnan(suspects), middle, suspects))

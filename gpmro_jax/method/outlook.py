@@ -72,7 +72,7 @@ class Outlook(NamedTuple):
         """Whether every outcome that matters has a result there which the model believes."""
         is_tested = self.reward.facts.is_believed
         for limit in self.limits:
-            is_tested &= limit.forecast.facts.is_believed | ~limit.is_judged
+            is_tested = is_tested & (limit.forecast.facts.is_believed | ~limit.is_judged)
         return is_tested
 
     @property

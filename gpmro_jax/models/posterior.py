@@ -203,10 +203,10 @@ def _untried_effects(key: Array, process: Process, posterior: Posterior, grid: G
     luck = white[np.roll(np.arange(PAIRS), 1)]
     usual = kernel.cell_variance(posterior.parameters, grid.conditions)
     deviations = jnp.sqrt(usual + rung_variance(jnp.arange(len(LADDER)), process.dtype)[:, None])
-    thresholds = ndtri(jnp.cumsum(shares[::-1])[::-1])
+    thresholds = ndtri(jnp.cumsum(shares[:0:-1])[::-1])
     deviation = deviations[0]
     for rung in range(1, len(LADDER)):
-        deviation = jnp.where(luck < thresholds[rung], deviations[rung], deviation)
+        deviation = jnp.where(luck < thresholds[rung - 1], deviations[rung], deviation)
     return white * deviation
 
 

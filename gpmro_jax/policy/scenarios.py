@@ -126,7 +126,7 @@ def run_scenarios(
     capacity = checked_count("max_queries", max_queries, MOST_OBSERVATIONS)
     rounds = checked_count("rounds", rounds, MOST_OBSERVATIONS)
     (n, m, _), dtype = _shape_of_points(family)
-    algorithm = algorithm.over(m)
+    algorithm = algorithm.with_goal(algorithm.goal.over(m))
     checked_count("The number of scenarios", len(family), MOST_TRACE_ENTRIES // n)
     checked_count("Decisions × conditions × max_queries", n * m * capacity, _MOST_KERNEL_VALUES)
     if query_threshold is None:

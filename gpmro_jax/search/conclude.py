@@ -1,6 +1,5 @@
 """The answer that the model supports, and its certificate."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -71,12 +70,13 @@ def final_view(inference: Inference, method: Method, effort: Effort = FINAL) -> 
 
 
 def conclude(
-    pools: Pools, inference: Inference, method: Method, rounds: Rounds
+    pools: Pools, inference: Inference, method: Method, rounds: Rounds, is_over: bool
 ) -> Conclusion | None:
+    """`is_over` says that the budget has room for no further trial."""
     if (view := final_view(inference, method)) is None:
         return None
     outlook = view.outlook
-    strategy = _strategy(inference, view, method, rounds)
+    strategy = _strategy(inference, view, method, rounds, is_over)
     found = certificate.assessed(outlook, strategy)
     if np.isnan([found.lower, found.upper, found.estimate]).any():
         raise NumericalError("The model gave no finite strategy. Check the rewards for a typo.")
@@ -120,7 +120,7 @@ def interim(inference: Inference, method: Method) -> tuple[float, float] | None:
 
 
 def _strategy(
-    inference: Inference, view: View, method: Method, rounds: Rounds
+    inference: Inference, view: View, method: Method, rounds: Rounds, is_over: bool
 ) -> Float[Array, " n"]:
     own = None if method.algorithm.reads_model else reported(view, method.algorithm, rounds)
     if own is not None:
@@ -128,9 +128,11 @@ def _strategy(
     goal = tie_broken(view.outlook.goal, view.degeneracies.flat.any())
     outlook, may_report = view.outlook._replace(goal=goal), finalists(inference, view)
     # No trial follows the end of a budget, so there a cliff could never show itself.
-    is_measured = may_report & (outlook.is_tested | ~outlook.counted).all(1)
-    if method.horizon and is_measured.any() and _needs_every_pair(inference):
-        may_report = is_measured
+    if is_over and _needs_every_pair(inference):
+        is_sound = outlook.is_tested & ~outlook.reward.facts.has_strikes
+        is_sound &= outlook.loss_chance < 0.5
+        is_proven = may_report & (is_sound | ~outlook.counted).all(1)
+        may_report = is_proven if is_proven.any() else may_report
     return answer(outlook, may_report)
 
 
@@ -164,7 +166,7 @@ def _best_subset_bound(view: View, found: Assessment) -> float:
     if np.isinf(found.upper):
         return found.upper
     scores = certificate.certificate_scores(outlook)[:, outlook.in_use][..., outlook.counted]
-    goal = replace(outlook.goal.on(outlook.counted), minimize=False, relative=None, threshold=None)
+    goal = outlook.goal.on(outlook.counted).unscored(minimize=False)
     chosen = np.union1d(*(np.argsort(-own)[: rank + 1] for own in (found.optima, found.values)))
     bound = max(best_value_bound(goal, scores[draw]) for draw in chosen)
     return max(min(bound, found.upper), found.estimate)

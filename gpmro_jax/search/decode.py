@@ -35,13 +35,12 @@ def decode_answer(
     answer: Conclusion | None,
 ) -> Result:
     goal = task.goal
-    is_plain = goal.relative is None and goal.threshold is None
     paid = finished_in(trials)
     empty = Result(
         decisions=[],
         probabilities=np.zeros(0),
-        lower=task.bounds[0] if is_plain else -np.inf,
-        upper=task.bounds[1] if is_plain else np.inf,
+        lower=task.bounds[0] if goal.is_plain else -np.inf,
+        upper=task.bounds[1] if goal.is_plain else np.inf,
         evaluations=paid,
         costs=None if task.cost is None else list(map(task.cost_of, paid)),
         minimize=task.minimize,

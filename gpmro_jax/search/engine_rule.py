@@ -88,7 +88,7 @@ def reported(view: View, algorithm: Algorithm, rounds: Rounds) -> Float[np.ndarr
     """The algorithm's own strategy. None if it leaves that to the game, or cannot know the goal."""
     outlook, report, played = view.outlook, algorithm.report, rounds.played
     goal, n = outlook.goal, len(outlook.in_use)
-    if report == Game() or goal.relative or goal.threshold is not None or goal.most_decisions:
+    if report == Game() or not goal.is_plain or goal.most_decisions:
         return None
     if report.burn_in:
         played = played[int(rounds_left_out(report.burn_in, _count(len(played)))) :]
@@ -137,7 +137,7 @@ def _situation(
     goal = tradeoff(outlook.goal.chi, outlook.goal.prior[columns], outlook.goal.tail)
     return (
         rows,
-        replace(rule, goal=cast_floats(goal, np.float64)),
+        rule.with_goal(cast_floats(goal, np.float64)),
         state,
         moments.belief(beta),
     )

@@ -122,7 +122,7 @@ class KnownTable:
         scores = goal.scores(rewards, counted.max(0))[:, judged]
         if self.goal.loses_cells:
             scores = np.where(self.kept[:, judged], scores, scores.min() * (goal.threshold is None))
-        plain = replace(goal.on(judged), minimize=goal.sign < 0, relative=None, threshold=None)
+        plain = goal.on(judged).unscored(minimize=goal.sign < 0)
         return plain, goal.sign * scores, judged
 
     def _why_none(self) -> str:

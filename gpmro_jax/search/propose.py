@@ -47,7 +47,7 @@ class Proposal(NamedTuple):
     """In the pool's table. Where a trial cannot set its condition, it is the first of its row."""
     payoffs: tuple[float, ...] | None = None
     checked: dict[int, float] | None = None
-    """If the trial is one of the last, the mix that it checks: a share for each of some rows."""
+    """For one of the last trials over a range, the mix that it checks, as shares by row."""
 
 
 def propose(
@@ -120,14 +120,23 @@ def propose(
     cell, leader = method.algorithm.select_on_model(known, request, method.kind)
     if cell == NONE:
         return None
-    row = int(cell) // table.shape[1]
-    is_check = method.kind == "pair" and request.is_closing(view.outlook.counted.sum())
-    is_check &= not is_due.any() and view.outlook.reward.tallies.is_new.flat[cell]
+    row, column = divmod(int(cell), table.shape[1])
+    is_check = not evidence.grid.conditions.is_listed and _is_closing(view, method, request)
+    # A repeat, and a probe of a condition under which nothing has worked, stay where they are.
+    is_check &= view.outlook.reward.tallies.is_new[row, column] and not unproven[column]
     return Proposal(
         int(view.pool_cells(cell)),
         _hopes(view, row, m if evidence.grid.conditions.is_listed else 1),
         _mix_with(view, row, leader) if is_check else None,
     )
+
+
+def _is_closing(view: View, method: Method, request: Request) -> bool:
+    """Whether the last trials have begun, of a goal that hangs on the one lowest reward."""
+    goal = view.outlook.goal
+    if method.kind != "pair" or request.due.any() or not goal.is_worst_case:
+        return False
+    return goal.threshold is None and bool(request.is_closing(view.outlook.counted.sum()))
 
 
 def _mix_with(view: View, row: int, leader: Any) -> dict[int, float]:

@@ -1,6 +1,5 @@
 """Runs of `optimize` that see a full table one cell at a time, scored against the whole of it."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +30,7 @@ def replay_runs(table: RewardTable, budget: int, seeds: int, **options: Any) -> 
     """`options` are those of `optimize`. `limits` are on the table's other outcomes."""
     asked = options.keys() & {"minimize", "chi", "prior", "limits", *KEYWORDS}
     known = KnownTable.of(table, **{name: options[name] for name in asked})
-    table, plain = known.table, replace(known.goal, relative=None, threshold=None, tail=None)
+    table, plain = known.table, known.goal.unscored(tail=None)
     rows = {identity(entry): row for row, entry in enumerate(table.decisions)}
     columns = {identity(entry): column for column, entry in enumerate(table.conditions)}
 

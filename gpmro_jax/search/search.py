@@ -103,7 +103,7 @@ class Search:
                 if proposal is None:
                     break
                 trial = decode_proposal(task, pools, number, proposal, name)
-                if proposal.checked and task.has_ranges and task.goal.is_worst_case:
+                if proposal.checked:
                     trial = aimed(trial, proposal.checked, known, infer, purse, where)
                 known.append(trial)
                 paid += task.cost_of(folded(task, trial))
@@ -133,7 +133,7 @@ class Search:
                 infer(pools),
                 rounds_of(method.algorithm, pools, answered, method.horizon),
             )
-            answer = conclude(pools, inference, method, rounds)
+            answer = conclude(pools, inference, method, rounds, self._is_over(trials))
             if answer and task.decisions.is_continuous:
                 answer = over_all_decisions(pools, infer, answer, method.most_rows)
             if answer and task.has_ranges:
@@ -185,6 +185,10 @@ class Search:
             else:
                 points.append((count, (result := self.result(known)).lower, result.upper))
         return points
+
+    def _is_over(self, trials: Sequence[Trial]) -> bool:
+        dearest = max(map(self._task.cost_of, finished_in(trials)), default=0)
+        return self._budget is not None and spent(self._task, trials) + dearest > self._budget
 
     def _unfolded(self, trials: Sequence[Trial]) -> list[Trial]:
         return [unfolded(self._task, trial) for trial in trials]

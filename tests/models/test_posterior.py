@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from gpmro_jax.models import kernel, posterior
-from gpmro_jax.models.priors import parameter_count
+from gpmro_jax.models.paths import Paths
+from gpmro_jax.models.priors import NOISE, parameter_count, parameters_at
 from gpmro_jax.models.sampler import Sample
 from gpmro_jax.programs import folded
 from tests.models.making import no_latents, process_on
@@ -61,3 +62,34 @@ def test_draws_and_moments_are_those_of_the_dense_posterior(grid):
     draws, deviations = draws.reshape(-1, n * m), np.sqrt(covariance.diagonal())
     np.testing.assert_allclose(draws.mean(0), mean, atol=1e-6)
     assert np.abs((np.cov(draws.T) - covariance) / np.outer(deviations, deviations)).max() < 0.12
+
+
+def test_each_term_has_one_covariance_in_the_kernel_and_in_the_draws(grid):
+    """Every variance is made large in turn, so that a term which one side lacks cannot hide."""
+    (n, m), grid = grid.shape, jax.device_put(grid)
+    every = grid.points(*np.divmod(np.arange(n * m), m), 0)
+    usual = parameters_at(np.zeros(parameter_count(grid)), grid, NOISE)
+
+    @jax.jit
+    def ours(parameters):
+        def drawn(key):
+            paths = Paths.drawn(key, parameters, grid, 8)
+            return paths.on_grid(parameters, grid).reshape(8, -1), paths.at(parameters, every)
+
+        forms = (
+            kernel.covariance(parameters, every, every),
+            kernel.table_covariance(parameters, grid, every),
+            kernel.weighted_covariance(parameters, grid, every, jnp.eye(n * m)),
+        )
+        draws = jax.lax.map(drawn, jax.random.split(jax.random.key(0), 400))
+        return forms, kernel.prior_variance(parameters, grid), draws
+
+    for name in (name for name in usual._fields if "variance" in name):
+        large = usual._replace(**{name: 100 * getattr(usual, name)})
+        (prior, *others), variance, (on_grid, at_points) = jax.device_get(ours(large))
+        for other in others:
+            np.testing.assert_allclose(other.reshape(prior.shape), prior, atol=1e-8)
+        np.testing.assert_allclose(variance.ravel(), prior.diagonal())
+        np.testing.assert_allclose(on_grid, at_points, atol=1e-8)
+        sampled = np.cov(on_grid.reshape(-1, n * m).T)
+        assert np.abs(sampled - prior).max() < 0.12 * prior.max(), name

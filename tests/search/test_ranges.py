@@ -177,3 +177,13 @@ def test_the_last_trials_keep_to_what_is_asked_for_and_never_repeat_a_place():
     last = search.propose(trials, 4, where={Column("conditions", 1): ["dry"]})
     assert [trial.condition["road"] for trial in last] == ["dry"] * 4
     assert len({repr((trial.decision, trial.condition)) for trial in last}) == 4
+
+
+@pytest.mark.slow
+def test_the_last_trials_still_probe_a_road_on_which_nothing_has_worked():
+    rng, trials = np.random.default_rng(0), []
+    for k, (a, b, load) in enumerate(rng.random((52, 3)).round(2).tolist(), 1):
+        pair = {"a": a, "b": b}, {"load": 2 * load, "road": "wet" if k <= 3 else "dry"}
+        trials.append(gm.Trial(k, *pair, *(["failed"] if k <= 3 else ["completed", grip(*pair)])))
+    last = Search(Task.of(SQUARE, ROAD, at_most=1), 60).propose(trials, 4)
+    assert "wet" in [trial.condition["road"] for trial in last]

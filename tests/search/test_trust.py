@@ -266,18 +266,23 @@ def test_what_is_remembered_changes_no_answer(monkeypatch):
     )
 
 
-def test_beside_a_cliff_an_untested_answer_is_too_early_and_no_budget_ends_on_one():
+@pytest.mark.parametrize("size", [0.8, 0.55])
+def test_beside_a_cliff_an_untested_answer_is_too_early_and_a_budget_ends_on_a_proven_one(size):
     def cost(x, load):
         return 1 + x["size"] + (x["shape"] - 0.4) ** 2 if x["size"] > load else 1e4
 
     loads, rng = [0.3, 0.62, 0.5], np.random.default_rng(0)
     xs = [{"size": size, "shape": shape} for size, shape in rng.random((45, 2)).round(2).tolist()]
-    measured = {"size": 0.8, "shape": 0.5}
+    measured = {"size": size, "shape": 0.5}
     pairs = [*zip(xs, loads * 15, strict=True), *((measured, load) for load in loads)]
     trials = [gm.Trial(k, *pair, "completed", cost(*pair)) for k, pair in enumerate(pairs, 1)]
     space = {"size": gm.Interval(0, 1), "shape": gm.Interval(0, 1)}
     task = Task.of(space, loads, minimize=True)
-    so_far, at_the_end = (searching.Search(task, budget).result(trials) for budget in (None, 48))
+    so_far, at_the_end = (searching.Search(task, budget).result(trials) for budget in (60, 48))
     assert so_far.untested
     assert so_far.too_early
-    assert (at_the_end.decisions, at_the_end.untested) == ([measured], [])
+    if size > max(loads):
+        assert (at_the_end.decisions, at_the_end.untested) == ([measured], [])
+    else:
+        assert measured not in at_the_end.decisions
+        assert at_the_end.too_early

@@ -101,7 +101,9 @@ def test_every_setting_that_a_message_offers_has_a_flag():
     flags = {flag for own in commands for p in own.params for flag in p.opts + p.secondary_opts}
     for name, value in settings_offered():
         value = ... if isinstance(value, ast.AST) else value
-        assert COMMAND.advice(Choice(**{name: value})).split()[0] in flags
+        flag, *arguments = COMMAND.advice(Choice(**{name: value})).split()
+        assert flag in flags
+        assert "None" not in arguments
 
 
 def test_a_warning_keeps_its_choices_and_has_plain_text_for_other_processes():

@@ -64,8 +64,9 @@ def tradeoff(findings: Findings) -> PriceOfSafety:
     rival = int(np.where(findings.prediction.decisions_in_use, averages, -np.inf).argmax())
     leads = np.where(findings.counted, outcomes - gains[rival], -np.inf)
     column = int(leads.argmax())
-    is_plain = task.goal.relative is None and task.goal.threshold is None
-    average = result.average if is_plain else task.sign * float(outcomes @ findings.weights)
+    average = (
+        result.average if task.goal.is_plain else task.sign * float(outcomes @ findings.weights)
+    )
     least = 0.5 * 10.0**-findings.digits.decimals
     given_up = float(averages[rival] - task.sign * average)
     return PriceOfSafety(
