@@ -11,11 +11,17 @@ from gpmro_jax.programs.arrays import Array, Index
 
 MARGIN = 0.03
 """A surprise is a reward this share of the results' range below the worst that was measured."""
+CORNER = 2.5
+"""No corner is trusted by more deviations than this. A cliff that no trial has met shows there."""
 
 
 @step
 def likeliest_surprise(
-    outlook: Outlook, strategy: Strategy, member: Index, allowed: Bool[Array, " m"]
+    outlook: Outlook,
+    strategy: Strategy,
+    member: Index,
+    allowed: Bool[Array, " m"],
+    is_corner: Bool[Array, " m"],
 ) -> Index:
     """The column in which a trial of this member most probably shows the answer to be worse.
 
@@ -34,8 +40,10 @@ def likeliest_surprise(
     for limit in outlook.limits:
         room = -limit.excess[:, member]
         distances.append(_in_deviations(jnp.median(room, 0), room))
-    nearest = jnp.stack(distances).min(0)
-    return jnp.where(allowed & is_new, jnp.minimum(nearest, 1e9), jnp.inf).argmin()
+    nearest = jnp.minimum(jnp.stack(distances).min(0), 1e9)
+    # The doubtful corners still come before the others.
+    nearest = jnp.where(is_corner & (nearest > CORNER), CORNER + 1e-10 * nearest, nearest)
+    return jnp.where(allowed & is_new, nearest, jnp.inf).argmin()
 
 
 def _in_deviations(gaps: Float[Array, " m"], draws: Float[Array, "draws m"]) -> Float[Array, " m"]:

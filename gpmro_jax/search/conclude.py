@@ -14,13 +14,14 @@ from gpmro_jax.method.certificate import RISK, Assessment
 from gpmro_jax.method.next_trial import MANY_SAMPLES
 from gpmro_jax.method.schedule import ANSWER_SAMPLES, CHAINS
 from gpmro_jax.programs.arrays import Array
+from gpmro_jax.search.cliffs import finalists, is_beside_a_cliff, proven
 from gpmro_jax.search.encode import Pools
 from gpmro_jax.search.engine_rule import Rounds, reported
 from gpmro_jax.search.host_model import Effort, HostModel
 from gpmro_jax.search.inference import Inference, View
 from gpmro_jax.search.padding import Places
 from gpmro_jax.search.propose import Method
-from gpmro_jax.search.shortlist import finalists, is_beside_a_cliff, ranking_of, shortlist
+from gpmro_jax.search.shortlist import ranking_of, shortlist
 
 FINAL = Effort(0, range(ANSWER_SAMPLES), CHAINS)
 _FEW_DRAWS_WIDENING = 1.5
@@ -87,6 +88,8 @@ def conclude(
     if len(view.rows) < inference.scope.decisions.sum():
         found = found._replace(upper=max(found.upper, _beyond_the_shortlist(inference, method)))
     found, too_early = judged(inference, view, found)
+    if method.kind != "observed" and is_beside_a_cliff(inference):
+        too_early |= not proven(inference, view)[strategy > 0].all()
     return Conclusion(view, strategy, found, too_early, Check(pools, view, strategy, found))
 
 
@@ -98,7 +101,6 @@ def judged(inference: Inference, view: View, found: Assessment) -> tuple[Assessm
     too_early |= outlook.goal.threshold is not None and (found.lower, found.upper) == (0, 1)
     too_early |= not outlook.goal.loses_cells and found.kept.all(0).mean() < 1 - RISK
     too_early |= not all(map(_knows_the_scale, inference.models[1:]))
-    too_early |= found.untested.any() and _needs_every_pair(inference)
     evidence = inference.reward.evidence
     is_proxy = evidence.grid.points(evidence.rows, evidence.results.columns, 0).source.is_proxy
     too_early |= (
@@ -128,18 +130,14 @@ def _strategy(
     goal = tie_broken(view.outlook.goal, view.degeneracies.flat.any())
     outlook, may_report = view.outlook._replace(goal=goal), finalists(inference, view)
     # No trial follows the end of a budget, so there a cliff could never show itself.
-    if is_over and _needs_every_pair(inference):
-        is_sound = outlook.is_tested & ~outlook.reward.facts.has_strikes
-        is_sound &= outlook.loss_chance < 0.5
-        is_proven = may_report & (is_sound | ~outlook.counted).all(1)
+    if is_over and is_beside_a_cliff(inference):
+        is_proven = (
+            may_report
+            & proven(inference, view)
+            & (outlook.on_counted(outlook.loss_chance) < 0.5).all(1)
+        )
         may_report = is_proven if is_proven.any() else may_report
     return answer(outlook, may_report)
-
-
-def _needs_every_pair(inference: Inference) -> bool:
-    return is_beside_a_cliff(inference) and bool(
-        inference.reward.evidence.grid.conditions.is_listed
-    )
 
 
 def _beyond_the_shortlist(inference: Inference, method: Method) -> float:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpmro_jax.search.campaigns import agreement, campaigns_of
+from gpmro_jax.search.cliffs import unheeded
 from gpmro_jax.search.conclude import Conclusion
 from gpmro_jax.search.diagnosis import caveats_of
 from gpmro_jax.search.encode import Pools
@@ -67,6 +68,12 @@ def decode_answer(
     too_early = answer.too_early or len(chances) < len(task.limits)
     if task.has_ranges:
         listed, untested = hardest, untested_places(check, pools, evidence)
+        rows = view.rows[answer.members]
+        for member, column in np.argwhere(
+            unheeded(inference, view, rows) & (not task.observed)
+        ).tolist():
+            pair = pools.decisions.entries[rows[member]], pools.conditions.entries[column]
+            untested += [pair] * (pair not in untested)
     else:
         listed = columns
         untested = list(

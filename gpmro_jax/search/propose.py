@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from gpmro_jax.algorithms.base import Algorithm
 from gpmro_jax.method.answer import tie_broken
@@ -16,11 +16,12 @@ from gpmro_jax.models.outcome import DRAWS
 from gpmro_jax.models.sampler import SAMPLES
 from gpmro_jax.search import padding
 from gpmro_jax.search.cache import Cache
+from gpmro_jax.search.cliffs import finalists, unheeded
 from gpmro_jax.search.encode import Scope
 from gpmro_jax.search.engine_rule import Rounds, select
 from gpmro_jax.search.host_model import Effort, key_of
 from gpmro_jax.search.inference import Inference, View, on_columns, on_table
-from gpmro_jax.search.shortlist import finalists, with_proxies
+from gpmro_jax.search.shortlist import with_proxies
 from gpmro_jax.search.spending import Purse
 
 Mask = Bool[np.ndarray, "n m"]
@@ -42,12 +43,20 @@ class Method(NamedTuple):
     cache: Cache
 
 
+class Checked(NamedTuple):
+    """The mix that one of the last trials over a range checks."""
+
+    rows: padding.Places
+    shares: Float[np.ndarray, " k"]
+    warnings: padding.Places
+    """The columns in which the trial's own decision is due."""
+
+
 class Proposal(NamedTuple):
     cell: int
     """In the pool's table. Where a trial cannot set its condition, it is the first of its row."""
     payoffs: tuple[float, ...] | None = None
-    checked: dict[int, float] | None = None
-    """For one of the last trials over a range, the mix that it checks, as shares by row."""
+    checked: Checked | None = None
 
 
 def propose(
@@ -127,7 +136,7 @@ def propose(
     return Proposal(
         int(view.pool_cells(cell)),
         _hopes(view, row, m if evidence.grid.conditions.is_listed else 1),
-        _mix_with(view, row, leader) if is_check else None,
+        _checked(inference, view, row, leader) if is_check else None,
     )
 
 
@@ -139,10 +148,11 @@ def _is_closing(view: View, method: Method, request: Request) -> bool:
     return goal.threshold is None and bool(request.is_closing(view.outlook.counted.sum()))
 
 
-def _mix_with(view: View, row: int, leader: Any) -> dict[int, float]:
+def _checked(inference: Inference, view: View, row: int, leader: Any) -> Checked:
     """The leader if the row is in it, and else the row alone."""
-    shares = leader if leader[row] else np.arange(len(leader)) == row
-    return {int(view.rows[own]): float(shares[own]) for own in np.flatnonzero(shares)}
+    shares = leader if leader[row] else 1.0 * (np.arange(len(leader)) == row)
+    members, (is_due,) = np.flatnonzero(shares), unheeded(inference, view, view.rows[[row]])
+    return Checked(view.rows[members], shares[members], np.flatnonzero(is_due))
 
 
 def _effort(number: int, inference: Inference, method: Method, request: Request) -> Effort:

@@ -13,7 +13,6 @@ from gpmro_jax.search.inference import Inference, View
 from gpmro_jax.search.padding import Places
 
 Rows = Bool[np.ndarray, " n"]
-_FINALIST_PLACES, _TRIALS_PER_PLACE = 3, 4
 _MOST_TABLES = 8
 _MOST_SCREENED = 2**18
 """During a search, a larger table offers a new sample of this many cells at each fit."""
@@ -110,25 +109,3 @@ def with_proxies(
 
 def _distinct(rows: Places) -> Places:
     return rows[np.sort(np.unique(rows, return_index=True)[1])]
-
-
-def is_beside_a_cliff(inference: Inference) -> bool:
-    """Whether trials have gone wrong in a continuous space.
-
-    A smooth model is then too sure of a decision from its neighbours.
-    """
-    reading, grid = inference.reward.outcome.reading, inference.reward.evidence.grid
-    return bool(not grid.is_listed and (reading.has_hazard or reading.edge > -np.inf))
-
-
-def finalists(inference: Inference, view: View, left: int = 0) -> Bool[np.ndarray, " rows"]:
-    """The rows that may be the answer, when so many trials are left.
-
-    Beside a cliff, an answer over a range must have been tried itself.
-    """
-    evidence, in_use = inference.reward.evidence, view.outlook.in_use
-    if evidence.grid.conditions.is_listed or not is_beside_a_cliff(inference):
-        return in_use
-    places = np.count_nonzero(evidence.tally()[view.rows], axis=1)
-    places = np.pad(places, (0, len(in_use) - len(places))) * in_use
-    return in_use & (places >= min(_FINALIST_PLACES - left // _TRIALS_PER_PLACE, places.max()))

@@ -10,7 +10,7 @@ from gpmro_jax.method.attack import likeliest_surprise
 NOISE = np.r_[np.linspace(-2, 2, 15), 0][:, None, None]
 
 
-def aimed(means, deviations, tried=(0,), doom=0.0, excess=None, allowed=True):
+def aimed(means, deviations, tried=(0,), doom=0.0, excess=None, allowed=True, corners=False):
     """One decision, in results that span 1."""
     draws, m = np.array([means]) + NOISE * deviations, len(means)
     is_new = ~np.isin(np.arange(m), tried)
@@ -22,7 +22,9 @@ def aimed(means, deviations, tried=(0,), doom=0.0, excess=None, allowed=True):
     )
     limits = [] if excess is None else [SimpleNamespace(excess=np.array([excess]) + 0.1 * NOISE)]
     outlook = SimpleNamespace(reward=forecast, limits=limits, counted=np.ones(m, bool))
-    return likeliest_surprise(outlook, np.ones(1), 0, np.broadcast_to(allowed, m))
+    return likeliest_surprise(
+        outlook, np.ones(1), 0, *np.broadcast_arrays(allowed, corners, means)[:2]
+    )
 
 
 def test_a_doubtful_place_comes_before_a_near_copy_of_the_worst():
@@ -39,6 +41,12 @@ def test_a_chance_of_a_cliff_or_of_a_breach_counts_too():
     assert aimed(*table) == 1
     assert aimed(*table, doom=[0, 0, 0.1]) == 2
     assert aimed(*table, excess=[-1, -1, -0.1]) == 2
+
+
+def test_a_corner_comes_before_any_place_that_seems_safe():
+    corners = [False, False, True]
+    assert aimed([0.2, 0.6, 0.9], [0, 0.1, 0.01], corners=corners) == 2
+    assert aimed([0.2, 0.3, 0.9], [0, 0.1, 0.01], corners=corners) == 1
 
 
 def test_only_new_places_that_are_allowed_are_tried():

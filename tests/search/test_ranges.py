@@ -187,3 +187,19 @@ def test_the_last_trials_still_probe_a_road_on_which_nothing_has_worked():
         trials.append(gm.Trial(k, *pair, *(["failed"] if k <= 3 else ["completed", grip(*pair)])))
     last = Search(Task.of(SQUARE, ROAD, at_most=1), 60).propose(trials, 4)
     assert "wet" in [trial.condition["road"] for trial in last]
+
+
+def test_an_answer_is_too_early_until_it_is_tried_where_its_neighbours_fell():
+    rng, corner = np.random.default_rng(0), {"load": 2.0, "road": "dry"}
+    xs = [{"a": a, "b": b} for a, b in rng.random((8, 2)).round(2).tolist()]
+    xs.append({"a": 0.4, "b": 0.6})
+    places = [{"load": round(rng.uniform(0, 2), 2), "road": ROAD["road"][k % 2]} for k in range(54)]
+    pairs = zip(xs * 6, places, strict=True)
+    trials = [gm.Trial(k, *pair, "completed", grip(*pair)) for k, pair in enumerate(pairs, 1)]
+    trials += [gm.Trial(55 + k, x, corner, "failed") for k, x in enumerate(xs[:2])]
+    search = Search(Task.of(SQUARE, ROAD, at_most=1))
+    found = search.result(trials)
+    assert found.too_early
+    assert (found.decisions[0], corner) in found.untested
+    last = search.propose(trials, len(found.untested), last=True)
+    assert (found.decisions[0], corner) in [(trial.decision, trial.condition) for trial in last]
