@@ -38,7 +38,7 @@ class GpMro(Algorithm):
         eta = default_learning_rate(m, horizon) if self.eta is None else self.eta
         # While no payoffs have differed the span is 0, and any scale gives equal weights.
         scale = jnp.where(span > 0, span, 1) if self.scale is None else self.scale
-        return multiplicative_weights(state.total_payoffs / scale, eta, self.goal.caps)
+        return multiplicative_weights(state.total_payoffs / scale, eta, self.goal.over(m).caps)
 
 
 def gp_mro(

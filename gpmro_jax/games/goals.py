@@ -240,24 +240,26 @@ class Goal:
 
     def value(self, outcomes: Float[Any, "*rows m"]) -> Float[Any, "*rows"]:
         """(1 − χ) × the average + χ × the worst case, or the mean of the worst tail."""
+        goal = self.over(outcomes.shape[-1])
         if self.is_average:
-            return outcomes @ self.prior
-        worst = worst_mean(outcomes, self.caps)
+            return outcomes @ goal.prior
+        worst = worst_mean(outcomes, goal.caps)
         if isinstance(self.chi, float) and self.chi == 1:
             return worst
-        return self.chi * worst + (1 - self.chi) * outcomes @ self.prior
+        return self.chi * worst + (1 - self.chi) * outcomes @ goal.prior
 
     def adversary(self, outcomes: Float[Any, "*rows m"]) -> Float[Any, "*rows m"]:
         """The weights within `caps` that make the outcomes' mean least."""
-        return worst_weights(outcomes, self.caps)
+        return worst_weights(outcomes, self.over(outcomes.shape[-1]).caps)
 
     def payoffs(self, scores: Float[Any, "n m"]) -> Float[Any, "n m"]:
         """The table whose worst case within `caps` is the value."""
-        return self.chi * scores + (1 - self.chi) * (scores @ self.prior)[..., None]
+        averages = scores @ self.over(scores.shape[-1]).prior
+        return self.chi * scores + (1 - self.chi) * averages[..., None]
 
     def blend(self, adversary: Float[Any, "*rows m"]) -> Float[Any, "*rows m"]:
         """The weight of each condition in the value, given the adversary's."""
-        return (1 - self.chi) * self.prior + self.chi * adversary
+        return (1 - self.chi) * self.over(adversary.shape[-1]).prior + self.chi * adversary
 
     def name(self, reward: str | None = None, nouns: Nouns = USUAL_NOUNS) -> str:
         """The value in plain words, with its units, as in "worst-case expected yield"."""

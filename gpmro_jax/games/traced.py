@@ -16,7 +16,7 @@ jax.tree_util.register_dataclass(Goal)
 
 
 def tradeoff(chi: Any = 1.0, prior: Any = None, tail: Any = None) -> Goal:
-    """W(P) = (1 − χ) E_Q[f] + χ min_θ E_P[f], of section 3.1.1. `over` gives it its conditions."""
+    """W(P) = (1 − χ) E_Q[f] + χ min_θ E_P[f], of section 3.1.1."""
     chi = checked("chi", chi, "between 0 and 1", lambda c: (c >= 0) & (c <= 1))
     if prior is None:
         prior = np.ones(())
@@ -39,7 +39,7 @@ def is_valid(goal: Goal) -> Bool[Array, ""]:
 
 def solved(goal: Goal, table: Float[Array, "n m"]) -> Equilibrium:
     """The strategy with the best W."""
-    return solve_game(goal.payoffs(table), goal.caps)
+    return solve_game(goal.payoffs(table), goal.over(table.shape[1]).caps)
 
 
 class Certificate(NamedTuple):

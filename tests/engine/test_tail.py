@@ -29,7 +29,7 @@ def some_prior(rng):
 def test_a_traced_goal_is_the_same_goal(seed, chi, tail, uniform):
     rng = np.random.default_rng(seed)
     rows, prior = np.round(rng.normal(size=(9, 6)), 1), None if uniform else some_prior(rng)
-    goal, traced = Goal.of(6, chi=chi, prior=prior, tail=tail), tradeoff(chi, prior, tail).over(6)
+    goal, traced = Goal.of(6, chi=chi, prior=prior, tail=tail), tradeoff(chi, prior, tail)
     for found in (
         traced.value(rows),
         value(traced, rows),
@@ -37,7 +37,8 @@ def test_a_traced_goal_is_the_same_goal(seed, chi, tail, uniform):
     ):
         np.testing.assert_allclose(found, goal.value(rows), atol=1e-9)
     np.testing.assert_allclose(traced.adversary(rows), goal.adversary(rows), atol=1e-12)
-    np.testing.assert_allclose(traced.caps, goal.caps)
+    np.testing.assert_allclose(traced.blend(rows), goal.blend(rows), atol=1e-12)
+    np.testing.assert_allclose(traced.over(6).caps, goal.caps)
 
 
 @given(seed=seeds, tail=tails)

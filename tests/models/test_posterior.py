@@ -66,8 +66,8 @@ def test_draws_and_moments_are_those_of_the_dense_posterior(grid):
 
 def test_each_term_has_one_covariance_in_the_kernel_and_in_the_draws(grid):
     """Every variance is made large in turn, so that a term which one side lacks cannot hide."""
-    (n, m), grid = grid.shape, jax.device_put(grid)
-    every = grid.points(*np.divmod(np.arange(n * m), m), 0)
+    n, m = grid.shape
+    every = jax.device_put(grid.points(*np.divmod(np.arange(n * m), m), 0))
     usual = parameters_at(np.zeros(parameter_count(grid)), grid, NOISE)
 
     @jax.jit
