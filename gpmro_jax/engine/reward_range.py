@@ -56,11 +56,12 @@ class RewardRange(NamedTuple):
         """Raise if `status` says that the bounds were passed, and warn of a model far off."""
         if (runs := np.flatnonzero(np.asarray(status) == Status.OUT_OF_BOUNDS)).size:
             raise NumericalError(f"{self.contradiction(runs[0])} {MESSAGES[Status.OUT_OF_BOUNDS]}")
-        if self.plausible is None or np.any(status):
+        if self.plausible is None or np.asarray(status).any():
             return
         # A few penalties far below the prior do no harm, so only the best reward is judged.
-        best = np.reshape(self.seen, (-1, 2))[:, 1]
-        low, high = np.reshape(self.plausible, (-1, 2)).T
+        # This is done in NumPy, since JAX would compile a program for each operation.
+        best = np.asarray(self.seen).reshape(-1, 2)[:, 1]
+        low, high = np.asarray(self.plausible).reshape(-1, 2).T
         if (runs := np.flatnonzero(np.isfinite(best) & ((best < low) | (best > high)))).size:
             run = runs[0]
             mean, std = (low[run] + high[run]) / 2, (high[run] - low[run]) / (2 * _PRIOR_WIDTHS)
