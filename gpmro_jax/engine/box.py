@@ -70,11 +70,12 @@ class Box(eqx.Module):
         return np.result_type(self.low.dtype, self.high.dtype)
 
     def spread(self) -> Float[Array, "pool dx"]:
-        """The pool's first decisions: a scrambled Sobol sequence, the same in every run."""
-        from scipy.stats import qmc  # Slow to import, and a grid does not need it.
+        """The pool's first decisions: a Latin hypercube, the same in every run."""
+        ranks = np.random.default_rng(0).random((self.pool, self.dims)).argsort(0)
+        return self._at((ranks + 0.5) / self.pool)
 
-        unit = qmc.Sobol(self.dims, rng=0).random_base2((self.pool - 1).bit_length())
-        return self.low + unit[: self.pool].astype(self.dtype) * (self.high - self.low)
+    def _at(self, unit: Float[np.ndarray, "p d"]) -> Float[Array, "p d"]:
+        return self.low + unit.astype(self.dtype) * (self.high - self.low)
 
     @property
     def corner_count(self) -> int:
@@ -82,8 +83,12 @@ class Box(eqx.Module):
         return min(2**self.dims, self.pool // 2)
 
     def as_conditions(self) -> Float[Array, "pool dc"]:
-        """Spread points, and then corners. If not all of those fit, they are opposite pairs."""
+        """Sobol points, and then corners. If not all of those fit, they are opposite pairs."""
+        # An average needs these even points. They take longer to import than a run takes.
+        from scipy.stats import qmc
+
         count = self.corner_count
+        unit = qmc.Sobol(self.dims, rng=0).random_base2((self.pool - 1).bit_length())
         if count == 2**self.dims:
             is_high = np.arange(count)[:, None] >> np.arange(self.dims) & 1
         else:
@@ -91,7 +96,7 @@ class Box(eqx.Module):
             is_high = np.stack([some, 1 - some], 1).reshape(-1, self.dims)[:count]
         xp = jnp if is_traced(self) else np
         corners = xp.where(is_high == 1, self.high, self.low)
-        return xp.concatenate([self.spread()[: self.pool - count], corners])
+        return xp.concatenate([self._at(unit[: self.pool - count]), corners])
 
     def measure(self) -> Float[np.ndarray, " pool"]:
         """The uniform measure on the box, as weights of those. A corner has next to none."""
