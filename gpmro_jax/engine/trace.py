@@ -113,7 +113,7 @@ class Trace(eqx.Module):
             return jnp.einsum("tk,tkm->tm", probabilities, table[decisions])
 
         over_runs = jnp.vectorize(expected, signature="(t,k),(t,k),(n,m)->(t,m)")
-        goal = tradeoff(chi, prior, tail)
+        goal = tradeoff(chi, prior, tail).over(np.shape(table)[-1])
         with engine_numerics():
             return goal.value(self._by_round(over_runs(*self.reports, table)))
 

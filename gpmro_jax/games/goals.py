@@ -179,6 +179,9 @@ class Goal:
             )
         return self
 
+    def _like(self, table: Float[Any, "*rows m"]) -> Self:
+        return self if self.prior.ndim else self.over(table.shape[-1])
+
     def on(self, kept: Bool[np.ndarray, " m"]) -> Self:
         """The same goal, over the kept conditions alone."""
         prior = self.prior[kept] if self.prior[kept].any() else np.ones(kept.sum())
@@ -240,7 +243,7 @@ class Goal:
 
     def value(self, outcomes: Float[Any, "*rows m"]) -> Float[Any, "*rows"]:
         """(1 − χ) × the average + χ × the worst case, or the mean of the worst tail."""
-        goal = self.over(outcomes.shape[-1])
+        goal = self._like(outcomes)
         if self.is_average:
             return outcomes @ goal.prior
         worst = worst_mean(outcomes, goal.caps)
@@ -250,16 +253,16 @@ class Goal:
 
     def adversary(self, outcomes: Float[Any, "*rows m"]) -> Float[Any, "*rows m"]:
         """The weights within `caps` that make the outcomes' mean least."""
-        return worst_weights(outcomes, self.over(outcomes.shape[-1]).caps)
+        return worst_weights(outcomes, self._like(outcomes).caps)
 
     def payoffs(self, scores: Float[Any, "n m"]) -> Float[Any, "n m"]:
         """The table whose worst case within `caps` is the value."""
-        averages = scores @ self.over(scores.shape[-1]).prior
+        averages = scores @ self._like(scores).prior
         return self.chi * scores + (1 - self.chi) * averages[..., None]
 
     def blend(self, adversary: Float[Any, "*rows m"]) -> Float[Any, "*rows m"]:
         """The weight of each condition in the value, given the adversary's."""
-        return (1 - self.chi) * self.over(adversary.shape[-1]).prior + self.chi * adversary
+        return (1 - self.chi) * self._like(adversary).prior + self.chi * adversary
 
     def name(self, reward: str | None = None, nouns: Nouns = USUAL_NOUNS) -> str:
         """The value in plain words, with its units, as in "worst-case expected yield"."""

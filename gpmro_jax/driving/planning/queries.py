@@ -46,7 +46,8 @@ def learn(
     n, m = len(world.cars.decisions), len(world.cars.hv_steering)
     counts = np.pad(policy.counts, ((0, len(grid) - done), (0, 0)))
     deterministic = np.pad(policy.deterministic, (0, len(grid) - done))
-    algorithm = cast_floats(gp_mro(planner.beta, planner.eta, chi, prior), np.float64)
+    algorithm = gp_mro(planner.beta, planner.eta, chi, prior)
+    algorithm = cast_floats(algorithm.with_goal(algorithm.goal.over(m)), np.float64)
     oracle = _Oracle(score, planner, policy)
     with jax.enable_x64(True):
         new = eqx.filter_jit(ScenarioState.new)(algorithm, (n, m), planner.rounds, np.float64)
