@@ -62,8 +62,6 @@ def finalists(inference: Inference, view: View, left: int = 0) -> Rows:
 def proven(inference: Inference, view: View) -> Rows:
     """The rows that have worked under every listed condition, or at every place of warning."""
     outlook = view.outlook
-    if not is_beside_a_cliff(inference):
-        return outlook.in_use
     is_sound = ~outlook.reward.facts.has_strikes
     if inference.reward.evidence.grid.conditions.is_listed:
         is_sound &= outlook.is_tested
