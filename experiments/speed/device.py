@@ -1,7 +1,7 @@
 """Tests and times the JAX core on whatever device JAX finds. It fails if an answer is wrong.
 
-It needs only JAX, Equinox, jaxtyping, Optax, SciPy and tinygp, and for the tests Hypothesis and
-pytest with pytest-xdist and pytest-timeout. The part `driving` runs only if it is asked for.
+The benchmark needs only JAX, Equinox, jaxtyping, Optax, SciPy and tinygp. The tests, and the part
+`driving`, which runs only if it is asked for, need the whole package.
 """
 
 import argparse
@@ -23,9 +23,9 @@ CORE_PARTS = "tests", "runs", "large", "scenarios", "auto"
 PARTS = *CORE_PARTS, "driving"
 DTYPES = "float32", "float64"
 HEADER = ["Workload", "Type", "First call (s)", "Steady (s)", "NumPy (s)", "Ratio", "Answer"]
-_CORE_TESTS = "gp", "games", "algorithms", "engine", "policy"
-# These never compute on the device, or they need the packages of the layers above the core.
-_LEFT_OUT = "test_exact*", "test_labels*", "test_lowering*", "test_auto*"
+_CORE_TESTS = "programs", "gp", "games", "models", "method", "algorithms", "engine", "policy"
+# These never compute on the device.
+_LEFT_OUT = "test_exact*", "test_labels*", "test_lowering*"
 _MOST_TEST_PROCESSES = 12
 _REPEATS, _REPEATED_SECONDS = 3, 5.0
 
@@ -37,7 +37,8 @@ def tests_pass(small: bool) -> bool:
     else:
         command += [f"tests/{folder}" for folder in _CORE_TESTS]
         command += [f"--ignore-glob=*/{pattern}" for pattern in _LEFT_OUT]
-        command += ["--numprocesses=logical", f"--maxprocesses={_MOST_TEST_PROCESSES}"]
+        command += ["--numprocesses=logical", "--dist=loadfile"]
+        command += [f"--maxprocesses={_MOST_TEST_PROCESSES}"]
     if jax.default_backend() != "cpu":
         command += ["--optimised"]
     return subprocess.run(command, cwd=Path(__file__).parents[2]).returncode == 0

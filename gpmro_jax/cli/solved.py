@@ -70,8 +70,7 @@ class Solved:
 
     def runs_text(self, runs: Sequence[Replay]) -> str:
         goal, first = self.goal, runs[0].result
-        is_worst_case = goal.chi == 1 and goal.tail is None and goal.threshold is None
-        truth = "true worst case" if is_worst_case else "true value"
+        truth = "true worst case" if goal.is_lowest_reward else "true value"
         rows = [
             [
                 str(run.seed),

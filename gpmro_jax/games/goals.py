@@ -152,6 +152,11 @@ class Goal:
         return self.chi == 1 and self.tail is None
 
     @property
+    def is_lowest_reward(self) -> bool:
+        """Whether that condition counts by its reward, and not by a pass or a fail."""
+        return self.is_worst_case and self.threshold is None
+
+    @property
     def most_decisions(self) -> int | None:
         return self.best_of or self.at_most
 

@@ -21,6 +21,7 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
+from gpmro_jax.errors import InputError
 from gpmro_jax.programs.compiling import quick_options
 from gpmro_jax.wording.progress import progress_bar
 
@@ -37,7 +38,7 @@ def program_for(
     """The compiled form of `flat`, which stands for `function` on arguments of this signature."""
     identity = repr((function.__module__, signature, _source_digest()))
     file = folder() / f"{function.__name__}-{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
-    device = jax.local_devices(backend="cpu")[0]
+    device = host_device()
     if (program := _loaded(file, device)) is not None:
         return program
     sharding = jax.sharding.SingleDeviceSharding(device)
@@ -47,6 +48,16 @@ def program_for(
     with contextlib.suppress(OSError):  # Without a cache the next process is only slower.
         _save(file, program)
     return program
+
+
+def host_device() -> Any:
+    platforms = jax.config.jax_platforms
+    if platforms and "cpu" not in platforms.split(","):
+        raise InputError(
+            f"A search computes on the CPU, which JAX_PLATFORMS={platforms} hides. "
+            f"Set JAX_PLATFORMS={platforms},cpu."
+        )
+    return jax.local_devices(backend="cpu")[0]
 
 
 def folder() -> Path:

@@ -20,7 +20,7 @@ import numpy as np
 from jaxtyping import ArrayLike, PRNGKeyArray
 
 from gpmro_jax.programs.arrays import Array, Key
-from gpmro_jax.programs.disk import program_for
+from gpmro_jax.programs.disk import host_device, program_for
 from gpmro_jax.programs.numerics import engine_numerics
 
 Arguments = ParamSpec("Arguments")
@@ -34,9 +34,14 @@ _is_on_host = ContextVar("is_on_host", default=False)
 
 @contextlib.contextmanager
 def on_host() -> Iterator[None]:
-    """Runs steps compiled, in float64. The settings are this thread's, and only for the block."""
+    """Runs steps compiled, in float64. The settings are this thread's, and only for the block.
+
+    All else stays on the CPU too. One array on a GPU would make JAX take most of its memory, which
+    the objective may need.
+    """
     with (
         _host_flag(True),
+        jax.default_device(host_device()),
         jax.enable_x64(True),
         jax.debug_nans(False),
         jax.debug_infs(False),

@@ -28,7 +28,7 @@ def unheeded(inference: Inference, view: View, rows: Places) -> Bool[np.ndarray,
     results, is_due = evidence.results, np.zeros((len(rows), evidence.m), bool)
     if evidence.grid.conditions.is_listed or not is_beside_a_cliff(inference):
         return is_due
-    if not goal.is_worst_case or goal.threshold is not None:
+    if not goal.is_lowest_reward:
         return is_due
     own, tried = (evidence.grid.decisions.take(some) for some in (rows, evidence.rows))
     distances = ((own.numbers[:, None] - tried.numbers) ** 2).sum(2)

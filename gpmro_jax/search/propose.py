@@ -142,10 +142,9 @@ def propose(
 
 def _is_closing(view: View, method: Method, request: Request) -> bool:
     """Whether the last trials have begun, of a goal that hangs on the one lowest reward."""
-    goal = view.outlook.goal
-    if method.kind != "pair" or request.due.any() or not goal.is_worst_case:
+    if method.kind != "pair" or request.due.any() or not view.outlook.goal.is_lowest_reward:
         return False
-    return goal.threshold is None and bool(request.is_closing(view.outlook.counted.sum()))
+    return bool(request.is_closing(view.outlook.counted.sum()))
 
 
 def _checked(inference: Inference, view: View, row: int, leader: Any) -> Checked:

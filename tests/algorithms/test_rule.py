@@ -8,6 +8,7 @@ import pytest
 import gpmro_jax as gm
 from gpmro_jax.gp.draws import deviations
 from gpmro_jax.gp.grid import PointGrid
+from gpmro_jax.programs.numerics import engine_numerics
 
 KEY = jax.random.key(0)
 LINE, ENDS = np.linspace(0, 1, 12, dtype=np.float32)[:, None], np.float32([[0.2], [0.5], [0.8]])
@@ -51,7 +52,8 @@ def test_draws_have_the_posteriors_covariance(n, slack):
         kernel(seen, seen) + 0.01 * np.eye(8), across.T
     )
     variance = jnp.float32(exact.diagonal().reshape(n, 3))
-    drawn = jax.jit(lambda: deviations(KEY, 6000, process, grid, variance))()
+    with engine_numerics():  # As in a run. By default a GPU multiplies with 10 bits.
+        drawn = jax.jit(lambda: deviations(KEY, 6000, process, grid, variance))()
     scale = np.sqrt(np.outer(variance, variance))
     assert np.abs((np.cov(np.reshape(drawn, (6000, -1)).T) - exact) / scale).max() < slack
 
@@ -70,7 +72,10 @@ def test_a_rule_runs_in_optimize_and_sees_rewards_in_their_own_units():
 
     def select(key, belief):
         jax.debug.callback(
-            lambda *own: shown.append(own), belief.mean, belief.std, belief.draw(key, 12)
+            lambda *own: shown.append(jax.device_get(own)),
+            belief.mean,
+            belief.std,
+            belief.draw(key, 12),
         )
         return thompson(key, belief)
 

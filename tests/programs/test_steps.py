@@ -1,12 +1,15 @@
 """Steps give the same under `jit` and on the host, and their programs are kept on disk."""
 
 import os
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from gpmro_jax.errors import InputError
 from gpmro_jax.programs import each, on_host, step, when
 
 
@@ -77,3 +80,27 @@ def test_a_folder_that_cannot_be_made_only_costs_time(folder, monkeypatch):
     (folder / "file").touch()
     monkeypatch.setenv("GPMRO_CACHE", str(folder / "file"))
     assert run(counted_step()[0])[0, 0] == 2
+
+
+def test_a_search_puts_nothing_on_the_default_device():
+    script = """
+import jax
+jax.config.update("jax_num_cpu_devices", 2)
+host, other = jax.devices("cpu")
+jax.config.update("jax_default_device", other)
+from gpmro_jax.programs import on_host
+with on_host():
+    assert jax.numpy.zeros(1).device == host
+assert jax.numpy.zeros(1).device == other
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_hiding_the_cpu_is_refused_with_the_fix():
+    before = jax.config.jax_platforms
+    jax.config.update("jax_platforms", "cuda")
+    try:
+        with pytest.raises(InputError, match="JAX_PLATFORMS=cuda,cpu"), on_host():
+            pass
+    finally:
+        jax.config.update("jax_platforms", before)
