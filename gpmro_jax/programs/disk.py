@@ -10,6 +10,7 @@ import hashlib
 import os
 import pickle
 import platform
+import secrets
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -43,6 +44,9 @@ def program_for(
         return program
     sharding = jax.sharding.SingleDeviceSharding(device)
     shapes = [jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding) for a in arrays]
+    # A program that comes out of JAX's own cache lacks its code once it is stored again. A name
+    # that was never used cannot be found there.
+    flat.__name__ = f"{function.__name__}_{secrets.token_hex(8)}"
     with progress_bar("Compiling, once for problems of this size"):
         program = jax.jit(flat).lower(*shapes).compile(quick_options("cpu", optimises))
     with contextlib.suppress(OSError):  # Without a cache the next process is only slower.

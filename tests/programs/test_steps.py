@@ -104,3 +104,21 @@ def test_hiding_the_cpu_is_refused_with_the_fix():
             pass
     finally:
         jax.config.update("jax_platforms", before)
+
+
+def test_stored_programs_run_where_jax_has_a_cache_of_its_own(tmp_path):
+    script = """
+import jax.numpy as jnp, numpy as np
+from gpmro_jax.programs import on_host, step
+def waves(x):
+    return jnp.sin(x) + 1
+with on_host():
+    assert step(waves)(np.zeros(3)).sum() == 3
+"""
+    theirs = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "theirs"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    for ours in "old", "new", "new":  # As after an upgrade, which leaves most programs the same.
+        environment = os.environ | theirs | {"GPMRO_CACHE": str(tmp_path / ours)}
+        subprocess.run([sys.executable, "-c", script], env=environment, check=True)
