@@ -152,17 +152,26 @@ def skewed_noise(rng: Rng, seed: int) -> Lab:
     return lab._replace(measure=lambda i, j, _: lab.table[i, j] + noise())
 
 
-def crashes(rng: Rng, seed: int) -> Lab:
-    """A third of the decisions give 0 in 15 to 50 % of their runs, which lowers their mean."""
+def crashes(rng: Rng, seed: int, left: float = 0.0) -> Lab:
+    """A third of the decisions crash in 15 to 50 % of their runs, which lowers their mean.
+
+    A crash leaves a share of the reward, at random between half of `left` and all of it.
+    """
     n, m = 12, 3
     table = 70 + 8 * rng.normal(size=(n, 1)) + 4 * rng.normal(size=(n, m))
     rates = np.where(rng.permutation(n) < n // 3, rng.uniform(0.15, 0.5, n), 0)
 
     def measure(i: int, j: int, _: int) -> float:
-        return 0.0 if rng.random() < rates[i] else rng.normal(table[i, j], 1)
+        if rng.random() >= rates[i]:
+            return rng.normal(table[i, j], 1)
+        return left and table[i, j] * rng.uniform(left / 2, left)
 
     labels = [f"d{i}" for i in range(n)], [f"c{j}" for j in range(m)]
-    return Lab(*labels, table * (1 - rates[:, None]), measure, 100)
+    return Lab(*labels, table * (1 - rates[:, None] * (1 - 0.75 * left)), measure, 100)
+
+
+def partial_crashes(rng: Rng, seed: int) -> Lab:
+    return crashes(rng, seed, left=(0.2, 0.7)[seed % 2])
 
 
 def pass_or_fail(rng: Rng, seed: int) -> Lab:
@@ -243,6 +252,7 @@ FAULTS = {
     for fault in (
         *(clean, typo, uneven_noise, penalties, imported_once),
         *(replicated_control, proportional_noise, heavy_tails, detection_limit, careless),
-        *(real_replicates, crashes, pass_or_fail, lone_peak, equal_replicates, censored_limit),
+        *(real_replicates, crashes, partial_crashes, pass_or_fail, lone_peak),
+        *(equal_replicates, censored_limit),
     )
 }

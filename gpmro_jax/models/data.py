@@ -164,6 +164,16 @@ class Results(NamedTuple):
         """For each result, how many of its cell's are chosen."""
         return jnp.zeros(len(chosen), int).at[self.first].add(chosen)[self.first]
 
+    def best_in_cell(self, values: Float[Array, " r"]) -> Float[Array, " r"]:
+        return self.best_in_group(values, self.first, len(values))
+
+    def best_in_group(
+        self, values: Float[Array, " r"], groups: Int[Array, " r"], count: int
+    ) -> Float[Array, " r"]:
+        """For each result, the greatest of these values among its group's results."""
+        counted = jnp.where(self.has_value, values, -jnp.inf)
+        return jnp.full(count, -jnp.inf, values.dtype).at[groups].max(counted)[groups]
+
 
 class Assumptions(NamedTuple):
     bounds: Float[Array, " 2"]

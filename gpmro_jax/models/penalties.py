@@ -6,8 +6,9 @@ diverges gives warning, for it rises steeply first. Its penalties are bounds: "p
 """
 
 import jax.numpy as jnp
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
+from gpmro_jax.models.crashes import recurring_drops
 from gpmro_jax.models.data import Results, distinct_values
 from gpmro_jax.programs.arrays import Array, Flag, Scalar
 
@@ -31,8 +32,7 @@ def penalties(results: Results, m: int, is_listed: Flag) -> tuple[Bool[Array, " 
     results = results._replace(present=results.present & (results.sides <= 0))
     values, has_value = results.values, results.has_value
     # Replicates show only noise, so each cell gives its best and its worst value alone.
-    best = _greatest_alike(results, values, results.first, len(values))
-    worst = -_greatest_alike(results, -values, results.first, len(values))
+    best, worst = results.best_in_cell(values), -results.best_in_cell(-values)
     ordered, count = distinct_values(values, has_value & ((values == best) | (values == worst)))
     # The very best values may be typos, which must not set the range.
     median, near_top = ordered[count // 2], ordered[(count + 12) // 20]
@@ -50,6 +50,7 @@ def penalties(results: Results, m: int, is_listed: Flag) -> tuple[Bool[Array, " 
     edge = top - EDGE * (top - jnp.minimum(median, hardest))
     on_the_slope = (has_value & ~is_penalty & (values < edge)).sum()
     edge = jnp.where(~is_listed & is_penalty.any() & (on_the_slope > 1), edge, -jnp.inf)
+    is_penalty |= recurring_drops(results, m, top, median) & (count >= _ENOUGH)
     return is_penalty | (has_value & (values < edge)), edge
 
 
@@ -80,15 +81,7 @@ def _hardest_best(results: Results, m: int, top: Scalar) -> Scalar:
     This is the best result of the lowest such condition. Nothing above it is a penalty.
     """
     values = results.values
-    best = _greatest_alike(results, values, results.columns, m)
-    worst = -_greatest_alike(results, -values, results.columns, m)
+    best = results.best_in_group(values, results.columns, m)
+    worst = -results.best_in_group(-values, results.columns, m)
     is_between = results.has_value & (worst < values) & (values < best)
     return jnp.minimum(jnp.min(best, where=is_between, initial=jnp.inf), top)
-
-
-def _greatest_alike(
-    results: Results, values: Float[Array, " r"], groups: Int[Array, " r"], count: int
-) -> Float[Array, " r"]:
-    """For each result, the greatest value in its group."""
-    counted = jnp.where(results.has_value, values, -jnp.inf)
-    return jnp.full(count, -jnp.inf, values.dtype).at[groups].max(counted)[groups]

@@ -34,6 +34,8 @@ CHANCE_NOISE = 1.0, 0.7
 """The same where each result is a pass or a fail, so that the latent reward is a probit."""
 CLIFF_NOISE = 0.1, 0.0
 """The same for whether a trial works, unless that has proved to be a matter of chance."""
+UNEVENNESS = 0.45
+"""A condition's noise is exp(this × sinh(score)) times the usual, which has heavy tails."""
 
 LABEL_SLOTS, CONDITION_SLOTS = 256, 128
 """So many labels, and conditions, have parameters of their own. Any further ones share them."""

@@ -14,14 +14,19 @@ from jaxtyping import Bool, Float, Int
 
 from gpmro_jax.models import kernel
 from gpmro_jax.models.data import Points, Source
-from gpmro_jax.models.priors import CONDITION_SLOTS, LADDER, Parameters, Scores, parameters_at
+from gpmro_jax.models.priors import (
+    CONDITION_SLOTS,
+    LADDER,
+    UNEVENNESS,
+    Parameters,
+    Scores,
+    parameters_at,
+)
 from gpmro_jax.models.warp import Link, Scale, Warp
 from gpmro_jax.programs.arrays import Array, Flag, Scalar
 
 Vector = Float[Array, " t"]
 Matrix = Float[Array, "t t"]
-UNEVENNESS = 0.45
-"""A condition's noise is exp(this × sinh(score)) times the usual, which has heavy tails."""
 
 
 class Targets(NamedTuple):

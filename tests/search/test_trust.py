@@ -142,6 +142,22 @@ def test_a_penalty_that_recurs_at_random_is_part_of_the_expected_reward():
     assert found.lower <= value(found, TABLE * 8 / 9 - 1e6 / 9) <= found.upper
 
 
+@pytest.mark.parametrize("left", [(0.0, 0.0), (0.2, 0.4)], ids=["nothing", "a varying share"])
+def test_crashes_within_the_range_of_the_rewards_are_no_slips(left):
+    rng = np.random.default_rng(0)
+    table = np.linspace(55, 90, 16)[:, None] + np.arange(4)
+    results = [
+        (i, j, rng.normal(table[i, j], 1) * (rng.uniform(*left) if i == 15 and turn else 1))
+        for turn in (0, 1)
+        for i, j in CELLS
+    ]
+    table[15] *= (1 + np.mean(left)) / 2
+    found = result_of(results)
+    assert 15 not in found.decisions
+    assert holds(found, table)
+    assert "crashes" in [caveat.kind for caveat in found.caveats]
+
+
 def test_a_noisy_condition_gets_wider_bounds():
     rng = np.random.default_rng(1)
     found = optimize(lambda value, theta, _: value + (theta == 13) * rng.normal(0, 1), budget=80)
