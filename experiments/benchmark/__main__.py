@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from experiments.benchmark.variant import with_constants
 from experiments.benchmark.worker import prepare, scored
 from experiments.common import parser
 
@@ -25,10 +26,13 @@ def main(groups: Sequence[str] = ()) -> None:
     arguments.add_argument("--label", default="default", help="the name of these scores")
     arguments.add_argument("--resume", action="store_true", help="keep the scores of that name")
     arguments.add_argument("--against", help="the label of earlier scores")
-    arguments.add_argument("--checkout", type=Path, help="score this checkout's package")
-    arguments.add_argument("--set", action="append", default=[], metavar="MODULE.CONSTANT=VALUE")
+    package = arguments.add_mutually_exclusive_group()
+    package.add_argument("--checkout", type=Path, help="score this checkout's package")
+    package.add_argument("--set", action="append", metavar="MODULE.CONSTANT=VALUE")
     flags = arguments.parse_args()
-    prepare(flags.checkout, flags.set, flags.out)
+    if flags.set:
+        flags.checkout = with_constants(flags.set, flags.out / "variants" / flags.label)
+    prepare(flags.checkout)
     from experiments.benchmark.families import FAMILIES, GROUPS, NEEDS_DATA
     from experiments.benchmark.summary import read_scores, table
     from experiments.efficiency.families import DATA
@@ -52,13 +56,13 @@ def main(groups: Sequence[str] = ()) -> None:
     seeds = range(flags.first_seed, flags.first_seed + flags.seeds)
     jobs = [(family, seed) for family in families if family not in missing for seed in seeds]
     done = read_scores(file)
-    context, start = multiprocessing.get_context("spawn"), (flags.checkout, flags.set, flags.out)
-    with ProcessPoolExecutor(flags.workers, context, prepare, start) as pool:
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(flags.workers, context, prepare, (flags.checkout,)) as pool:
         each = map if flags.workers == 1 else pool.map
         for row in each(scored, [job for job in jobs if job not in done]):
             with file.open("a") as lines:
                 print(json.dumps(row), file=lines)
-    earlier = read_scores(file.with_stem(flags.against)) if flags.against else {}
+    earlier = read_scores(file.with_name(f"{flags.against}.jsonl")) if flags.against else {}
     print(table(jobs, read_scores(file), earlier))
 
 

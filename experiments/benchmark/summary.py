@@ -28,32 +28,35 @@ def table(jobs: list[Job], scores: Scores, earlier: Scores) -> str:
     return markdown_table(header, rows)
 
 
-def _column(jobs: list[Job], scores: Scores, name: str) -> np.ndarray:
+def column(jobs: list[Job], scores: Scores, name: str) -> np.ndarray:
     values = np.array([scores[job][name] for job in jobs])
     # One fall off a cliff would otherwise be all that a mean shows.
     return np.minimum(values, 2) if name == "regret" else values
 
 
+def held(jobs: list[Job], scores: Scores) -> np.ndarray:
+    return column(jobs, scores, "lower_held") & column(jobs, scores, "upper_held")
+
+
 def _held(jobs: list[Job], scores: Scores) -> str:
-    held = _column(jobs, scores, "lower_held") & _column(jobs, scores, "upper_held")
-    return f"{held.sum()}/{len(jobs)}"
+    return f"{held(jobs, scores).sum()}/{len(jobs)}"
 
 
 def _median(jobs: list[Job], scores: Scores, name: str) -> str:
-    return f"{np.median(_column(jobs, scores, name)):.3g}"
+    return f"{np.median(column(jobs, scores, name)):.3g}"
 
 
 def _cells(jobs: list[Job], scores: Scores) -> list[str]:
     """A fall counts only where the result did not say that it was too early."""
-    early = _column(jobs, scores, "too_early")
+    early = column(jobs, scores, "too_early")
     return [
-        f"{_column(jobs, scores, 'value').mean():.4g}",
-        mean_and_error(_column(jobs, scores, "regret")),
+        f"{column(jobs, scores, 'value').mean():.4g}",
+        mean_and_error(column(jobs, scores, "regret")),
         _median(jobs, scores, "regret"),
         _held(jobs, scores),
         _median(jobs, scores, "width"),
         str(early.sum()),
-        str((_column(jobs, scores, "fell") & ~early).sum()),
+        str((column(jobs, scores, "fell") & ~early).sum()),
         _median(jobs, scores, "seconds"),
     ]
 
@@ -61,7 +64,7 @@ def _cells(jobs: list[Job], scores: Scores) -> list[str]:
 def _beside(jobs: list[Job], scores: Scores, earlier: Scores) -> list[str]:
     if len(jobs := [job for job in jobs if job in earlier]) < 2:
         return [""] * 5
-    now, before = (_column(jobs, side, "regret") for side in (scores, earlier))
+    now, before = (column(jobs, side, "regret") for side in (scores, earlier))
     return [
         f"{before.mean():.3f}",
         mean_and_error(now - before),

@@ -29,6 +29,25 @@ def optimize(n: int, m: int, budget: int, columns: tuple[int, int] = (3, 2)) -> 
     return time.perf_counter() - start
 
 
+def mixture(parts: int, m: int, budget: int) -> float:
+    """The best worst loss found for a blend of data, where each training gives every domain's."""
+    rng, names = np.random.default_rng(0), [f"part{number}" for number in range(parts)]
+    helps = rng.random((m, parts)) ** 3
+
+    def losses(decision: dict[str, float]) -> list[float]:
+        return (1 + (0.01 + helps @ [decision[name] for name in names]) ** -0.3).tolist()
+
+    options = {
+        "all_conditions": True,
+        "minimize": True,
+        "constraints": [" + ".join(names) + " = 1"],
+    }
+    shares = {name: gm.Interval(0, 1) for name in names}
+    return gm.optimize(
+        losses, shares, [f"domain {j}" for j in range(m)], budget, **options
+    ).estimate
+
+
 def refuse(factors: int, levels: int, m: int) -> str:
     """The error for a product of levels that is past a limit."""
     decisions = {f"factor {number}": list(range(levels)) for number in range(factors)}
@@ -72,5 +91,7 @@ def fill_rows(path: str, n: int, m: int, rows: int) -> None:
 
 if __name__ == "__main__":
     name, arguments = sys.argv[1:]
-    function = {own.__name__: own for own in (optimize, refuse, fill_study, fill_rows)}[name]
+    function = {own.__name__: own for own in (optimize, mixture, refuse, fill_study, fill_rows)}[
+        name
+    ]
     print(json.dumps(function(*json.loads(arguments))))

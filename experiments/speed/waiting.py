@@ -137,6 +137,14 @@ def whole_rows(bench: Bench) -> Rows:
         yield [f"`{name}` at {rows} rows of {n} × {m}", *_cells(cost)]
 
 
+def mixture(bench: Bench) -> Rows:
+    """Shares that sum to 1, with the compile cache filled"""
+    yield bench.header
+    parts, m, rows = (3, 2, 8) if bench.small else (13, 8, 60)
+    job = methodcaller("call", "mixture", parts, m, rows)
+    yield bench.compare(f"{rows} whole rows of {parts} parts under {m} conditions", job, 1, True)
+
+
 def refusal(bench: Bench) -> Rows:
     """Input past a limit"""
     yield bench.header
@@ -161,7 +169,7 @@ def growth(bench: Bench) -> Rows:
 
 PARTS = {
     part.__name__: part
-    for part in (starting, study, replicates, limits, whole_rows, refusal, growth)
+    for part in (starting, study, replicates, limits, whole_rows, mixture, refusal, growth)
 }
 
 

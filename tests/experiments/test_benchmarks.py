@@ -1,3 +1,5 @@
+import ast
+import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -6,6 +8,8 @@ import numpy as np
 import pytest
 
 import gpmro_jax as gm
+from experiments.benchmark.ablations import ABLATIONS
+from experiments.benchmark.variant import with_constants
 from experiments.efficiency import scoring, summary
 from experiments.efficiency.families import HELD_OUT, TUNED
 from experiments.speed import engine_side, numpy_peer, waiting
@@ -101,3 +105,15 @@ def test_waiting_times_a_studys_commands(tmp_path):
     assert [len(row) for row in rows] == [len(header)] * 2
     states = [trial.state for trial in gm.Study(bench.new.folder / "copy").trials]
     assert states == ["completed"] * 40 + ["pending"]
+
+
+def test_every_ablation_changes_a_constant_that_exists(tmp_path):
+    copy = with_constants(list(ABLATIONS), tmp_path) / "gpmro_jax"
+    for setting in ABLATIONS:
+        *modules, name = setting.split("=")[0].split(".")
+        value = ast.literal_eval(setting.split("=")[1])
+        assert getattr(importlib.import_module(".".join(["gpmro_jax", *modules])), name) != value
+        source = copy.joinpath(*modules).with_suffix(".py").read_text(encoding="utf-8")
+        assert f"\n{name} = {value!r}\n" in source
+    with pytest.raises(SystemExit, match="no constant CAPS"):
+        with_constants(["models.penalties.CAPS=1"], tmp_path)
