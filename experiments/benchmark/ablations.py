@@ -25,6 +25,7 @@ PANELS = {
     "censored": (["pass-or-fail", "censored-limit"], 12),
     "replicates": (["equal-replicates"], 24),
     "slips": (["careless"], 16),
+    "peaks": (["lone-peak", "factorial"], 12),
 }
 """Each has some families, and a count of seeds."""
 ABLATIONS = {
@@ -65,6 +66,7 @@ ABLATIONS = {
     "models.reading._MANY_STEPS=1e30": "replicates",
     "method.first_trials.RETESTS=(10000,)": "replicates",
     "method.first_trials.REPLICATES={'pair': 0, 'row': 0, 'observed': 0}": "replicates",
+    "models.priors.SPIKE_COUNTS=(1.0, 0.0, 0.0, 0.0, 0.0, 0.0)": "peaks",
     "models.posterior.SWEEPS=1": "slips",
     "models.reading._AGREEING_CELLS=1000": "slips",
 }
