@@ -79,6 +79,7 @@ nav:
       - Architecture: architecture.md
       - Results:
           - The search: results.md
+          - Ablations: results-ablations.md
           - Knowledge and kinds of trial: results-lab.md
           - Ranges and tolerances: results-ranges.md
           - Proxies and Optuna: results-costs.md
