@@ -55,7 +55,7 @@ def program_for(
 
 
 def host_device() -> Any:
-    platforms = jax.config.jax_platforms
+    platforms = jax.config.values["jax_platforms"]
     if platforms and "cpu" not in platforms.split(","):
         raise InputError(
             f"A search computes on the CPU, which JAX_PLATFORMS={platforms} hides. "

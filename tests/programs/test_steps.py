@@ -97,7 +97,7 @@ assert jax.numpy.zeros(1).device == other
 
 
 def test_hiding_the_cpu_is_refused_with_the_fix():
-    before = jax.config.jax_platforms
+    before = jax.config.values["jax_platforms"]
     jax.config.update("jax_platforms", "cuda")
     try:
         with pytest.raises(InputError, match="JAX_PLATFORMS=cuda,cpu"), on_host():
