@@ -24,6 +24,8 @@ OWN_VALUE = 0.3
 """The weight of the leader's own value, which the certificate needs, beside that of its regret."""
 CURIOSITY = 1e-3
 """The weight of a cell's own uncertainty, which decides once the answer is settled."""
+HOPE_DECAY = 3
+"""That weight falls as this power of a bound on the chance that the decision beats the leader."""
 _OFFERS, _CONTROLS = 16, 4
 
 
@@ -43,18 +45,26 @@ class Shortlist(NamedTuple):
     costs: Float[Array, " c"]
 
 
+class _Contest(NamedTuple):
+    rewards: Tables
+    scores: Tables
+    leader: Strategy
+    adversary: Float[Array, " m"]
+    """The weights of the conditions that hold the leader to its value."""
+    rivals: Float[Array, "rivals n"]
+
+
 @step
 def shortlisted(
     outlook: Outlook, allowed: Cells, has_block: Flag, prices: Prices | None = None
 ) -> tuple[Shortlist, Strategy]:
     """Also returns the leader."""
     forecast, m = outlook.reward, allowed.shape[1]
-    stretch = _stretch(outlook)
-    slopes, stakes, leader = _linearised(outlook, allowed.any(1), stretch)
+    contest, stretch = _contest(outlook, allowed.any(1)), _stretch(outlook)
     works = 1 - forecast.doom_chance
-    slopes *= works
-    risks = stakes[:, None] * _doubts(outlook)
-    curiosity = (CURIOSITY * stretch.mean(0)) ** 2 * (1 + (leader > 0))[:, None]
+    slopes = _linearised(outlook, contest, stretch) * works
+    risks = _stakes(outlook, contest)[:, None] * _doubts(outlook)
+    curiosity = (CURIOSITY * stretch.mean(0)) ** 2 * _hopes(outlook, contest)[:, None]
 
     importance, costs = (slopes**2).sum(0), jnp.ones_like(risks)
     if prices is not None:  # A proxy is only worth what it says of the cells that count.
@@ -70,7 +80,7 @@ def shortlisted(
 
     only_bounds = (forecast.tallies.measured > 0) & (forecast.tallies.numbers == 0)
     by_cell = curiosity, risks, works * ~only_bounds, forecast.noise_variance, allowed, costs
-    return Shortlist(cells, slopes, *(table.ravel()[cells] for table in by_cell)), leader
+    return Shortlist(cells, slopes, *(table.ravel()[cells] for table in by_cell)), contest.leader
 
 
 @step
@@ -97,11 +107,14 @@ def _largest(table: Table, count: int) -> Int[Array, " c"]:
 
 def _stretch(outlook: Outlook) -> Tables:
     """A cell that is usually high matters only in a draw where it is low, so no slope is steeper
-    than the one at the cell's own centre."""
+    than the one at the cell's own centre.
+
+    Far out in a warp's tail the slope has no end, but no cell can matter by more than the range.
+    """
     forecast = outlook.reward
     ahead, behind = jnp.split(forecast.stretch, 2)
     central = jnp.sqrt(ahead * behind).min(0)
-    return jnp.minimum(forecast.stretch, central) / forecast.facts.span
+    return jnp.minimum(jnp.minimum(forecast.stretch, central) / forecast.facts.span, 1)
 
 
 def _doubts(outlook: Outlook) -> Table:
@@ -122,35 +135,54 @@ def limit_doubt(limit: Limit, asked: Int[Array, "n m"]) -> Table:
     return chance * (1 - chance) * signal * ~is_awaited
 
 
-def _linearised(
-    outlook: Outlook, is_offered: Bool[Array, " n"], stretch: Tables
-) -> tuple[Float[Array, "functions n m"], Float[Array, " n"], Strategy]:
-    """The linear functions, the squared regret that hangs on each decision, and the leader."""
-    goal, span, unit = outlook.goal, outlook.reward.facts.span, outlook.unit
+def _contest(outlook: Outlook, is_offered: Bool[Array, " n"]) -> _Contest:
     # The size of a penalty must not drown all else.
     rewards = outlook.finite(outlook.hoped_rewards(), depth=1.0)
     scores = outlook.scores(rewards)
 
-    def solved(may_lead: Array, table: Table) -> tuple[Array, Strategy]:
-        strategy, _ = answer_to(goal, table, may_lead)
-        return outlook.in_use & (is_offered | (strategy > 0)), strategy
+    def solved(may_lead: Array, table: Table) -> tuple[Array, tuple[Strategy, Array]]:
+        strategy, adversary = answer_to(outlook.goal, table, may_lead)
+        return outlook.in_use & (is_offered | (strategy > 0)), (strategy, adversary)
 
     # The leader may be any decision. A rival is one that can be tried, or the leader's own.
     tables = jnp.concatenate([typical(scores)[None], scores[:RIVALS]])
-    _, strategies = jax.lax.scan(solved, outlook.in_use, tables)
-    leader, rivals = strategies[0], strategies[1:]
+    _, (strategies, adversaries) = jax.lax.scan(solved, outlook.in_use, tables)
+    return _Contest(rewards, scores, strategies[0], adversaries[0], strategies[1:])
 
+
+def _linearised(
+    outlook: Outlook, contest: _Contest, stretch: Tables
+) -> Float[Array, "functions n m"]:
+    """The gradients of the regret against each rival, and then that of the leader's own value."""
+    rewards, scores, leader, _, rivals = contest
+    strategies = jnp.vstack([leader, rivals])
     slopes = jax.vmap(_slopes, (None, None, None, 0))(outlook, rewards, scores, strategies)
-    slopes *= stretch * (span / unit)
+    slopes *= stretch * (outlook.reward.facts.span / outlook.unit)
     # A rival's mean gradient in the other draws points to the cells that may let it down.
     others = (1 - jnp.eye(RIVALS, len(scores), dtype=scores.dtype)) / (len(scores) - 1)
     own = slopes[0, :RIVALS]
-    functions = (others[..., None, None] * slopes[1:]).sum(1) - own
-    functions = jnp.concatenate([functions, OWN_VALUE * own.sum(0)[None] / RIVALS**0.5])
+    regrets = (others[..., None, None] * slopes[1:]).sum(1) - own
+    return jnp.concatenate([regrets, OWN_VALUE * own.sum(0)[None] / RIVALS**0.5])
 
-    of_rivals = jax.vmap(values_of, (None, 0, 0))(goal, rivals, scores[:RIVALS])
-    regrets = (of_rivals - values_of(goal, leader, scores[:RIVALS])) / unit
-    return functions, regrets**2 @ ((rivals > 0) | (leader > 0)), leader
+
+def _stakes(outlook: Outlook, contest: _Contest) -> Float[Array, " n"]:
+    """The squared regret that hangs on each decision."""
+    goal, scores = outlook.goal, contest.scores[:RIVALS]
+    of_rivals = jax.vmap(values_of, (None, 0, 0))(goal, contest.rivals, scores)
+    regrets = (of_rivals - values_of(goal, contest.leader, scores)) / outlook.unit
+    return regrets**2 @ ((contest.rivals > 0) | (contest.leader > 0))
+
+
+def _hopes(outlook: Outlook, contest: _Contest) -> Float[Array, " n"]:
+    """How near each decision comes to the leader, against its adversary, from 0 to 1.
+
+    The bound is Cantelli's. Without it, trials would go to the worst decisions, which vary most.
+    """
+    value = values_of(outlook.goal, contest.leader, contest.scores)
+    leads = (contest.scores @ contest.adversary - value[:, None]) / outlook.unit
+    variance = leads.var(0) + 1e-12
+    bound = variance / (variance + jnp.minimum(leads.mean(0), 0) ** 2)
+    return jnp.where(contest.leader > 0, 1, bound**HOPE_DECAY)
 
 
 def _slopes(outlook: Outlook, rewards: Tables, scores: Tables, strategy: Strategy) -> Tables:

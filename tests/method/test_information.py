@@ -51,8 +51,24 @@ def test_each_cells_gain_is_the_references(seed):
     central = np.sqrt(stretches[:8] * stretches[8:]).min(0)
     expected = reference.gains(
         tables,
-        np.minimum(stretches, central) / span,
+        np.minimum(np.minimum(stretches, central) / span, 1),
         joint[np.ix_(places, places)],
         forecast.noise_variance[:N, :M].ravel(),
     )
     np.testing.assert_allclose(ours[:N, :M].ravel(), expected, rtol=1e-4, atol=1e-12)
+
+
+def test_curiosity_passes_over_hopeless_decisions_however_steep_the_warp_is_there():
+    costs = np.outer(10.0 ** np.linspace(0, 2, 20), 1 + 0.01 * np.arange(M))
+    cells = [(i, j) for i in range(20) for j in range(M) if j != i % M]
+    trials = [
+        gm.Trial(k, f"d{i}", f"c{j}", "completed", costs[i, j]) for k, (i, j) in enumerate(cells, 1)
+    ]
+    labels = [f"d{i}" for i in range(20)], [f"c{j}" for j in range(M)]
+    search = Search(Task.of(*labels, minimize=True))
+    with on_host():
+        outlook = inference(search, trials).view(np.arange(20), Effort(0, [0])).outlook
+        only = [outlook.cells & (np.arange(len(outlook.cells)) == row)[:, None] for row in (0, 19)]
+        lists = [information.shortlisted(outlook, allowed, False)[0] for allowed in only]
+    best, worst = (own.curiosity[own.is_allowed].max() for own in lists)
+    assert worst < best / 10
