@@ -5,9 +5,9 @@ what recurs is no mistake, and a decision that now and then gives next to nothin
 """
 
 import jax.numpy as jnp
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
-from gpmro_jax.models.data import Results
+from gpmro_jax.models.data import Results, total_in_group
 from gpmro_jax.programs.arrays import Array, Scalar
 
 Mask = Bool[Array, " r"]
@@ -21,8 +21,7 @@ def recurring_drops(results: Results, m: int, top: Scalar, median: Scalar) -> Ma
 
     `top` is the best result that is no typo.
     """
-    values = results.values
-    best, worst = results.best_in_cell(values), -results.best_in_cell(-values)
+    values, (worst, best) = results.values, results.cell_range
     is_low = results.has_value & (values < (best + worst) / 2)
     highest_low = results.best_in_cell(jnp.where(is_low, values, -jnp.inf))
     gap = -results.best_in_cell(jnp.where(is_low, -jnp.inf, -values)) - highest_low
@@ -40,13 +39,9 @@ def recurring_drops(results: Results, m: int, top: Scalar, median: Scalar) -> Ma
 
 def _pooled_noise(results: Results, kept: Mask, m: int) -> tuple[Vector, Vector]:
     """The deviation of replicates under each result's condition, and its degrees of freedom."""
-
-    def total(terms: Vector, groups: Int[Array, " r"], count: int) -> Vector:
-        return jnp.zeros(count, terms.dtype).at[groups].add(jnp.where(kept, terms, 0))[groups]
-
     values = results.values
     sizes = results.in_cell(kept).clip(1).astype(values.dtype)
-    means = total(values, results.first, len(values)) / sizes
-    squares = total((values - means) ** 2, results.columns, m)
-    freedom = total(1 - 1 / sizes, results.columns, m)
+    means = total_in_group(kept * values, results.first, len(values)) / sizes
+    squares = total_in_group(jnp.where(kept, values - means, 0) ** 2, results.columns, m)
+    freedom = total_in_group(kept * (1 - 1 / sizes), results.columns, m)
     return jnp.where(freedom > 0, jnp.sqrt(squares / freedom), jnp.inf), freedom.clip(1)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float, Int, Num
 
 from gpmro_jax.programs.arrays import Array, Flag, Scalar
 
@@ -162,10 +162,15 @@ class Results(NamedTuple):
 
     def in_cell(self, chosen: Bool[Array, " r"]) -> Int[Array, " r"]:
         """For each result, how many of its cell's are chosen."""
-        return jnp.zeros(len(chosen), int).at[self.first].add(chosen)[self.first]
+        return total_in_group(chosen.astype(int), self.first, len(chosen))
 
     def best_in_cell(self, values: Float[Array, " r"]) -> Float[Array, " r"]:
         return self.best_in_group(values, self.first, len(values))
+
+    @property
+    def cell_range(self) -> tuple[Float[Array, " r"], Float[Array, " r"]]:
+        """For each result, the worst and the best value in its cell."""
+        return -self.best_in_cell(-self.values), self.best_in_cell(self.values)
 
     def best_in_group(
         self, values: Float[Array, " r"], groups: Int[Array, " r"], count: int
@@ -187,6 +192,11 @@ class Assumptions(NamedTuple):
 def taken(tree: Tree, index: Any) -> Tree:
     """Indexes every array of a pytree alike."""
     return jax.tree.map(lambda array: array[index], tree)
+
+
+def total_in_group(terms: Num[Array, " r"], groups: Int[Array, " r"], count: int) -> Array:
+    """For each term, the sum of its group's."""
+    return jnp.zeros(count, terms.dtype).at[groups].add(terms)[groups]
 
 
 def extremes(values: Float[Array, " r"], kept: Bool[Array, " r"]) -> tuple[Scalar, Scalar]:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Bool, Float
 
 from gpmro_jax.models.crashes import recurring_drops
-from gpmro_jax.models.data import Results, distinct_values
+from gpmro_jax.models.data import Results, distinct_values, extremes
 from gpmro_jax.programs.arrays import Array, Flag, Scalar
 
 GAP = 2.0
@@ -22,6 +22,11 @@ CAP = 4.0
 """Nor do costs that are cut off. Their shared value lies this many shortfalls below the median."""
 EDGE = 4.0
 """Where costs rise all the way to their penalties, these begin so many shortfalls down."""
+VARIETY = 10.0
+"""Costs that diverge differ by such factors. Penalties of about one size mark an abrupt cliff.
+
+Taken for a slope, that would make the best decisions, which lie right beside it, look bad.
+"""
 _ENOUGH = 6
 """With fewer distinct values than this, such as pass and fail, each is a result like any other."""
 
@@ -32,7 +37,7 @@ def penalties(results: Results, m: int, is_listed: Flag) -> tuple[Bool[Array, " 
     results = results._replace(present=results.present & (results.sides <= 0))
     values, has_value = results.values, results.has_value
     # Replicates show only noise, so each cell gives its best and its worst value alone.
-    best, worst = results.best_in_cell(values), -results.best_in_cell(-values)
+    worst, best = results.cell_range
     ordered, count = distinct_values(values, has_value & ((values == best) | (values == worst)))
     # The very best values may be typos, which must not set the range.
     median, near_top = ordered[count // 2], ordered[(count + 12) // 20]
@@ -49,7 +54,9 @@ def penalties(results: Results, m: int, is_listed: Flag) -> tuple[Bool[Array, " 
 
     edge = top - EDGE * (top - jnp.minimum(median, hardest))
     on_the_slope = (has_value & ~is_penalty & (values < edge)).sum()
-    edge = jnp.where(~is_listed & is_penalty.any() & (on_the_slope > 1), edge, -jnp.inf)
+    mildest, deepest = extremes(top - values, is_penalty)
+    gives_warning = (on_the_slope > 1) & (deepest > VARIETY * mildest)
+    edge = jnp.where(~is_listed & gives_warning, edge, -jnp.inf)
     is_penalty |= recurring_drops(results, m, top, median) & (count >= _ENOUGH)
     return is_penalty | (has_value & (values < edge)), edge
 
