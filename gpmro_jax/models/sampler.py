@@ -11,7 +11,7 @@ from jaxtyping import PRNGKeyArray
 
 from gpmro_jax.models.data import taken
 from gpmro_jax.models.gibbs import gibbs_sweep
-from gpmro_jax.models.priors import Scores, parameter_count
+from gpmro_jax.models.priors import GROSS, Scores, parameter_count
 from gpmro_jax.models.process import Latents, Process, inverted
 from gpmro_jax.models.randomness import normals, uniform
 from gpmro_jax.programs import folded, hot_step, wrapped
@@ -60,9 +60,8 @@ def sample(key: Key, process: Process, length: Length) -> Sample:
         chain, kept = state
         gibbs_key, move_key = (wrapped(folded(key, 2 * number + part)) for part in (0, 1))
         scores, latents = chain.sample
-        chain = chain._replace(
-            sample=Sample(scores, refreshed(gibbs_key, process, scores, latents))
-        )
+        latents = _trusted(refreshed(gibbs_key, process, scores, latents), number)
+        chain = chain._replace(sample=Sample(scores, latents))
         chain = _moved(move_key, process, chain, anchor, number, number < warm_up)
         place = jnp.maximum(number - warm_up, 0) // length.thinning
         return chain, jax.tree.map(
@@ -83,6 +82,16 @@ def refreshed(key: PRNGKeyArray, process: Process, scores: Scores, latents: Late
     _, precision = inverted(process.with_outliers(gram, latents, process.targets.is_observed))
     values = process.latent_values(parameters, latents.depths)
     return gibbs_sweep(key, process, precision, values, latents)
+
+
+def _trusted(latents: Latents, number: Index) -> Latents:
+    """The first sweep keeps only the largest outliers.
+
+    The parameters have not moved yet. If the noise is larger than the prior expects, much of it
+    would pass for slips, and a short chain would not be rid of them.
+    """
+    slips, spikes = (rungs * ((number > 0) | (rungs > GROSS)) for rungs in latents[:2])
+    return latents._replace(slips=slips, spikes=spikes)
 
 
 class _Particle(NamedTuple):

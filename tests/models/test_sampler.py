@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import gammaln
 
 from gpmro_jax.models import sampler
-from gpmro_jax.models.priors import LADDER, parameter_count
+from gpmro_jax.models.priors import LADDER, NOISE, SLIP_COUNTS, parameter_count
 from gpmro_jax.models.process import Latents
 from tests.models.making import COMMON_OUTLIERS, entries, grid_of, no_latents, process_on
 
@@ -80,6 +80,20 @@ def test_censored_values_have_their_exact_posterior():
     exact, ours = depths[(depths > 0).all(1)], gibbs_chain(process, scores, 5_000).depths[:, 1:]
     np.testing.assert_allclose(ours.mean(0), exact.mean(0), rtol=0.06)
     np.testing.assert_allclose(ours.std(0), exact.std(0), rtol=0.08)
+
+
+def test_a_short_chain_does_not_take_large_noise_for_slips():
+    cells, rng = [*np.ndindex(5, 2)] * 6, np.random.default_rng(0)
+    blank = process_on(GRID, cells, np.zeros(60), counts=SLIP_COUNTS, noise=NOISE)
+    blank = jax.tree.map(jnp.asarray, blank)
+
+    def slips(run):
+        key, values = run
+        process = blank._replace(targets=blank.targets._replace(values=values))
+        return (sampler.sample(key, process, sampler.Length(2, 3)).latents.slips > 0).mean()
+
+    runs = rng.integers(2**32, size=(24, 2), dtype=np.uint32), rng.normal(size=(24, 60))
+    assert jax.lax.map(slips, runs).mean() < 0.03
 
 
 def test_the_whole_sampler_is_calibrated():
