@@ -15,10 +15,12 @@ Value = TypeVar("Value")
 # XLA's CPU compiler pays per kernel. Its older emitter pays less, and splitting each reduction
 # into a tree would make more kernels. LLVM's higher levels and its costly passes compile for
 # longer, and gain nothing here. Barriers must survive until fusion, which they are there to stop.
+# Kernels spend their time on exponentials, which gain from the widest vectors that a CPU has.
 _QUICK = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander",
     "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_prefer_vector_width": 512,
 }
 
 

@@ -46,7 +46,7 @@ def program_for(
     # A program that comes out of JAX's own cache lacks its code once it is stored again. A name
     # that was never used cannot be found there.
     flat.__name__ = f"{function.__name__}_{secrets.token_hex(8)}"
-    with jax.default_device(device), progress_bar("Compiling, once for problems of this size"):
+    with progress_bar("Compiling, once for problems of this size"):
         program = jax.jit(flat).lower(*shapes).compile(quick_options("cpu", optimises))
     with contextlib.suppress(OSError):  # Without a cache the next process is only slower.
         _save(file, program)
