@@ -15,7 +15,7 @@ from gpmro_jax.programs.numerics import Index, Scalar
 Table = Float[Array, "n m"]
 Tables = Float[Array, "draws n m"]
 Strategy = Float[Array, " n"]
-TAIL = 0.005
+TAIL = 0.0075
 """The share of the draws that each end of a certificate leaves out."""
 CUTS = 24
 _MOST_SOLVED = 32
