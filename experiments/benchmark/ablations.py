@@ -25,12 +25,17 @@ PANELS = {
     "censored": (["pass-or-fail", "censored-limit"], 12),
     "replicates": (["equal-replicates"], 24),
     "slips": (["careless"], 16),
+    "ranges": (["step"], 6),
     "peaks": (["lone-peak", "factorial"], 12),
 }
 """Each has some families, and a count of seeds."""
 ABLATIONS = {
     "models.sampler.CLIMBS=1": "tables",
     "models.sampler.LEAPS=3": "tables",
+    "models.sampler.CLIMBING_RATE=0.05": "tables",
+    "models.sampler.ACCEPTANCE=0.4": "tables",
+    "method.schedule.CHAINS=2": "tables",
+    "method.information.HOPE_DECAY=0": "tables",
     "models.paths.RADIAL_FEATURES=32": "tables",
     "models.cells.FARTHEST=1e9": "relative",
     "method.schedule.ANSWER_SAMPLES=8": "tables",
@@ -43,17 +48,23 @@ ABLATIONS = {
     "method.answer.PRICE=0.0": "tables",
     "method.answer.SMALL_SHARE=1e-9": "tables",
     "games.sampled.CUTS=6": "tables",
-    "games.sampled.TAIL=0.025": "tables",
+    "games.sampled.TAIL=0.005": "tables",
     "method.first_trials.SPREAD={'pair': 16, 'row': 4, 'observed': 8}": "tables",
     "models.penalties.CONTINUOUS_GAP=2.0": "cliffs",
     "models.penalties.DIVERGENCE=1e30": "divergence",
     "models.penalties.CAP=1e30": "cliffs",
-    "models.penalties.EDGE=1e30": "cliffs",
+    "models.penalties.VARIETY=0.0": "cliffs",
+    "method.climbing._FIRST_STRIDE=0.01": "cliffs",
     "method.climbing.CLIMBING_STEPS=1": "cliffs",
     "method.climbing.NEIGHBOURS=(0.0,)": "cliffs",
     "search.candidates.POOL=128": "cliffs",
     "search.candidates.ROUNDS=1": "cliffs",
     "search.candidates._SPREAD_SHARE=1000": "cliffs",
+    "models.penalties.EDGE=1e30": "ranges",
+    "method.attack.MARGIN=0.0": "ranges",
+    "method.attack.CORNER=1e9": "ranges",
+    "search.cliffs.WARNINGS=0": "ranges",
+    "search.cliffs._FINALIST_PLACES=0": "ranges",
     "method.eligibility.PROBES=0.0": "failures",
     "method.outlook.RULED_OUT=0.999999": "failures",
     "models.penalties.GAP=10.0": "penalties",
@@ -72,9 +83,10 @@ ABLATIONS = {
 }
 
 
-def scores_of(setting: str | None, panel: str, seeds: int, out: Path) -> Scores:
+def scores_of(setting: str | None, panel: str, out: Path) -> Scores:
     label = setting.split("=")[0] if setting else "unchanged"
-    command = [sys.executable, "-m", "experiments.benchmark", *PANELS[panel][0], "--resume"]
+    families, seeds = PANELS[panel]
+    command = [sys.executable, "-m", "experiments.benchmark", *families, "--resume"]
     command += ["--first-seed", str(FIRST_SEED), "--seeds", str(seeds), "--workers", "1"]
     command += ["--label", label, "--out", str(out), *(["--set", setting] if setting else [])]
     cache = {"GPMRO_CACHE": str(out / "programs")}  # These must not push out the user's own.
@@ -105,9 +117,9 @@ def main() -> None:
     for panel in flags.panels:
         families, seeds = PANELS[panel]
         jobs = [(family, FIRST_SEED + seed) for family in families for seed in range(seeds)]
-        unchanged = scores_of(None, panel, seeds, flags.out)
+        unchanged = scores_of(None, panel, flags.out)
         for setting in (own for own in ABLATIONS if ABLATIONS[own] == panel):
-            changed = scores_of(setting, panel, seeds, flags.out)
+            changed = scores_of(setting, panel, flags.out)
             rows.append([f"`{setting}`", panel, *compared(jobs, changed, unchanged)])
     header = ["Change", "Panel", "Regret", "Width", "Holds", "Too early", "Fell"]
     print(markdown_table(header, rows))

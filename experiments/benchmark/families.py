@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from experiments.efficiency import families as efficiency
+from experiments.ranges.problems import CASES, Case
 from experiments.trust import faults
 from experiments.trust.cliffs import CLIFFS, Cliff
 from experiments.trust.faults import Lab
 from gpmro_jax.tables import read_rewards
 
 Rng = np.random.Generator
-Family = Callable[[Rng, int], Lab | Cliff]
+Family = Callable[[Rng, int], Lab | Cliff | Case]
 _TABLES = {
     "amidation": (["activator_name", "base_name", "solvent_name"], ["nucleophile_id"], "yield"),
     "deoxyf": (["base_name", "fluoride_name"], ["substrate_name"], "yield"),
@@ -115,4 +116,6 @@ GROUPS: dict[str, dict[str, Family]] = {
 }
 """The group "held-out" plays no part in tuning."""
 FAMILIES = {name: family for group in GROUPS.values() for name, family in group.items()}
+FAMILIES["step"] = lambda rng, seed: CASES["step"]
+"""A controller over ranges. It is in no group, since only the ablations use it."""
 NEEDS_DATA = [name for name in FAMILIES if name.startswith((*_TABLES, "barley"))]

@@ -4,6 +4,7 @@ import importlib
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from scipy.stats import qmc
 
 import gpmro_jax as gm
 from experiments.benchmark.families import FAMILIES, GROUPS
+from experiments.ranges.ours import with_ranges
+from experiments.ranges.problems import CASES, Case
 from experiments.trust.cliffs import Cliff
 from experiments.trust.faults import Impurity, Lab
 from gpmro_jax.storage.trials import Measurement
@@ -44,6 +47,8 @@ def score(family: str, seed: int) -> Score:
     start = time.process_time()
     if isinstance(problem, Cliff):
         found = _on_a_cliff(problem, seed)
+    elif isinstance(problem, Case):
+        found = _over_ranges(family, seed)
     else:
         found = judged(problem, run(problem, seed), is_clean)
     return found._replace(seconds=time.process_time() - start)
@@ -145,6 +150,29 @@ def _on_a_cliff(cliff: Cliff, seed: int) -> Score:
         bool(members.max() >= cliff.fallen),
         len(result.untested),
     )
+
+
+def _over_ranges(name: str, seed: int) -> Score:
+    """Regret stops at 1, since an answer that diverges has no end of it."""
+    case, best = CASES[name], _optimum(name)
+    found = with_ranges(case, seed)
+    answer = np.array(found["answer"])
+    value = case.worst(answer)
+    return Score(
+        value,
+        min(value / best - 1, 1),
+        (found["upper"] - found["lower"]) / best,
+        bool(value <= found["upper"]),
+        bool(found["lower"] <= best),
+        found["too_early"],
+        bool(case.diverges(answer)),
+        0,
+    )
+
+
+@cache
+def _optimum(name: str) -> float:
+    return CASES[name].optimum()[0]
 
 
 def _searched(

@@ -37,15 +37,12 @@ def mixture(parts: int, m: int, budget: int) -> float:
     def losses(decision: dict[str, float]) -> list[float]:
         return (1 + (0.01 + helps @ [decision[name] for name in names]) ** -0.3).tolist()
 
-    options = {
-        "all_conditions": True,
-        "minimize": True,
-        "constraints": [" + ".join(names) + " = 1"],
-    }
     shares = {name: gm.Interval(0, 1) for name in names}
-    return gm.optimize(
-        losses, shares, [f"domain {j}" for j in range(m)], budget, **options
-    ).estimate
+    domains, rule = [f"domain {j}" for j in range(m)], " + ".join(names) + " = 1"
+    result = gm.optimize(
+        losses, shares, domains, budget, all_conditions=True, minimize=True, constraints=[rule]
+    )
+    return result.estimate
 
 
 def refuse(factors: int, levels: int, m: int) -> str:

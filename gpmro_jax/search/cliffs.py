@@ -14,7 +14,8 @@ from gpmro_jax.search.padding import Places
 Rows = Bool[np.ndarray, " rows"]
 WARNINGS = 2
 """A decision is tried at so many places where its neighbours fell, and where they did badly."""
-_FINALIST_PLACES, _TRIALS_PER_PLACE = 3, 4
+_FINALIST_PLACES = 3
+_TRIALS_PER_PLACE = 4
 
 
 def is_beside_a_cliff(inference: Inference) -> bool:
