@@ -140,7 +140,7 @@ def _contest(outlook: Outlook, is_offered: Bool[Array, " n"]) -> _Contest:
     rewards = outlook.finite(outlook.hoped_rewards(), depth=1.0)
     scores = outlook.scores(rewards)
 
-    def solved(may_lead: Array, table: Table) -> tuple[Array, tuple[Strategy, Array]]:
+    def solved(may_lead: Array, table: Table) -> tuple[Array, tuple[Array, Array]]:
         strategy, adversary = answer_to(outlook.goal, table, may_lead)
         return outlook.in_use & (is_offered | (strategy > 0)), (strategy, adversary)
 
