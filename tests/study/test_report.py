@@ -42,7 +42,8 @@ def test_the_report_gives_counts_certificate_and_corrections(study):
 def test_a_cost_is_promised_from_above(tmp_path):
     study = filled(tmp_path / "s", minimize=True, chi=0.8)
     text = text_of(study.report(tmp_path / "r.html"))
-    assert f"score of this mix is {study.result().upper:.1f} or lower" in text
+    shown = re.search(r"score of this mix is (\d+\.(\d+)) or lower", text)
+    assert shown[1] == f"{study.result().upper:.{len(shown[2])}f}"
     assert "80% worst case and 20% average" in text
 
 
