@@ -34,7 +34,6 @@ ABLATIONS = {
     "models.sampler.LEAPS=3": "tables",
     "models.sampler.CLIMBING_RATE=0.05": "tables",
     "models.sampler.ACCEPTANCE=0.4": "tables",
-    "method.schedule.CHAINS=2": "tables",
     "method.information.HOPE_DECAY=0": "tables",
     "models.paths.RADIAL_FEATURES=32": "tables",
     "models.cells.FARTHEST=1e9": "relative",
