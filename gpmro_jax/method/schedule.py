@@ -3,7 +3,7 @@
 CHAINS = 4
 """Behind an answer. During a search there is one."""
 ANSWER_SAMPLES = 24
-"""How many samples of the parameters stand behind an answer and its certificate."""
+"""How many samples of the parameters stand behind an answer. Each chain gives at most six."""
 MOST_SAMPLED = 192
 """Past this many results, the sampler sees a subset. The draws still see them all."""
 MOST_CELLS = 16_384

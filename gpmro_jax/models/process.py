@@ -120,8 +120,11 @@ class Process(NamedTuple):
 
     def with_outliers(self, gram: Matrix, latents: Latents, is_heard: Bool[Array, " t"]) -> Matrix:
         """The others become standard normals that inform nothing."""
-        gram += rung_variance(latents.spikes, self.dtype) * kernel.same_cell(*[self.points] * 2)
-        gram += jnp.diag(rung_variance(latents.slips, self.dtype))
+        spikes = rung_variance(latents.spikes, self.dtype)
+        gram += spikes * kernel.same_cell(self.points, self.points)
+        # In float32, a large spike would round away the noise that tells its replicates apart.
+        rounding = 100 * jnp.finfo(self.dtype).eps * spikes
+        gram += jnp.diag(rung_variance(latents.slips, self.dtype) + rounding)
         return jnp.where(is_heard & is_heard[:, None], gram, jnp.eye(len(gram), dtype=self.dtype))
 
     def log_likelihood(self, scores: Scores, latents: Latents) -> Scalar:
